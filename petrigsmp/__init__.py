@@ -1,0 +1,110 @@
+"""Stochastic Petri nets with the semantics of generalized semi-Markov processes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from petrigsmp.net import fn
+from petrigsmp.net.delays import (
+    Crossing,
+    Decision,
+    Deterministic,
+    Discrete,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hazard,
+    Immediate,
+    LogNormal,
+    Mixture,
+    Normal,
+    Pareto,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from petrigsmp.net.edges import Edge
+from petrigsmp.net.errors import AnalysisError, Error, FormatError, NetError, SimulationError
+from petrigsmp.net.measures import (
+    Count,
+    Final,
+    HittingTime,
+    Integral,
+    Maximum,
+    Mean,
+    Reached,
+    Sojourn,
+    Throughput,
+)
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Case, Event, Param, Place
+
+if TYPE_CHECKING:
+    from petrigsmp.engine import *  # noqa: F403
+    from petrigsmp.estimate import *  # noqa: F403
+    from petrigsmp.exact import *  # noqa: F403
+    from petrigsmp.formats import *  # noqa: F403
+    from petrigsmp.view import *  # noqa: F403
+
+__version__ = "0.1.0"
+
+# The layers above `net` bring in heavy libraries, so each is imported when one of its names is first used.
+_LAYERS = {
+    "engine": ["Clock", "Run", "Simulation", "Trace", "simulate"],
+    "formats": ["from_networkx", "read", "write"],
+    "view": ["draw"],
+}
+
+__all__ = [
+    "AnalysisError",
+    "Case",
+    "Count",
+    "Crossing",
+    "Decision",
+    "Deterministic",
+    "Discrete",
+    "Edge",
+    "Empirical",
+    "Erlang",
+    "Error",
+    "Event",
+    "Exponential",
+    "Final",
+    "FormatError",
+    "Gamma",
+    "Hazard",
+    "HittingTime",
+    "Immediate",
+    "Integral",
+    "LogNormal",
+    "Maximum",
+    "Mean",
+    "Mixture",
+    "Net",
+    "NetError",
+    "Normal",
+    "Param",
+    "Pareto",
+    "Place",
+    "Reached",
+    "SimulationError",
+    "Sojourn",
+    "Throughput",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+    "fn",
+]
+__all__ += [name for names in _LAYERS.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    for layer, names in _LAYERS.items():
+        if name in names:
+            globals()[name] = value = getattr(import_module(f"{__name__}.{layer}"), name)
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,309 @@
+"""Turning the arguments of a net's methods into its parts, or into an error that names the mistake."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from petrigsmp.net.delays import Crossing, Delay, Hazard, Immediate, Together, literal, name_of
+from petrigsmp.net.edges import capacity_reads
+from petrigsmp.net.errors import NetError, suggestion, unknown
+from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, as_expr, binary, constant
+from petrigsmp.net.frozen import EMPTY, Frozen
+from petrigsmp.net.measures import Measure, OfEvent, Sojourn
+from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, Position
+
+if TYPE_CHECKING:
+    from petrigsmp.net.net import Net
+
+# What an expression may hold beyond places, parameters and pure functions.
+IN_EFFECT = frozenset({"time", "draw", "flow"})
+IN_HAZARD = frozenset({"time", "age", "flow"})
+_REFUSALS = {
+    "time": "time() would go stale between firings; use a Hazard for a rate that varies in time, "
+    'on_change="keep" for a delay that reads the moment it is set, or an event that fires at that time',
+    "age": "age() can be read only by the rate of a Hazard",
+    "draw": "a distribution is a fresh draw, which only assign and an output multiplicity can take; "
+    "assign the draw to a real place and read that",
+}
+
+
+class Checker:
+    """Checks arguments against the names that a net has so far.
+
+    A strict checker refuses a place or parameter that is another net's. Questions about a finished net go
+    by name, so that they also fit a net that was built again or read from a file.
+    """
+
+    def __init__(self, net: Net, strict: bool = True) -> None:
+        self.places, self.params, self.events, self.flows = net._places, net._params, net._events, net._flows
+        self.strict = strict
+
+    def place(self, value: Any) -> Place:
+        """Return the place that is given as itself or by name."""
+        name = value.name if type(value) is Place else name_of(value, "a place")
+        place = self.places.get(name)
+        if place is None:
+            raise self._missing(name, "place", self.places)
+        if place is not value and type(value) is Place and self.strict:
+            raise NetError(f"the place {name!r} belongs to another net; give this net's place, or the name")
+        return place
+
+    def event(self, value: Any) -> Event:
+        """Return the event that is given as itself or by name."""
+        name = name_of(value, "an event")
+        if name not in self.events:
+            raise self._missing(name, "event", self.events)
+        return self.events[name]
+
+    def _missing(self, name: str, what: str, known: Iterable[str]) -> NetError:
+        for kind, table in (
+            ("a place", self.places),
+            ("a parameter", self.params),
+            ("an event", self.events),
+        ):
+            if name in table:
+                return NetError(f"{name!r} is {kind}, not {'an' if what == 'event' else 'a'} {what}")
+        if name == "inf":
+            return NetError(f"there is no {what} named 'inf'; infinity is written math.inf")
+        return unknown(what, name, known)
+
+    def expr(self, value: Any, role: str, allowed: Collection[str] = ()) -> Expr:
+        """Return an expression whose names are known, and that holds only what its role allows."""
+        try:
+            expr = as_expr(value)
+            if type(expr) is not Const:
+                for node in expr.walk():
+                    self._node(node, allowed)
+        except NetError as error:
+            raise NetError(f"{role}: {error}") from None
+        return expr
+
+    def _node(self, node: Expr, allowed: Collection[str]) -> None:
+        if isinstance(node, Op):
+            if node.op in _REFUSALS and node.op not in allowed:
+                raise NetError(_REFUSALS[node.op])
+        elif isinstance(node, Name):
+            if type(node) is Place or node.name in self.places:
+                self.place(node)
+            elif node.name not in self.params:
+                raise self._missing(node.name, "place or parameter", [*self.places, *self.params])
+            if self.strict and type(node) is Param and self.params.get(node.name) is not node:
+                raise NetError(f"the parameter {node.name!r} belongs to another net")
+            if node.name in self.flows and "flow" not in allowed:
+                raise _stale_flow(node.name)
+
+    def amount(self, value: Any, role: str, whole: bool, allowed: Collection[str] = ()) -> Expr:
+        """Return an expression that, if it is a number, is finite, not negative and whole if need be."""
+        if type(value) is int and value == 1:
+            return ONE
+        expr = self.expr(value, role, allowed)
+        number = constant(expr)
+        if number is not None and not (is_count(number) if whole else 0 <= number < math.inf):
+            kind = "a whole number from 0 to 2**53 - 1" if whole else "a finite number, 0 or more"
+            raise NetError(f"{role} must be {kind}, not {expr}")
+        return expr
+
+    def content(self, value: Any, role: str, real: bool, allowed: Collection[str] = ()) -> Expr:
+        """Return an expression for what a place holds."""
+        if not real:
+            return self.amount(value, role, True, allowed)
+        expr = self.expr(value, role, allowed)
+        if math.isinf(constant(expr) or 0):
+            raise NetError(f"{role} must be finite, not {expr}")
+        return expr
+
+    def without_places(self, expr: Expr, role: str) -> Expr:
+        """Return an expression after checking that it reads parameters alone."""
+        for name in expr.names:
+            if name in self.places:
+                raise NetError(f"{role} may read parameters, but not the place {name!r}")
+        return expr
+
+    def arcs(self, value: Any, role: str) -> Frozen[Expr]:
+        """Return a place, a list of places or {place: multiplicity} as a mapping by name."""
+        if type(value) is Place or isinstance(value, str):
+            pairs: Iterable[tuple[Any, Any]] = [(value, 1)]
+        elif type(value) is tuple and not value:
+            return EMPTY
+        elif isinstance(value, Mapping):
+            pairs = value.items()
+        elif isinstance(value, Iterable):
+            pairs = [(place, 1) for place in value]
+        elif value is None:
+            return EMPTY
+        else:
+            raise NetError(
+                f"{role} takes a place, a list of places or {{place: multiplicity}}, not {value!r}"
+            )
+        arcs: dict[str, Expr] = {}
+        for given, count in pairs:
+            try:
+                place = self.place(given)
+            except NetError as error:
+                raise NetError(f"{role}: {error}") from None
+            if self.flows and role != "outputs" and place.name in self.flows:
+                raise NetError(f"{role}: {_stale_flow(place.name)}")
+            if type(count) is int and count == 1:
+                count = ONE
+            else:
+                allowed = IN_EFFECT if role == "outputs" else ()
+                count = self.amount(
+                    count, f"the multiplicity of {place.name!r} in {role}", not place.real, allowed
+                )
+            arcs[place.name] = _add(arcs[place.name], count) if place.name in arcs else count
+        return Frozen(arcs) if arcs else EMPTY
+
+    def assign(self, value: Any) -> Frozen[Expr]:
+        """Return {place: new value} as a mapping by name."""
+        if value is None:
+            return EMPTY
+        if not isinstance(value, Mapping):
+            raise NetError(f"assign takes {{place: new value}}, not {value!r}")
+        assign = {}
+        for given, new in value.items():
+            place = self.place(given)
+            if place.name in assign:
+                raise NetError(f"assign sets {place.name!r} twice")
+            assign[place.name] = self.content(
+                new, f"the value assigned to {place.name!r}", place.real, IN_EFFECT
+            )
+        return Frozen(assign)
+
+    def cases(self, value: Any) -> tuple[Case, ...]:
+        """Return the cases with their places and expressions checked."""
+        if type(value) is tuple and not value:
+            return ()
+        cases = []
+        for case in value if isinstance(value, Iterable) else [value]:
+            if not isinstance(case, Case):
+                raise NetError(f"cases takes a list of Case, not {case!r}")
+            weight = self.amount(case.weight, "a case's weight", False, ("time", "flow"))
+            cases.append(
+                Case(weight, outputs=self.arcs(case.outputs, "outputs"), assign=self.assign(case.assign))
+            )
+        if cases and all(constant(case.weight) == 0 for case in cases):
+            raise NetError("the weights of the cases sum to 0")
+        return tuple(cases)
+
+    def delay(self, delay: Delay, role: str, set_once: bool) -> Delay:
+        """Return a delay after checking what it reads. One that is `set_once` may read the moment."""
+        for index, arg in enumerate(delay.args):
+            if type(arg) is Const:
+                continue
+            if isinstance(delay, Hazard | Crossing):
+                self.expr(
+                    arg, role, () if index else IN_HAZARD if type(delay) is Hazard else ("time", "flow")
+                )
+            else:
+                self.expr(arg, role, ("time", "flow") if set_once else ())
+        return delay
+
+    def whole_event(self, event: Event) -> None:
+        """Check the rules that concern several of an event's arguments."""
+        if not event.delay.is_distribution:
+            self._clock_options(event)
+        if event.first is not None and not event.first.is_distribution:
+            raise NetError(f"first must be a distribution, not {event.first}")
+        for name, reads in capacity_reads(event, self.places).items():
+            if any(expr.uses("draw") or expr.uses("time") for expr in reads):
+                raise NetError(
+                    f"{name!r} has a capacity, so what goes into it decides whether the event is enabled, "
+                    "and cannot be a draw or read time()"
+                )
+            for expr in reads:
+                self.expr(expr, f"what goes into {name!r}, which has a capacity")
+
+    def _clock_options(self, event: Event) -> None:
+        delay = event.delay
+        given = {
+            "speed": constant(event.speed) != 1,
+            "servers": constant(event.servers) != 1,
+            f'memory="{event.memory}"': event.memory != "enabling",
+            "first": event.first is not None,
+            f'on_change="{event.on_change}"': event.on_change != "follow"
+            and not isinstance(delay, Immediate),
+            "priority": event.priority != 0 and isinstance(delay, Together),
+        }
+        if isinstance(delay, Hazard) and delay.bound is not None:
+            given.update(
+                {"speed": False, "servers": False, 'memory="age"': False, 'memory="resample"': False}
+            )
+        for option, is_given in given.items():
+            if is_given:
+                what = "a Hazard without a bound" if type(delay) is Hazard and len(delay.args) == 1 else None
+                raise NetError(f"{what or type(delay).__name__} takes no {option}")
+        for member in event.members:
+            if self.event(member).members:
+                raise NetError(f"{member!r} is a joint itself; list its members")
+        if event.members and len({self.events[member].immediate for member in event.members}) > 1:
+            raise NetError("the members of a joint must be all immediate or all timed")
+
+    def measure(self, measure: Measure, name: str) -> Measure:
+        """Return a measure after checking that the net has what it asks about."""
+        role = f"measure {name!r}"
+        try:
+            if isinstance(measure, OfEvent):
+                self.event(measure.event)
+            for place in measure.places if isinstance(measure, Sojourn) else ():
+                if self.place(place).real:
+                    raise NetError(f"Sojourn counts tokens, but {place!r} is a real place")
+        except NetError as error:
+            raise NetError(f"{role}: {error}") from None
+        for expr in measure.args:
+            self.expr(expr, role, ("flow",))
+        return measure
+
+
+def is_count(number: float) -> bool:
+    """Tell whether a number can be the tokens of a place that is not real."""
+    return 0 <= number <= MAX_COUNT and number == math.floor(number)
+
+
+def check_choice(value: Any, role: str, choices: tuple[str, ...]) -> str:
+    """Return one of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise NetError(f"{role} must be one of {listed}, not {value!r}{suggestion(value, choices)}")
+    return value
+
+
+def check_priority(value: Any) -> int:
+    """Return a priority as an int."""
+    if type(value) is int:
+        return value
+    number = literal(value, "priority")
+    if not number.is_integer():
+        raise NetError(f"priority must be a whole number, not {value!r}")
+    return int(number)
+
+
+def check_label(value: Any) -> str | None:
+    """Return a label, which is text or None."""
+    if value is not None and not isinstance(value, str):
+        raise NetError(f"label must be text, not {value!r}")
+    return value
+
+
+def check_position(value: Any) -> Position | None:
+    """Return a position, which is (x, y) or None."""
+    if value is None:
+        return None
+    pair = tuple(value) if isinstance(value, Iterable) else ()
+    if len(pair) != 2:
+        raise NetError(f"position must be (x, y), not {value!r}")
+    return literal(pair[0], "position"), literal(pair[1], "position")
+
+
+def _add(first: Expr, second: Expr) -> Expr:
+    if isinstance(first, Const) and isinstance(second, Const):
+        return Const(first.value + second.value)
+    return binary("+", first, second)
+
+
+def _stale_flow(name: str) -> NetError:
+    return NetError(
+        f"{name!r} flows, so its value would go stale between firings; "
+        "use Crossing to fire at a level, or Hazard for a rate that follows it"
+    )

@@ -1,0 +1,88 @@
+"""The four kinds of edge, derived from what an event's expressions read and write."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from petrigsmp.net.effects import outcomes, shifts
+from petrigsmp.net.expr import Expr
+from petrigsmp.net.nodes import Event, Place
+
+KINDS = ("enabling", "rate", "modify", "catalyst")
+
+
+class Edge(NamedTuple):
+    """An edge, by the names of its ends. A "modify" edge runs to the place, the others from it."""
+
+    place: str
+    event: str
+    kind: str
+
+
+def places_by_kind(event: Event, places: Mapping[str, Place]) -> dict[str, list[str]]:
+    """Return the places at the other end of an event's edges, for each kind."""
+    modified = modified_places(event)
+    effect = [*event.outputs.values(), *event.assign.values()]
+    for case in event.cases:
+        effect += [case.weight, *case.outputs.values(), *case.assign.values()]
+    return {
+        "enabling": _places(_enabling_names(event, places), places),
+        "rate": _places(_rate_names(event), places),
+        "modify": list(modified),
+        "catalyst": [name for name in _places(_names(effect), places) if name not in modified],
+    }
+
+
+def waking_places(event: Event, places: Mapping[str, Place]) -> list[str]:
+    """Return the places whose change makes the engine visit the event: its enabling and rate places."""
+    return _places(_enabling_names(event, places) + _rate_names(event), places)
+
+
+def modified_places(event: Event) -> Mapping[str, object]:
+    """Return the places that a firing can change, as the keys of a mapping."""
+    gains = shifts(event)
+    return {name: None for changes in outcomes(event) for name in changes} if gains is None else gains
+
+
+def capacity_reads(event: Event, places: Mapping[str, Place]) -> dict[str, list[Expr]]:
+    """Return each place whose capacity a firing could pass, with the expressions that decide if it does."""
+    if not event.assign and not event.cases:
+        for name in event.outputs:
+            if places[name].capacity is not None:
+                break
+        else:
+            return {}
+    reads: dict[str, list[Expr]] = {}
+    for changes in outcomes(event):
+        for name, change in changes.items():
+            if change.could_pass(places[name]):
+                reads.setdefault(name, []).extend(change.expressions)
+    return reads
+
+
+def _enabling_names(event: Event, places: Mapping[str, Place]) -> list[str]:
+    names: list[str] = []
+    for arcs in (event.inputs, event.tests, event.inhibitors):
+        if arcs:
+            for name, count in arcs.items():
+                names += (name, *count.names)
+    names += event.servers.names
+    if event.guard is not None:
+        names += event.guard.names
+    for name, reads in capacity_reads(event, places).items():
+        names += (name, *_names(reads))
+    return names
+
+
+def _rate_names(event: Event) -> list[str]:
+    first = () if event.first is None else event.first.names
+    return [*event.delay.names, *first, *event.speed.names, *event.weight.names]
+
+
+def _names(expressions: Iterable[Expr]) -> list[str]:
+    return [name for expr in expressions for name in expr.names]
+
+
+def _places(names: list[str], places: Mapping[str, Place]) -> list[str]:
+    return [name for name in dict.fromkeys(names) if name in places]

@@ -1,0 +1,48 @@
+"""The errors that petrigsmp raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class Error(Exception):
+    """Base of every error that petrigsmp raises on purpose."""
+
+
+class NetError(Error):
+    """A net, an expression, a measure or an option is not valid."""
+
+
+class FormatError(Error):
+    """A file or graph cannot be read as a net, or a net cannot be written in a format."""
+
+
+class SimulationError(Error):
+    """A run reached a state that has no meaning, such as a negative rate."""
+
+
+class AnalysisError(Error):
+    """A method does not apply to a net, or could not give an answer to be trusted."""
+
+
+class UnknownName(NetError, KeyError):
+    """A failed look-up by name. It is a KeyError too, so that mappings behave as mappings."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+# Comparing a typo with every name of a huge net would take longer than building the net.
+_NAMES_COMPARED = 20_000
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """Return "; did you mean 'x'?" for the known name nearest to a typo, or nothing."""
+    by_lower = {candidate.lower(): candidate for candidate in islice(known, _NAMES_COMPARED)}
+    nearest = get_close_matches(str(name).lower()[:200], by_lower, n=1)
+    return f"; did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> UnknownName:
+    """Return the error for a name that is not among the known ones."""
+    return UnknownName(f"there is no {what} named {name!r}{suggestion(name, known)}")

@@ -1,0 +1,278 @@
+"""Expression trees: the guards, rates, multiplicities and effects of a net.
+
+A tree refers to places and parameters by name, so it is independent of any one net. Every value is a
+float; a comparison is 1 or 0, and any value but 0 is true.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+
+from petrigsmp.net.errors import NetError
+
+if TYPE_CHECKING:
+    from petrigsmp.net.delays import Delay
+
+MAX_DEPTH = 150
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# A chain of one of these is a single node, however long it grows.
+CHAINED = ("+", "*", "and", "or")
+
+ExprLike: TypeAlias = "Expr | Delay | float | str"
+
+
+def _operator(op: str, reflected: bool = False) -> Callable[[Expr, ExprLike], Expr]:
+    def method(self: Expr, other: ExprLike) -> Expr:
+        return binary(op, as_expr(other), self) if reflected else binary(op, self, as_expr(other))
+
+    return method
+
+
+class Expr:
+    """A formula over places and parameters, built with Python's operators or parsed from text."""
+
+    __slots__ = ()
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the reflected operator
+    depth = 0
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        """The subtrees."""
+        return ()
+
+    @property
+    def key(self) -> Hashable:
+        """A value that is equal for two trees exactly when they are the same formula."""
+        raise NotImplementedError
+
+    def walk(self) -> Iterator[Expr]:
+        """Yield every node of the tree, parents first and then from left to right."""
+        stack: list[Expr] = [self]
+        while stack:
+            node = stack.pop()
+            yield node
+            stack.extend(reversed(node.args))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The places and parameters that the formula reads, once each."""
+        return tuple({node.name: None for node in self.walk() if isinstance(node, Name)})
+
+    def uses(self, op: str) -> bool:
+        """Tell whether an operator or function occurs, such as "time", "draw" or "call"."""
+        return any(isinstance(node, Op) and node.op == op for node in self.walk())
+
+    __add__, __radd__ = _operator("+"), _operator("+", True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
+    __floordiv__, __rfloordiv__ = _operator("//"), _operator("//", True)
+    __mod__, __rmod__ = _operator("%"), _operator("%", True)
+    __pow__, __rpow__ = _operator("**"), _operator("**", True)
+    __and__, __rand__ = _operator("and"), _operator("and", True)
+    __or__, __ror__ = _operator("or"), _operator("or", True)
+    __lt__, __le__, __gt__, __ge__ = _operator("<"), _operator("<="), _operator(">"), _operator(">=")
+
+    def __eq__(self, other: object) -> Expr:  # type: ignore[override]
+        return binary("==", self, as_expr(other)) if isinstance(other, Expr | Real | str) else NotImplemented
+
+    def __ne__(self, other: object) -> Expr:  # type: ignore[override]
+        return binary("!=", self, as_expr(other)) if isinstance(other, Expr | Real | str) else NotImplemented
+
+    __hash__ = object.__hash__
+
+    def __neg__(self) -> Expr:
+        return Op("neg", [self])
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __invert__(self) -> Expr:
+        return Op("not", [self])
+
+    def __abs__(self) -> Expr:
+        return Op("abs", [self])
+
+    def __bool__(self) -> bool:
+        raise NetError(
+            f"the expression {self} has no truth value until the net runs: join conditions with & and | "
+            "and negate with ~, as in (a > 0) & (b < 3), and use pg.fn.min, pg.fn.max and pg.fn.where "
+            "in place of min, max and if"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise NetError(
+            f"the expression {self} has no value until the net runs: use the functions in pg.fn, "
+            "such as pg.fn.exp, in place of those in math"
+        )
+
+    def __str__(self) -> str:
+        from petrigsmp.net.text import format_expr
+
+        return format_expr(self)
+
+    def __repr__(self) -> str:
+        return f"Expr({str(self)!r})"
+
+
+class Const(Expr):
+    """A number."""
+
+    __slots__ = ("value",)
+    names = ()
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    @property
+    def key(self) -> Hashable:
+        return self.value
+
+    def __neg__(self) -> Expr:
+        return Const(0.0 - self.value)
+
+
+ZERO, ONE = Const(0.0), Const(1.0)
+
+
+class Name(Expr):
+    """A place or parameter, known by its name alone."""
+
+    __slots__ = ("name",)
+    name: str
+
+    def __init__(self, name: str) -> None:
+        object.__setattr__(self, "name", name)
+
+    @property
+    def key(self) -> Hashable:
+        return self.name
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name,)
+
+
+class Op(Expr):
+    """An operator or function applied to subtrees."""
+
+    __slots__ = ("_count", "_terms", "depth", "op")
+
+    def __init__(self, op: str, terms: list[Expr], depth: int | None = None) -> None:
+        self.op = op
+        self._terms = terms
+        self._count = len(terms)
+        self.depth = 1 + max([term.depth for term in terms], default=0) if depth is None else depth
+        if self.depth > MAX_DEPTH:
+            raise NetError(f"an expression is nested more than {MAX_DEPTH} deep")
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return tuple(self._terms[: self._count])
+
+    @property
+    def key(self) -> Hashable:
+        return (self.op, *[arg.key for arg in self.args])
+
+    def extended(self, term: Expr) -> Op:
+        """Return this chain with one more term.
+
+        Chains that are prefixes of one another share a list, which makes `sum(places)` linear.
+        """
+        terms = self._terms if len(self._terms) == self._count else self._terms[: self._count]
+        terms.append(term)
+        return Op(self.op, terms, max(self.depth, term.depth + 1))
+
+    def __bool__(self) -> bool:
+        if self.op in ("==", "!="):
+            left, right = self.args
+            if isinstance(left, Name) and isinstance(right, Name):
+                return (left is right) == (self.op == "==")
+        return super().__bool__()
+
+
+class Call(Op):
+    """A Python function of the values of subtrees."""
+
+    __slots__ = ("function",)
+
+    def __init__(self, function: Callable[..., float], args: Iterable[Expr]) -> None:
+        super().__init__("call", list(args))
+        self.function = function
+
+    @property
+    def key(self) -> Hashable:
+        return (super().key, self.function if isinstance(self.function, Hashable) else id(self.function))
+
+
+class Draw(Op):
+    """A fresh draw from a distribution."""
+
+    __slots__ = ("delay",)
+
+    def __init__(self, delay: Delay) -> None:
+        super().__init__("draw", list(delay.args))
+        self.delay = delay
+
+    @property
+    def key(self) -> Hashable:
+        return ("draw", self.delay.key)
+
+
+def binary(op: str, left: Expr, right: Expr) -> Expr:
+    """Return `left op right`, keeping chains flat."""
+    if op in CHAINED and isinstance(left, Op) and left.op == op:
+        return left.extended(right)
+    if op == "+" and constant(left) == 0:  # the start of Python's sum()
+        return right
+    return Op(op, [left, right])
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    """Return the sum of any number of terms."""
+    result: Expr = ZERO
+    for term in terms:
+        result = binary("+", result, term)
+    return result
+
+
+def constant(expr: Expr | None) -> float | None:
+    """Return the number that an expression is, or None if it is anything more."""
+    return expr.value if type(expr) is Const else None
+
+
+def as_expr(value: Any) -> Expr:
+    """Return a number, text, distribution or expression as an expression."""
+    if isinstance(value, Expr):
+        return value
+    if type(value) in (int, float) or isinstance(value, Real) or _is_numpy_bool(value):
+        return ONE if value == 1 else Const(as_number(value))
+    # Text and distributions are built on expressions, so they cannot be imported above.
+    from petrigsmp.net.delays import as_distribution
+    from petrigsmp.net.parser import parse_expr
+
+    if isinstance(value, str):
+        return parse_expr(value)
+    if (distribution := as_distribution(value)) is not None:
+        return Draw(distribution)
+    raise NetError(f"expected a number, an expression or its text, not {value!r}")
+
+
+def as_number(value: Any) -> float:
+    """Return a real number as a float, refusing NaN and whatever is no number."""
+    if type(value) not in (int, float) and not isinstance(value, Real) and not _is_numpy_bool(value):
+        raise NetError(f"expected a number, not {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise NetError("a number is too large for a float") from None
+    if math.isnan(number):
+        raise NetError("expected a number, not nan")
+    return number + 0.0  # no negative zero
+
+
+def _is_numpy_bool(value: Any) -> bool:
+    return type(value).__module__ == "numpy" and type(value).__name__ == "bool"

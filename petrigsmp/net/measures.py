@@ -1,0 +1,184 @@
+"""Measures: the questions that a run, many runs and the exact solver all answer."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from petrigsmp.net.delays import name_of
+from petrigsmp.net.errors import NetError
+from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr, as_number, constant, total
+from petrigsmp.net.text import format_name, format_number
+
+
+class Measure:
+    """Base of the measures. Its text parses back to it, and `==` compares content."""
+
+    __slots__ = ()
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        """The expressions that the measure reads."""
+        return ()
+
+    @property
+    def key(self) -> Hashable:
+        """A value that is equal for two measures exactly when they have the same content."""
+        return (type(self).__name__, *[arg.key for arg in self.args])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Measure) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._arguments()})"
+
+    def _arguments(self) -> str:
+        return ", ".join(map(str, self.args))
+
+
+class OfExpression(Measure):
+    """A measure of the path of one expression."""
+
+    __slots__ = ("expr",)
+
+    def __init__(self, expr: ExprLike) -> None:
+        self.expr = as_expr(expr)
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return (self.expr,)
+
+
+class Mean(OfExpression):
+    """The time average of an expression. Of a condition, it is the share of time for which it holds."""
+
+    __slots__ = ()
+
+
+class Integral(OfExpression):
+    """The integral of an expression over time."""
+
+    __slots__ = ()
+
+
+class Final(OfExpression):
+    """The value of an expression when the run ends."""
+
+    __slots__ = ()
+
+
+class Maximum(OfExpression):
+    """The greatest value of an expression, over the markings in which nothing more is due."""
+
+    __slots__ = ()
+
+
+class OfEvent(Measure):
+    """A measure of the firings of one event."""
+
+    __slots__ = ("event",)
+
+    def __init__(self, event: Any) -> None:
+        self.event = name_of(event, "an event")
+
+    @property
+    def key(self) -> Hashable:
+        return (type(self).__name__, self.event)
+
+    def _arguments(self) -> str:
+        return format_name(self.event)
+
+
+class Count(OfEvent):
+    """How often an event fired."""
+
+    __slots__ = ()
+
+
+class Throughput(OfEvent):
+    """An event's firings per unit of time."""
+
+    __slots__ = ()
+
+
+class Sojourn(Measure):
+    """The mean stay of the tokens that left a place, or several places taken as one.
+
+    Tokens are taken to leave first in, first out, by the net change of the places' total. Initial tokens
+    enter at time 0. With `quantile`, such as 0.95, it is that quantile of the stays in place of their mean.
+    """
+
+    __slots__ = ("places", "quantile")
+
+    def __init__(self, places: Any, quantile: float | None = None) -> None:
+        several = isinstance(places, Iterable) and not isinstance(places, str)
+        names = [name_of(place, "a place") for place in (places if several else [places])]
+        if not names:
+            raise NetError("Sojourn needs at least one place")
+        self.places = tuple(dict.fromkeys(names))
+        if isinstance(quantile, Expr) and constant(quantile) is not None:
+            quantile = constant(quantile)
+        self.quantile = None if quantile is None else as_number(quantile)
+        if self.quantile is not None and not 0 < self.quantile < 1:
+            raise NetError(f"Sojourn: the quantile must lie between 0 and 1, not {quantile}")
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return (total(map(Name, self.places)),)
+
+    @property
+    def key(self) -> Hashable:
+        return ("Sojourn", self.places, self.quantile)
+
+    def _arguments(self) -> str:
+        names = ", ".join(map(format_name, self.places))
+        text = f"[{names}]" if len(self.places) > 1 else names
+        return text if self.quantile is None else f"{text}, quantile={format_number(self.quantile)}"
+
+
+class Reached(Measure):
+    """1 if `condition` holds at some time, and no later than `before` does; else 0."""
+
+    __slots__ = ("before", "condition")
+
+    def __init__(self, condition: ExprLike, before: ExprLike | None = None) -> None:
+        self.condition = as_expr(condition)
+        self.before = None if before is None else as_expr(before)
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return (self.condition,) if self.before is None else (self.condition, self.before)
+
+    def _arguments(self) -> str:
+        return str(self.condition) + ("" if self.before is None else f", before={self.before}")
+
+
+class HittingTime(Measure):
+    """The first time at which `condition` holds. It is NaN in a run where it never does."""
+
+    __slots__ = ("condition",)
+
+    def __init__(self, condition: ExprLike) -> None:
+        self.condition = as_expr(condition)
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return (self.condition,)
+
+
+MEASURES: dict[str, type[Measure]] = {
+    kind.__name__: kind
+    for kind in (Mean, Integral, Final, Maximum, Count, Throughput, Sojourn, Reached, HittingTime)
+}
+
+
+def as_measure(value: Any) -> Measure:
+    """Return a measure or its text as a Measure. A bare expression means its Mean."""
+    if isinstance(value, str):
+        from petrigsmp.net.parser import parse_measure
+
+        return parse_measure(value)
+    return value if isinstance(value, Measure) else Mean(value)

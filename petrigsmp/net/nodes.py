@@ -1,0 +1,137 @@
+"""The parts of a net. They are made by a `Net`'s methods and never change, so copies of a net share them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+from petrigsmp.net.delays import Delay, Immediate, Together
+from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr
+from petrigsmp.net.frozen import Frozen
+
+MAX_COUNT = 2**53 - 1  # markings are floats, which count exactly up to here
+MEMORIES = ("enabling", "age", "repeat", "resample")
+ON_CHANGES = ("follow", "keep", "restart")
+ROLES = {"input": "inputs", "output": "outputs", "test": "tests", "inhibitor": "inhibitors"}
+
+Position: TypeAlias = tuple[float, float]
+ArcsLike: TypeAlias = "Place | str | Iterable[Place | str] | Mapping[Any, ExprLike]"
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Param(Name):
+    """A named number with a default `value`, which `params={name: value}` overrides for one call."""
+
+    name: str
+    value: float
+
+    def __repr__(self) -> str:
+        return f"Param({self.name!r}, {self.value!r})"
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Place(Name):
+    """A place. In an expression it stands for its tokens.
+
+    `position` is (x, y) of its centre in points, with y growing downwards.
+    """
+
+    name: str
+    tokens: Expr
+    capacity: Expr | None
+    real: bool
+    label: str | None
+    position: Position | None
+
+    def __repr__(self) -> str:
+        return f"Place({self.name!r})"
+
+
+class Case:
+    """One of an event's outcomes, picked in proportion to `weight`.
+
+    Its `outputs` add to the event's, and its `assign` overrides the event's.
+    """
+
+    __slots__ = ("assign", "outputs", "weight")
+
+    def __init__(
+        self, weight: ExprLike, *, outputs: ArcsLike = (), assign: Mapping[Any, ExprLike] | None = None
+    ) -> None:
+        self.weight = as_expr(weight)
+        # As the user gave them here; in an event's `cases`, mappings from name to expression.
+        self.outputs: Any = list(outputs) if isinstance(outputs, Iterator) else outputs
+        self.assign: Any = assign
+
+    def __repr__(self) -> str:
+        return f"Case({self.weight}, outputs={self.outputs!r}, assign={self.assign!r})"
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Event:
+    """An event, which Petri net texts call a transition. The fields are the arguments of `Net.event`.
+
+    Arcs and `assign` map the names of places to expressions.
+    """
+
+    name: str
+    delay: Delay
+    inputs: Frozen[Expr]
+    outputs: Frozen[Expr]
+    tests: Frozen[Expr]
+    inhibitors: Frozen[Expr]
+    guard: Expr | None
+    assign: Frozen[Expr]
+    cases: tuple[Case, ...]
+    speed: Expr
+    servers: Expr
+    memory: str
+    on_change: str
+    first: Delay | None
+    priority: int
+    weight: Expr
+    label: str | None
+    position: Position | None
+
+    @property
+    def immediate(self) -> bool:
+        """Whether the event takes no time."""
+        return isinstance(self.delay, Immediate)
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The events that a joint stands for; empty for any other event."""
+        return self.delay.members if isinstance(self.delay, Together) else ()
+
+    def expressions(self) -> Iterator[Expr]:
+        """Yield every expression of the event."""
+        for arcs in (self.inputs, self.outputs, self.tests, self.inhibitors, self.assign):
+            yield from arcs.values()
+        for case in self.cases:
+            yield from (case.weight, *case.outputs.values(), *case.assign.values())
+        yield from (*self.delay.args, self.speed, self.servers, self.weight)
+        if self.guard is not None:
+            yield self.guard
+        if self.first is not None:
+            yield from self.first.args
+
+    def __repr__(self) -> str:
+        return f"Event({self.name!r}, {self.delay})"
+
+
+def content(part: Any) -> Hashable:
+    """Return a value that is equal for two parts of nets exactly when they say the same."""
+    if isinstance(part, Place | Param | Event):
+        return tuple(_field_content(getattr(part, field.name)) for field in fields(part))
+    return _field_content(part)
+
+
+def _field_content(value: Any) -> Hashable:
+    if isinstance(value, dict):
+        return frozenset((name, expr.key) for name, expr in value.items())
+    if isinstance(value, Case):
+        return tuple(map(_field_content, (value.weight, value.outputs, value.assign)))
+    if isinstance(value, tuple):
+        return tuple(map(_field_content, value))
+    return getattr(value, "key", value)
