@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from petrigsmp.net.delays import Crossing, Delay, Hazard, Immediate, Together, literal, name_of
 from petrigsmp.net.edges import capacity_reads
-from petrigsmp.net.errors import NetError, suggestion, unknown
-from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, as_expr, binary, constant
+from petrigsmp.net.errors import NetError, brief, suggestion, unknown
+from petrigsmp.net.expr import ONE, Const, Draw, Expr, Name, Op, as_expr, binary, constant
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.measures import Measure, OfEvent, Sojourn
 from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, Position
@@ -103,6 +103,11 @@ class Checker:
         if number is not None and not (is_count(number) if whole else 0 <= number < math.inf):
             kind = "a whole number from 0 to 2**53 - 1" if whole else "a finite number, 0 or more"
             raise NetError(f"{role} must be {kind}, not {expr}")
+        if whole and isinstance(expr, Draw) and not expr.delay.atomic:
+            raise NetError(
+                f"{role} must be whole, but {brief(expr)} is continuous; round it with floor(), "
+                "or give the place real=True"
+            )
         return expr
 
     def content(self, value: Any, role: str, real: bool, allowed: Collection[str] = ()) -> Expr:
@@ -163,7 +168,10 @@ class Checker:
             raise NetError(f"assign takes {{place: new value}}, not {value!r}")
         assign = {}
         for given, new in value.items():
-            place = self.place(given)
+            try:
+                place = self.place(given)
+            except NetError as error:
+                raise NetError(f"assign: {error}") from None
             if place.name in assign:
                 raise NetError(f"assign sets {place.name!r} twice")
             assign[place.name] = self.content(
@@ -173,7 +181,7 @@ class Checker:
 
     def cases(self, value: Any) -> tuple[Case, ...]:
         """Return the cases with their places and expressions checked."""
-        if type(value) is tuple and not value:
+        if value is None or (type(value) is tuple and not value):
             return ()
         cases = []
         for case in value if isinstance(value, Iterable) else [value]:

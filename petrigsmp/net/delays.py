@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, ClassVar
 
-from petrigsmp.net.errors import NetError
-from petrigsmp.net.expr import COMPARISONS, Expr, ExprLike, Name, Op, as_expr, as_number, constant
+from petrigsmp.net.errors import NetError, brief
+from petrigsmp.net.expr import COMPARISONS, Expr, ExprLike, Name, Op, Operand, as_expr, as_number, constant
 from petrigsmp.net.text import format_name, format_number
 
 PROBABILITY_TOLERANCE = 1e-9
 
 
-class Delay:
+class Delay(Operand):
     """Base of the delays. `args` holds every expression that one reads; `==` compares content."""
 
     __slots__ = ("args",)
@@ -28,7 +28,7 @@ class Delay:
             raise NetError(f"{type(self).__name__}: {error}") from None
         problem = self.problem([constant(arg) for arg in self.args])
         if problem:
-            raise NetError(f"{self}: {problem}")
+            raise NetError(f"{brief(self)}: {problem}")
 
     def problem(self, values: list[float | None]) -> str | None:
         """Say what is wrong with these values of `args`, if anything. None stands for a value not known."""
@@ -82,7 +82,7 @@ class Delay:
         return (type(self).__name__, *[arg.key for arg in self.args])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Delay) and self.key == other.key
+        return self.key == other.key if isinstance(other, Delay) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -392,6 +392,10 @@ class Hazard(Delay):
     def _domain(self, field: str) -> str:
         return "0 or more"
 
+    def problem(self, values: list[float | None]) -> str | None:
+        known = [value for value in values if value is not None]
+        return super().problem(values) or ("the rate is above the bound" if known != sorted(known) else None)
+
     @property
     def rate(self) -> Expr:
         return self.args[0]
@@ -466,10 +470,10 @@ def as_delay(value: Any) -> Delay:
         return parse_delay(value)
     delay = value if isinstance(value, Delay) else None if isinstance(value, type) else as_distribution(value)
     if delay is None:
-        shown = value if isinstance(value, Expr) else repr(value)
+        shown = brief(value if isinstance(value, Expr) else repr(value))
         raise NetError(f"expected a delay such as Exponential(rate=2) or Deterministic(0.5), not {shown}")
     if delay.lowest < 0:
-        raise NetError(f"a delay cannot be negative, but {delay} reaches {delay.lowest:g}")
+        raise NetError(f"a delay cannot be negative, but {brief(delay)} reaches {delay.lowest:g}")
     return delay
 
 
@@ -494,7 +498,9 @@ def literal(value: Any, owner: str) -> float:
 
 
 def _listed(items: Any, owner: str) -> list[Any]:
-    listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else None
+    # A set has no order to match probabilities by, and a mapping of counts would lose its counts.
+    ordered = isinstance(items, Iterable) and not isinstance(items, str | set | frozenset | Mapping)
+    listed = list(items) if ordered else None
     if not listed:
-        raise NetError(f"{owner} takes a list that is not empty, not {items!r}")
+        raise NetError(f"{owner} takes a list that is not empty, not {brief(repr(items))}")
     return listed

@@ -43,6 +43,12 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     return f"; did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
 
 
+def brief(thing: object) -> str:
+    """Return the text of something, cut to a length that suits a message."""
+    text = str(thing)
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> UnknownName:
     """Return the error for a name that is not among the known ones."""
     return UnknownName(f"there is no {what} named {name!r}{suggestion(name, known)}")

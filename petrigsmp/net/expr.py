@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from numbers import Real
+from numbers import Number, Real
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
-from petrigsmp.net.errors import NetError
+from petrigsmp.net.errors import NetError, brief
 
 if TYPE_CHECKING:
     from petrigsmp.net.delays import Delay
 
 MAX_DEPTH = 150
+# Subtrees can be shared, so a few steps can spell a tree that would take years to walk.
+MAX_SIZE = 10_000_000
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # A chain of one of these is a single node, however long it grows.
 CHAINED = ("+", "*", "and", "or")
@@ -24,19 +26,50 @@ CHAINED = ("+", "*", "and", "or")
 ExprLike: TypeAlias = "Expr | Delay | float | str"
 
 
-def _operator(op: str, reflected: bool = False) -> Callable[[Expr, ExprLike], Expr]:
-    def method(self: Expr, other: ExprLike) -> Expr:
-        return binary(op, as_expr(other), self) if reflected else binary(op, self, as_expr(other))
+def _operator(op: str, reflected: bool = False) -> Callable[[Any, ExprLike], Expr]:
+    def method(self: Any, other: ExprLike) -> Expr:
+        left, right = (other, self) if reflected else (self, other)
+        return binary(op, as_expr(left), as_expr(right))
 
     return method
 
 
-class Expr:
-    """A formula over places and parameters, built with Python's operators or parsed from text."""
+class Operand:
+    """What Python's operators make an expression of: an expression, or a distribution as a fresh draw."""
 
     __slots__ = ()
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the reflected operator
+
+    __add__, __radd__ = _operator("+"), _operator("+", True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
+    __floordiv__, __rfloordiv__ = _operator("//"), _operator("//", True)
+    __mod__, __rmod__ = _operator("%"), _operator("%", True)
+    __pow__, __rpow__ = _operator("**"), _operator("**", True)
+    __and__, __rand__ = _operator("and"), _operator("and", True)
+    __or__, __ror__ = _operator("or"), _operator("or", True)
+    __lt__, __le__, __gt__, __ge__ = _operator("<"), _operator("<="), _operator(">"), _operator(">=")
+
+    def __neg__(self) -> Expr:
+        return Op("neg", [as_expr(self)])
+
+    def __pos__(self) -> Expr:
+        return as_expr(self)
+
+    def __invert__(self) -> Expr:
+        return Op("not", [as_expr(self)])
+
+    def __abs__(self) -> Expr:
+        return Op("abs", [as_expr(self)])
+
+
+class Expr(Operand):
+    """A formula over places and parameters, built with Python's operators or parsed from text."""
+
+    __slots__ = ()
     depth = 0
+    size = 1
 
     @property
     def args(self) -> tuple[Expr, ...]:
@@ -65,47 +98,27 @@ class Expr:
         """Tell whether an operator or function occurs, such as "time", "draw" or "call"."""
         return any(isinstance(node, Op) and node.op == op for node in self.walk())
 
-    __add__, __radd__ = _operator("+"), _operator("+", True)
-    __sub__, __rsub__ = _operator("-"), _operator("-", True)
-    __mul__, __rmul__ = _operator("*"), _operator("*", True)
-    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
-    __floordiv__, __rfloordiv__ = _operator("//"), _operator("//", True)
-    __mod__, __rmod__ = _operator("%"), _operator("%", True)
-    __pow__, __rpow__ = _operator("**"), _operator("**", True)
-    __and__, __rand__ = _operator("and"), _operator("and", True)
-    __or__, __ror__ = _operator("or"), _operator("or", True)
-    __lt__, __le__, __gt__, __ge__ = _operator("<"), _operator("<="), _operator(">"), _operator(">=")
-
     def __eq__(self, other: object) -> Expr:  # type: ignore[override]
-        return binary("==", self, as_expr(other)) if isinstance(other, Expr | Real | str) else NotImplemented
+        return binary("==", self, as_expr(other)) if _is_comparable(other) else NotImplemented
 
     def __ne__(self, other: object) -> Expr:  # type: ignore[override]
-        return binary("!=", self, as_expr(other)) if isinstance(other, Expr | Real | str) else NotImplemented
+        return binary("!=", self, as_expr(other)) if _is_comparable(other) else NotImplemented
 
     __hash__ = object.__hash__
 
-    def __neg__(self) -> Expr:
-        return Op("neg", [self])
-
-    def __pos__(self) -> Expr:
-        return self
-
-    def __invert__(self) -> Expr:
-        return Op("not", [self])
-
-    def __abs__(self) -> Expr:
-        return Op("abs", [self])
+    def __deepcopy__(self, memo: dict[int, Any]) -> Expr:
+        return self  # it never changes, and a copy of a net keeps the same places
 
     def __bool__(self) -> bool:
         raise NetError(
-            f"the expression {self} has no truth value until the net runs: join conditions with & and | "
-            "and negate with ~, as in (a > 0) & (b < 3), and use pg.fn.min, pg.fn.max and pg.fn.where "
-            "in place of min, max and if"
+            f"the expression {brief(self)} has no truth value until the net runs: join conditions with "
+            "& and | and negate with ~, as in (a > 0) & (b < 3), and use pg.fn.min, pg.fn.max and "
+            "pg.fn.where in place of min, max and if"
         )
 
     def __float__(self) -> NoReturn:
         raise NetError(
-            f"the expression {self} has no value until the net runs: use the functions in pg.fn, "
+            f"the expression {brief(self)} has no value until the net runs: use the functions in pg.fn, "
             "such as pg.fn.exp, in place of those in math"
         )
 
@@ -159,15 +172,20 @@ class Name(Expr):
 class Op(Expr):
     """An operator or function applied to subtrees."""
 
-    __slots__ = ("_count", "_terms", "depth", "op")
+    __slots__ = ("_count", "_terms", "depth", "op", "size")
 
-    def __init__(self, op: str, terms: list[Expr], depth: int | None = None) -> None:
+    def __init__(self, op: str, terms: list[Expr], prefix: Op | None = None) -> None:
         self.op = op
         self._terms = terms
         self._count = len(terms)
-        self.depth = 1 + max([term.depth for term in terms], default=0) if depth is None else depth
-        if self.depth > MAX_DEPTH:
-            raise NetError(f"an expression is nested more than {MAX_DEPTH} deep")
+        depth, size = (1, 1) if prefix is None else (prefix.depth, prefix.size)
+        for term in terms if prefix is None else terms[-1:]:
+            depth, size = max(depth, term.depth + 1), size + term.size
+        self.depth, self.size = depth, size
+        if depth > MAX_DEPTH:
+            raise too_deep()
+        if size > MAX_SIZE:
+            raise NetError(f"an expression has more than {MAX_SIZE:,} terms when it is written out")
 
     @property
     def args(self) -> tuple[Expr, ...]:
@@ -184,7 +202,11 @@ class Op(Expr):
         """
         terms = self._terms if len(self._terms) == self._count else self._terms[: self._count]
         terms.append(term)
-        return Op(self.op, terms, max(self.depth, term.depth + 1))
+        return Op(self.op, terms, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The shared list may hold later terms, which are no part of this chain and may not pickle.
+        return Op, (self.op, list(self.args))
 
     def __bool__(self) -> bool:
         if self.op in ("==", "!="):
@@ -207,6 +229,9 @@ class Call(Op):
     def key(self) -> Hashable:
         return (super().key, self.function if isinstance(self.function, Hashable) else id(self.function))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Call, (self.function, self.args)
+
 
 class Draw(Op):
     """A fresh draw from a distribution."""
@@ -220,6 +245,17 @@ class Draw(Op):
     @property
     def key(self) -> Hashable:
         return ("draw", self.delay.key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Draw, (self.delay,)
+
+
+def too_deep() -> NetError:
+    """Return the error for an expression that is nested beyond the limit."""
+    return NetError(
+        f"an expression is nested more than {MAX_DEPTH} deep; sum, min and max in pg.fn take any number "
+        "of terms at one level"
+    )
 
 
 def binary(op: str, left: Expr, right: Expr) -> Expr:
@@ -258,7 +294,7 @@ def as_expr(value: Any) -> Expr:
         return parse_expr(value)
     if (distribution := as_distribution(value)) is not None:
         return Draw(distribution)
-    raise NetError(f"expected a number, an expression or its text, not {value!r}")
+    raise NetError(f"expected a number, an expression or its text, not {brief(repr(value))}")
 
 
 def as_number(value: Any) -> float:
@@ -272,6 +308,11 @@ def as_number(value: Any) -> float:
     if math.isnan(number):
         raise NetError("expected a number, not nan")
     return number + 0.0  # no negative zero
+
+
+def _is_comparable(value: Any) -> bool:
+    """Tell whether `==` with a value is meant as a condition, which must never turn into a plain False."""
+    return isinstance(value, Operand | Number | str) or _is_numpy_bool(value) or hasattr(value, "support")
 
 
 def _is_numpy_bool(value: Any) -> bool:

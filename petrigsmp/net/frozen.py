@@ -1,6 +1,8 @@
-"""A read-only dictionary that pickles."""
+"""The dictionaries by name that a net is made of."""
 
 from typing import Any, NoReturn, TypeVar
+
+from petrigsmp.net.errors import unknown
 
 V = TypeVar("V")
 
@@ -17,6 +19,18 @@ class Frozen(dict[str, V]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Frozen, (dict(self),)
+
+
+class Table(dict[str, V]):
+    """A dictionary of one kind of part, which answers a typo with the nearest name."""
+
+    __slots__ = ("kind",)
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise unknown(self.kind, name, self)
 
 
 EMPTY: Frozen[Any] = Frozen()

@@ -12,7 +12,8 @@ from petrigsmp.net.checks import Checker, check_choice, check_label, check_posit
 from petrigsmp.net.delays import Decision, Together, as_delay
 from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, waking_places
 from petrigsmp.net.errors import NetError
-from petrigsmp.net.expr import ZERO, Const, Draw, Expr, ExprLike, as_expr, as_number, constant
+from petrigsmp.net.expr import ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
+from petrigsmp.net.frozen import Table
 from petrigsmp.net.measures import Measure, as_measure
 from petrigsmp.net.nodes import MEMORIES, ON_CHANGES, ArcsLike, Case, Event, Param, Place, Position, content
 
@@ -44,11 +45,11 @@ class Net:
         if not isinstance(name, str):
             raise NetError(f"a net's name must be text, not {name!r}")
         self._name = name
-        self._params: dict[str, Param] = {}
-        self._places: dict[str, Place] = {}
-        self._events: dict[str, Event] = {}
+        self._params: dict[str, Param] = Table("parameter")
+        self._places: dict[str, Place] = Table("place")
+        self._events: dict[str, Event] = Table("event")
         self._flows: dict[str, Expr] = {}
-        self._measures: dict[str, Measure] = {}
+        self._measures: dict[str, Measure] = Table("measure")
         self._derived: dict[Hashable, Any] = {}
         self._check = Checker(self)
 
@@ -122,8 +123,6 @@ class Net:
             start: Expr = ZERO
             if type(tokens) is not int or tokens:
                 start = check.without_places(check.content(tokens, "tokens", real, ("draw",)), "tokens")
-                if isinstance(start, Draw) and not real and not start.delay.atomic:
-                    raise NetError(f"tokens must be whole, but {start} is continuous; use real=True for that")
             most = None if capacity is None or constant(as_expr(capacity)) == math.inf else capacity
             if most is not None:
                 most = check.without_places(check.content(most, "capacity", real), "capacity")

@@ -14,8 +14,8 @@ from typing import Any, NoReturn
 
 from petrigsmp.net import fn
 from petrigsmp.net.delays import DELAYS, Delay, as_delay
-from petrigsmp.net.errors import NetError, suggestion
-from petrigsmp.net.expr import MAX_DEPTH, ONE, ZERO, Const, Expr, Name, as_expr, binary
+from petrigsmp.net.errors import NetError, brief, suggestion
+from petrigsmp.net.expr import MAX_DEPTH, ONE, ZERO, Const, Expr, Name, as_expr, binary, too_deep
 from petrigsmp.net.measures import MEASURES, Measure, as_measure
 from petrigsmp.net.scipy_delay import ScipyDelay
 from petrigsmp.net.text import COMPARISON, NOT, OR, POWER, SIGN, STRENGTH
@@ -75,8 +75,7 @@ def _parse(text: str, convert: Callable[[Any], Any], functions: Mapping[str, Cal
         problem = "it is nested too deeply"
     except NetError as error:
         problem = str(error)
-    shown = text if len(text) <= 120 else text[:117] + "..."
-    raise NetError(f"cannot read {shown!r}: {problem}")
+    raise NetError(f"cannot read {brief(text)!r}: {problem}")
 
 
 class _Parser:
@@ -129,13 +128,15 @@ class _Parser:
     def operation(self, at_least: int) -> Any:
         self.depth += 1
         if self.depth > 2 * MAX_DEPTH:  # a level of a tree can take an operand and a bracket
-            raise NetError(f"an expression is nested more than {MAX_DEPTH} deep")
+            raise too_deep()
         left = self.operand(at_least)
         compared = None  # the right side of the last comparison, for a chain such as a < b < c
         while (strength := STRENGTH.get(self.token, 0)) >= at_least:
             op = self.advance()
             right = as_expr(self.operation(SIGN if strength == POWER else strength + 1))
             if strength == COMPARISON and compared is not None:
+                if compared.uses("draw"):
+                    raise NetError("a draw between two comparisons would be drawn twice")
                 left = binary("and", left, binary(op, compared, right))
             else:
                 left = binary(op, as_expr(left), right)
@@ -162,16 +163,14 @@ class _Parser:
                 return [value, *self.items(")")]
             self.expect(")")
             return value
+        if self.kind == "word" and self.next_is("(") and not keyword.iskeyword(self.token):
+            return self.call(self.advance())
         return self.word()
 
-    def word(self) -> Any:
+    def word(self) -> Expr:
         if self.token in _LITERALS:
             return _LITERALS[self.advance()]
-        if self.kind != "word" or keyword.iskeyword(self.token):
-            self.refuse()
-        if self.next_is("("):
-            return self.call(self.advance())
-        if "." in self.token:
+        if self.kind != "word" or keyword.iskeyword(self.token) or "." in self.token:
             self.refuse()
         return Name(self.advance())
 

@@ -5,10 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from typing import Any
+from uuid import uuid4
+from weakref import WeakKeyDictionary
 
 from petrigsmp.net.delays import Delay, literal
 from petrigsmp.net.errors import NetError, suggestion
 from petrigsmp.net.text import format_number
+
+# What stands for the content of a distribution that has no text. Unlike id(), it survives pickling.
+_IDENTITIES: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 class ScipyDelay(Delay):
@@ -18,7 +23,7 @@ class ScipyDelay(Delay):
     delay runs, but cannot be written to a file.
     """
 
-    __slots__ = ("discrete", "distribution", "support", "text")
+    __slots__ = ("discrete", "distribution", "identity", "support", "text")
 
     def __init__(self, distribution: Any) -> None:
         import numpy as np
@@ -42,6 +47,7 @@ class ScipyDelay(Delay):
         self.text = None
         if isinstance(name, str) and type(getattr(stats, name, None)) is type(family):
             self.text = _spell(name, getattr(distribution, "args", ()), getattr(distribution, "kwds", {}))
+        self.identity = self.text or _identity(distribution)
         super().__init__()
         if math.isnan(low) or math.isnan(high):
             raise NetError(f"{self}: the parameters are not valid")
@@ -91,10 +97,17 @@ class ScipyDelay(Delay):
 
     @property
     def key(self) -> Hashable:
-        return ("scipy", self.text or id(self.distribution))
+        return ("scipy", self.identity)
 
     def __repr__(self) -> str:
         return self.text or f"<{type(getattr(self.distribution, 'dist', self.distribution)).__name__}>"
+
+
+def _identity(distribution: Any) -> str:
+    try:
+        return _IDENTITIES.setdefault(distribution, uuid4().hex)
+    except TypeError:  # it cannot be hashed
+        return uuid4().hex
 
 
 def _spell(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> str | None:
