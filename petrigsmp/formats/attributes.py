@@ -1,0 +1,157 @@
+"""A net as attributes of a graph, its nodes and its edges: version 1 of our format.
+
+A value is a number, a bool or text. What has no text, such as a Python function, stays the object it is.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+from petrigsmp.formats.report import short
+from petrigsmp.formats.values import INFINITY_WORDS
+from petrigsmp.net.delays import Delay, Mixture
+from petrigsmp.net.edges import places_by_kind
+from petrigsmp.net.errors import FormatError
+from petrigsmp.net.expr import Call, Const, Draw, Expr, Name, constant
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import ROLES, Event, Place
+from petrigsmp.net.scipy_delay import ScipyDelay
+from petrigsmp.net.text import format_name
+
+VERSION = 1
+VERSION_KEY = "petrigsmp_format"
+NO_KIND = "none"  # of an output arc that only gives back what an input took
+
+Attributes: TypeAlias = dict[str, Any]
+
+
+def graph_attributes(net: Net) -> Attributes:
+    """Return what belongs to the net as a whole."""
+    data: Attributes = {VERSION_KEY: VERSION, "name": quote(net.name)}
+    params = {name: Const(param.value) for name, param in net.params.items()}
+    for key, table in (("params", params), ("flows", net.flows), ("measures", net.measures)):
+        if table:
+            data[key] = _equations(table, "\n")
+    return data
+
+
+def node_attributes(node: Place | Event) -> Attributes:
+    """Return what a place or an event says, but for its name and arcs. Defaults are left out."""
+    data = _place_attributes(node) if isinstance(node, Place) else _event_attributes(node)
+    if node.label is not None:
+        data["label"] = quote(node.label)
+        if node.label in ("", node.name):  # which is what other tools make of a node without a label
+            data["labelled"] = True
+    if node.position is not None:
+        data["x"], data["y"] = node.position
+    return data
+
+
+def _place_attributes(place: Place) -> Attributes:
+    data = {"kind": "place", "bipartite": 0, "tokens": spell(place.tokens)}
+    if place.capacity is not None:
+        data["capacity"] = spell(place.capacity)
+    if place.real:
+        data["real"] = True
+    return data
+
+
+def _event_attributes(event: Event) -> Attributes:
+    data = {"kind": "event", "bipartite": 1, "delay": spell(event.delay)}
+    for key, value in (("first", event.first), ("guard", event.guard)):
+        if value is not None:
+            data[key] = spell(value)
+    if event.assign:
+        data["assign"] = _equations(event.assign, "; ")
+    if event.cases:
+        data["cases"] = _cases(event)
+    for key, expr in (("speed", event.speed), ("servers", event.servers), ("weight", event.weight)):
+        if constant(expr) != 1:
+            data[key] = spell(expr)
+    for key, default in (("memory", "enabling"), ("on_change", "follow"), ("priority", 0)):
+        if getattr(event, key) != default:
+            data[key] = getattr(event, key)
+    return data
+
+
+def edge_attributes(event: Event, places: Mapping[str, Place]) -> Iterator[tuple[str, str, Attributes]]:
+    """Yield source, target and attributes of an event's arcs, then of the derived edges that no arc is."""
+    derived = {(place, kind): True for kind, ends in places_by_kind(event, places).items() for place in ends}
+    groups: list[tuple[str, Mapping[str, Expr], Attributes]]
+    groups = [(role, getattr(event, field), {}) for role, field in ROLES.items()]
+    groups += [("output", case.outputs, {"case": index}) for index, case in enumerate(event.cases, 1)]
+    for role, arcs, extra in groups:
+        kind = "modify" if role == "output" else "enabling"
+        for place, count in arcs.items():
+            data = {"kind": NO_KIND, "role": role, "multiplicity": spell(count), **extra}
+            if (place, kind) in derived:
+                data["kind"], derived[place, kind] = kind, False
+            yield (event.name, place, data) if role == "output" else (place, event.name, data)
+    for (place, kind), is_no_arc in derived.items():
+        if is_no_arc:
+            ends = (event.name, place) if kind == "modify" else (place, event.name)
+            yield *ends, {"kind": kind}
+
+
+def spell(formula: Any) -> Any:
+    """Return an expression, delay or measure as a number or as text, or itself if it has no text."""
+    if type(formula) is Const and math.isfinite(value := formula.value):
+        return int(value) if value == int(value) and abs(value) < 2**53 else value
+    if isinstance(formula, Name) and formula.name.lower() in INFINITY_WORDS:
+        return f"`{formula.name}`"
+    return str(formula) if _has_text(formula) else formula
+
+
+def _has_text(formula: Any) -> bool:
+    if isinstance(formula, Expr):
+        return not any(
+            isinstance(node, Call) or (isinstance(node, Draw) and not _has_family(node.delay))
+            for node in formula.walk()
+        )
+    return (not isinstance(formula, Delay) or _has_family(formula)) and all(map(_has_text, formula.args))
+
+
+def _has_family(delay: Delay) -> bool:
+    if isinstance(delay, Mixture):
+        return all(map(_has_family, delay.components))
+    return not isinstance(delay, ScipyDelay) or delay.text is not None
+
+
+def check_text(data: Attributes) -> Attributes:
+    """Return attributes after checking that a file can hold them."""
+    for key, value in data.items():
+        if not isinstance(value, str | int | float):
+            raise FormatError(
+                f"its {key} cannot be written to a file: {short(value)} holds a Python function (fn.call) "
+                "or a distribution that is not one of those named in scipy.stats"
+            )
+    return data
+
+
+def _equations(table: Mapping[str, Any], separator: str) -> Any:
+    if not all(map(_has_text, table.values())):
+        return dict(table)
+    return separator.join(f"{format_name(name)} = {value}" for name, value in table.items())
+
+
+def _cases(event: Event) -> Any:
+    lines = []
+    for case in event.cases:
+        assign = _equations(case.assign, "; ")
+        if not isinstance(assign, str) or not _has_text(case.weight):
+            return [(case.weight, dict(case.assign)) for case in event.cases]
+        lines.append(f"{case.weight}: {assign}" if assign else str(case.weight))
+    return "\n".join(lines)
+
+
+def quote(text: str) -> str:
+    """Return a name or label so that it survives the trimming of spaces: in backticks if it has to be."""
+    if text == text.strip() and not text.startswith("`"):
+        return text
+    return "`" + text.replace("`", "``") + "`"
+
+
+def unquote(text: str) -> str:
+    """Undo `quote`."""
+    quoted = len(text) > 1 and text[0] == text[-1] == "`"
+    return text[1:-1].replace("``", "`") if quoted else text

@@ -1,0 +1,206 @@
+"""A net as a reader finds it: nodes and arcs by id, in any order, each with its line."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+from petrigsmp.formats.report import At, some, warn
+from petrigsmp.net.checks import Checker
+from petrigsmp.net.delays import Exponential, Together
+from petrigsmp.net.errors import FormatError, suggestion
+from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import ROLES, Case
+
+_DEFAULT_DELAY = Exponential(rate=1)
+_PLAIN = ("normal", "regular", "standard", "ordinary", "arc", "flow", "directed", "undirected")
+# What tools call the roles of arcs. None leaves it to the arc's direction.
+ROLE_WORDS: dict[str, str | None] = {
+    **dict.fromkeys(_PLAIN),
+    **dict.fromkeys(("input", "in"), "input"),
+    **dict.fromkeys(("output", "out"), "output"),
+    **dict.fromkeys(("test", "read"), "test"),
+    **dict.fromkeys(("inhibitor", "inhibition", "inhibit", "inhibitory", "tapninhibitor"), "inhibitor"),
+    "reset": "reset",
+}
+
+
+class Node:
+    """A place or an event. `options` collects the arguments of `Net.place` or `Net.event`."""
+
+    __slots__ = ("id", "is_place", "label", "line", "name", "options")
+
+    def __init__(self, id: Hashable, is_place: bool, line: int | None, label: str | None = None) -> None:
+        self.id, self.is_place, self.line, self.label = id, is_place, line, label
+        self.name = ""
+        self.options: dict[str, Any] = {}
+
+    @property
+    def at(self) -> At:
+        """Where it is, for messages."""
+        return At(self.line, "place" if self.is_place else "event", self.name or self.id)
+
+    def require(self, condition: Expr) -> None:
+        """Add a condition to the event's guard."""
+        guard = self.options.get("guard")
+        self.options["guard"] = condition if guard is None else binary("and", guard, condition)
+
+
+class Draft:
+    """Collects the parts of a net. `given` holds the caller's values for parameters."""
+
+    def __init__(self, name: str, given: Mapping[str, float]) -> None:
+        self.name, self.given = name, given
+        self.nodes: dict[Hashable, Node] = {}
+        self.params: dict[str, float] = {}
+        self.flows: dict[str, Any] = {}
+        self.measures: dict[str, Any] = {}
+        self.at = At(None, "the net")
+
+    def add(self, node: Node) -> Node:
+        """Add a node, whose id must be new."""
+        first = self.nodes.setdefault(node.id, node)
+        if first is not node:
+            raise node.at.error(f"its id is already that of the node at line {first.line}")
+        return node
+
+    def choose_names(self) -> None:
+        """Name each node that has no name: by its label where that is unique, else by its id."""
+        nameless = [node for node in self.nodes.values() if not node.name]
+        taken = {*self.params, *[node.name for node in self.nodes.values()]}
+        uses = Counter([node.label for node in nameless])
+        by_label, by_id = {}, []
+        for node in nameless:
+            if node.label and uses[node.label] == 1 and node.label not in taken:
+                by_label[node.label] = node
+            else:
+                by_id.append(node)
+        for node in by_id:  # the list grows where an id claims the name that a label had
+            node.name = str(node.id)
+            if node.name in by_label:
+                by_id.append(by_label.pop(node.name))
+        for label, node in by_label.items():
+            node.name = label
+        for node in nameless:
+            if node.label == node.name or not node.label:
+                node.label = None
+
+    def ends(self, source: Hashable, target: Hashable) -> tuple[Node, Node, bool]:
+        """Return the place and the event that an edge joins, and whether it starts at the place."""
+        first, second = self.nodes.get(source), self.nodes.get(target)
+        if first is None or second is None:
+            raise FormatError(f"there is no place or event with the id {target if first else source!r}")
+        if first.is_place == second.is_place:
+            raise FormatError(
+                f"it joins two {'places' if first.is_place else 'events'}, {first.name!r} and "
+                f"{second.name!r}, so the graph is no Petri net"
+            )
+        return (first, second, True) if first.is_place else (second, first, False)
+
+    def arc(
+        self, source: Hashable, target: Hashable, role: str | None, count: Expr = ONE, case: int | None = None
+    ) -> None:
+        """Add an arc. Without a role its direction gives it one. Cases count from 1."""
+        place, event, from_place = self.ends(source, target)
+        if role is None:
+            role = "input" if from_place else "output"
+        elif (role == "output") == from_place and role != "test":
+            way = "an event to a place" if from_place else "a place to an event"
+            raise FormatError(f"an arc with the role {role!r} must run from {way}")
+        if type(count) is Const and count.value < 0:
+            raise FormatError(f"its multiplicity is negative: {count}")
+        if case is None:
+            arcs = event.options.setdefault(ROLES.get(role, "resets"), {})
+        elif role == "output" and 1 <= case <= len(event.options.get("cases", ())):
+            arcs = event.options["cases"][case - 1].outputs
+        else:
+            raise FormatError(f"it is not an output of a case {case} of {event.name!r}")
+        if place.name in arcs:
+            if role in ("test", "inhibitor"):
+                raise FormatError(f"it is a second {role} arc between them; keep one, with its multiplicity")
+            count = plus(arcs[place.name], count)
+        arcs[place.name] = count
+
+    def build(self) -> Net:
+        """Return the net."""
+        net = Net(self.name)
+        # The attributes of a networkx graph may hold expressions in the places of the net that it came from.
+        net._check = Checker(net, strict=False)
+        with self.at:
+            for name, value in {**self.params, **self.given}.items():
+                net.param(name, value)
+        for node in self.nodes.values():
+            if node.is_place:
+                with node.at:
+                    net.place(node.name, label=node.label, **node.options)
+        with self.at:
+            for name, rate in self.flows.items():
+                net.flow(name, rate)
+        untimed = self._add_events(net)
+        with self.at:
+            for name, measure in self.measures.items():
+                net.measure(name, measure)
+        net._check = Checker(net)
+        self._check_given(net)
+        if untimed:
+            subject = "the net has" if len(untimed) == len(net.events) else f"the events {some(untimed)} have"
+            warn(f"{subject} no timing, so each event without any is exponential with rate 1 and one server")
+        return net
+
+    def _add_events(self, net: Net) -> list[str]:
+        """Add the events, and return the names of those that have no delay."""
+        untimed = []
+        for node in self._events_in_order(net):
+            options = node.options
+            if "delay" not in options:
+                untimed.append(node.name)
+                options["delay"] = _DEFAULT_DELAY
+            for place in options.pop("resets", ()):  # the place is emptied before the outputs arrive
+                options.setdefault("assign", {})[place] = options.get("outputs", {}).get(place, ZERO)
+            with node.at:
+                net.event(node.name, label=node.label, **options)
+        return untimed
+
+    def _events_in_order(self, net: Net) -> Iterator[Node]:
+        """Yield the events as they came, except for a joint that came before a member."""
+        late = []
+        for node in self.nodes.values():
+            delay = node.options.get("delay")
+            if type(delay) is Together and not all(member in net.events for member in delay.members):
+                late.append(node)
+            elif not node.is_place:
+                yield node
+        yield from late
+
+    def _check_given(self, net: Net) -> None:
+        """Refuse a value of the caller's for a name that the file neither declares nor uses."""
+        extra = [name for name in self.given if name not in self.params]
+        used = {name for expr in expressions(net) for name in expr.names} if extra else ()
+        for name in extra:
+            if name not in used:
+                raise FormatError(f"the net has no parameter named {name!r}{suggestion(name, self.params)}")
+
+
+def expressions(net: Net) -> Iterator[Expr]:
+    """Yield every expression of a net."""
+    for place in net.places.values():
+        yield from (expr for expr in (place.tokens, place.capacity) if expr is not None)
+    for event in net.events.values():
+        yield from event.expressions()
+    yield from net.flows.values()
+    for measure in net.measures.values():
+        yield from measure.args
+
+
+def plus(first: Expr, second: Expr) -> Expr:
+    """Return a sum, which is a number if both terms are."""
+    if type(first) is Const and type(second) is Const:
+        return Const(first.value + second.value)
+    return binary("+", first, second)
+
+
+def new_case(weight: Any, assign: Any) -> Case:
+    """Return a case to which `Draft.arc` can add outputs."""
+    return Case(weight, outputs={}, assign=assign)

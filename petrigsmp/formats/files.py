@@ -1,0 +1,125 @@
+"""Reading and writing nets in any of the formats."""
+
+import gc
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+from petrigsmp.formats.atomic import as_path, atomic_file
+from petrigsmp.formats.document import MAX_BYTES, Document
+from petrigsmp.formats.graphml import read_graphml
+from petrigsmp.formats.graphml_writer import graphml_lines
+from petrigsmp.net.checks import check_choice
+from petrigsmp.net.errors import FormatError, NetError
+from petrigsmp.net.net import Net, parameter_value
+
+DIALECTS = ("prom", "pm4py", "pipe4", "pipe5", "storm", "untimed")
+_WRITERS: dict[str, Callable[[Net], list[str]]] = {".graphml": graphml_lines}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    params: Mapping[str, float] | None = None,
+    name: str | None = None,
+    dialect: str | None = None,
+) -> Net:
+    """Read a net from a GraphML, PNML or GreatSPN PNPRO file. The content tells which, not the extension.
+
+    Parameters
+    ----------
+    params
+        Values for the net's parameters, in place of the file's. A GreatSPN template may have no other.
+    name
+        Which net, if the file holds several.
+    dialect
+        Which tool's meaning a PNML file has, where the file cannot tell: "prom", "pm4py", "pipe4", "pipe5"
+        or "storm". "untimed" reads its structure alone.
+
+    Raises
+    ------
+    FormatError
+        If the file holds no net, or something that changes behaviour and is not supported.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> net = pg.Net("source")
+    >>> arrive = net.event("arrive", pg.Exponential(rate=net.param("rate", 1)))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pg.write(net, path := pathlib.Path(folder, "source.graphml"))
+    ...     pg.read(path, params={"rate": 2}).params["rate"]
+    Param('rate', 2.0)
+    """
+    file = as_path(path)
+    if not isinstance(params, Mapping | None):
+        raise NetError(f"params takes {{name: value}}, not {params!r}")
+    given = {getattr(key, "name", key): parameter_value(key, value) for key, value in (params or {}).items()}
+    try:
+        if dialect is not None:
+            dialect = check_choice(str(dialect).lower(), "dialect", DIALECTS)
+        with _no_collection():
+            return _read(Document(file), given, name, dialect)
+    except (FormatError, NetError) as error:
+        raise FormatError(f"{file}: {error}") from None
+    except RecursionError:
+        raise FormatError(f"{file}: a formula is nested too deeply") from None
+
+
+def _read(document: Document, params: Mapping[str, float], name: str | None, dialect: str | None) -> Net:
+    if document.root not in ("graphml", "project"):
+        raise FormatError(
+            f"the file is not GraphML, PNML or PNPRO: its outermost element is <{document.root}>"
+        )
+    if dialect is not None:
+        raise FormatError("a dialect applies to PNML only, and this file is not PNML")
+    return read_graphml(document, params, name)
+
+
+def write(net: Net, path: str | os.PathLike[str]) -> None:
+    """Write a net in the format of the path's extension: .graphml, .pnml or .pnpro.
+
+    GraphML holds any net without Python functions. The same net always gives the same bytes, and a failure
+    leaves what was at the path.
+
+    Raises
+    ------
+    FormatError
+        If the format would lose some of the net's meaning.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> net = pg.Net("decay")
+    >>> decay = net.event("decay", pg.Exponential(rate=2), inputs=net.place("atoms", 10))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pg.write(net, path := pathlib.Path(folder, "decay.pnml"))
+    ...     pg.read(path) == net
+    True
+    """
+    if not isinstance(net, Net):
+        raise FormatError(f"write takes a net and then a path, not {net!r} first")
+    file = as_path(path)
+    try:
+        if file.suffix.lower() not in _WRITERS:
+            raise FormatError(f"the extension gives the format, and must be one of {', '.join(_WRITERS)}")
+        with _no_collection():
+            lines = [f"{line}\n".encode() for line in _WRITERS[file.suffix.lower()](net)]
+        if sum(map(len, lines)) > MAX_BYTES:
+            raise FormatError(f"it would pass the limit of {MAX_BYTES // 2**20} MiB on files that are read")
+    except (FormatError, NetError) as error:
+        raise FormatError(f"cannot write {file}: {error}") from None
+    with atomic_file(file) as output:
+        output.writelines(lines)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Pause the cycle collector, which would scan a large net many times over while it is built."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
