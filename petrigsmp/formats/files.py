@@ -9,12 +9,20 @@ from petrigsmp.formats.atomic import as_path, atomic_file
 from petrigsmp.formats.document import MAX_BYTES, Document
 from petrigsmp.formats.graphml import read_graphml
 from petrigsmp.formats.graphml_writer import graphml_lines
+from petrigsmp.formats.pnml.reader import read_pnml
+from petrigsmp.formats.pnml.writer import pnml_lines
+from petrigsmp.formats.pnpro.reader import read_pnpro
+from petrigsmp.formats.pnpro.writer import pnpro_lines
 from petrigsmp.net.checks import check_choice
 from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.net import Net, parameter_value
 
 DIALECTS = ("prom", "pm4py", "pipe4", "pipe5", "storm", "untimed")
-_WRITERS: dict[str, Callable[[Net], list[str]]] = {".graphml": graphml_lines}
+_WRITERS: dict[str, Callable[[Net], list[str]]] = {
+    ".graphml": graphml_lines,
+    ".pnml": pnml_lines,
+    ".pnpro": pnpro_lines,
+}
 
 
 def read(
@@ -67,13 +75,15 @@ def read(
 
 
 def _read(document: Document, params: Mapping[str, float], name: str | None, dialect: str | None) -> Net:
+    if document.root == "pnml":
+        return read_pnml(document, params, name, dialect)
     if document.root not in ("graphml", "project"):
         raise FormatError(
             f"the file is not GraphML, PNML or PNPRO: its outermost element is <{document.root}>"
         )
     if dialect is not None:
         raise FormatError("a dialect applies to PNML only, and this file is not PNML")
-    return read_graphml(document, params, name)
+    return (read_graphml if document.root == "graphml" else read_pnpro)(document, params, name)
 
 
 def write(net: Net, path: str | os.PathLike[str]) -> None:

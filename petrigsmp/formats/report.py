@@ -6,7 +6,7 @@ from collections.abc import Collection
 from itertools import islice
 from types import TracebackType
 
-from petrigsmp.net.errors import FormatError, NetError
+from petrigsmp.net.errors import FormatError, NetError, brief
 
 _LISTED = 5
 
@@ -59,5 +59,4 @@ def some(names: Collection[object], most: int = _LISTED) -> str:
 
 def short(value: object) -> str:
     """Return a value from a file as a message quotes it."""
-    text = repr(value)
-    return text if len(text) <= 120 else text[:117] + "..."
+    return brief(repr(value))

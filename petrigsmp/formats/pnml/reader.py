@@ -1,0 +1,105 @@
+"""Reading PNML."""
+
+from collections.abc import Mapping
+
+from petrigsmp.formats import values
+from petrigsmp.formats.document import Document, Element, attribute, choose_net
+from petrigsmp.formats.draft import Draft, Node
+from petrigsmp.formats.pnml import own, pipe, prom
+from petrigsmp.formats.pnml.dialect import Dialect
+from petrigsmp.formats.pnml.structure import Item, Structure, label_text
+from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.net.errors import FormatError
+from petrigsmp.net.expr import ZERO
+from petrigsmp.net.net import Net
+
+
+def read_pnml(document: Document, params: Mapping[str, float], name: str | None, dialect: str | None) -> Net:
+    """Return the net of a PNML file."""
+    nets = _chosen_nets(document.tree(), name)
+    structure = Structure(nets, dialect == "untimed")
+    draft = Draft(_name(nets[0]), params)
+    draft.at = At(nets[0].sourceline, "the net")
+    reader = _dialect(structure, draft, dialect)
+    nodes = [
+        (item, _node(item, reader)) for side in ("place", "transition") for item in structure.items[side]
+    ]
+    if not nodes and not isinstance(reader, own.Own):
+        raise draft.at.error("it has no places or transitions")
+    draft.choose_names()
+    for item, node in nodes:
+        with item.at:
+            reader.place(item, node) if node.is_place else reader.transition(item, node)
+        if node.id in structure.refined and not node.is_place:
+            node.require(ZERO)  # the transitions of its page do its work
+    for item in structure.items["arc"]:
+        with item.at:
+            reader.arc(
+                item, *[structure.resolve(attribute(item.element, end)) for end in ("source", "target")]
+            )
+    reader.finish()
+    structure.warn_of_unread()
+    return draft.build()
+
+
+def _name(net: Element) -> str:
+    label = net.find("{*}name")
+    return attribute(net, "id") if label is None else label_text(label)
+
+
+def _chosen_nets(root: Element, name: str | None) -> list[Element]:
+    nets = [*root.iterfind("{*}net"), *root.iterfind("{*}module/{*}net")]
+    named = [(_name(net), net) for net in nets]
+    if name is None and len(nets) > 1 and _are_apart(nets):
+        warn(f"the file holds the nets {some([key for key, _ in named])}, read side by side; name= picks one")
+        return nets
+    return [choose_net(named, name, {attribute(net, "id"): net for net in nets})]
+
+
+def _are_apart(nets: list[Element]) -> bool:
+    """Tell whether nets can stand in one: no id is in two of them, and none has settings of its own."""
+    ids = [id for net in nets for id in {node.get("id") for node in net.iter("{*}place", "{*}transition")}]
+    has_settings = any(
+        net.find(f"{{*}}{tag}") is not None for net in nets for tag in ("toolspecific", "token")
+    )
+    return len(set(ids)) == len(ids) and not has_settings
+
+
+def _dialect(structure: Structure, draft: Draft, dialect: str | None) -> Dialect:
+    if structure.block(own.TOOL) is not None or any(
+        item.block(own.TOOL) is not None for item in structure.all_items() if item.blocks
+    ):
+        return own.Own(structure, draft)
+    if prom.is_prom(structure) and not structure.untimed:
+        if dialect not in (None, "prom", "pm4py"):
+            raise draft.at.error(f'it has the timing of ProM or pm4py, so dialect="{dialect}" does not fit')
+        return prom.Prom(structure, draft, dialect)
+    stated = dialect if dialect in ("pipe4", "pipe5", "storm") else None
+    if stated or pipe.is_pipe(structure):
+        return pipe.Pipe(structure, draft, stated)
+    return Dialect(structure, draft)
+
+
+def _node(item: Item, reader: Dialect) -> Node:
+    with item.at:
+        node = reader.draft.add(Node(item.id, item.at.what == "place", item.at.line))
+        _check_supported(item, node.is_place)
+        reader.name(item, node)
+        position = item.parts["graphics"].find("{*}position") if "graphics" in item.parts else None
+        if position is not None and attribute(position, "x") and attribute(position, "y"):
+            node.options["position"] = [values.number(position.get(axis), axis) for axis in "xy"]
+    return node
+
+
+def _check_supported(item: Item, is_place: bool) -> None:
+    if is_place:
+        if "type" in item.parts and "".join(item.parts["type"].itertext()).strip() != "channel":
+            raise FormatError("it has a <type> of token; coloured nets are not supported")
+        return
+    guard = attribute(item.element, "guard")
+    guard = guard or ("".join(item.parts["guard"].itertext()).strip() if "guard" in item.parts else "")
+    if guard.lower() not in ("", "true"):
+        raise FormatError(f"its data guard {short(guard)} is not supported")
+    kind = item.text("type") or attribute(item.element, "type")
+    if kind.lower() not in ("", "and", "normal"):
+        raise FormatError(f"a transition of the type {short(kind)} is not supported")

@@ -1,0 +1,133 @@
+"""Writing standard PNML, with timing and formulas in blocks of our own."""
+
+from collections.abc import Iterator
+from itertools import count
+
+from petrigsmp.formats.attributes import (
+    VERSION,
+    VERSION_KEY,
+    Attributes,
+    check_text,
+    graph_attributes,
+    node_attributes,
+    quote,
+    spell,
+)
+from petrigsmp.formats.constants import evaluate, is_fixed
+from petrigsmp.formats.markup import DECLARATION, escape, identifiers, start_tag
+from petrigsmp.formats.plain import cannot_express, check_plain
+from petrigsmp.formats.pnml.own import TOOL
+from petrigsmp.formats.report import At
+from petrigsmp.net.checks import is_count
+from petrigsmp.net.errors import FormatError
+from petrigsmp.net.expr import Expr, constant
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import ROLES, Event, Place
+
+_GRAMMAR = "http://www.pnml.org/version-2009/grammar"
+# The standard has no inhibitor arc. The first spelling is PIPE's, the second ProM's and pm4py's.
+_INHIBITOR = ['<type value="inhibitor"/>', "<arctype><text>inhibitor</text></arctype>"]
+_IN_STANDARD_LABELS = ("kind", "bipartite", "x", "y", "name", VERSION_KEY)
+
+
+def pnml_lines(net: Net) -> list[str]:
+    """Return the lines of a net's PNML."""
+    check_plain(net, "PNML")
+    writer = _Writer(net)
+    with At(None, "the net"):
+        lines = [
+            DECLARATION,
+            f'<pnml xmlns="{_GRAMMAR}/pnml">',
+            f'  <net id="net" type="{_GRAMMAR}/ptnet">',
+            f"    {_label('name', quote(net.name))}",
+            *_block(check_text(graph_attributes(net)), "    "),
+            '    <page id="page">',
+        ]
+    for name, place in net.places.items():
+        with At(None, "place", name):
+            lines += writer.place(place)
+    for name, event in net.events.items():
+        with At(None, "event", name):
+            lines += writer.transition(event)
+    for name, event in net.events.items():
+        with At(None, "event", name):
+            lines += writer.arcs(event)
+    return [*lines, "    </page>", "  </net>", "</pnml>"]
+
+
+class _Writer:
+    def __init__(self, net: Net) -> None:
+        self.params = {name: param.value for name, param in net.params.items()}
+        self.ids = identifiers([*net.places, *net.events], reserved=("net", "page"))
+        taken = set(self.ids.values())
+        self.arc_ids = (id for index in count(1) if (id := f"arc{index}") not in taken)
+
+    def place(self, place: Place) -> list[str]:
+        data = node_attributes(place)
+        labels = [_label("initialMarking", tokens)] if (tokens := self.number(place.tokens)) else []
+        if constant(place.tokens) is not None:
+            del data["tokens"]
+        if place.capacity is not None:
+            labels.append(_label("capacity", capacity := self.number(place.capacity)))
+            if capacity == 0:
+                raise cannot_express("PNML", "a capacity of 0, which its tools read as no limit")
+            if constant(place.capacity) is not None:
+                del data["capacity"]
+        return self.node("place", place, labels, data)
+
+    def transition(self, event: Event) -> list[str]:
+        if event.guard is not None:
+            raise cannot_express("PNML", "a guard")
+        return self.node("transition", event, [], node_attributes(event))
+
+    def node(self, tag: str, node: Place | Event, labels: list[str], data: Attributes) -> list[str]:
+        inside = [_label("name", quote(node.name)), *labels]
+        if node.position is not None:
+            inside.append('<graphics><position x="{!r}" y="{!r}"/></graphics>'.format(*node.position))
+        return _element(tag, {"id": self.ids[node.name]}, [*inside, *_block(data)])
+
+    def arcs(self, event: Event) -> Iterator[str]:
+        for role, field in ROLES.items():
+            for place, multiplicity in getattr(event, field).items():
+                if role == "test" and place in event.inputs:
+                    raise cannot_express("PNML", f"both a test and an input arc from {place!r}")
+                if role != "output":
+                    yield from self.arc(place, event.name, role, multiplicity)
+                if role in ("output", "test"):  # to other tools a test takes its tokens and gives them back
+                    yield from self.arc(event.name, place, role, multiplicity)
+
+    def arc(self, source: str, target: str, role: str, multiplicity: Expr) -> list[str]:
+        if not is_fixed(multiplicity, self.params):
+            raise cannot_express("PNML", f"the multiplicity {multiplicity}, which depends on the marking")
+        number = self.number(multiplicity)
+        inside = [] if number == 1 else [_label("inscription", number)]
+        inside += _INHIBITOR if role == "inhibitor" else []
+        data: Attributes = {"role": role} if role == "test" else {}
+        if constant(multiplicity) is None:
+            data["multiplicity"] = spell(multiplicity)
+        ends = {"id": next(self.arc_ids), "source": self.ids[source], "target": self.ids[target]}
+        return _element("arc", ends, [*inside, *(_block(data) if data else [])])
+
+    def number(self, expr: Expr) -> int:
+        value = evaluate(expr, self.params)
+        if not is_count(value):
+            raise FormatError(f"{expr} is {value}, which is no number of tokens")
+        return int(value)
+
+
+def _label(tag: str, value: object) -> str:
+    return f"<{tag}><text>{escape(value)}</text></{tag}>"
+
+
+def _block(data: Attributes, indent: str = "") -> list[str]:
+    start = f'{indent}<toolspecific tool="{TOOL}" version="{VERSION}"'
+    items = [
+        f"{indent}  <{key}>{escape(data[key])}</{key}>" for key in data if key not in _IN_STANDARD_LABELS
+    ]
+    return [f"{start}>", *items, f"{indent}</toolspecific>"] if items else [f"{start}/>"]
+
+
+def _element(tag: str, attributes: dict[str, str], inside: list[str]) -> list[str]:
+    if not inside:
+        return ["      " + start_tag(tag, attributes, "/>")]
+    return ["      " + start_tag(tag, attributes), *[f"        {line}" for line in inside], f"      </{tag}>"]

@@ -1,0 +1,228 @@
+"""Reading GreatSPN's expressions.
+
+The language is typed: `/` between integers rounds towards 0 where an integer is expected, as in a marking or
+a comparison, and not in a rate. So each piece is read both ways, and its place in the file picks one.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, NoReturn
+
+from petrigsmp.formats.constants import can_be_negative
+from petrigsmp.formats.report import short
+from petrigsmp.net import fn
+from petrigsmp.net.errors import FormatError, NetError
+from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, ONE, ZERO, Const, Expr, Op, binary, too_deep
+
+_TOKEN = re.compile(
+    r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|#?\s*+[^\W\d]\w*+|<->|->|&&|\|\||[<>=!]=|\S"
+)
+_STRENGTH = {
+    "<->": 1,
+    "->": 2,
+    "||": 3,
+    "&&": 4,
+    **dict.fromkeys(COMPARISONS, 6),
+    "+": 7,
+    "-": 7,
+    "*": 8,
+    "/": 8,
+}
+_NOT, _SIGN = 5, 9
+DENSITIES = {"I": 1, "R": 2, "Uniform": 2, "Triangular": 2, "Erlang": 2, "TruncatedExp": 2, "Pareto": 2}
+
+
+class Value(NamedTuple):
+    """An expression read as a real and, if all its parts are integers, as an integer."""
+
+    real: Expr
+    integer: Expr | None = None
+
+    @property
+    def whole(self) -> Expr:
+        """What it is where an integer is expected."""
+        return self.real if self.integer is None else self.integer
+
+
+def _towards_zero(quotient: Expr) -> Expr:
+    if can_be_negative(quotient):
+        return fn.where(quotient < 0, fn.ceil(quotient), fn.floor(quotient))
+    return fn.floor(quotient)
+
+
+def _remainder(a: Expr, b: Expr) -> Expr:
+    return a - b * _towards_zero(a / b) if can_be_negative(a / b) else a % b
+
+
+def _both(real: Callable[..., Expr], integer: Callable[..., Expr] | None = None) -> Callable[..., Value]:
+    """Return an operation that gives an integer when its operands are integers."""
+
+    def apply(*args: Value) -> Value:
+        as_real = real(*[arg.real for arg in args])
+        if any(arg.integer is None for arg in args):
+            return Value(as_real)
+        if integer is None and all(arg.integer is arg.real for arg in args):
+            return Value(as_real, as_real)
+        return Value(as_real, (integer or real)(*[arg.integer for arg in args]))
+
+    return apply
+
+
+def _integer(expr: Expr) -> Value:
+    return Value(expr, expr)
+
+
+def _real(function: Callable[[Expr], Expr]) -> Callable[[Value], Value]:
+    return lambda arg: Value(function(arg.real))
+
+
+def _choice(condition: Value, then: Value, otherwise: Value) -> Value:
+    return _both(lambda a, b: fn.where(condition.real, a, b))(then, otherwise)
+
+
+_divide = _both(lambda a, b: a / b, lambda a, b: _towards_zero(a / b))
+_OPERATORS: dict[str, Callable[..., Value]] = {
+    "+": _both(lambda a, b: a + b),
+    "-": _both(lambda a, b: a - b),
+    "*": _both(lambda a, b: a * b),
+    "/": _divide,
+    "&&": lambda a, b: Value(a.real & b.real),
+    "||": lambda a, b: Value(a.real | b.real),
+    "->": lambda a, b: Value(~a.real | b.real),
+    "<->": lambda a, b: Value(binary("==", a.real, b.real)),
+}
+# By name and number of arguments.
+_FUNCTIONS: dict[tuple[str, int], Callable[..., Value]] = {
+    ("If", 3): _choice,
+    ("Min", 2): _both(fn.min),
+    ("Max", 2): _both(fn.max),
+    ("Mod", 2): _both(_remainder),
+    ("Pow", 2): _both(lambda a, b: a**b),
+    ("Fract", 2): _divide,
+    ("Abs", 1): _both(fn.abs),
+    ("Floor", 1): lambda x: _integer(fn.floor(x.real)),
+    ("Ceil", 1): lambda x: _integer(fn.ceil(x.real)),
+    ("Round", 1): lambda x: _integer(fn.floor(x.real + 0.5)),
+    ("Tan", 1): _real(lambda x: fn.sin(x) / fn.cos(x)),
+    **{(name.title(), 1): _real(getattr(fn, name)) for name in ("exp", "log", "sqrt", "sin", "cos")},
+}
+_TRUTH: Mapping[str, Expr] = {"true": ONE, "false": ZERO}
+
+
+def parse(text: str, look_up: Callable[[str], Value], density: bool = False) -> Value:
+    """Return what a text spells. `look_up` gives the value of "name" or "#place".
+
+    In a `density`, `x` and the named distributions become operators of their names.
+    """
+    try:
+        parser = _Parser(text, look_up, density)
+        value = parser.operation(1)
+        parser.expect("")
+        return value
+    except (FormatError, NetError) as error:
+        if hasattr(error, "line"):
+            raise
+        raise FormatError(f"cannot read {short(text)}: {error}") from None
+
+
+class _Parser:
+    """Precedence climbing over the tokens of one text."""
+
+    def __init__(self, text: str, look_up: Callable[[str], Value], density: bool) -> None:
+        self.tokens = (match[0] for match in _TOKEN.finditer(" ".join(text.split())))
+        self.look_up, self.density = look_up, density
+        # Constants are written out and roundings repeat their operand, so a short text can grow huge.
+        self.most_terms = 1000 + 10 * len(text)
+        self.token, self.depth = "", 0
+        self.advance()
+
+    def advance(self) -> str:
+        taken, self.token = self.token, next(self.tokens, "").replace(" ", "")
+        return taken
+
+    def accept(self, token: str) -> bool:
+        found = self.token == token
+        if found:
+            self.advance()
+        return found
+
+    def expect(self, token: str) -> None:
+        if not self.accept(token):
+            self.refuse()
+
+    def refuse(self) -> NoReturn:
+        if self.token == "<":
+            raise FormatError("it has a colour in angle brackets; coloured nets are not supported")
+        raise FormatError(f"unexpected {short(self.token)}" if self.token else "it ends too soon")
+
+    def operation(self, at_least: int) -> Value:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise too_deep()
+        left = self.operand()
+        while (strength := _STRENGTH.get(self.token, 0)) >= at_least:
+            op, right = self.advance(), self.operation(strength + 1)
+            left = _compare(op, left, right) if op in COMPARISONS else _OPERATORS[op](left, right)
+        if max(left.real.size, left.whole.size) > self.most_terms:
+            raise FormatError(f"it has more than {self.most_terms} terms when it is written out")
+        self.depth -= 1
+        return left
+
+    def operand(self) -> Value:
+        if self.accept("!"):
+            return Value(~self.operation(_NOT).real)
+        if self.accept("-"):
+            return _both(lambda x: -x)(self.operation(_SIGN))
+        if self.accept("("):
+            return self.closed(")")
+        if self.accept("when"):
+            return self.cases()
+        if self.token.lstrip(".")[:1] in tuple("0123456789"):
+            value = float(text := self.advance())
+            return _integer(Const(value)) if text.isdecimal() else Value(Const(value))
+        if not self.token.lstrip("#").replace("_", "a")[:1].isalnum():
+            self.refuse()
+        return self.word(self.advance())
+
+    def closed(self, end: str) -> Value:
+        value = self.operation(1)
+        self.expect(end)
+        return value
+
+    def cases(self) -> Value:
+        """Read the rest of "when c: a; when d: b; ever e;"."""
+        branches = [(self.closed(":"), self.closed(";"))]
+        while self.accept("when"):
+            branches.append((self.closed(":"), self.closed(";")))
+        self.expect("ever")
+        value = self.closed(";")
+        for condition, then in reversed(branches):
+            value = _choice(condition, then, value)
+        return value
+
+    def word(self, name: str) -> Value:
+        if self.accept("["):
+            return self.call(name)
+        if self.density and name == "x":
+            return Value(Op("x", []))
+        try:
+            return self.look_up(name)
+        except FormatError:
+            if name.lower() not in _TRUTH:
+                raise
+            return Value(_TRUTH[name.lower()])
+
+    def call(self, name: str) -> Value:
+        counts = {**dict(iter(_FUNCTIONS)), **(DENSITIES if self.density else {})}
+        if name not in counts:
+            raise FormatError(f"the function {short(name)} is not supported")
+        args = [self.closed("]" if index == counts[name] else ",") for index in range(1, counts[name] + 1)]
+        if name in DENSITIES:
+            return Value(Op(name, [arg.real for arg in args]))
+        return _FUNCTIONS[name, len(args)](*args)
+
+
+def _compare(op: str, left: Value, right: Value) -> Value:
+    if left.integer is None or right.integer is None:
+        return Value(binary(op, left.real, right.real))
+    return Value(binary(op, left.integer, right.integer))

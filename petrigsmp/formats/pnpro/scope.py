@@ -1,0 +1,105 @@
+"""The constants, templates and places that the expressions of a GreatSPN net can name."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from petrigsmp.formats import values
+from petrigsmp.formats.constants import evaluate
+from petrigsmp.formats.document import Element, attribute, local
+from petrigsmp.formats.draft import Draft
+from petrigsmp.formats.pnpro.parser import Value, parse
+from petrigsmp.formats.report import At, short, warn
+from petrigsmp.net.errors import FormatError, suggestion
+from petrigsmp.net.expr import Const, Name
+
+OWN_NAME = "petrigsmp-name"  # holds a name of ours that GreatSPN does not allow
+
+
+class Scope:
+    """Makes parameters of the constants and templates that are numbers, and writes out the others."""
+
+    def __init__(self, draft: Draft, symbols: list[Element], assigned: Mapping[str, set[str]]) -> None:
+        self.draft, self.assigned = draft, assigned
+        self.symbols: dict[str, Element] = {}
+        self.values: dict[str, Value | None] = {}  # None while a symbol is being worked out
+        self.used: set[str] = set()
+        for element in symbols:
+            if self.symbols.setdefault(attribute(element, "name"), element) is not element:
+                raise _at(element).error("its name is not its own")
+        for name, element in self.symbols.items():
+            if local(element) == "constant" or self._binding(element) is not None:
+                self._symbol(name)
+        self.used.clear()
+        self.params = {**draft.params, **draft.given}
+
+    def read(self, text: str, density: bool = False) -> Value:
+        """Return the value of an expression's text."""
+        number = values.as_float(text)
+        if number is None:
+            return values.with_decimal_commas(text, partial(parse, look_up=self._look_up, density=density))
+        return Value(Const(number), Const(number) if number.is_integer() else None)
+
+    def _look_up(self, name: str) -> Value:
+        if name.startswith("#"):
+            node = self.draft.nodes.get(name[1:])
+            if node is None or not node.is_place:
+                places = [str(id) for id, node in self.draft.nodes.items() if node.is_place]
+                raise FormatError(f"there is no place named {short(name[1:])}{suggestion(name[1:], places)}")
+            return Value(place := Name(node.name), place)
+        if name not in self.symbols:
+            raise FormatError(f"there is no constant named {short(name)}{suggestion(name, self.symbols)}")
+        self.used.add(name)
+        return self._symbol(name)
+
+    def _symbol(self, name: str) -> Value:
+        element = self.symbols[name]
+        if name not in self.values:
+            self.values[name] = None
+            with _at(element):
+                self.values[name] = self._define(element)
+        value = self.values[name]
+        if value is None:
+            raise _at(element).error("it is defined by way of itself")
+        return value
+
+    def _define(self, element: Element) -> Value:
+        name = element.get(OWN_NAME) or attribute(element, "name")
+        is_integer = attribute(element, "consttype", attribute(element, "type")).upper() == "INTEGER"
+        text = self._binding(element)
+        if text is None:
+            raise FormatError(f"it has no value; give one with params={{{name!r}: ...}}")
+        value = self.read(text)
+        expr = value.whole if is_integer else value.real
+        if not expr.names:
+            number = evaluate(expr, {})
+            self.draft.params[name] = values.whole(number, "its value") if is_integer else number
+            expr = Name(name)
+        return Value(expr, expr if is_integer else None)
+
+    def _binding(self, element: Element) -> str | None:
+        """Return the text of a symbol's value: the caller's, its own, or that of the project's measures."""
+        name = attribute(element, "name")
+        given = self.draft.given.get(element.get(OWN_NAME) or name)
+        if given is not None:
+            return repr(given)
+        assigned = self.assigned.get(name, set()) if local(element) == "template" else set()
+        own = attribute(element, "value") or attribute(element, "last-binding")
+        return own or (min(assigned) if len(assigned) == 1 else None)
+
+    def warn_of_other_values(self) -> None:
+        """Say which templates in use have another value in the project's measures."""
+        for name, element in self.symbols.items():
+            if name in self.used and local(element) == "template" and name not in self.draft.given:
+                value = self.params.get(name)
+                others = sorted(
+                    text for text in self.assigned.get(name, ()) if values.as_float(text) != value
+                )
+                if others:
+                    warn(
+                        f"the template {name!r} is read as {self._binding(element)}, its last binding, "
+                        f"though the project's measures give it {others[0]}; params= sets it"
+                    )
+
+
+def _at(element: Element) -> At:
+    return At(element.sourceline, local(element), attribute(element, "name"))
