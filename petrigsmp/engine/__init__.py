@@ -1,0 +1,8 @@
+"""Running nets: lowering them to tables, the compiled kernel, and what a run returns."""
+
+from petrigsmp.engine.readings import Clock
+from petrigsmp.engine.run import Run
+from petrigsmp.engine.simulation import Simulation, simulate
+from petrigsmp.engine.trace import Trace
+
+__all__ = ["Clock", "Run", "Simulation", "Trace", "simulate"]

@@ -1,0 +1,77 @@
+"""Putting the kernel's faults into words: the event, the time, what went wrong and the values involved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from petrigsmp.engine.kernel import requests
+from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.lower.code import REQUIREMENTS
+from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.net.errors import SimulationError, brief
+from petrigsmp.net.text import format_name, format_number
+
+_LISTED = 8
+
+
+def fault(plan: Plan, s: State) -> SimulationError:
+    """Return the error for the request that the kernel is making."""
+    request, index, value = s.request, s.request_index, s.request_value
+    lowered, e = plan.lowered, s.event
+    if request == requests.BAD_VALUE:
+        note = plan.code.notes[index]
+        problem = f"{note.what} must be {REQUIREMENTS[note.check]}, not {_shown(value)}"
+    elif request == requests.BAD_ARGUMENTS:
+        delay, start = lowered.laws.delays[index], s.arrays["laws"][index]["operands"]
+        values = s.arrays["arguments"][start : start + len(delay.args)].tolist()
+        negative = f"a delay cannot be negative, but it reaches {_shown(min(values))}"
+        problem = f"{brief(delay)}: {delay.problem(values) or negative}"
+    elif request == requests.BAD_RATE and index < 0:
+        e, problem = -1, "the rates add up to more than a float can hold"
+    elif request == requests.BAD_RATE:
+        e, problem = index, f"the rate must be finite and 0 or more, not {_shown(value)}"
+    elif request == requests.OVERFLOW:
+        problem = f"the count in {lowered.place_names[index]!r} overflows: {value:.17g} is past 2**53 - 1"
+    elif request == requests.NO_CASE:
+        problem = f"the weights of its cases sum to {_shown(value)}"
+    elif request == requests.ABOVE_BOUND:
+        problem = f"the hazard rate {_shown(value)} is above its bound of {_shown(s.scratch[0])}"
+    else:
+        rivals = s.arrays["rivals"]
+        tied = np.flatnonzero((rivals["position"] > 0) & (rivals["rank"] == rivals["rank"][index]))
+        e, problem = -1, f"{listing(plan, tied)} are tied, and each has weight 0"
+    return located(plan, s, e, problem)
+
+
+def located(plan: Plan, s: State, e: int, problem: str) -> SimulationError:
+    """Return an error about an event, with the time and the values that the event reads."""
+    lowered = plan.lowered
+    if not 0 <= e < len(lowered.event_names):
+        return SimulationError(f"at time {s.now:.12g}: {problem}")
+    event = lowered.net.events[lowered.event_names[e]]
+    names = list(
+        dict.fromkeys([*(name for expr in event.expressions() for name in expr.names), *event.inputs])
+    )
+    values = s.arrays["cells"]["value"]
+    shown = [f"{format_name(name)} = {_shown(values[lowered.cell_of[name]])}" for name in names[:_LISTED]]
+    context = f" (where {', '.join(shown)}{', ...' if len(names) > _LISTED else ''})" if shown else ""
+    return SimulationError(f"event {event.name!r} at time {s.now:.12g}: {problem}{context}")
+
+
+def stalled(plan: Plan, s: State, limit: int, firings: np.ndarray) -> SimulationError:
+    """Return the error for a run whose time has stopped advancing, given how often each event still fires."""
+    busiest = np.argsort(-firings, kind="stable")[: np.count_nonzero(firings)]
+    return SimulationError(
+        f"time stops advancing at {s.now:.12g}: {limit:,} firings took no time to speak of, in a zero-time "
+        f"loop or an explosion of {listing(plan, busiest)}; if so many are meant, raise stall_limit"
+    )
+
+
+def listing(plan: Plan, events: np.ndarray) -> str:
+    """Return the names of some events, or of the first few."""
+    names = [repr(plan.lowered.event_names[e]) for e in events[:_LISTED]]
+    return ", ".join(names) + (f" and {len(events) - _LISTED} more" if len(events) > _LISTED else "")
+
+
+def _shown(value: float) -> str:
+    return format_number(value).replace("math.", "")

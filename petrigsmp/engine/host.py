@@ -1,0 +1,126 @@
+"""The Python side of a running kernel: it answers the requests that compiled code cannot."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.faults import fault, located
+from petrigsmp.engine.kernel import requests
+from petrigsmp.engine.kernel.specials import SPECIALS
+from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.net.errors import brief
+
+MOST_CLOCKS = 1 << 25
+
+
+class Host:
+    """Serves one state. The kernel calls it, and an exception raised here leaves through the kernel.
+
+    `on_tick` is called every few hundredths of a second, between two firings.
+    """
+
+    def __init__(self, plan: Plan, state: State) -> None:
+        self.plan, self.state = plan, state
+        self.on_tick: Callable[[], None] | None = None
+        self.flows: Any = None
+        state.host = id(self)
+
+    def __call__(self) -> None:
+        s = self.state
+        answer = _ANSWERS.get(s.request)
+        if answer is None:
+            raise fault(self.plan, s)
+        answer(self, s)
+
+    def _tick(self, s: State) -> None:
+        if self.on_tick is not None:
+            self.on_tick()
+
+    def _call(self, s: State) -> None:
+        function, start = self.plan.code.functions[s.request_index], s.request_start
+        values = s.arrays["stack"][start : start + s.request_count].tolist()
+        result = function(*[int(value) if value.is_integer() else value for value in values])
+        if not hasattr(result, "__float__"):
+            name = getattr(function, "__name__", "the function")
+            raise located(self.plan, s, s.event, f"{name} returned {brief(repr(result))}, which is no number")
+        s.request_value = float(result)
+
+    def _scipy_hazard(self, s: State) -> None:
+        survival = float(self.plan.lowered.laws.scipy[s.request_index].survival(s.request_value))
+        s.request_value = -math.log(survival) if survival > 0 else math.inf
+
+    def _scipy_inverses(self, s: State) -> None:
+        delay, hazards = self.plan.lowered.laws.scipy[s.request_index], s.arrays["batch"][: s.request_count]
+        # Each end of the distribution is reached through the probability that is small there.
+        early, values = hazards < 0.5, np.empty_like(hazards)
+        if early.any():
+            values[early] = np.maximum(delay.quantile(-np.expm1(-hazards[early])), delay.support[0])
+        if not early.all():
+            values[~early] = delay.upper_quantile(np.exp(-hazards[~early]))
+        if np.isnan(values).any():
+            raise located(self.plan, s, s.event, f"SciPy gives nan for a quantile of {delay}")
+        hazards[:] = values
+
+    def _load_specials(self, s: State) -> None:
+        s.arrays["specials"][:] = _special_addresses()
+
+    def _flow(self, s: State) -> None:
+        s.request_value = self.flows(s.request_index, s.request_value)
+
+    def _more_clocks(self, s: State) -> None:
+        if s.clock_room >= MOST_CLOCKS:
+            raise located(self.plan, s, s.event, f"more than {MOST_CLOCKS:,} clocks are needed at once")
+        s.clock_room *= 2
+        s.grow("clocks", s.clock_room)
+        s.grow("clock_arguments", s.clock_room * s.stride)
+
+    def _more_batches(self, s: State) -> None:
+        s.batch_room = 2 * s.batch_room + 64
+        s.grow("batches", s.batch_room)
+
+    def _more_trace(self, s: State) -> None:
+        needs = [
+            ("trace", "trace_room", s.n_traced + 1),
+            ("writes", "write_room", s.n_writes + s.n_changes),
+            ("draws", "draw_room", s.n_draws + 1),
+        ]
+        for table, room, needed in needs:
+            if needed > getattr(s, room):
+                setattr(s, room, 2 * needed + 256)
+                s.grow(table, getattr(s, room))
+
+
+_ANSWERS = {
+    requests.TICK: Host._tick,
+    requests.CALL: Host._call,
+    requests.SCIPY_HAZARD: Host._scipy_hazard,
+    requests.SCIPY_INVERSES: Host._scipy_inverses,
+    requests.LOAD_SPECIALS: Host._load_specials,
+    requests.FLOW: Host._flow,
+    requests.MORE_CLOCKS: Host._more_clocks,
+    requests.MORE_BATCHES: Host._more_batches,
+    requests.MORE_TRACE: Host._more_trace,
+}
+
+
+@cache
+def _special_addresses() -> list[int]:
+    """Find the versions for doubles among the functions that SciPy exports to Cython."""
+    from scipy.special import cython_special
+
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    found = {}
+    for key, capsule in cython_special.__pyx_capi__.items():
+        if name_of(capsule).startswith(b"double (double"):
+            found[key.removeprefix("__pyx_fuse_").lstrip("0123456789")] = pointer(capsule, name_of(capsule))
+    return [found[name] for name in SPECIALS]

@@ -1,0 +1,197 @@
+"""The decorators of compiled code.
+
+An `entry` is called from Python. A `kernel`, `inline` or `cold` function is called from compiled code
+only. None may allocate: they are compiled without Numba's runtime, whose reference counting costs many
+times a firing.
+
+Numba would optimize every helper, with all that it calls, and again inside each caller. Here a helper is
+only translated, and an entry is optimized once with all its helpers, which is several times as quick.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable
+from functools import wraps
+from types import FunctionType
+from typing import Any, TypeVar, get_type_hints
+
+import numba
+from numba.core import codegen, compiler, types
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+from petrigsmp.engine.jit.cache import SourceKeyedCache
+from petrigsmp.engine.jit.structs import Struct, StructType, numba_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OVERRIDES: dict[tuple[Callable[..., Any], type], Callable[..., Any]] = {}
+_LOADING = threading.Lock()
+
+
+def kernel(function: F) -> F:
+    """Make a function callable from compiled code. Its arguments are positional."""
+    return _register(function, ())
+
+
+def inline(function: F) -> F:
+    """Like `kernel`, for a function of the hot loop that is always merged into its caller."""
+    return _register(function, ("alwaysinline",))
+
+
+def cold(function: F) -> F:
+    """Like `kernel`, for a function that is kept out of line, so that it costs only those who call it."""
+    return _register(function, ("noinline",))
+
+
+def overrides(function: Callable[..., Any]) -> Callable[[F], F]:
+    """Replace a compiled function wherever its first argument is the Struct that the new one annotates.
+
+    The choice is made when an entry is compiled, so entries of the base Struct pay nothing for it.
+    """
+
+    def register(replacement: F) -> F:
+        _OVERRIDES[function, next(iter(get_type_hints(replacement).values()))] = replacement
+        return replacement
+
+    return register
+
+
+def inherited(function: F) -> F:
+    """Return a compiled function as it is without overrides, for an override to call."""
+    twin = FunctionType(function.__code__, function.__globals__, function.__name__)
+    twin.__qualname__ = function.__qualname__ + "_inherited"
+    return kernel(twin)  # type: ignore[return-value]
+
+
+def entry(function: F) -> F:
+    """Make a compiled function that Python calls. It is compiled or loaded at its first call.
+
+    The arguments are as annotated: structs, floats, ints and bools. It runs without the GIL.
+    """
+    hints = [hint for name, hint in get_type_hints(function, include_extras=True).items() if name != "return"]
+    loaded: list[Callable[..., Any]] = []
+
+    @wraps(function)
+    def call(*args: Any) -> Any:
+        if not loaded:
+            with _LOADING:
+                loaded.append(loaded[0] if loaded else _load(function, hints))
+        return loaded[0](*[arg.address if isinstance(arg, Struct) else arg for arg in args])
+
+    return call  # type: ignore[return-value]
+
+
+def dispatcher_of(function: Callable[..., Any]) -> Any:
+    """Return Numba's compiler for the body of an entry, with no cache."""
+    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, pipeline_class=_EntryCompiler, **options)
+
+
+def _load(function: Callable[..., Any], hints: list[Any]) -> Callable[..., Any]:
+    dispatcher = dispatcher_of(function)
+    dispatcher._cache = SourceKeyedCache.of(function, _announce)
+    return dispatcher.compile(tuple(map(numba_type, hints)))
+
+
+def _announce(function: Callable[..., Any], directory: str | None) -> None:
+    summary = (function.__doc__ or function.__name__).split("\n")[0].rstrip(".")
+    kept = (
+        f"once; it is kept in {directory}"
+        if directory
+        else "on every start: set PETRIGSMP_CACHE to a folder that can be written"
+    )
+    print(
+        f"petrigsmp: compiling the code to {summary[0].lower()}{summary[1:]} (some seconds, {kept})",
+        file=sys.stderr,
+        flush=True,
+    )
+
+
+class _Helper(codegen.JITCodeLibrary):
+    """The translated code of one helper, which is neither linked nor optimized on its own."""
+
+    attributes: tuple[str, ...] = ()
+    symbol = ""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _Program(codegen.JITCodeLibrary):
+    """An entry and every helper that it reaches."""
+
+    _optimize_functions = _Helper._optimize_functions
+
+    def finalize(self) -> None:
+        reached = list(dict.fromkeys(self._linking_libraries))
+        for library in reached:
+            if isinstance(library, _Helper):
+                reached += [more for more in dict.fromkeys(library._linking_libraries) if more not in reached]
+        helpers = [library for library in reached if isinstance(library, _Helper)]
+        for helper in helpers:
+            self._final_module.link_in(helper._final_module, preserve=True)
+        for helper in helpers:
+            function = self._final_module.get_function(helper.symbol)
+            function.linkage = "internal"
+            for attribute in helper.attributes:
+                function.add_function_attribute(attribute)
+        self._linking_libraries = [library for library in reached if not isinstance(library, _Helper)]
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        # The kernel's loops are a few turns long: unrolling or vectorizing them only adds branches.
+        builder = self._codegen._pass_builder(opt=2, loop_vectorize=False, slp_vectorize=False)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _EntryCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *args: Any) -> None:
+        library = _Program(target.codegen(), "entry")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *args)
+
+
+def _translate(function: Callable[..., Any], args: tuple[Any, ...], attributes: tuple[str, ...]) -> Any:
+    if args and isinstance(args[0], StructType):
+        replacements = [_OVERRIDES.get((function, struct)) for struct in args[0].struct.__mro__]
+        function = next(filter(None, replacements), function)
+    flags: Any = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.nrt = False
+    flags.error_model = "numpy"
+    target = cpu_target.target_context
+    library = _Helper(target.codegen(), function.__name__)
+    result = compiler.compile_extra(
+        cpu_target.typing_context, target, function, args, None, flags, {}, library
+    )
+    library.symbol, library.attributes = result.fndesc.llvm_func_name, attributes
+    return result
+
+
+def _register(function: F, attributes: tuple[str, ...]) -> F:
+    translated: dict[tuple[Any, ...], Any] = {}
+
+    class Template(templates.AbstractTemplate):
+        key = function
+
+        def generic(self, args: tuple[Any, ...], _: Any) -> Any:
+            args = tuple(map(types.unliteral, args))
+            if args not in translated:
+                translated[args] = _translate(function, args, attributes)
+            return translated[args].signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = translated[signature.args]
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, args)
+
+    templates.infer_global(function, types.Function(Template))
+    return function

@@ -1,0 +1,49 @@
+"""Which event's clock runs out first: a tournament tree with a leaf for each event.
+
+Times are never negative, so they are ordered as their bits are, and integers are compared without a branch.
+"""
+
+import math
+
+from petrigsmp.engine.jit import inline, kernel
+from petrigsmp.engine.jit.intrinsics import bits_of, float_of_bits, select
+from petrigsmp.engine.kernel.state import State
+
+# In a larger tree, leaving early saves more than the mispredicted branch costs.
+_SMALL = 256
+
+
+def calendar_shape(n_events: int) -> tuple[int, int]:
+    """Return the index of the first leaf, and the length of the table."""
+    leaves = 1 << max(n_events - 1, 0).bit_length()
+    return leaves, 2 * leaves
+
+
+@kernel
+def clear_calendar(s: State) -> None:
+    for node in range(1, 2 * s.first_leaf):
+        s.calendar[node].time = bits_of(math.inf)
+        s.calendar[node].event = 0
+
+
+@inline
+def schedule(s: State, e: int, when: float) -> None:
+    """Enter the time at which an event's earliest clock runs out: infinity for never."""
+    tree, large = s.calendar, s.first_leaf > _SMALL
+    node, time, event = s.first_leaf + e, bits_of(when), e
+    tree[node].time, tree[node].event = time, event
+    while node > 1:
+        rival = tree[node ^ 1]
+        earlier = rival.time < time
+        time, event = select(earlier, rival.time, time), select(earlier, rival.event, event)
+        node >>= 1
+        if large and tree[node].event == event and tree[node].time == time:
+            break
+        tree[node].time, tree[node].event = time, event
+
+
+@inline
+def plan_by_clocks(s: State) -> None:
+    """Read off the next timed firing."""
+    s.next_time = float_of_bits(s.calendar[1].time)
+    s.next_event = s.calendar[1].event

@@ -1,0 +1,22 @@
+"""Sums that carry their rounding error in a second float, so that a million delays of 0.1 make 100,000."""
+
+import math
+
+from petrigsmp.engine.jit import inline
+
+
+@inline
+def add(high: float, low: float, term: float) -> tuple[float, float]:
+    """Return high + low + term, rounded, and what the rounding left out (Knuth's two-sum)."""
+    total = high + term
+    if not abs(total) < math.inf:
+        return total, 0.0
+    share = total - high
+    error = (high - (total - share)) + (term - share) + low
+    rounded = total + error
+    return rounded, error - (rounded - total)
+
+
+@inline
+def difference(high: float, low: float, other_high: float, other_low: float) -> float:
+    return (high - other_high) + (low - other_low)

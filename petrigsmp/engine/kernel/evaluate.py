@@ -1,0 +1,167 @@
+"""Evaluating operands: a small stack machine, whose top is kept in a register."""
+
+import math
+
+from petrigsmp.engine.jit import Table, cold, inline, kernel
+from petrigsmp.engine.jit.intrinsics import ceil, floor, unlikely
+from petrigsmp.engine.kernel.laws import check_arguments, sample
+from petrigsmp.engine.kernel.model import Law
+from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, ask
+from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.trace import record_draw
+
+LARGEST_COUNT = 2.0**53 - 1
+
+# The argument of a binary operation is the cell of its right side, or negative if that is on the stack.
+ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, AT_MOST, GREATER, AT_LEAST, EQUAL, UNEQUAL = range(10)
+MIN, MAX, FLOOR_DIVIDE, MODULO, POWER = range(10, 15)
+NEGATE, NOT, TRUTH, ABS, FLOOR, CEIL, EXP, LOG, SQRT, SIN, COS = range(15, 26)
+# The argument of a check is the note that says what was checked.
+IS_COUNT, IS_AMOUNT, IS_FINITE, IS_NUMBER = range(26, 30)
+LOAD, TIME, AGE, AND, OR, JUMP_UNLESS, JUMP, ARGUMENTS, CALL_PYTHON, DRAW, RETURN = range(30, 41)
+
+
+@inline
+def evaluate(s: State, operand: int) -> float:
+    """Return the value of an operand in the current marking."""
+    if operand >= 0:
+        return s.cells[operand].value
+    return _run(s, ~operand)
+
+
+@cold
+def _run(s: State, start: int) -> float:
+    stack = s.stack
+    at, depth, top = start, 0, 0.0
+    while True:
+        code, argument = s.code[at].code, s.code[at].argument
+        at += 1
+        if code <= POWER:
+            if argument >= 0:
+                top = _binary(code, top, s.cells[argument].value)
+            else:
+                depth -= 1
+                top = _binary(code, stack[depth], top)
+        elif code == RETURN:
+            s.fuel -= at - start
+            return top
+        elif LOAD <= code <= AGE:
+            stack[depth] = top
+            depth += 1
+            top = s.cells[argument].value if code == LOAD else s.now if code == TIME else s.age
+        elif code <= COS:
+            top = _unary(code, top)
+        elif code <= IS_NUMBER:
+            if unlikely(not _passes(code, top)):
+                ask(s, BAD_VALUE, argument, top)
+        elif code == JUMP or (code == AND and top == 0) or (code == OR and top != 0):
+            at = argument
+        elif code <= JUMP_UNLESS:
+            if code == JUMP_UNLESS and top == 0:
+                at = argument
+            depth -= 1
+            top = stack[depth]
+        elif code == ARGUMENTS:  # puts the arguments of the next instruction side by side on the stack
+            stack[depth] = top
+            depth += 1 - argument
+            s.request_start, s.request_count = depth, argument
+        elif code == CALL_PYTHON:
+            top = ask(s, CALL, argument, 0.0)
+        else:
+            top = draw_value(s, argument, stack + depth)
+
+
+@inline
+def _binary(code: int, left: float, right: float) -> float:
+    if code == ADD:
+        return left + right
+    if code == SUBTRACT:
+        return left - right
+    if code == MULTIPLY:
+        return left * right
+    if code == DIVIDE:
+        return left / right
+    if code == LESS:
+        return 1.0 * (left < right)
+    if code == AT_MOST:
+        return 1.0 * (left <= right)
+    if code == GREATER:
+        return 1.0 * (left > right)
+    if code == AT_LEAST:
+        return 1.0 * (left >= right)
+    if code == EQUAL:
+        return 1.0 * (left == right)
+    if code == UNEQUAL:
+        return 1.0 * (left != right)
+    if code == MIN:
+        return left if left < right or math.isnan(left) else right
+    if code == MAX:
+        return left if left > right or math.isnan(left) else right
+    if code == FLOOR_DIVIDE:
+        return left // right
+    if code == MODULO:
+        return left % right
+    return left**right
+
+
+@inline
+def _unary(code: int, x: float) -> float:
+    if code == NEGATE:
+        return -x
+    if code == NOT:
+        return 1.0 * (x == 0)
+    if code == TRUTH:
+        return 1.0 * (x != 0)
+    if code == ABS:
+        return abs(x)
+    if code == FLOOR:
+        return floor(x)
+    if code == CEIL:
+        return ceil(x)
+    if code == EXP:
+        return math.exp(x)
+    if code == LOG:
+        return math.log(x)
+    if code == SQRT:
+        return math.sqrt(x)
+    if code == SIN:
+        return math.sin(x)
+    return math.cos(x)
+
+
+@inline
+def _passes(check: int, x: float) -> bool:
+    if check == IS_COUNT:
+        return 0 <= x <= LARGEST_COUNT and x == floor(x)
+    if check == IS_AMOUNT:
+        return 0 <= x < math.inf
+    if check == IS_FINITE:
+        return abs(x) < math.inf
+    return not math.isnan(x)
+
+
+@cold
+def draw_value(s: State, index: int, x: Table[float]) -> float:
+    """Draw a value for an effect or an initial marking."""
+    check_arguments(s, index, x)
+    value = sample(s, s.laws[index], x, s.choices[s.event])
+    if s.tracing:
+        record_draw(s, value)
+    return value
+
+
+@inline
+def arguments_of(s: State, index: int) -> Table[float]:
+    """Return a law's arguments in the current marking, for the event `s.event`."""
+    law = s.laws[index]
+    if unlikely(not s.ready[index]):
+        _evaluate_arguments(s, index, law)
+    return s.arguments + law.operands
+
+
+@kernel
+def _evaluate_arguments(s: State, index: int, law: Law) -> None:
+    for i in range(law.operands, law.operands + law.count):
+        s.arguments[i] = evaluate(s, s.operands[i])
+    check_arguments(s, index, s.arguments + law.operands)
+    s.ready[index] = law.fixed

@@ -1,0 +1,121 @@
+"""The value of each kind of measure, the warm-up, and the samples."""
+
+import math
+
+from petrigsmp.engine.jit import cold, kernel
+from petrigsmp.engine.kernel.evaluate import evaluate
+from petrigsmp.engine.kernel.model import (
+    COUNT,
+    FINAL,
+    HITTING_TIME,
+    INTEGRAL,
+    MAXIMUM,
+    MEAN,
+    NONE,
+    REACHED,
+    SOJOURN,
+    STOP,
+    THROUGHPUT,
+)
+from petrigsmp.engine.kernel.probes import unsettle
+from petrigsmp.engine.kernel.sojourns import clear_stays, pool_stays, stay_quantile
+from petrigsmp.engine.kernel.state import State
+
+
+@cold
+def restart_statistics(s: State, time: float) -> None:
+    """Forget all that was measured, and measure from this time on."""
+    s.origin = time
+    for i in range(s.n_cells):
+        s.cells[i].area, s.cells[i].since = 0.0, time
+    for e in range(s.n_events):
+        s.counts[e] = 0
+    for line in range(s.n_lines):
+        clear_stays(s, line)
+    s.n_unsettled = s.undecided = 0
+    for m in range(s.n_measures):
+        kind, verdict = s.measures[m].kind, s.verdicts[m]
+        verdict.value = 0.0 if kind == REACHED else -math.inf if kind == MAXIMUM else math.nan
+        verdict.decided = verdict.queued = False
+        s.undecided += kind in (REACHED, HITTING_TIME)
+        if kind in (MAXIMUM, REACHED, HITTING_TIME, STOP):
+            unsettle(s, m)
+
+
+@cold
+def settle(s: State) -> None:
+    """Show the marking, in which nothing more is due, to the measures that it may matter to."""
+    for i in range(s.n_unsettled):
+        m = s.unsettled[i]
+        measure, verdict = s.measures[m], s.verdicts[m]
+        verdict.queued = False
+        value = s.cells[measure.subject].value
+        if measure.kind == STOP:
+            s.stopped = value != 0
+        elif measure.kind == MAXIMUM:
+            if value > verdict.value or math.isnan(value):
+                verdict.value = value
+        elif value != 0 or s.cells[measure.before].value != 0:
+            verdict.decided = True
+            verdict.value = max(s.now, s.origin) if measure.kind == HITTING_TIME else 1.0 * (value != 0)
+            s.undecided -= 1
+    s.n_unsettled = 0
+    s.stopped |= s.stop_when_decided and s.warm and s.undecided == 0
+
+
+@kernel
+def area(s: State, index: int) -> float:
+    """Return the integral of a cell up to `s.time`."""
+    cell = s.cells[index]
+    return cell.area + cell.value * (s.time - cell.since) if s.time > cell.since else cell.area
+
+
+@kernel
+def value_of(s: State, m: int) -> float:
+    """Return a measure of the run so far: NaN if it has no value."""
+    measure = s.measures[m]
+    kind, subject = measure.kind, measure.subject
+    span = s.time - s.origin if s.time > s.origin else math.nan
+    if kind == FINAL:
+        return evaluate(s, subject)
+    if not s.warm:
+        return math.nan
+    if kind == MEAN:
+        return area(s, subject) / span
+    if kind == INTEGRAL:
+        return area(s, subject)
+    if kind == COUNT:
+        return 1.0 * s.counts[subject]
+    if kind == THROUGHPUT:
+        return s.counts[subject] / span
+    if kind == SOJOURN:
+        line = s.lines[measure.line]
+        return (
+            line.waited / line.left
+            if math.isnan(measure.quantile)
+            else stay_quantile(s, measure.line, measure.quantile)
+        )
+    value = s.verdicts[m].value
+    return math.nan if value == -math.inf else value
+
+
+@cold
+def read_measures(s: State) -> None:
+    """Write every measure to the current row of `s.values`."""
+    s.event = NONE
+    for m in range(s.n_values):
+        s.values[s.row * s.n_values + m] = value_of(s, m)
+    if s.pooling and s.warm:
+        for line in range(s.n_lines):
+            pool_stays(s, line)
+
+
+@cold
+def take_sample(s: State) -> None:
+    """Record what is observed, for the next of the sample times."""
+    s.event = NONE
+    row = s.samples + (s.row * s.n_times + s.n_sampled) * s.n_observed
+    for i in range(s.n_observed):
+        row[i] = evaluate(s, s.observed[i])
+    s.n_sampled += 1
+    s.fuel -= s.n_observed

@@ -1,0 +1,189 @@
+"""A net and the questions put to it, as tables that no run changes.
+
+An *operand* stands for an expression: a cell's index, or `~start` for the program that starts there.
+A pair of fields `x` and `x_end` is a range of the table `x`.
+"""
+
+from petrigsmp.engine.jit import Struct, Table, i1, i4, u8
+
+NONE = -1
+
+# How an event's clocks are kept under method="clocks". The first two are quick forms of the third.
+RATED, TIMED, GENERAL, IMMEDIATE, JOINT, EXTERNAL = range(6)
+DISCARD, RESUME, REPEAT = range(3)
+FOLLOW, KEEP, RESTART = range(3)
+MEAN, INTEGRAL, FINAL, MAXIMUM, COUNT, THROUGHPUT, SOJOURN, REACHED, HITTING_TIME, STOP = range(10)
+
+
+class Event(Struct, size=64):
+    """What the hot loop needs of an event, in one cache line."""
+
+    kind: i1
+    memoryless: bool
+    has_condition: bool  # whether more than the two needs decides if it is enabled
+    is_product: bool  # memoryless, with no condition, and the three factors make its rate
+    only_shifts: bool  # whether the shifts are its whole effect
+    atomic: bool  # whether its clocks can tie
+    queues: bool  # whether it fires by way of the due events
+    need_a: i4  # these two cells must hold at least `least_a` and `least_b`
+    need_b: i4
+    least_a: i4
+    least_b: i4
+    factor_a: i4
+    factor_b: i4
+    factor_c: i4
+    law: i4
+    detail: i4
+    shifts: i4
+    shifts_end: i4
+    wakes: i4  # empty if the events to visit are too many to list, or differ from firing to firing
+    wakes_end: i4
+
+
+class Detail(Struct):
+    """The rest of an event. Plain events share one."""
+
+    condition: i4  # operand
+    rate: i4  # operand: of a memoryless event, times its busy servers and its speed
+    clocks: i4  # operand: how many run while it is enabled
+    speed: i4  # operand
+    weight: i4  # operand
+    hazard: i4  # operand: the rate that is thinned, if `thinned`
+    thinned: bool
+    decides: bool
+    has_cases: bool
+    memory: i1
+    on_change: i1
+    first: i4  # law, or NONE
+    rank: i4  # among due events, the highest goes first
+    crew: i4
+    outcomes: i4
+    outcomes_end: i4
+    relatives: i4  # a joint's members, or the joints that an event is a member of
+    relatives_end: i4
+
+
+class Shift(Struct):
+    """A constant gain of a place."""
+
+    cell: int
+    amount: float
+
+
+class Update(Struct):
+    """A cell, and the operand of its new value."""
+
+    cell: i4
+    value: i4
+
+
+class Outcome(Struct):
+    """The effect of an event under one of its cases."""
+
+    weight: i4  # operand
+    shifts: i4
+    shifts_end: i4
+    updates: i4
+    updates_end: i4
+
+
+class Setting(Struct):
+    """A cell that is computed when a run starts, and the key of the stream that it may draw from."""
+
+    cell: i4
+    value: i4
+    key: u8
+
+
+class Instruction(Struct):
+    code: i4
+    argument: i4
+
+
+class Law(Struct):
+    """A distribution: one component, or a mixture of several."""
+
+    components: i4
+    components_end: i4
+    operands: i4  # where its arguments start, both among the operands and among their values
+    count: i4  # how many arguments it has
+    fixed: bool  # whether they stay the same throughout a run
+    is_delay: bool
+    atomic: bool
+
+
+class Component(Struct):
+    family: i4
+    arguments: i4  # positions among the law's arguments
+    weight: i4
+    data: i4  # of a table, where its values start; of a SciPy distribution, its index
+    size: i4
+
+
+class Probe(Struct):
+    """An expression whose value is kept in a cell, and evaluated again when a cell that it reads changes."""
+
+    value: i4  # operand
+    cell: i4
+    total: i4  # the total that it is a term of, or NONE
+    measure: i4  # the measure to tell of a change, or NONE
+
+
+class Total(Struct):
+    """A long sum, which is updated by difference."""
+
+    cell: i4
+    probes: i4
+    probes_end: i4
+
+
+class Measure(Struct):
+    kind: i4
+    subject: i4  # a cell; an event for COUNT and THROUGHPUT; an operand for FINAL
+    before: i4  # cell
+    line: i4  # of a sojourn
+    quantile: float  # of a sojourn, or NaN for its mean
+
+
+class Model(Struct):
+    """The cells are the places, the parameters, and then constants, settings and probes."""
+
+    n_places: int
+    n_events: int
+    n_cells: int
+    n_settings: int
+    n_laws: int
+    n_crews: int
+    n_ranks: int
+    n_resampled: int
+    stride: int  # room for arguments that each clock has
+    events: Table[Event]
+    details: Table[Detail]
+    keys: Table[u8]
+    shifts: Table[Shift]
+    updates: Table[Update]
+    outcomes: Table[Outcome]
+    relatives: Table[i4]
+    resampled: Table[i4]
+    wakes: Table[i4]
+    readers: Table[i4]  # the enabling and rate edges: those of place p start at first_reader[p]
+    first_reader: Table[i4]
+    settings: Table[Setting]
+    code: Table[Instruction]
+    laws: Table[Law]
+    components: Table[Component]
+    operands: Table[i4]
+    data: Table[float]
+
+    n_probes: int
+    n_totals: int
+    n_measures: int  # with the stop condition, which is the last if there is one
+    n_values: int  # without it
+    n_lines: int
+    n_observed: int
+    probes: Table[Probe]
+    totals: Table[Total]
+    measures: Table[Measure]
+    watchers: Table[i4]  # probes: those of cell k start at first_watcher[k]
+    first_watcher: Table[i4]
+    observed: Table[i4]  # operands

@@ -1,0 +1,78 @@
+"""Where the clocks of GENERAL events are stored, and the pairing heaps that order them by when they end.
+
+A heap is known by its root. Clocks are held by index, since the pool moves when it grows.
+"""
+
+from petrigsmp.engine.jit import cold, kernel
+from petrigsmp.engine.kernel.requests import MORE_CLOCKS, ask
+from petrigsmp.engine.kernel.state import State
+
+
+@kernel
+def new_clock(s: State) -> int:
+    c = s.free_clock
+    if c:
+        s.free_clock = s.clocks[c].younger
+        return c
+    if s.n_clocks == s.clock_room:
+        ask(s, MORE_CLOCKS, 0, 0.0)
+    s.n_clocks += 1
+    return s.n_clocks - 1
+
+
+@kernel
+def free_clock(s: State, c: int) -> None:
+    s.clocks[c].younger = s.free_clock
+    s.free_clock = c
+
+
+@kernel
+def _meld(s: State, root: int, other: int) -> int:
+    if root == 0 or other == 0:
+        return root + other
+    one, two = s.clocks[root], s.clocks[other]
+    if two.born + two.life < one.born + one.life:
+        root, other, one, two = other, root, two, one
+    two.previous, two.sibling = root, one.child
+    s.clocks[one.child].previous = other
+    one.child = other
+    return root
+
+
+@cold
+def heap_insert(s: State, root: int, c: int) -> int:
+    """Return the root of a heap with one clock more."""
+    s.clocks[c].child = 0
+    return _meld(s, root, c)
+
+
+@cold
+def heap_remove(s: State, root: int, c: int) -> int:
+    """Return the root of a heap with one of its clocks taken out."""
+    clock = s.clocks[c]
+    rest = _meld_siblings(s, clock.child)
+    if c == root:
+        return rest
+    previous = s.clocks[clock.previous]
+    if previous.child == c:
+        previous.child = clock.sibling
+    else:
+        previous.sibling = clock.sibling
+    s.clocks[clock.sibling].previous = clock.previous
+    return _meld(s, root, rest)
+
+
+@kernel
+def _meld_siblings(s: State, first: int) -> int:
+    pairs = 0
+    while first:
+        second = s.clocks[first].sibling
+        rest = s.clocks[second].sibling if second else 0
+        pair = _meld(s, first, second)
+        s.clocks[pair].sibling = pairs
+        pairs, first = pair, rest
+    root = 0
+    while pairs:
+        pair, pairs = pairs, s.clocks[pairs].sibling
+        root = _meld(s, root, pair)
+    return root

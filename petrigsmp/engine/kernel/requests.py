@@ -1,0 +1,21 @@
+"""What the kernel asks of Python. The host answers, or raises an exception that ends the kernel's call."""
+
+from petrigsmp.engine.jit import cold
+from petrigsmp.engine.jit.intrinsics import call_python
+from petrigsmp.engine.kernel.state import State
+
+(
+    TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW, MORE_CLOCKS, MORE_BATCHES, MORE_TRACE,
+    BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND,
+) = range(16)  # fmt: skip
+
+
+@cold
+def ask(s: State, request: int, index: int, value: float) -> float:
+    """Hand a request to the host, and return its answer."""
+    s.request = request
+    s.request_index = index
+    s.request_value = value
+    call_python(s.host)
+    s.request = TICK
+    return s.request_value

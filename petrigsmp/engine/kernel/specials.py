@@ -1,0 +1,98 @@
+"""The functions that the kernel borrows from SciPy. They are loaded when a run first needs one."""
+
+import math
+
+from petrigsmp.engine.jit import kernel
+from petrigsmp.engine.jit.intrinsics import bits_of, call_cython
+from petrigsmp.engine.kernel.model import Component
+from petrigsmp.engine.kernel.requests import LOAD_SPECIALS, SCIPY_INVERSES, ask
+from petrigsmp.engine.kernel.state import Inverse, State, Stream
+from petrigsmp.engine.kernel.streams import exponential
+
+SPECIALS = ("gammainc", "gammaincc", "gammaincinv", "gammainccinv", "log_ndtr", "ndtri_exp")
+_GAMMAINC, _GAMMAINCC, _GAMMAINCINV, _GAMMAINCCINV, _LOG_NDTR, _NDTRI_EXP = range(len(SPECIALS))
+
+MAX_LOOKAHEAD = 512
+REMEMBERED = 1 << 14
+_UNDERFLOW = 650.0  # a cumulative hazard beyond which the survival is too small for a float
+_FUEL = 100
+
+
+@kernel
+def _special(s: State, which: int) -> int:
+    s.fuel -= _FUEL
+    if s.specials[which] == 0:
+        ask(s, LOAD_SPECIALS, 0, 0.0)
+    return s.specials[which]
+
+
+@kernel
+def log_normal_cdf(s: State, z: float) -> float:
+    return call_cython(_special(s, _LOG_NDTR), (z,))
+
+
+@kernel
+def inverse_log_normal_cdf(s: State, y: float) -> float:
+    return call_cython(_special(s, _NDTRI_EXP), (y,))
+
+
+@kernel
+def gamma_hazard(s: State, shape: float, x: float) -> float:
+    """Return -log P(T > x) for Gamma(shape, scale=1)."""
+    if x < shape:
+        return -math.log1p(-call_cython(_special(s, _GAMMAINC), (shape, x)))
+    hazard = -math.log(call_cython(_special(s, _GAMMAINCC), (shape, x)))
+    if hazard < _UNDERFLOW or x == math.inf:
+        return hazard
+    fraction = 0.0  # Legendre's continued fraction for the upper incomplete gamma function
+    for k in range(40, 0, -1):
+        fraction = k * (k - shape) / (x + 2 * k + 1 - shape - fraction)
+    return x - shape * math.log(x) + math.lgamma(shape) + math.log(x + 1 - shape - fraction)
+
+
+@kernel
+def inverse_gamma_hazard(s: State, shape: float, hazard: float) -> float:
+    """Invert `gamma_hazard`, or return NaN where only a search can."""
+    if hazard < 0.5:
+        return call_cython(_special(s, _GAMMAINCINV), (shape, -math.expm1(-hazard)))
+    if hazard < _UNDERFLOW:
+        return call_cython(_special(s, _GAMMAINCCINV), (shape, math.exp(-hazard)))
+    return math.nan
+
+
+@kernel
+def inverse_scipy_hazard(s: State, part: Component, hazard: float) -> float:
+    s.batch[0] = hazard
+    s.request_count = 1
+    ask(s, SCIPY_INVERSES, part.data, 0.0)
+    return s.batch[0]
+
+
+@kernel
+def _memory(s: State, hazard: float) -> Inverse:
+    return s.inverses[(bits_of(hazard) >> 8) & (REMEMBERED - 1)]
+
+
+@kernel
+def sample_scipy(s: State, part: Component, stream: Stream) -> float:
+    """Draw from a SciPy distribution by inversion.
+
+    A call of SciPy costs about the same for one value as for hundreds. So a miss also inverts the draws
+    that the stream will give next, and remembers them. The stream itself moves on by one draw only.
+    """
+    hazard = exponential(stream)
+    known = _memory(s, hazard)
+    if known.hazard == hazard and known.distribution == part.data + 1:
+        return known.value
+    count = s.request_count = s.lookahead
+    s.lookahead = min(2 * count, MAX_LOOKAHEAD)
+    a, b = stream.a, stream.b
+    hazards = s.batch + MAX_LOOKAHEAD
+    for i in range(count):
+        s.batch[i] = hazards[i] = exponential(stream) if i else hazard
+    stream.a, stream.b = a, b
+    ask(s, SCIPY_INVERSES, part.data, 0.0)
+    for i in range(count):
+        known = _memory(s, hazards[i])
+        known.hazard, known.value, known.distribution = hazards[i], s.batch[i], part.data + 1
+    return s.batch[0]

@@ -1,0 +1,145 @@
+"""Starting a run, and changing one from outside."""
+
+import math
+
+from petrigsmp.engine.jit import cold, kernel
+from petrigsmp.engine.kernel.calendar import clear_calendar, schedule
+from petrigsmp.engine.kernel.clocks import life_beyond
+from petrigsmp.engine.kernel.compensated import add
+from petrigsmp.engine.kernel.crews import redraw_crew
+from petrigsmp.engine.kernel.direct import clear_sums
+from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
+from petrigsmp.engine.kernel.measures import restart_statistics
+from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
+from petrigsmp.engine.kernel.probes import start_probes, update_probes
+from petrigsmp.engine.kernel.requests import FLOW, ask
+from petrigsmp.engine.kernel.rules import write_place
+from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
+from petrigsmp.engine.kernel.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
+from petrigsmp.engine.kernel.ties import redraw_ties
+from petrigsmp.engine.kernel.trace import record_firing
+from petrigsmp.engine.kernel.visits import replan, visit_readers, visit_slowly
+
+
+@cold
+def begin(s: State) -> None:
+    """Start run number `s.run`: draw the initial marking, and set the clocks of its events."""
+    s.now = s.now_low = s.time = s.stall_time = 0.0
+    s.firings = s.visits = s.n_sampled = s.n_traced = s.n_writes = s.n_draws = s.fired_clock = 0
+    s.stall_at, s.choice, s.lookahead = s.stall_limit, NONE, 1
+    s.stopped, s.warm = False, s.warmup == 0
+    s.fuel -= 20 + s.n_cells + 4 * s.n_events
+    seed_streams(s)
+    set_marking(s)
+    _clear_clocks(s)
+    s.starting = True
+    for e in range(s.n_events):
+        visit_slowly(s, e)
+    s.starting = False
+    replan(s)
+    restart_statistics(s, 0.0)
+    s.n_batches, s.free_batch = 1, 0
+    for line in range(s.n_lines):
+        s.lines[line].head, s.lines[line].present = 0, 0.0
+    start_probes(s, 0)
+    if s.flowing:
+        ask(s, FLOW, 2, 0.0)
+
+
+@cold
+def set_marking(s: State) -> None:
+    """Give every cell its value at the start of a run."""
+    for i in range(s.n_cells):
+        s.cells[i].value = s.initial[i]
+    for law in range(s.n_laws):
+        s.ready[law] = False
+    for i in range(s.n_settings):
+        setting = s.settings[i]
+        s.event = s.n_events
+        seed_stream(s, s.choices[s.n_events], setting.key, CHOICES)
+        s.cells[setting.cell].value = evaluate(s, setting.value) + 0.0
+
+
+@kernel
+def seed_streams(s: State) -> None:
+    key_run(s)
+    seed_stream(s, s.stream, 0, CLOCKS)
+    for e in range(s.n_events):
+        event = s.events[e]
+        if not s.direct:
+            seed_stream(s, s.timers[e].stream, s.keys[e], CLOCKS)
+        if event.queues or not event.only_shifts:
+            seed_stream(s, s.choices[e], s.keys[e], CHOICES)
+
+
+@kernel
+def _clear_clocks(s: State) -> None:
+    if s.direct:
+        clear_sums(s)
+    else:
+        clear_calendar(s)
+    for e in range(s.n_events):
+        if not s.direct:
+            s.timers[e].status, s.timers[e].low = IDLE, 0.0
+        if s.events[e].queues:
+            s.rivals[e].position = s.rivals[e].members_due = 0
+    s.n_due = 0
+    for rank in range(s.n_ranks):
+        s.races[rank].time, s.races[rank].rivals = 0.0, 0
+    s.n_clocks, s.free_clock = 1 + s.n_crews, 0
+    for i in range(s.n_crews):
+        crew = s.crews[i]
+        crew.serial = crew.running = crew.due = crew.youngest = crew.suspended = 0
+        crew.waiting_heap = crew.due_heap = 0
+
+
+@kernel
+def _catch_up(s: State) -> None:
+    """Make the time up to which the run has been looked at the present."""
+    if s.time > s.now:
+        s.now, s.now_low = s.time, 0.0
+
+
+@kernel
+def set_place(s: State, place: int, value: float) -> None:
+    """Change a place as a firing would, except that no clock resamples."""
+    if value == s.cells[place].value:
+        return
+    _catch_up(s)
+    write_place(s, place, value, 0)
+    s.n_changes = 1
+    if s.tracing:
+        record_firing(s, NONE, NONE)
+    update_probes(s)
+    visit_readers(s)
+    replan(s)
+
+
+@cold
+def branch(s: State) -> None:
+    """Take the streams of the seed and `s.run`, and draw every clock anew given its age."""
+    _catch_up(s)
+    seed_streams(s)
+    for e in range(0 if s.direct else s.n_events):
+        s.event = e
+        if s.events[e].kind == GENERAL:
+            redraw_crew(s, e)
+        elif s.timers[e].status == RUNNING:
+            _redraw_timer(s, e)
+    redraw_ties(s)
+    replan(s)
+
+
+@kernel
+def _redraw_timer(s: State, e: int) -> None:
+    event, timer = s.events[e], s.timers[e]
+    if event.kind in (RATED, EXTERNAL):
+        timer.budget, timer.since = exponential(timer.stream), s.now
+    if event.kind == RATED:
+        schedule(s, e, s.now + timer.budget / timer.rate if timer.rate > 0 else math.inf)
+    elif event.kind == TIMED:
+        age = s.now - timer.set_at
+        life = life_beyond(s, e, s.laws[event.law], arguments_of(s, event.law), age, math.inf)
+        if life < math.inf:
+            when, timer.low = add(timer.set_at, 0.0, life)
+            schedule(s, e, max(when, s.now))

@@ -1,0 +1,289 @@
+"""All that a run knows. Nothing else is carried from one firing to the next, so a run can stop and go on."""
+
+from petrigsmp.engine.jit import Struct, Table, i1, i4, u8
+from petrigsmp.engine.kernel.model import Model
+
+# Times from atomic delays that agree this closely, relative to their size, are one instant.
+SAME_INSTANT = 1e-12
+
+IDLE, RUNNING, SPENT, DUE = range(4)
+GOING, UNTIL, STOPPED, MAX_FIRINGS, DEADLOCK, STALLED, DECISION = range(7)
+
+
+class Stream(Struct):
+    a: u8
+    b: u8
+
+
+class Cell(Struct, size=32):
+    """A value, and its integral over time up to `since`."""
+
+    value: float
+    area: float
+    since: float
+
+
+class Change(Struct):
+    cell: int
+    old: float
+
+
+class Timer(Struct, size=64):
+    """An event's stream of clock draws, and its one clock if it is RATED or TIMED."""
+
+    stream: Stream
+    status: i1
+    low: float  # what rounding took from its time in the calendar
+    set_at: float
+    rate: float
+    budget: float  # the hazard that it had left to use at `since`
+    since: float
+
+
+class Clock(Struct):
+    """A clock of a GENERAL event. Clock 0 stands for none, and clock 1 + k holds crew k's arguments."""
+
+    born: float  # the crew's work at which its age was 0
+    born_low: float
+    life: float  # the age at which it fires
+    age: float  # while it is suspended
+    draw: float  # if it follows: its Exp(1) draw, of which `budget` was left at the age `mark`
+    budget: float
+    mark: float
+    survived: float  # the most of it that earlier attempts used: hazard if it follows, else age
+    serial: int
+    law: i4
+    adapts: bool  # whether a change of the delay's arguments concerns it
+    follows: bool
+    due: bool
+    older: i4  # neighbours among the running clocks; `younger` also links suspended and free ones
+    younger: i4
+    child: i4  # links of a pairing heap
+    sibling: i4
+    previous: i4
+
+
+class Crew(Struct):
+    """The clocks of a GENERAL event. They share a speed, so one reading of work done serves for all."""
+
+    work: float
+    work_low: float
+    at: float  # the time of that reading
+    at_low: float
+    speed: float
+    serial: int
+    running: i4
+    due: i4  # how many of those are due
+    youngest: i4
+    suspended: i4  # the oldest
+    waiting_heap: i4
+    due_heap: i4
+
+
+class Entry(Struct):
+    """A node of the calendar: the earliest time below it, as its bits, and whose that is."""
+
+    time: int
+    event: int
+
+
+class Rival(Struct):
+    """An event's standing among those that are due."""
+
+    finish: float
+    weight: float
+    rank: i4
+    position: i4  # in the heap, from 1; 0 if it is not due
+    members_due: i4
+
+
+class Race(Struct):
+    """The due events of one rank."""
+
+    time: float
+    rivals: int
+
+
+class Tally(Struct):
+    high: float
+    low: float
+
+
+class Verdict(Struct):
+    """What a measure that looks only at settled markings has seen."""
+
+    value: float
+    decided: bool
+    queued: bool
+
+
+class Line(Struct):
+    """The tokens that a sojourn follows, oldest first."""
+
+    present: float
+    left: float
+    waited: float
+    head: i4
+    tail: i4
+    lowest_bin: i4
+    highest_bin: i4
+
+
+class Batch(Struct):
+    """Tokens that entered a line together. Batch 0 stands for none."""
+
+    time: float
+    count: float
+    next: int
+
+
+class Bin(Struct):
+    """The stays within a narrow range of lengths."""
+
+    count: float
+    shortest: float
+    longest: float
+
+
+class Firing(Struct):
+    """A row of the trace. The event is NONE where a place was set from outside."""
+
+    time: float
+    event: i4
+    case: i4
+    clock: int  # its serial number within a GENERAL event, else 0
+    writes_end: int
+    draws_end: int
+
+
+class Write(Struct):
+    place: int
+    value: float
+
+
+class Inverse(Struct):
+    """A remembered value of a SciPy distribution's inverse hazard."""
+
+    hazard: float
+    value: float
+    distribution: int
+
+
+class State(Model):
+    """A model, with the tables and counters of one run."""
+
+    # What the caller sets.
+    direct: bool
+    tracing: bool
+    deciding: bool  # whether a Decision waits for `choice`
+    stop_when_decided: bool
+    flowing: bool
+    seed_a: u8
+    seed_b: u8
+    run: int
+    until: float
+    warmup: float
+    max_firings: int
+    stall_limit: int
+    choice: int
+    n_times: int
+    times: Table[float]
+    initial: Table[float]  # of each cell
+
+    # Where the run stands. `time` is how far it has been looked at, which may be past the last firing.
+    now: float
+    now_low: float
+    time: float
+    origin: float  # where the statistics start
+    next_time: float
+    next_event: int
+    firings: int
+    visits: int
+    event: int  # the one that is being fired or visited
+    fired: int  # the last event to fire
+    fired_clock: int
+    age: float  # what age() reads
+    starting: bool
+
+    # When the loop next has to look up from firing.
+    landmark: float
+    checkpoint: int
+    fuel: int
+    alert: bool
+    warm: bool
+    stopped: bool
+    stall_at: int
+    stall_time: float
+
+    cells: Table[Cell]
+    counts: Table[int]
+    n_changes: int
+    changes: Table[Change]
+    woken: Table[i4]
+    is_woken: Table[bool]
+    stack: Table[float]
+    scratch: Table[float]
+    arguments: Table[float]
+    ready: Table[bool]  # whether a fixed law's arguments have been evaluated
+
+    run_key: Stream
+    stream: Stream  # of the direct method
+    choices: Table[Stream]  # for each event's ties, cases and drawn values; the last is for settings
+    timers: Table[Timer]
+    first_leaf: int
+    calendar: Table[Entry]
+    sums: Table[float]
+    n_due: int
+    due: Table[i4]
+    rivals: Table[Rival]
+    races: Table[Race]
+    crews: Table[Crew]
+    n_clocks: int
+    clock_room: int
+    free_clock: int
+    clocks: Table[Clock]
+    clock_arguments: Table[float]
+
+    watching: bool
+    n_stale: int
+    stale: Table[i4]
+    is_stale: Table[bool]
+    tallies: Table[Tally]
+    verdicts: Table[Verdict]
+    n_unsettled: int
+    unsettled: Table[i4]
+    undecided: int
+    lines: Table[Line]
+    bins: Table[Bin]
+    n_batches: int
+    batch_room: int
+    free_batch: int
+    batches: Table[Batch]
+    n_sampled: int
+    row: int  # of `values`, `reasons` and `samples`, which have one for each run
+    values: Table[float]
+    reasons: Table[i1]
+    samples: Table[float]
+    pooling: bool
+    pooled: Table[Bin]  # the bins of all runs
+
+    n_traced: int
+    n_writes: int
+    n_draws: int
+    trace_room: int
+    write_room: int
+    draw_room: int
+    trace: Table[Firing]
+    writes: Table[Write]
+    draws: Table[float]
+
+    host: u8
+    request: int
+    request_index: int
+    request_start: int
+    request_count: int
+    request_value: float
+    specials: Table[u8]
+    lookahead: int
+    inverses: Table[Inverse]
+    batch: Table[float]

@@ -1,0 +1,71 @@
+"""The two commonest kinds of event, whose one clock is little more than its time in the calendar.
+
+A RATED event is memoryless. A TIMED one has one server, unit speed and a delay that never changes.
+"""
+
+import math
+
+from petrigsmp.engine.jit import cold, inline
+from petrigsmp.engine.jit.intrinsics import unlikely
+from petrigsmp.engine.kernel.calendar import schedule
+from petrigsmp.engine.kernel.compensated import add
+from petrigsmp.engine.kernel.evaluate import arguments_of
+from petrigsmp.engine.kernel.laws import sample
+from petrigsmp.engine.kernel.rules import is_enabled, rate_of
+from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
+from petrigsmp.engine.kernel.streams import exponential
+from petrigsmp.engine.kernel.ties import set_due
+
+
+@inline
+def visit_rated(s: State, e: int) -> None:
+    """Use up the clock's Exp(1) draw at the old rate, and go on at the new one."""
+    timer, rate = s.timers[e], rate_of(s, e)
+    if rate == 0 and not is_enabled(s, e):
+        if timer.status != IDLE:
+            timer.status = IDLE
+            schedule(s, e, math.inf)
+        return
+    if timer.status != RUNNING:
+        timer.status, timer.set_at = RUNNING, s.now
+        timer.budget = exponential(timer.stream)
+    elif rate == timer.rate:
+        return
+    else:
+        timer.budget = max(timer.budget - timer.rate * (s.now - timer.since), 0.0)
+    timer.rate, timer.since = rate, s.now
+    schedule(s, e, s.now + timer.budget / rate if rate > 0 else math.inf)
+
+
+@inline
+def visit_timed(s: State, e: int) -> None:
+    """Set the clock of a new event, and cancel that of a disabled one."""
+    event, timer = s.events[e], s.timers[e]
+    status = RUNNING if is_enabled(s, e) else IDLE
+    if timer.status == status:
+        return
+    if unlikely(timer.status == DUE):
+        set_due(s, e, 1 if status == RUNNING else 0)
+        timer.status = DUE if status == RUNNING else IDLE
+        return
+    timer.status = status
+    when = math.inf
+    if status == RUNNING:
+        s.event = e
+        timer.set_at = s.now
+        life = sample(s, s.laws[event.law], arguments_of(s, event.law), timer.stream)
+        when = s.now + life
+        if event.atomic:
+            when, timer.low = add(s.now, s.now_low, life)
+            if life == 0:
+                timer_due(s, e)
+                return
+    schedule(s, e, when)
+
+
+@cold
+def timer_due(s: State, e: int) -> None:
+    """Move an event's one clock from the calendar to the due events."""
+    s.timers[e].status = DUE
+    schedule(s, e, math.inf)
+    set_due(s, e, 1)

@@ -1,0 +1,129 @@
+"""After a firing: finding the events that it affects, and bringing their clocks into line."""
+
+from petrigsmp.engine.jit import cold, inline, kernel
+from petrigsmp.engine.jit.intrinsics import unlikely
+from petrigsmp.engine.kernel.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.crews import discard_clocks, visit_general
+from petrigsmp.engine.kernel.direct import plan_by_rates, set_rate
+from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED
+from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of
+from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
+from petrigsmp.engine.kernel.streams import exponential
+from petrigsmp.engine.kernel.ties import set_due, visit_joint
+from petrigsmp.engine.kernel.timers import visit_rated, visit_timed
+
+_FUEL = 4
+
+
+@inline
+def visit(s: State, e: int, direct: bool) -> None:
+    """Set, cancel or update an event's clocks, as the marking now requires."""
+    event = s.events[e]
+    if direct:
+        if unlikely(not event.memoryless):
+            _visit_other(s, e)
+        else:
+            set_rate(s, e, rate_of(s, e))
+    elif event.kind == TIMED:
+        visit_timed(s, e)
+    elif event.kind == RATED:
+        visit_rated(s, e)
+    else:
+        _visit_other(s, e)
+
+
+@cold
+def _visit_other(s: State, e: int) -> None:
+    kind = s.events[e].kind
+    if kind == GENERAL:
+        visit_general(s, e)
+    elif kind == IMMEDIATE:
+        set_due(s, e, 1 if is_enabled(s, e) else 0)
+    elif kind == JOINT:
+        visit_joint(s, e)
+    else:
+        _visit_external(s, e)
+
+
+@kernel
+def _visit_external(s: State, e: int) -> None:
+    """Note whether an event is enabled whose time the host finds by following the flows."""
+    timer = s.timers[e]
+    set_due(s, e, 0)
+    if not is_enabled(s, e):
+        timer.status = IDLE
+    elif timer.status == DUE:
+        timer.status = RUNNING
+    elif timer.status != RUNNING:
+        timer.status, timer.set_at = RUNNING, s.now
+        timer.budget = exponential(timer.stream)
+
+
+@inline
+def visit_affected(s: State, e: int, direct: bool) -> None:
+    """Visit an event that fired and those that its changes concern, and find the next timed firing."""
+    event = s.events[e]
+    affected, count = s.wakes + event.wakes, event.wakes_end - event.wakes
+    if unlikely(count == 0):
+        affected, count = s.woken, _walk(s, e)
+    for i in range(count):
+        visit(s, affected[i], direct)
+    s.visits += count
+    s.fuel -= _FUEL * count
+    plan(s, direct)
+
+
+@cold
+def visit_slowly(s: State, e: int) -> None:
+    """Like `visit`, for callers outside the hot loop."""
+    visit(s, e, s.direct)
+
+
+@kernel
+def visit_readers(s: State) -> None:
+    """Visit the events that a change from outside concerns."""
+    for i in range(_walk(s, NONE)):
+        visit_slowly(s, s.woken[i])
+
+
+@inline
+def plan(s: State, direct: bool) -> None:
+    if direct:
+        plan_by_rates(s)
+    else:
+        plan_by_clocks(s)
+
+
+@cold
+def replan(s: State) -> None:
+    """Like `plan`, for callers outside the hot loop."""
+    plan(s, s.direct)
+
+
+@inline
+def _wake(s: State, e: int, count: int) -> int:
+    s.woken[count] = e
+    count += not s.is_woken[e]
+    s.is_woken[e] = True
+    return count
+
+
+@cold
+def _walk(s: State, fired: int) -> int:
+    """Follow the edges from the places that changed. List each event once in `s.woken`, and count them."""
+    count = 0
+    if fired != NONE:
+        count = _wake(s, fired, count)
+        if s.events[fired].kind == JOINT:
+            for i in range(detail_of(s, fired).relatives, detail_of(s, fired).relatives_end):
+                count = _wake(s, s.relatives[i], count)
+        for i in range(s.n_resampled):
+            discard_clocks(s, s.resampled[i])
+            count = _wake(s, s.resampled[i], count)
+    for change in range(s.n_changes):
+        place = s.changes[change].cell
+        for i in range(s.first_reader[place], s.first_reader[place + 1]):
+            count = _wake(s, s.readers[i], count)
+    for i in range(count):
+        s.is_woken[s.woken[i]] = False
+    return count

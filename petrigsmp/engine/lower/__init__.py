@@ -1,0 +1,1 @@
+"""Lowering: turning a net, and the questions put to it, into the tables that the kernel reads."""

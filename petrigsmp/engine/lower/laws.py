@@ -1,0 +1,164 @@
+"""Delays and drawn values as laws: flat mixtures of the kernel's families."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from petrigsmp.engine.kernel import families
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.lower.code import Code, Node
+from petrigsmp.net import delays
+from petrigsmp.net.delays import Delay
+from petrigsmp.net.expr import ONE, ZERO, Const, Expr, constant
+from petrigsmp.net.scipy_delay import ScipyDelay
+
+_FAMILIES: dict[type[Delay], int] = {
+    delays.Deterministic: families.DETERMINISTIC,
+    delays.Exponential: families.EXPONENTIAL,
+    delays.Uniform: families.UNIFORM,
+    delays.Triangular: families.TRIANGULAR,
+    delays.Erlang: families.ERLANG,
+    delays.Gamma: families.GAMMA,
+    delays.Weibull: families.WEIBULL,
+    delays.Pareto: families.PARETO,
+    delays.LogNormal: families.LOG_NORMAL,
+    delays.Normal: families.NORMAL,
+    delays.Discrete: families.TABLE,
+    delays.Empirical: families.TABLE,
+    ScipyDelay: families.SCIPY,
+}
+
+
+class Part(NamedTuple):
+    """A delay that is no mixture, where its arguments start among the whole's, and its weight there."""
+
+    delay: Delay
+    start: int
+    weight: Expr | None
+
+
+def flatten(delay: Delay) -> tuple[list[Part], list[Expr]]:
+    """Return a delay's parts, and its law's arguments: the delay's own, then the weight of each part."""
+    parts = _parts(delay, 0)
+    own = [] if len(parts) == 1 and _is_table(delay) else list(delay.args)
+    return parts, own + [part.weight for part in parts if part.weight is not None]
+
+
+def _is_table(delay: Delay) -> bool:
+    return type(delay) is delays.Discrete and all(type(arg) is Const for arg in delay.args)
+
+
+def _parts(delay: Delay, start: int) -> list[Part]:
+    if isinstance(delay, delays.Discrete) and not _is_table(delay):
+        error = Node("abs", Node("-", Node("+", *delay.probabilities), ONE))
+        first = Node(
+            "where",
+            Node(">", error, Const(delays.PROBABILITY_TOLERANCE)),
+            Const(-1.0),
+            delay.probabilities[0],
+        )
+        weights = [first, *delay.probabilities[1:]]  # a wrong sum shows as a negative weight
+        return [Part(delays.Deterministic(0), start + i, weight) for i, weight in enumerate(weights)]
+    if not isinstance(delay, delays.Mixture):
+        return [Part(delay, start, None)]
+    parts = []
+    start += len(delay.weights)
+    for weight, component in zip(delay.weights, delay.components, strict=True):
+        inner = _parts(component, start)
+        whole = Node("+", *[ONE if part.weight is None else part.weight for part in inner])
+        for part in inner:
+            share = weight
+            if part.weight is not None:
+                scaled = Node("*", weight, Node("/", part.weight, whole))
+                share = Node("where", Node("<", part.weight, ZERO), part.weight, scaled)
+            parts.append(part._replace(weight=share))
+        start += len(component.args)
+    return parts
+
+
+class Laws:
+    """The rows of every law so far. Equal delays share one."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        self.rows: list[tuple[int, int, int, int, bool, bool, bool]] = []
+        self.components: list[tuple[int, int, int, int, int]] = []
+        self.operands: list[int] = []
+        self.data: list[float] = []
+        self.delays: list[Delay] = []  # of each row
+        self.scipy: list[ScipyDelay] = []
+        self.stride = 0
+        self._by_id: dict[int, tuple[Delay, int]] = {}
+        self._by_key: dict[Hashable, int] = {}
+        code.law_of_draw = self.of_draw
+
+    def of_delay(self, delay: Delay) -> int:
+        """Return the law that clocks are set from."""
+        known = self._by_id.get(id(delay))
+        if known is not None:
+            return known[1]
+        key = delay.key
+        if key not in self._by_key:
+            self._by_key[key] = self._add(delay, *flatten(delay), is_delay=True)
+        self._by_id[id(delay)] = delay, self._by_key[key]
+        return self._by_key[key]
+
+    def of_rate(self, rate: Expr) -> int:
+        """Return the exponential law of a rate that checks itself."""
+        delay = delays.Exponential(rate=1)
+        return self._add(delay, [Part(delay, 0, None)], [rate], is_delay=True)
+
+    def of_draw(self, delay: Delay) -> tuple[int, list[Expr]]:
+        """Return the law of a drawn value, and the arguments that its program must put on the stack."""
+        parts, arguments = flatten(delay)
+        return self._add(delay, parts, arguments, is_delay=False), arguments
+
+    def is_fixed(self, law: int) -> bool:
+        return self.rows[law][4]
+
+    def _add(self, delay: Delay, parts: list[Part], arguments: list[Expr], is_delay: bool) -> int:
+        operands = [self.code.operand(argument) if is_delay else 0 for argument in arguments]
+        fixed = all(map(self.code.is_fixed, arguments))
+        if is_delay and not fixed:
+            self.stride = max(self.stride, len(arguments))
+        first = len(self.components)
+        for i, part in enumerate(parts):
+            weight = NONE if part.weight is None else len(arguments) - len(parts) + i
+            self.components.append(
+                (_family(part.delay, is_delay), part.start, weight, *self._data(part.delay))
+            )
+        self.rows.append(
+            (first, len(self.components), len(self.operands), len(arguments), fixed, is_delay, delay.atomic)
+        )
+        self.operands += operands
+        self.delays.append(delay)
+        return len(self.rows) - 1
+
+    def _data(self, delay: Delay) -> tuple[int, int]:
+        if isinstance(delay, ScipyDelay):
+            self.scipy.append(delay)
+            return len(self.scipy) - 1, 0
+        if isinstance(delay, delays.Empirical):
+            return self._table(np.array(delay.data), np.ones(len(delay.data)))
+        if isinstance(delay, delays.Discrete):
+            return self._table(*np.array([constant(arg) for arg in delay.args]).reshape(2, -1))
+        return 0, 0
+
+    def _table(self, values: np.ndarray, weights: np.ndarray) -> tuple[int, int]:
+        values, where = np.unique(values[weights > 0], return_inverse=True)
+        from_here = np.cumsum(np.bincount(where, weights[weights > 0])[::-1])[::-1]
+        start = len(self.data)
+        self.data += [*values, *-np.log(from_here[1:] / from_here[0]), math.inf]
+        return start, len(values)
+
+
+def _family(delay: Delay, is_delay: bool) -> int:
+    if isinstance(delay, delays.Exponential) and delay.by_mean:
+        return families.EXPONENTIAL_BY_MEAN
+    if isinstance(delay, delays.Normal) and is_delay:
+        return families.POSITIVE_NORMAL
+    return next(_FAMILIES[kind] for kind in type(delay).__mro__ if kind in _FAMILIES)

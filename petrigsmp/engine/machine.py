@@ -1,0 +1,275 @@
+"""A state for the kernel, with the calls that move it. Every way of running a net is built on this."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable
+from hashlib import blake2b
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from petrigsmp.engine.faults import stalled
+from petrigsmp.engine.host import Host
+from petrigsmp.engine.kernel import main, requests, state
+from petrigsmp.engine.kernel.calendar import calendar_shape
+from petrigsmp.engine.kernel.direct import sums_shape
+from petrigsmp.engine.kernel.sojourns import BINS
+from petrigsmp.engine.kernel.specials import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
+from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.lower.net import Lowered, lower
+from petrigsmp.engine.lower.plan import Plan, plan_for
+from petrigsmp.engine.options import Options
+from petrigsmp.net.errors import SimulationError
+from petrigsmp.net.expr import Expr
+from petrigsmp.net.net import Net
+
+REASONS = {
+    state.UNTIL: "until",
+    state.STOPPED: "stop",
+    state.MAX_FIRINGS: "max_firings",
+    state.DEADLOCK: "deadlock",
+    state.DECISION: "decision",
+}
+_FIRINGS_TO_NAME_A_LOOP = 2000
+_FEW_EVENTS = 32
+
+
+class Runs(NamedTuple):
+    """The results of consecutive runs, a row for each."""
+
+    values: np.ndarray  # (runs, measures)
+    reasons: np.ndarray  # keys of REASONS
+    samples: np.ndarray  # (runs, times, observed)
+
+
+class Machine:
+    """One net, its questions and a state. Use one from one thread at a time.
+
+    A subclass can run the kernel with more to it: it names its own `State` subclass, and an entry that is
+    compiled for that one.
+    """
+
+    state_type: type[State] = State
+    entry: Callable[..., int] = staticmethod(main.command)
+    general = False  # whether to lower every timed event to a crew
+
+    def __init__(self, net: Net, options: Options) -> None:
+        lowered = lower(net, self.general)
+        self.options, self.seed = options, options.seed
+        self.plan = plan = plan_for(lowered, options.questions)
+        self.method = pick_method(lowered, options.method)
+        self.state = s = self.state_type(plan.model)
+        self.host = Host(plan, s)
+        self.start_marking = np.empty(0)  # of a traced run
+        self.branched = False
+        self._fault: BaseException | None = None
+        s.direct, s.tracing, s.flowing = self.method == "direct", options.trace, lowered.flowing
+        s.until, s.max_firings, s.warmup = options.until, options.max_firings, options.warmup
+        s.stall_limit = options.stall_limit
+        s.stop_when_decided = plan.decidable and options.until == math.inf and options.times is None
+        if options.times is not None:
+            s.times, s.n_times = options.times, len(options.times)  # type: ignore[assignment]
+        self.set_params(options.params)
+        self._set_seed(options.seed)
+        _allocate_run(s, plan)
+        _allocate_questions(s, plan)
+        self._allocate_rows(1)
+        if s.flowing:
+            from petrigsmp.engine.flow import Flows
+
+            self.host.flows = Flows(plan, s)
+
+    def set_params(self, params: dict[str, float]) -> None:
+        """Override the net's parameters for the runs that begin from now on."""
+        initial = self.plan.initial.copy() if params else self.plan.initial
+        for name, value in params.items():
+            initial[self.plan.lowered.cell_of[name]] = value
+        self.state.initial = initial  # type: ignore[assignment]
+
+    def begin(self, run: int = 0) -> None:
+        """Start the run with this index."""
+        s = self.state
+        s.run, s.row, self._fault = run, 0, None
+        if s.n_times:
+            s.arrays["samples"][:] = math.nan
+        self.command(main.BEGIN)
+        if s.tracing:
+            self.start_marking = self.marking()
+
+    def advance(self) -> str:
+        """Go on until `state.until`, `state.max_firings` or another reason to stop, and return the reason."""
+        reason = self.command(main.ADVANCE)
+        if reason == state.STALLED:
+            raise self._stall()
+        return REASONS[reason]
+
+    def values(self) -> np.ndarray:
+        """Return each measure of the run so far, in the order of `plan.names`."""
+        self.command(main.READ)
+        return self.state.arrays["values"][: self.state.n_values].copy()
+
+    def marking(self) -> np.ndarray:
+        """Return what each place holds."""
+        return self.state.arrays["cells"]["value"][: self.state.n_places].copy()
+
+    def replicate(self, first: int, count: int) -> Runs:
+        """Make the runs with indices from `first` on, in one call of the kernel."""
+        s = self.state
+        self._allocate_rows(count)
+        s.run, s.row, self._fault = first, 0, None
+        if self.command(main.REPLICATE, count) == state.STALLED:
+            raise self._stall()
+        arrays = s.arrays
+        runs = Runs(
+            arrays["values"].reshape(count, s.n_values),
+            arrays["reasons"],
+            arrays["samples"].reshape(count, s.n_times, s.n_observed),
+        )
+        self._allocate_rows(1)
+        s.row = 0
+        return runs
+
+    def capacity(self, place: str) -> float:
+        """Return the most that a place can hold, under the parameters of this run."""
+        cell = self.plan.lowered.capacity_cells.get(place)
+        return math.inf if cell is None else float(self.state.arrays["cells"]["value"][cell])
+
+    def set_place(self, place: int, value: float) -> None:
+        self.command(main.SET_PLACE, place, value)
+
+    def restart_statistics(self) -> None:
+        """Measure from the present on, as at the end of a warm-up."""
+        self.command(main.RESTART_STATISTICS)
+
+    def set_stop(self, stop: Expr | None) -> None:
+        """Replace the stop condition of a run that has begun, and have it looked at anew."""
+        s, old = self.state, self.plan
+        plan = plan_for(old.lowered, old.questions._replace(stop=stop))
+        if plan is not old:
+            kept = {name: s.arrays[name] for name in ("cells", "tallies", "verdicts", "unsettled")}
+            s.take(plan.model)
+            self.plan = self.host.plan = plan
+            self.set_params(self.options.params)
+            _allocate_probes(s, plan)
+            s.arrays["cells"][: plan.stop_cell] = kept["cells"][: plan.stop_cell]
+            s.arrays["cells"]["value"][plan.stop_cell :] = plan.initial[plan.stop_cell :]
+            s.arrays["verdicts"][: s.n_values] = kept["verdicts"][: s.n_values]
+            shared = min(s.n_totals, len(kept["tallies"]))
+            s.arrays["tallies"][:shared] = kept["tallies"][:shared]
+            queued = [m for m in kept["unsettled"][: s.n_unsettled] if m < s.n_values]
+            s.arrays["unsettled"][: len(queued)], s.n_unsettled = queued, len(queued)
+            if self.host.flows is not None:
+                self.host.flows = self.host.flows.under(plan, s)
+        if s.stopped or plan is not old:
+            s.stopped = False
+            self.command(main.START_PROBES, plan.stop_probe)
+
+    def copy(self) -> Self:
+        """Return a machine with the same future."""
+        twin = copy.copy(self)
+        twin.state = self.state.copy()
+        twin.host = Host(self.plan, twin.state)
+        if self.host.flows is not None:
+            twin.host.flows = self.host.flows.under(self.plan, twin.state)
+        return twin
+
+    def branch(self, seed: int, run: int = 0) -> None:
+        """Take new streams, and draw every clock anew given its age."""
+        self._set_seed(seed)
+        self.state.run, self.branched = run, True
+        self.command(main.BRANCH)
+
+    def command(self, action: int, index: int = 0, value: float = 0.0) -> int:
+        """Call the kernel. Only an exception from a tick leaves the run in a state to go on from."""
+        if self._fault is not None:
+            raise SimulationError(f"the run cannot go on after {self._fault!r}")
+        try:
+            return self.entry(self.state, action, index, value)
+        except BaseException as error:
+            if self.state.request != requests.TICK:
+                self._fault = error
+            raise
+
+    def _stall(self) -> SimulationError:
+        s = self.state
+        before, limit = s.arrays["counts"].copy(), s.max_firings
+        s.max_firings, s.stall_at = (
+            s.firings + _FIRINGS_TO_NAME_A_LOOP,
+            s.firings + _FIRINGS_TO_NAME_A_LOOP + 1,
+        )
+        until, s.until = s.until, min(s.until, s.now * 1.001)
+        self.command(main.ADVANCE)
+        s.max_firings, s.until = limit, until
+        recent = s.arrays["counts"] - before
+        self._fault = error = stalled(self.plan, s, s.stall_limit, recent if recent.any() else before)
+        return error
+
+    def _set_seed(self, seed: int) -> None:
+        self.seed = seed
+        digest = blake2b(hex(seed).encode(), digest_size=16).digest()
+        self.state.seed_a = int.from_bytes(digest[:8], "little")
+        self.state.seed_b = int.from_bytes(digest[8:], "little")
+
+    def _allocate_rows(self, count: int) -> None:
+        s = self.state
+        s.allocate(values=count * s.n_values, reasons=count, samples=count * s.n_times * s.n_observed)
+        s.arrays["samples"].fill(math.nan)
+
+
+def pick_method(lowered: Lowered, method: str) -> str:
+    """Return "clocks" or "direct".
+
+    Where both apply, "auto" takes the direct method unless the net is small and its rates are constant:
+    clocks are as quick there, and can be looked at.
+    """
+    if method == "clocks":
+        return method
+    if method == "auto":
+        small = len(lowered.event_names) <= _FEW_EVENTS and lowered.rates_are_fixed
+        return "clocks" if small or lowered.not_markov else "direct"
+    if lowered.not_markov:
+        raise SimulationError(
+            f'method="direct" needs a Markov net, but {lowered.not_markov}; use method="clocks"'
+        )
+    return method
+
+
+def _allocate_run(s: State, plan: Plan) -> None:
+    lowered, n_events = plan.lowered, s.n_events
+    s.allocate(
+        counts=n_events, changes=lowered.most_changes, woken=n_events + 1, is_woken=n_events,
+        scratch=lowered.scratch_size, arguments=len(lowered.laws.operands), ready=s.n_laws,
+        choices=n_events + 1, races=s.n_ranks, specials=len(SPECIALS),
+    )  # fmt: skip
+    if s.direct:
+        s.first_leaf, length = sums_shape(n_events)
+        s.allocate(sums=length)
+    else:
+        s.first_leaf, length = calendar_shape(n_events)
+        s.allocate(calendar=length, timers=n_events)
+    if lowered.has_queue:
+        s.allocate(due=n_events + 1, rivals=n_events)
+    if s.n_crews:
+        s.clock_room = 2 * s.n_crews + 8
+        s.allocate(crews=s.n_crews, clocks=s.clock_room, clock_arguments=s.clock_room * s.stride)
+    if lowered.laws.scipy:
+        s.allocate(inverses=REMEMBERED, batch=2 * MAX_LOOKAHEAD)
+    if s.tracing:
+        s.allocate(trace=0, writes=0, draws=0)
+
+
+def _allocate_questions(s: State, plan: Plan) -> None:
+    _allocate_probes(s, plan)
+    if s.n_lines:
+        s.allocate(lines=s.n_lines, bins=s.n_lines * BINS, batches=1)
+        s.batch_room = 1
+
+
+def _allocate_probes(s: State, plan: Plan) -> None:
+    s.allocate(
+        cells=s.n_cells, stack=plan.code.stack_size, stale=s.n_probes, is_stale=s.n_probes,
+        tallies=s.n_totals, verdicts=s.n_measures, unsettled=s.n_measures,
+    )  # fmt: skip
+    s.watching = s.tracing or s.n_probes > 0

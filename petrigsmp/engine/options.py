@@ -1,0 +1,163 @@
+"""The options that every way of running a net shares, checked once."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.kernel.state import SAME_INSTANT
+from petrigsmp.engine.lower.plan import Questions, named_expressions, named_measures
+from petrigsmp.net.checks import check_choice
+from petrigsmp.net.delays import name_of
+from petrigsmp.net.errors import NetError, brief, unknown
+from petrigsmp.net.expr import Expr, as_expr, as_number
+from petrigsmp.net.net import Net, parameter_value
+
+METHODS = ("auto", "clocks", "direct")
+NO_LIMIT = 2**62
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked arguments of `simulate`, which see. They pickle, so they can go to another process."""
+
+    questions: Questions
+    until: float
+    max_firings: int
+    warmup: float
+    seed: int
+    params: dict[str, float]
+    times: np.ndarray | None
+    trace: bool
+    method: str
+    stall_limit: int
+
+
+def check_options(
+    net: Net,
+    measures: Any = None,
+    *,
+    until: float | None = None,
+    max_firings: int | None = None,
+    stop: Any = None,
+    warmup: float = 0,
+    seed: int | None = None,
+    params: Mapping[Any, float] | None = None,
+    times: Any = None,
+    observe: Any = None,
+    trace: bool = False,
+    method: str = "auto",
+    stall_limit: int | None = None,
+) -> Options:
+    """Return the options of a run, or raise a NetError that names the one that is wrong."""
+    if not isinstance(net, Net):
+        raise NetError(f"expected a Net, not {brief(repr(net))}; pg.read(path) opens a file")
+    if times is None and observe is not None:
+        raise NetError("observe says what to sample, so it needs times=")
+    end, start = check_until(until), check_time(warmup, "warmup")
+    grid = None if times is None else _check_times(times, end)
+    if until is None and max_firings is None and stop is None and grid is not None and len(grid):
+        end = float(grid[-1])
+    if start > 0 and start >= end:
+        raise NetError(f"the warmup of {start:g} leaves no time before until={end:g}")
+    return Options(
+        Questions(
+            named_measures(measures),
+            check_stop(stop),
+            None if grid is None else named_expressions(observe, net),
+        ),
+        end,
+        check_max_firings(max_firings),
+        start,
+        check_seed(seed),
+        check_params(net, params),
+        grid,
+        bool(trace),
+        check_choice(method, "method", METHODS),
+        # Every event of a large net may well fire a few times in one instant.
+        1_000_000 + 10 * len(net.events)
+        if stall_limit is None
+        else check_whole(stall_limit, "stall_limit", 1),
+    )
+
+
+def check_time(value: Any, role: str) -> float:
+    """Return a time, which is 0 or more."""
+    try:
+        time = as_number(value)
+    except NetError as error:
+        raise NetError(f"{role}: {error}") from None
+    if time < 0:
+        raise NetError(f"{role} must be 0 or more, not {value!r}")
+    return time
+
+
+def check_until(until: Any) -> float:
+    return math.inf if until is None else check_time(until, "until")
+
+
+def check_whole(value: Any, role: str, least: int = 0) -> int:
+    """Return a count, which may be written as 1e6."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < least:
+        raise NetError(f"{role} must be a whole number, {least} or more, not {brief(repr(value))}")
+    return min(int(value), NO_LIMIT)
+
+
+def check_max_firings(value: Any) -> int:
+    return (
+        NO_LIMIT
+        if value is None or (isinstance(value, float) and value == math.inf)
+        else check_whole(value, "max_firings")
+    )
+
+
+def check_stop(stop: Any) -> Expr | None:
+    try:
+        return None if stop is None else as_expr(stop)
+    except NetError as error:
+        raise NetError(f"stop: {error}") from None
+
+
+def check_seed(seed: Any) -> int:
+    """Return a seed, drawing one if there is none. A drawn one is short enough to survive JSON."""
+    if seed is None:
+        return secrets.randbits(52)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise NetError(f"seed must be a whole number, 0 or more, not {brief(repr(seed))}")
+    return int(seed)
+
+
+def check_params(net: Net, params: Any) -> dict[str, float]:
+    """Return the values that override the net's own, by name."""
+    if params is None:
+        return {}
+    if not isinstance(params, Mapping):
+        raise NetError(f"params takes {{name: value}}, not {brief(repr(params))}")
+    values = {}
+    for key, value in params.items():
+        name = name_of(key, "a parameter")
+        if name not in net.params:
+            raise unknown("parameter", name, net.params)
+        values[name] = parameter_value(name, value)
+    return values
+
+
+def _check_times(times: Any, until: float) -> np.ndarray:
+    try:
+        grid = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise NetError(f"times takes a list of numbers, not {brief(repr(times))}") from None
+    if grid.ndim != 1 or not np.isfinite(grid).all() or (np.diff(grid, prepend=0) < 0).any():
+        raise NetError("times must be a flat list of finite times from 0 on, in rising order")
+    if len(grid) and grid[-1] > until * (1 + SAME_INSTANT):
+        raise NetError(f"times go on to {grid[-1]:g}, past until={until:g}")
+    grid = np.minimum(grid, until)
+    grid.flags.writeable = False
+    return grid

@@ -1,0 +1,58 @@
+"""Reading an event's clocks from a state, without changing it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from petrigsmp.engine.kernel import model
+from petrigsmp.engine.kernel.state import DUE, RUNNING, State
+
+
+class Clock(NamedTuple):
+    """A running clock. `age` and `remaining` are in work, so it fires in `remaining / speed` if nothing
+    changes. `remaining` is NaN for a `Hazard` or `Crossing`, whose time is not known ahead."""
+
+    age: float
+    remaining: float
+    speed: float
+
+
+class Readings:
+    """The clocks of a state as they are at this moment, whatever the run does next."""
+
+    def __init__(self, s: State) -> None:
+        self.time, self.first_leaf = s.time, s.first_leaf
+        self.events, self.details = s.arrays["events"], s.arrays["details"]
+        self.tables = {
+            name: s.arrays[name].copy()
+            for name in ("timers", "calendar", "crews", "clocks")
+            if name in s.arrays
+        }
+
+    def of_event(self, e: int) -> list[Clock]:
+        """Return an event's running clocks, oldest first."""
+        event, timer = self.events[e], self.tables["timers"][e]
+        if event["kind"] == model.GENERAL:
+            return self._of_crew(self.details[event["detail"]])
+        if timer["status"] not in (RUNNING, DUE):
+            return []
+        remaining = float(self.tables["calendar"]["time"][self.first_leaf + e].view(float)) - self.time
+        if event["kind"] == model.EXTERNAL:
+            remaining = math.nan
+        age = max(self.time - float(timer["set_at"]), 0.0)
+        return [Clock(age, 0.0 if timer["status"] == DUE else remaining, 1.0)]
+
+    def _of_crew(self, detail: np.void) -> list[Clock]:
+        crew = self.tables["crews"][detail["crew"]]
+        speed, c, readings = float(crew["speed"]), crew["youngest"], []
+        since = max(self.time - crew["at"], 0) * speed
+        while c:
+            clock = self.tables["clocks"][c]
+            age = float((crew["work"] - clock["born"]) + (crew["work_low"] - clock["born_low"]) + since)
+            remaining = math.nan if detail["thinned"] else max(float(clock["life"]) - age, 0.0)
+            readings.append(Clock(age, 0.0 if clock["due"] else remaining, speed))
+            c = clock["older"]
+        return readings[::-1]

@@ -1,0 +1,115 @@
+"""The record of every firing of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.machine import Machine
+from petrigsmp.engine.names import ByName
+from petrigsmp.net.errors import AnalysisError
+
+if TYPE_CHECKING:
+    from petrigsmp.engine.simulation import Simulation
+
+
+class Trace:
+    """The firings of a run, in order.
+
+    Attributes
+    ----------
+    times, events, cases
+        For each firing its time, its event's name, and the index of its case or -1.
+    end
+        The time up to which the run was observed.
+    net, params, seed, method
+        What the run was made from.
+    initial
+        What each place held at the start, by name.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        s, lowered = machine.state, machine.plan.lowered
+        self.net, self.params, self.seed, self.method = (
+            lowered.net,
+            machine.options.params,
+            machine.seed,
+            machine.method,
+        )
+        self.end: float = s.time
+        self.initial = dict(zip(lowered.place_names, machine.start_marking.tolist(), strict=True))
+        self._place_index, self._branched = lowered.place_index, machine.branched
+        self._stall_limit, self._policy = machine.options.stall_limit, s.deciding
+        # Rows of the kernel's Firing and Write, and the values that effects drew. Besides the firings
+        # there is a row for each time that a place was set from outside.
+        self._rows = s.arrays["trace"][: s.n_traced].copy()
+        self._rows["time"] = np.minimum(self._rows["time"], self.end)
+        self._writes, self._draws = (
+            s.arrays["writes"][: s.n_writes].copy(),
+            s.arrays["draws"][: s.n_draws].copy(),
+        )
+        self._fired = np.flatnonzero(self._rows["event"] != NONE)
+        self.times: np.ndarray = self._rows["time"][self._fired]
+        self.cases: np.ndarray = self._rows["case"][self._fired]
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        return np.array(list(self.net.events), dtype=object)[self._rows["event"][self._fired]]
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def path(self, place: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times at which a place changed, from 0 on, and what it held from each of them.
+
+        For a flowing place these are its jumps alone; `times=` samples it in between.
+        """
+        return ByName("place", self._place_index, self._path)[place]
+
+    def _path(self, name: str, p: int) -> tuple[np.ndarray, np.ndarray]:
+        writes = np.flatnonzero(self._writes["place"] == p)
+        rows = np.searchsorted(self._rows["writes_end"], writes, side="right")
+        return np.append(0.0, self._rows["time"][rows]), np.append(
+            self.initial[name], self._writes["value"][writes]
+        )
+
+    def changes(self, firing: int) -> dict[str, float]:
+        """Return the places that the firing with this index changed, and what they held after it."""
+        row = self._fired[firing]
+        writes = self._writes[self._rows["writes_end"][row - 1] if row else 0 : self._rows["writes_end"][row]]
+        return {self._place_names[p]: value for p, value in writes.tolist()}
+
+    @cached_property
+    def _place_names(self) -> list[str]:
+        return list(self._place_index)
+
+    def replay(self) -> Iterator[Simulation]:
+        """Make the run again, yielding one `Simulation` at the start and then after each firing.
+
+        That shows what a trace is too small to hold, such as the reading of every clock.
+        """
+        from petrigsmp.engine.simulation import Simulation
+
+        if self._branched:
+            raise AnalysisError("a run that took a new seed on the way cannot be made again from its trace")
+        sim = Simulation(
+            self.net, seed=self.seed, params=self.params, method=self.method, stall_limit=self._stall_limit
+        )
+        yield sim
+        for time, event, case, _, writes_end, _ in self._rows.tolist():
+            if event == NONE:
+                place, value = self._writes[writes_end - 1].tolist()
+                if time > sim.time:
+                    sim.run(until=time)
+                sim.set(self._place_names[place], value)
+            else:
+                sim._machine.state.choice = case if self._policy else NONE
+                sim.step()
+                yield sim
+
+    def __repr__(self) -> str:
+        return f"<Trace of {len(self):,} firings to time {self.end:g}>"
