@@ -1,0 +1,104 @@
+"""The words on a diagram: names, delays, guards, multiplicities and counts."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+
+from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Together
+from petrigsmp.net.expr import Expr, constant
+from petrigsmp.net.nodes import Event, Place
+from petrigsmp.net.text import format_number
+from petrigsmp.view.picture.shapes import GREY, INK, printable, text_width
+from petrigsmp.view.sketch import Line
+from petrigsmp.view.symbols import MOST_DOTS, RADIUS
+
+NAME_SIZE, DETAIL_SIZE, SMALLEST_SIZE = 10.0, 8.0, 6.5
+_COLUMNS, _ROWS = 32, 3
+_SHORT_NAMES = {"Exponential": "Exp", "Deterministic": "Det"}
+# A name in backticks is matched first, so that digits in it are left alone.
+_LONG_NUMBER = re.compile(r"`[^`]*`|(?<![\w.])(\d+\.\d{7,}(?:e[-+]?\d+)?)")
+
+
+def wrapped(text: str, size: float = DETAIL_SIZE, colour: str = GREY) -> list[Line]:
+    """Return text as a few short lines. What does not fit gives way to an ellipsis."""
+    rows: list[str] = []
+    for paragraph in text[: 2 * _COLUMNS * _ROWS].splitlines():
+        rows += textwrap.wrap(printable(paragraph), _COLUMNS, break_on_hyphens=False)
+    if len(rows) > _ROWS or len(text) > 2 * _COLUMNS * _ROWS:
+        rows = [*rows[: _ROWS - 1], "".join(rows[_ROWS - 1 : _ROWS]) + " …"]
+    return [Line(row, size, colour) for row in rows]
+
+
+def name_lines(part: Place | Event) -> list[Line]:
+    """Return the heading of a place or event."""
+    return wrapped(part.name if part.label is None else part.label, NAME_SIZE, INK)
+
+
+def formula(expr: Expr | Delay) -> str:
+    """Return an expression's text, with long decimals rounded."""
+    return _LONG_NUMBER.sub(lambda match: f"{float(match[1]):.5g}" if match[1] else match[0], str(expr))
+
+
+def number(value: float) -> str:
+    """Return a count in full, and any other value to four digits."""
+    return format_number(value) if float(value).is_integer() else f"{value:.4g}"
+
+
+def tokens_inside(place: Place, tokens: Expr) -> int | list[Line] | None:
+    """Return what shows in a place: a number of dots, or text. None if the text does not fit."""
+    value = constant(tokens)
+    if value is not None and not place.real and value <= MOST_DOTS:
+        return int(value)
+    text = printable(tokens_text(tokens))
+    size = min(NAME_SIZE, (2 * RADIUS - 5) / text_width(text, 1))
+    return [Line(text, round(size, 1))] if size >= SMALLEST_SIZE else None
+
+
+def tokens_text(tokens: Expr) -> str:
+    """Return what a place holds, as text."""
+    value = constant(tokens)
+    return formula(tokens) if value is None else number(value)
+
+
+def place_details(place: Place, flow: Expr | None) -> Iterator[str]:
+    """Yield what there is to say of a place beyond its name and tokens."""
+    if place.capacity is not None:
+        yield f"capacity {formula(place.capacity)}"
+    if flow is not None:
+        yield f"d/dt = {formula(flow)}"
+
+
+def event_details(event: Event) -> Iterator[str]:
+    """Yield an event's delay, its guard and each option that is not at its default."""
+    if not isinstance(event.delay, Immediate):
+        yield _delay(event.delay)
+    if event.first is not None:
+        yield f"first {_delay(event.first)}"
+    if event.guard is not None:
+        yield f"if {formula(event.guard)}"
+    if constant(event.speed) != 1:
+        yield f"speed {formula(event.speed)}"
+    if constant(event.servers) != 1:
+        yield f"{'∞' if constant(event.servers) == math.inf else formula(event.servers)} servers"
+    if event.memory != "enabling":
+        yield f"memory: {event.memory}"
+    if event.on_change != "follow":
+        yield f"on change: {event.on_change}"
+    if event.priority:
+        yield f"priority {event.priority}"
+    if constant(event.weight) != 1:
+        yield f"weight {formula(event.weight)}"
+
+
+def _delay(delay: Delay) -> str:
+    if isinstance(delay, Together):
+        return f"{' and '.join(delay.members)} together"
+    if isinstance(delay, Crossing):
+        return f"when {formula(delay.args[0])}"
+    if isinstance(delay, Empirical) and len(delay.data) > MOST_DOTS:
+        return f"Empirical({len(delay.data)} values)"
+    kind, bracket, arguments = formula(delay).partition("(")
+    return _SHORT_NAMES.get(kind, kind).removeprefix("scipy.stats.") + bracket + arguments

@@ -1,0 +1,183 @@
+"""`draw`: a net as a diagram."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from petrigsmp.formats.atomic import as_path, write_atomically
+from petrigsmp.net.checks import Checker, check_choice, is_count
+from petrigsmp.net.delays import literal, name_of
+from petrigsmp.net.edges import KINDS
+from petrigsmp.net.errors import AnalysisError, FormatError, NetError, unknown
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Event, Place
+from petrigsmp.view import net_sketch
+from petrigsmp.view.compose import compose
+from petrigsmp.view.layout.arrangement import Arrangement, arrange
+from petrigsmp.view.picture.svg import to_svg
+from petrigsmp.view.sketch import Sketch
+
+MOST_NODES, MOST_LINKS = 1000, 4000
+_MOST_IN_NOTEBOOK = 150
+_EXTENSIONS = (".svg", ".png", ".pdf", ".dot", ".gv")
+
+
+def draw(
+    net: Net,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    kinds: str | Iterable[str] | None = None,
+    marking: Any = None,
+    highlight: Event | str | None = None,
+    around: Place | Event | str | None = None,
+    radius: int = 2,
+    captions: bool = True,
+    legend: bool = True,
+) -> str | None:
+    """Draw a net.
+
+    Stored positions are kept. They are magnified, all alike, only where nodes or labels would not fit.
+
+    Parameters
+    ----------
+    path
+        A file ending in .svg, .png, .pdf or .dot. Without it the SVG text is returned.
+    kinds
+        The kinds of edge to show, of "enabling", "rate", "modify" and "catalyst". All by default.
+    marking
+        A run, a simulation or `{place: tokens}`, to show in place of the initial marking.
+    highlight
+        An event. The places that it can change and the events that those can wake stand out.
+    around, radius
+        A place or event, to draw only the nodes that are at most `radius` edges from it.
+    captions
+        Whether to write delays, guards, options, capacities and flows under the names.
+    legend
+        Whether to add a key to the symbols and edges.
+
+    Examples
+    --------
+    >>> net = pg.Net("clinic")
+    >>> queue = net.place("queue", 3)
+    >>> serve = net.event("serve", pg.Gamma(shape=2, scale=0.5), inputs=queue)
+    >>> pg.draw(net, highlight=serve)[:4]
+    '<svg'
+    """
+    extension = ".svg" if path is None else as_path(path).suffix.lower()
+    if extension not in _EXTENSIONS:
+        raise FormatError(
+            f"cannot draw to {os.fspath(path or '')!r}: the name must end in .svg, .png, .pdf or .dot"
+        )
+    if not isinstance(net, Net):
+        raise NetError(f"draw takes a Net, not {net!r}")
+    shown_kinds = _kinds(kinds)
+    fired = None if highlight is None else Checker(net, strict=False).event(highlight)
+    sketch = sketch_part(net, around, radius, _marking(net, marking), captions)
+    if fired is not None:
+        net_sketch.highlight(sketch, net, fired)
+    content = _render(sketch, shown_kinds, extension, legend)
+    if path is None:
+        return content.decode()
+    write_atomically(path, content)
+    return None
+
+
+def notebook_svg(net: Net) -> str | None:
+    """Return the diagram that a notebook shows unasked, or None if it would be slow to make or to read."""
+    if len(net.places) + len(net.events) > _MOST_IN_NOTEBOOK or len(net.edges()) > 4 * _MOST_IN_NOTEBOOK:
+        return None
+    try:
+        return draw(net)
+    except AnalysisError:
+        return None
+
+
+def sketch_part(
+    net: Net, around: Place | Event | str | None, radius: int, marking: Mapping[str, float], captions: bool
+) -> Sketch:
+    """Return the sketch of a net or of a node's neighbourhood, unless it is too large to lay out."""
+    if around is None:
+        shown: Collection[str] = net.places.keys() | net.events.keys()
+        hidden: dict[str, int] = {}
+        advice = "draw the neighbourhood of one place or event with around=NAME"
+    else:
+        shown, hidden = _neighbourhood(net, around, radius)
+        advice = "draw a smaller neighbourhood, with a lower radius or around another node"
+    cases = sum(len(event.cases) for name, event in net.events.items() if name in shown)
+    if len(shown) + cases > MOST_NODES:
+        raise AnalysisError(
+            f"{len(shown) + cases:,} nodes are too many to lay out (the limit is {MOST_NODES:,}): {advice}"
+        )
+    sketch = net_sketch.sketch_net(net, shown, marking, captions)
+    if len(sketch.links) > MOST_LINKS:
+        raise AnalysisError(
+            f"{len(sketch.links):,} edges are too many to lay out (the limit is {MOST_LINKS:,}): {advice}"
+        )
+    net_sketch.note_hidden(sketch, hidden)
+    return sketch
+
+
+def _render(sketch: Sketch, kinds: Collection[str], extension: str, legend: bool) -> bytes:
+    arrangement = arrange(sketch)
+    if set(kinds) != set(KINDS):
+        # The hidden edges have steered the layout too, so diagrams of different kinds match node for node.
+        sketch = net_sketch.only_kinds(sketch, kinds)
+        arrangement = Arrangement.around(sketch, arrangement.bodies)
+    if extension in (".dot", ".gv"):
+        from petrigsmp.view.dot import to_dot
+
+        return to_dot(sketch, arrangement.bodies).encode()
+    picture = compose(sketch, arrangement, legend)
+    if extension == ".svg":
+        return to_svg(picture).encode()
+    from petrigsmp.view.picture.figure import render
+
+    return render(picture, extension[1:])
+
+
+def _kinds(kinds: str | Iterable[str] | None) -> Collection[str]:
+    if kinds is None:
+        return KINDS
+    several = isinstance(kinds, Iterable) and not isinstance(kinds, str)
+    return [check_choice(kind, "a kind of edge", KINDS) for kind in (kinds if several else [kinds])]
+
+
+def _marking(net: Net, given: Any) -> dict[str, float]:
+    given = {} if given is None else getattr(given, "marking", given)
+    if not isinstance(given, Mapping):
+        raise NetError(f"marking takes a run, a simulation or {{place: tokens}}, not {given!r}")
+    check, marking = Checker(net, strict=False), {}
+    for key, value in given.items():
+        place = check.place(key)
+        marking[place.name] = tokens = literal(value, f"the marking of {place.name!r}")
+        if not place.real and not is_count(tokens):
+            raise NetError(f"the marking of {place.name!r} must be a whole number, 0 or more, not {value!r}")
+    return marking
+
+
+def _neighbourhood(net: Net, centre: Place | Event | str, radius: int) -> tuple[set[str], dict[str, int]]:
+    """Return the nodes within `radius` edges of one, and how many neighbours of each are left out."""
+    name = name_of(centre, "a place or event")
+    if name not in net.places and name not in net.events:
+        raise unknown("place or event", name, [*net.places, *net.events])
+    if not is_count(steps := literal(radius, "radius")):
+        raise NetError(f"radius must be a whole number, 0 or more, not {radius!r}")
+    neighbours = net._derive(_neighbours)
+    shown, rim = {name}, {name}
+    while rim and steps:
+        rim = {other for node in rim for other in neighbours[node]} - shown
+        shown |= rim
+        steps -= 1
+    return shown, {node: len(neighbours[node] - shown) for node in rim}
+
+
+def _neighbours(net: Net) -> dict[str, set[str]]:
+    neighbours: dict[str, set[str]] = {name: set() for name in (*net.places, *net.events)}
+    pairs = [(place, event) for place, event, _ in net.edges()]
+    pairs += [(member, name) for name, event in net.events.items() for member in event.members]
+    for one, other in pairs:
+        neighbours[one].add(other)
+        neighbours[other].add(one)
+    return neighbours

@@ -1,0 +1,1 @@
+"""The geometry of a diagram: where its nodes, links and labels go."""

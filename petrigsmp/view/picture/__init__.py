@@ -1,0 +1,1 @@
+"""Shapes, and their translation to SVG, PNG and PDF. Nothing here knows of nets."""
