@@ -1,0 +1,91 @@
+"""Regenerate what is made from the models: their GraphML, their pictures and the gallery page.
+
+Run `python tools/gallery.py` after adding or changing a file in models/.
+"""
+
+import inspect
+import runpy
+from pathlib import Path
+
+import petrigsmp as pg
+
+ROOT = Path(__file__).resolve().parent.parent
+IMAGES = ROOT / "docs" / "images"
+
+INTRODUCTION = """\
+<!-- Written by tools/gallery.py from the docstrings in models/. -->
+
+# Gallery
+
+Each model is a short file in `models/` with a function `build()`, and the same net as GraphML beside it.
+[Diagrams](diagrams.md) explains the symbols.
+
+```python
+import petrigsmp as pg
+
+run = pg.simulate(pg.read("models/gi_g_1.graphml"), until=10_000, seed=1)
+print(run["wait"])
+```
+"""
+
+
+def model_files() -> list[Path]:
+    return sorted((ROOT / "models").glob("[!_]*.py"))
+
+
+def section(path: Path, docstring: str, net: pg.Net) -> str:
+    """Return a model's part of the page. The first line of its docstring is the heading."""
+    heading, _, description = inspect.cleandoc(docstring).partition("\n")
+    heading = heading.removesuffix(".")
+    params = ", ".join(f"`{name}={param.value:g}`" for name, param in net.params.items())
+    measures = ", ".join(f"`{name}`" for name in net.measures)
+    facts = {"File": f"`models/{path.name}`", "Parameters": params, "Measures": measures}
+    paragraphs = [
+        f"## {heading}",
+        description.strip(),
+        f"![{heading}](images/{path.stem}.svg)",
+        "\n".join(f"- {topic}: {text}" for topic, text in facts.items() if text),
+    ]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def page(models: dict[Path, dict]) -> str:
+    sections = [section(path, model["__doc__"], model["build"]()) for path, model in models.items()]
+    return "\n".join([INTRODUCTION, *sections])
+
+
+def clinic() -> pg.Net:
+    """The README's example."""
+    net = pg.Net("clinic")
+    queue = net.place("queue")
+    net.event("arrive", pg.Exponential(rate=0.9), outputs=queue)
+    net.event("serve", pg.Gamma(shape=2, scale=0.5), inputs=queue)
+    return net
+
+
+def workshop() -> pg.Net:
+    """The example of docs/diagrams.md, which has all four kinds of edge."""
+    net = pg.Net("workshop")
+    stock, parts, batch = net.place("stock", 12), net.place("parts"), net.place("batch", 2)
+    staff, alarm = net.place("staff", 3), net.place("alarm")
+    net.event("make", pg.Exponential(rate=staff), inputs=stock, outputs={parts: batch}, inhibitors=alarm)
+    net.event("ship", pg.Deterministic(4), inputs={parts: 5})
+    net.event("hire", pg.Weibull(2, scale=30), outputs=staff, guard=staff < 5)
+    return net
+
+
+def main() -> None:
+    models = {path: runpy.run_path(str(path)) for path in model_files()}
+    for path, model in models.items():
+        net = model["build"]()
+        pg.write(net, path.with_suffix(".graphml"))
+        pg.draw(net, IMAGES / f"{path.stem}.svg")
+    pg.draw(clinic(), IMAGES / "clinic.svg")
+    pg.draw(workshop(), IMAGES / "workshop.svg")
+    pg.draw(workshop(), IMAGES / "workshop_hire.svg", highlight="hire")
+    (ROOT / "docs" / "gallery.md").write_text(page(models), encoding="utf-8", newline="\n")
+    print(f"wrote {len(models)} models")
+
+
+if __name__ == "__main__":
+    main()
