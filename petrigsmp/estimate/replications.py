@@ -1,0 +1,73 @@
+"""Estimates from independent runs."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+from petrigsmp.estimate.results import Results
+from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options
+from petrigsmp.estimate.study import check_effort, study
+from petrigsmp.net.net import Net
+
+
+def replicate(
+    net: Net,
+    measures: Any = None,
+    *,
+    until: float | None = None,
+    n: int | None = None,
+    precision: float | None = None,
+    tolerance: float | None = None,
+    confidence: float = 0.95,
+    max_seconds: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Results:
+    """Estimate each measure's mean over independent runs, with a confidence interval.
+
+    Run i depends on the net, the seed and i alone, and run 0 is that of `simulate`. Ctrl-C raises
+    `Interrupted`, which holds the results so far.
+
+    Parameters
+    ----------
+    measures, until, progress, **options
+        As for `simulate`: also `seed`, `params`, `stop`, `max_firings`, `warmup`, `times`, `observe`,
+        `method` and `stall_limit`.
+    n
+        How many runs to make: 100 unless given. With a precision or tolerance it is the budget: ten
+        million unless given, or as many as fit in 512 MiB.
+    precision, tolerance
+        Go on until each interval's half-width is at most this share of its value, or this amount.
+    confidence
+        How often an interval should hold the true value.
+    max_seconds
+        A budget of time. Unlike `n`, it ends at a run that depends on the machine.
+    workers
+        How many threads to use: one for each core unless given. With an executor, it is how many chunks
+        of runs are out at once.
+    executor
+        Any `concurrent.futures.Executor`, such as a process pool or Dask's `client.get_executor()`.
+
+    Returns
+    -------
+    Results
+        If a budget ran out, or a measure had no value in some run, it is not `converged`, with a warning.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> calls = net.place("calls")
+    >>> call = net.event("call", pg.Exponential(rate=3), outputs=calls)
+    >>> results = pg.replicate(net, {"calls": pg.Final(calls)}, until=10, precision=0.001, seed=1)
+    >>> round(results["calls"].value)
+    30
+    """
+    effort = check_effort(n, precision, tolerance, confidence, max_seconds, workers, executor, progress)
+    checked = check_run_options(net, measures, {"until": until, **options})
+    job = RunsJob(net, checked)
+    summarize = partial(job.summarize, job.check(), effort.goal.confidence)
+    return study(job, effort, summarize, are_unnamed(net, checked))

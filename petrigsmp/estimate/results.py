@@ -1,0 +1,150 @@
+"""The estimates of one study, by name."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.names import ByName
+from petrigsmp.engine.tables import Sheet, Tabular
+from petrigsmp.estimate.intervals import Estimate, rounded
+from petrigsmp.net.errors import unknown
+
+_LISTED = 4
+_OPTIONAL = ("variance_ratio", "sigma")
+
+
+class Results(Tabular, Mapping[str, Estimate]):
+    """A mapping from each measure's name to its `Estimate`.
+
+    It prints as a table, and has `to_pandas`, `to_json` and `to_csv`.
+
+    Attributes
+    ----------
+    converged, reason
+        Whether all that was asked for was reached; if not, `reason` says why.
+    n
+        How many runs, batches or groups of cycles there were.
+    seed, params, confidence
+        What the study was made with.
+    times, samples
+        The sample times, or None; and for each thing observed an array of shape (n, len(times)).
+    details
+        What else the method has to tell, such as how the runs ended or how long the warm-up was.
+    """
+
+    def __init__(
+        self,
+        estimates: dict[str, Estimate],
+        heading: str,
+        *,
+        n: int,
+        seed: int,
+        params: Mapping[str, float],
+        confidence: float,
+        details: Mapping[str, Any] | None = None,
+        times: np.ndarray | None = None,
+        samples: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        self._estimates, self._heading, self._samples = estimates, heading, dict(samples or {})
+        self.n, self.seed, self.params, self.confidence = n, seed, dict(params), confidence
+        self.details, self.times = dict(details or {}), times
+        self.reason = ""
+
+    @property
+    def converged(self) -> bool:
+        return not self.reason
+
+    @property
+    def samples(self) -> Mapping[str, np.ndarray]:
+        return ByName("sample", dict.fromkeys(self._samples, 0), lambda name, _: self._samples[name])
+
+    def __getitem__(self, key: Any) -> Estimate:
+        name = getattr(key, "name", key)
+        if name not in self._estimates:
+            raise unknown("measure", name, self._estimates)
+        return self._estimates[name]
+
+    def __contains__(self, key: object) -> bool:
+        return getattr(key, "name", key) in self._estimates
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("converged", "reason", "n", "seed", "params", "confidence")
+        return {name: getattr(self, name) for name in names} | self.details
+
+    def _notes(self) -> list[str]:
+        """Return the lines that go under the table. Measures with the same note share one."""
+        by_note: dict[str, list[str]] = {}
+        for name, estimate in self.items():
+            if estimate.note:
+                by_note.setdefault(estimate.note, []).append(name)
+        notes = [f"{listing(names)}: {note}" for note, names in by_note.items()]
+        return notes if self.converged else [f"not converged: {self.reason}", *notes]
+
+    def _sheet(self) -> Sheet:
+        fields = exported_fields(list(self.values()))
+        rows = [
+            [name, *[getattr(estimate, field) for field in fields], self.converged]
+            for name, estimate in self.items()
+        ]
+        return Sheet(self._heading, ["measure", *fields, "converged"], rows, self._facts(), self._notes())
+
+    def _display(self) -> Sheet:
+        columns, rows = displayed(list(self.values()), self.confidence)
+        named = [[name, *row] for name, row in zip(self, rows, strict=True)]
+        return Sheet(f"{self._heading}, seed {self.seed}", ["measure", *columns], named, {}, self._notes())
+
+
+class Interrupted(KeyboardInterrupt):
+    """The KeyboardInterrupt that ends a study. `results` holds what was done by then."""
+
+    def __init__(self, results: Any) -> None:
+        super().__init__("the results so far are in this exception's .results")
+        self.results = results
+
+
+def _optional_fields(estimates: list[Estimate]) -> list[str]:
+    return [field for field in _OPTIONAL if any(getattr(each, field) is not None for each in estimates)]
+
+
+def exported_fields(estimates: list[Estimate]) -> list[str]:
+    """Return the attributes of these estimates that a file should hold."""
+    return ["value", "stderr", "low", "high", "n", *_optional_fields(estimates), "note"]
+
+
+def displayed(estimates: list[Estimate], confidence: float) -> tuple[list[str], list[list[str]]]:
+    """Return the columns and rows that show estimates, with no more digits than mean something."""
+    fields, rows = _optional_fields(estimates), []
+    for estimate in estimates:
+        value, half, low, high = rounded(
+            estimate, estimate.value, estimate.half_width, estimate.low, estimate.high
+        )
+        more = [getattr(estimate, field) for field in fields]
+        interval = ["", ""] if half == "nan" else [half, f"[{low}, {high}]"]
+        rows.append([value, *interval, *["" if x is None else f"{x:.3g}" for x in more]])
+    titles = [field.replace("variance_ratio", "variance cut by") for field in fields]
+    return ["value", "+/-", f"{100 * confidence:g}% interval", *titles], rows
+
+
+def listing(names: list[str]) -> str:
+    """Return some names, or the first few."""
+    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return ", ".join(map(repr, names[:_LISTED])) + more
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("petrigsmp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

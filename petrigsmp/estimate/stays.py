@@ -1,0 +1,163 @@
+"""The distribution of the stays that a `Sojourn` follows, and whether it can be believed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.net.delays import Deterministic
+from petrigsmp.net.effects import outcomes
+from petrigsmp.net.errors import AnalysisError
+from petrigsmp.net.expr import constant
+from petrigsmp.net.measures import Measure, Sojourn
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Event
+
+FIFO = "first in, first out"
+
+
+class Stays:
+    """How long tokens stayed, taking them to leave first in, first out.
+
+    It is a histogram with 64 bins to each doubling, so a quantile is right to about 1%, and its size does
+    not grow with the number of tokens.
+
+    Attributes
+    ----------
+    count
+        How many tokens left.
+    overtaking
+        Why tokens may leave in another order, in which case only their mean stay is right; or "".
+    """
+
+    def __init__(self, index: np.ndarray, bins: np.ndarray, overtaking: str = "") -> None:
+        self._index, self._bins, self.overtaking = index, bins, overtaking
+        self.count = float(bins["count"].sum())
+
+    @classmethod
+    def of(cls, bins: np.ndarray, overtaking: str = "") -> Stays:
+        """Return the stays in all the kernel's bins for one line."""
+        index = np.flatnonzero(bins["count"] > 0)
+        return cls(index, bins[index], overtaking)
+
+    @classmethod
+    def pooled(cls, parts: list[Stays]) -> Stays:
+        """Return the stays of several together."""
+        rows = np.concatenate([part._bins for part in parts])
+        every = np.concatenate([part._index for part in parts])
+        index, where = np.unique(every, return_inverse=True)
+        bins = np.zeros(len(index), rows.dtype)
+        bins["shortest"] = np.inf
+        for field, combine in (("count", np.add), ("shortest", np.minimum), ("longest", np.maximum)):
+            combine.at(bins[field], where, rows[field])
+        return cls(index, bins, parts[0].overtaking)
+
+    def __add__(self, other: Stays) -> Stays:
+        return self.pooled([self, other])
+
+    def quantile(self, level: Any) -> Any:
+        """Return the stay that this share of the tokens did not exceed, or several. NaN if none left."""
+        levels = np.asarray(level, float)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise AnalysisError(f"a quantile must lie between 0 and 1, not {level!r}")
+        self._warn()
+        found = self._quantile(levels)
+        return found if levels.ndim else float(found)
+
+    def histogram(self, bins: Any = 50) -> tuple[np.ndarray, np.ndarray]:
+        """Return counts and edges, as `numpy.histogram` does, for a number of equal bins or for edges."""
+        self._warn()
+        ends = self._quantile(np.array([0.0, 1.0])) if self.count else np.array([0.0, 1.0])
+        edges = np.histogram_bin_edges(ends, bins)
+        below = self._below(np.append(edges[:-1], np.nextafter(edges[-1], np.inf)))
+        return np.diff(below), edges
+
+    def _quantile(self, levels: np.ndarray) -> np.ndarray:
+        if not self.count:
+            return np.full(levels.shape, np.nan)
+        passed, rank = np.cumsum(self._bins["count"]), levels * self.count
+        i = np.minimum(np.searchsorted(passed, rank), len(passed) - 1)
+        here = self._bins[i]
+        return here["longest"] - (here["longest"] - here["shortest"]) * (passed[i] - rank) / here["count"]
+
+    def _below(self, stays: np.ndarray) -> np.ndarray:
+        """Return how many stays are shorter than each of these, taking those of a bin as evenly spread."""
+        bins, stays = self._bins, stays[:, None]
+        with np.errstate(all="ignore"):
+            share = np.minimum((stays - bins["shortest"]) / (bins["longest"] - bins["shortest"]), 1)
+        return (np.where(stays > bins["shortest"], share, 0) * bins["count"]).sum(axis=1)
+
+    def _warn(self) -> None:
+        from petrigsmp.estimate.results import warn
+
+        if self.overtaking:
+            warn(overtaking_note(self.overtaking))
+
+    def __repr__(self) -> str:
+        median, high = self._quantile(np.array([0.5, 0.95]))
+        return f"<{self.count:,.0f} stays, {FIFO}: median {median:.3g}, 95% within {high:.3g}>"
+
+
+def overtaking_note(reason: str) -> str:
+    return f"stays are taken {FIFO}, but tokens can overtake one another ({reason}): only their mean is right"
+
+
+def quantile_note(measure: Measure, stays: Stays) -> str:
+    """Return the label of a sojourn's quantile; "" for its mean, which holds for any order."""
+    if not isinstance(measure, Sojourn) or measure.quantile is None:
+        return ""
+    return overtaking_note(stays.overtaking) if stays.overtaking else FIFO
+
+
+def quantile_warnings(net: Net, measures: Mapping[str, Measure]) -> Iterator[str]:
+    """Yield a warning for each quantile of stays whose tokens may not keep their order."""
+    for name, measure in measures.items():
+        is_quantile = isinstance(measure, Sojourn) and measure.quantile is not None
+        if is_quantile and (reason := why_overtaking(net, measure)):
+            yield f"measure {name!r}: {overtaking_note(reason)}"
+
+
+def why_overtaking(net: Net, sojourn: Any) -> str:
+    """Say how tokens could pass one another within a sojourn's places; "" if these form a single file."""
+    inside, entries = set(sojourn.places), set[str]()
+    onward: dict[str, set[str | None]] = {name: set() for name in sojourn.places}
+    takers: dict[str, list[Event]] = {name: [] for name in sojourn.places}
+    for event in net.events.values():
+        for sources, targets in _moves(event, inside):
+            if not sources:
+                entries.update(targets)
+            for name in sources:
+                onward[name].update(targets or [None])
+                takers[name].append(event)
+    for name, events in takers.items():
+        timed = list(dict.fromkeys(event for event in events if not event.immediate))
+        if timed and len(set(events)) > 1:
+            rival = next(event for event in events if event is not timed[0])
+            return f"both {timed[0].name!r} and {rival.name!r} take from {name!r}"
+        if timed and constant(timed[0].servers) != 1 and not _is_constant(timed[0], net):
+            return f"{timed[0].name!r} has several servers"
+        if len(onward[name]) > 1:
+            return f"there is more than one way on from {name!r}"
+    return "they enter at more than one place" if len(entries) > 1 else ""
+
+
+def _moves(event: Event, inside: set[str]) -> Iterator[tuple[list[str], list[str]]]:
+    """Yield, for each outcome, which of these places may lose tokens and which may gain them."""
+    arcs = (event.inputs, event.outputs, event.assign)
+    if not event.cases and all(inside.isdisjoint(names) for names in arcs):
+        return
+    for changes in outcomes(event):
+        changed = {name: change for name, change in changes.items() if name in inside}
+        gaining = [name for name, change in changed.items() if change.shift > 0 or change.given]
+        losing = [name for name in changed if name not in gaining]
+        # A token that is taken and given back, where another case lets it go, returns to the end of the line.
+        back = [name for name in event.inputs if name in inside and name not in changed and event.cases]
+        yield losing + back, gaining + back
+
+
+def _is_constant(event: Event, net: Net) -> bool:
+    return isinstance(event.delay, Deterministic) and not any(
+        name in net.places for name in event.delay.names
+    )

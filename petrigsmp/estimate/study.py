@@ -1,0 +1,125 @@
+"""A study by independent runs: a fixed number of them, or as many as a precision takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from petrigsmp.engine.options import check_whole
+from petrigsmp.engine.progress import Progress
+from petrigsmp.estimate.goal import Deadline, Goal, OutOfTime, StoppingRule, check_goal, check_positive
+from petrigsmp.estimate.results import Interrupted, Results, listing, warn
+from petrigsmp.estimate.runner import Arrays, Job, Runner
+from petrigsmp.net.errors import AnalysisError, NetError, brief
+
+R = TypeVar("R", bound=Results)
+
+_USUAL_RUNS, _FIRST_LOOK, _MOST_RUNS = 100, 64, 10_000_000
+_MOST_BYTES = 1 << 29
+
+
+class Effort(NamedTuple):
+    """The checked arguments of `replicate` that say how many runs to make, and where."""
+
+    n: int | None
+    goal: Goal
+    max_seconds: float | None
+    workers: int | None
+    executor: Executor | None
+    progress: bool | None
+
+
+def check_effort(
+    n: Any = None,
+    precision: Any = None,
+    tolerance: Any = None,
+    confidence: Any = 0.95,
+    max_seconds: Any = None,
+    workers: Any = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Effort:
+    """Return the effort, or raise a NetError that names the argument that is wrong."""
+    if executor is not None and not isinstance(executor, Executor):
+        advice = "; of a Dask client, pass client.get_executor()" if hasattr(executor, "get_executor") else ""
+        raise NetError(f"executor takes a concurrent.futures.Executor, not {brief(repr(executor))}{advice}")
+    return Effort(
+        None if n is None else check_whole(n, "n", 1),
+        check_goal(precision, tolerance, confidence),
+        check_positive(max_seconds, "max_seconds") or None,
+        None if workers is None else check_whole(workers, "workers", 1),
+        executor,
+        progress,
+    )
+
+
+def study(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: bool = False) -> R:
+    """Like `gather`, with a warning if the results fall short."""
+    results = gather(job, effort, summarize, unnamed)
+    if not results.converged:
+        warn(f"not converged: {results.reason}")
+    return results
+
+
+def gather(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: bool = False) -> R:
+    """Make a job's runs and return their summary. `unnamed` is as for `StoppingRule`."""
+    deadline, wanted = Deadline(effort.max_seconds), effort.n or _USUAL_RUNS
+
+    def watch(done: int) -> None:
+        bar.update(done)
+        deadline.check()
+
+    with (
+        Progress(effort.progress, "running", wanted, " runs") as bar,
+        Runner(job, effort.workers, effort.executor, watch) as runner,
+    ):
+        try:
+            if effort.goal.is_set:
+                results = _to_precision(runner, effort, summarize, StoppingRule(effort.goal, unnamed), bar)
+            else:
+                runner.extend(wanted)
+                results = summarize(runner.arrays())
+        except (KeyboardInterrupt, OutOfTime) as ending:
+            return _cut_short(runner, summarize, ending)
+    if lacking := [name for name, estimate in results.items() if not math.isfinite(estimate.value)]:
+        note = f"{listing(lacking[:1])} {results[lacking[0]].note}"
+        note += f"; nor is there an estimate of {listing(lacking[1:])}" if lacking[1:] else ""
+        results.reason = "; ".join(filter(None, (results.reason, note)))
+    return results
+
+
+def _to_precision(
+    runner: Runner, effort: Effort, summarize: Callable[[Arrays], R], rule: StoppingRule, bar: Progress
+) -> R:
+    wanted = min(_FIRST_LOOK, effort.n or _FIRST_LOOK)
+    while True:
+        bar.update(runner.done, wanted)
+        runner.extend(wanted)
+        arrays = runner.arrays()
+        results = summarize(arrays)
+        growth, budget = rule.growth(results), effort.n or _affordable(arrays, wanted)
+        if growth == 1 or wanted >= budget:
+            if rule.lagging:
+                results.reason = f"the budget of n={wanted:,} runs is spent, and {rule.lagging}"
+            return results
+        wanted = min(math.ceil(wanted * growth), budget)
+
+
+def _affordable(arrays: Arrays, runs: int) -> int:
+    size = sum(part.nbytes for part in arrays.values() if isinstance(part, np.ndarray)) // runs
+    return min(_MOST_RUNS, _MOST_BYTES // max(size, 1))
+
+
+def _cut_short(runner: Runner, summarize: Callable[[Arrays], R], ending: BaseException) -> R:
+    timed_out = isinstance(ending, OutOfTime)
+    if not runner.done:
+        raise AnalysisError(f"{ending} before the first run had ended") if timed_out else ending
+    results = summarize(runner.arrays())
+    results.reason = f"{ending if timed_out else 'interrupted'} after {results.n:,} runs"
+    if timed_out:
+        return results
+    raise Interrupted(results) from None
