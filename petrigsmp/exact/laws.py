@@ -1,0 +1,141 @@
+"""A distribution whose parameters are known, as atoms and continuous parts that can be integrated over."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from petrigsmp.net import delays
+from petrigsmp.net.delays import Delay
+from petrigsmp.net.errors import AnalysisError, brief
+from petrigsmp.net.expr import constant
+from petrigsmp.net.scipy_delay import ScipyDelay
+
+_MOST_ATOMS = 100_000
+
+
+class Smooth(NamedTuple):
+    """A continuous distribution: P(T <= t), P(T > t), and the inverse of each."""
+
+    below: Callable[[Any], Any]
+    above: Callable[[Any], Any]
+    quantile: Callable[[Any], Any]
+    upper_quantile: Callable[[Any], Any]
+
+    @classmethod
+    def of(cls, law: Any) -> Smooth:
+        """Take a SciPy distribution of either generation."""
+        names = ("cdf", "sf", "ppf", "isf") if hasattr(law, "sf") else ("cdf", "ccdf", "icdf", "iccdf")
+        return cls(*[getattr(law, name) for name in names])
+
+    def over(self, speed: float) -> Smooth:
+        """Return the distribution of T / speed."""
+        return Smooth(
+            lambda t: self.below(t * speed),
+            lambda t: self.above(t * speed),
+            lambda p: self.quantile(p) / speed,
+            lambda p: self.upper_quantile(p) / speed,
+        )
+
+
+@dataclass(frozen=True)
+class Law:
+    """Sorted `values` with their `chances`, and continuous `parts` with theirs. A value may be infinite."""
+
+    values: np.ndarray
+    chances: np.ndarray
+    parts: list[tuple[float, Smooth]]
+
+    @classmethod
+    def of(cls, delay: Delay, arguments: Sequence[float], speed: float = 1.0) -> Law:
+        """Return the law of a delay, given the values of its `args`, for a clock that runs at a speed."""
+        if len(arguments) < len(delay.args):  # the engine keeps no arguments for a table of constants
+            arguments = [constant(arg) or 0.0 for arg in delay.args]
+        pieces = [piece for piece in _pieces(delay, arguments, 1.0) if piece[0] > 0]
+        atoms = np.array([piece for piece in pieces if not isinstance(piece[1], Smooth)]).reshape(-1, 2)
+        values, which = np.unique(atoms[:, 1] / speed, return_inverse=True)
+        parts = [(chance, part.over(speed)) for chance, part in pieces if isinstance(part, Smooth)]
+        return cls(values, np.bincount(which, atoms[:, 0], len(values)), parts)
+
+    def smooth_survival(self, times: Any) -> Any:
+        """Return the continuous parts' share of P(T > t)."""
+        return sum(chance * part.above(times) for chance, part in self.parts)
+
+    def survival(self, times: Any) -> Any:
+        """Return P(T > t)."""
+        from_here = np.append(np.cumsum(self.chances[::-1])[::-1], 0.0)
+        return from_here[np.searchsorted(self.values, times, "right")] + self.smooth_survival(times)
+
+    def reach(self, chance: float) -> float:
+        """Return a time that is exceeded with at most this probability."""
+        return max([*self.values[-1:], *[float(part.upper_quantile(chance)) for _, part in self.parts]])
+
+
+def _pieces(delay: Delay, x: Sequence[float], chance: float) -> Iterator[tuple[float, Any]]:
+    """Yield probabilities, each with a number or a `Smooth`."""
+    if isinstance(delay, delays.Mixture):
+        start = len(delay.components)
+        total = math.fsum(x[:start])
+        for weight, part in zip(x, delay.components, strict=False):
+            if weight > 0:
+                yield from _pieces(part, x[start : start + len(part.args)], chance * weight / total)
+            start += len(part.args)
+    elif (atoms := _atoms(delay, x)) is not None:
+        values, weights = atoms
+        total = math.fsum(weights)
+        yield from ((chance * weight / total, value) for value, weight in zip(values, weights, strict=True))
+    else:
+        yield chance, Smooth.of(_continuous(delay, x))
+
+
+def _atoms(delay: Delay, x: Sequence[float]) -> tuple[Any, Any] | None:
+    """Return the values and weights of a discrete distribution, and None for a continuous one."""
+    if isinstance(delay, delays.Discrete):
+        return x[: len(delay.values)], x[len(delay.values) : len(delay.args)]
+    if isinstance(delay, delays.Empirical):
+        return delay.data, np.ones(len(delay.data))
+    if isinstance(delay, ScipyDelay):
+        return _scipy_atoms(delay) if delay.discrete else None
+    last = x[len(delay.args) - 1]
+    if isinstance(delay, delays.Deterministic | delays.Uniform | delays.Triangular) and x[0] == last:
+        return [last], [1.0]
+    if isinstance(delay, delays.Exponential | delays.Erlang) and last == 0:
+        return [math.inf], [1.0]
+    return None
+
+
+def _scipy_atoms(delay: ScipyDelay) -> tuple[np.ndarray, np.ndarray]:
+    low, high = delay.support
+    family = getattr(delay.distribution, "dist", delay.distribution)
+    if hasattr(family, "xk"):
+        return family.xk + (low - family.xk[0]), family.pk
+    if high - low >= _MOST_ATOMS:
+        raise AnalysisError(
+            f"{brief(delay)} has more than {_MOST_ATOMS:,} values, which the exact methods cannot go through"
+        )
+    values = np.arange(low, high + 1)
+    return values, delay.distribution.pmf(values)
+
+
+def _continuous(delay: Delay, x: Sequence[float]) -> Any:
+    from scipy import stats
+
+    if isinstance(delay, ScipyDelay):
+        return delay.distribution
+    if isinstance(delay, delays.Exponential):
+        return stats.expon(scale=x[0] if delay.by_mean else 1 / x[0])
+    families: dict[type[Delay], Callable[..., Any]] = {
+        delays.Uniform: lambda low, high: stats.uniform(low, high - low),
+        delays.Triangular: lambda low, mode, high: stats.triang((mode - low) / (high - low), low, high - low),
+        delays.Erlang: lambda k, rate: stats.gamma(k, scale=1 / rate),
+        delays.Gamma: lambda shape, scale: stats.gamma(shape, scale=scale),
+        delays.Weibull: lambda shape, scale: stats.weibull_min(shape, scale=scale),
+        delays.Pareto: lambda shape, scale: stats.pareto(shape, scale=scale),
+        delays.LogNormal: lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
+        delays.Normal: lambda mean, sd: stats.truncnorm(-mean / sd, math.inf, mean, sd),
+    }
+    return families[type(delay)](*x[: len(delay.args)])

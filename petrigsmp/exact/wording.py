@@ -1,0 +1,29 @@
+"""Pieces of the text of results and errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from petrigsmp.net.text import format_name
+
+_LISTED = 8
+
+
+def listed(items: Iterable[str], most: int = _LISTED) -> str:
+    """Join some items, or the first few."""
+    items = list(items)
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def quoted(names: Iterable[str]) -> str:
+    return listed(map(repr, names))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def marking_text(marking: Mapping[str, float]) -> str:
+    """Return the places that are not empty, with what they hold."""
+    held = (f"{format_name(name)}={tokens:.15g}" for name, tokens in marking.items() if tokens)
+    return f"({listed(held, 2 * _LISTED) or 'all places empty'})"
