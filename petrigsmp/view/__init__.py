@@ -1,5 +1,6 @@
 """Diagrams, plots and the replay page."""
 
 from petrigsmp.view.diagram import draw
+from petrigsmp.view.replay.page import animate
 
-__all__ = ["draw"]
+__all__ = ["animate", "draw"]

@@ -134,6 +134,12 @@ def test_a_marking_replaces_the_initial_one():
     assert words(svg, "tokens") == ["17"]
 
 
+def test_the_marking_of_a_run():
+    net = pg.Net()
+    net.event("tick", pg.Deterministic(1), outputs=net.place("ticks"))
+    assert words(pg.draw(net, marking=pg.simulate(net, until=24)), "tokens") == ["24"]
+
+
 @pytest.mark.parametrize("kinds", ["rate", ["modify"], ("enabling", "catalyst"), []])
 def test_only_some_kinds(svg, kinds):
     some = pg.draw(every_edge(), kinds=kinds)

@@ -1,0 +1,1 @@
+"""The replay: a run as a page for the browser."""

@@ -1,0 +1,245 @@
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const run = JSON.parse(byId("data").textContent);
+const frames = run.frames;
+const last = frames.length - 1;
+const svg = document.querySelector("#diagram svg");
+const parts = (role) => [...svg.querySelectorAll(`:scope > g.${role}`)];
+const edges = parts("edge");
+const halos = parts("halo");
+const labels = new Map(parts("label").map((label) => [label.dataset.name, label]));
+const SECONDS_PER_FIRING = 1.2; // at the normal pace: half to look at a firing, and half for time to pass
+
+let index = 0; // of the frame on show
+let time = 0;
+let state = null;
+let request = null; // the animation frame asked for, while playing
+
+// The state of the run
+
+function stateAt(frameIndex) {
+  const marking = new Map();
+  const clocks = new Map();
+  let before = new Map();
+  for (let i = 0; i <= frameIndex; i++) {
+    const frame = frames[i];
+    if (i === frameIndex) before = new Map(marking);
+    for (const [name, value] of frame.changes) marking.set(name, value);
+    for (const [name, value] of frame.flows.at(-1)?.[1] ?? []) marking.set(name, value);
+    for (const [name, , count, readings] of frame.visits) clocks.set(name, { since: frame.time, count, readings });
+  }
+  return { marking, before, clocks };
+}
+
+function flowingNow() {
+  const samples = frames[index].flows;
+  if (!samples.length) return [];
+  const next = samples.findIndex(([at]) => at > time);
+  if (next < 1) return samples.at(next)[1];
+  const [[from, early], [to, late]] = samples.slice(next - 1, next + 1);
+  const share = (time - from) / (to - from);
+  return early.map(([name, value], i) => [name, value + share * (late[i][1] - value)]);
+}
+
+function clocksNow(name) {
+  const { since, count, readings } = state.clocks.get(name);
+  const now = readings.map(([age, remaining, speed]) => {
+    const work = speed * (time - since);
+    return { age: age + work, remaining: Math.max(Number(remaining) - work, 0), speed };
+  });
+  return { count, now };
+}
+
+function edgesAtWork(frame) {
+  const changed = new Set(frame.changes.map(([name]) => name));
+  return edges.filter(({ dataset: { place, event, kind = "", case: branch } }) => {
+    const own = event === frame.event && (branch === undefined || Number(branch) === frame.case);
+    if (place === undefined || kind === "catalyst") return own;
+    return changed.has(place) && (kind !== "modify" || own);
+  });
+}
+
+// Showing it
+
+function number(value, digits = 4) {
+  if (!Number.isFinite(value)) return value > 0 ? "∞" : "unknown";
+  if (Number.isInteger(value) && Math.abs(value) < 1e15) return String(value);
+  const size = Math.abs(value);
+  if (size < 1e-3 || size >= 1e7) return value.toExponential(digits - 1);
+  return size >= 10 ** digits ? value.toFixed(0) : String(Number(value.toPrecision(digits)));
+}
+
+function shape(tag, attributes, text = "") {
+  const element = document.createElementNS(svg.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return element;
+}
+
+const places = new Map(
+  run.places.map(([name, x, y, real]) => {
+    const group = shape("g", { class: "tokens", "data-name": name, "pointer-events": "none" });
+    return [name, { group: svg.appendChild(group), x, y, real }];
+  }),
+);
+
+function showTokens(name, value) {
+  const { group, x, y, real } = places.get(name);
+  group.dataset.value = value;
+  if (!real && value < run.dots.length) {
+    group.replaceChildren(...run.dots[value].map(([dx, dy]) => shape("circle", { cx: x + dx, cy: y + dy, r: 2.7 })));
+    return;
+  }
+  const text = number(value, 3).length > 7 ? value.toExponential(1) : number(value, 3);
+  const size = Math.min(10, 38 / text.length);
+  group.replaceChildren(shape("text", { x, y: y + 0.35 * size, "font-size": size, "text-anchor": "middle" }, text));
+}
+
+function fillTable(id, rows) {
+  byId(id).replaceChildren();
+  for (const cells of rows) {
+    const row = byId(id).insertRow();
+    for (const text of cells) row.insertCell().textContent = text;
+  }
+}
+
+function reading({ count, now: [first] }) {
+  if (!count) return "";
+  const more = count > 1 ? ` (+${count - 1})` : "";
+  if (!first.speed) return `paused${more}`;
+  if (!Number.isFinite(first.remaining)) return `age ${number(first.age, 3)}${more}`;
+  return (first.remaining > 0 ? `due in ${number(first.remaining / first.speed, 3)}` : "due now") + more;
+}
+
+function clockRows(name, { count, now }) {
+  const rows = now.map((clock, i) => [i ? "" : name, ...[clock.age, clock.remaining, clock.speed].map((v) => number(v))]);
+  if (count > now.length) rows.push(["", "", `${count - now.length} more`, ""]);
+  return count ? rows : [[name, "", "no clock", ""]];
+}
+
+function showTime() {
+  byId("time").textContent = `time ${number(time, 6)}`;
+  byId("slider").value = run.end ? (1000 * time) / run.end : 0;
+  byId("slider").setAttribute("aria-valuetext", byId("time").textContent);
+  for (const [name, value] of flowingNow()) showTokens(name, value);
+  const clocks = run.timed.map((name) => [name, clocksNow(name)]);
+  for (const [name, own] of clocks) labels.get(name).lastElementChild.textContent = reading(own);
+  fillTable("clocks", clocks.flatMap(([name, own]) => clockRows(name, own)));
+  byId("start").ariaDisabled = byId("back").ariaDisabled = index === 0 && time === 0;
+  byId("step").ariaDisabled = byId("end").ariaDisabled = atEnd();
+}
+
+function showFiring() {
+  const frame = frames[index];
+  const lit = new Set(index ? edgesAtWork(frame) : []);
+  for (const edge of edges) edge.classList.toggle("lit", lit.has(edge));
+  svg.classList.toggle("firing", index > 0);
+  const roles = new Map(frame.visits.map(([name]) => [name, "visited"]));
+  for (const [name] of frame.changes) roles.set(name, "changed");
+  roles.set(frame.event, "fired");
+  for (const halo of halos) {
+    const { name, event, case: branch } = halo.dataset;
+    const chosen = event === frame.event && Number(branch) === frame.case;
+    halo.setAttribute("class", `halo ${chosen ? "fired" : (index && roles.get(name)) || ""}`);
+  }
+  for (const [name, value] of state.marking) showTokens(name, value);
+  describeFiring(frame, [...lit]);
+}
+
+function describeFiring(frame, lit) {
+  const branch = frame.case < 0 ? "" : `, case ${frame.case}`;
+  byId("position").textContent = `firing ${index} of ${last}, at time ${number(frame.time, 6)}`;
+  byId("event").textContent = index ? `${frame.event} fired${branch}` : "The start";
+  const changes = index ? frame.changes : [];
+  fillTable("changes", changes.map(([name, value]) => [name, `${number(state.before.get(name))} → ${number(value)}`]));
+  const reason = (name) => {
+    const kinds = lit.filter((edge) => edge.dataset.event === name).map((edge) => edge.dataset.kind ?? "");
+    const waking = ["enabling", "rate"].filter((kind) => kinds.some((text) => text.includes(kind)));
+    return name === frame.event ? "fired" : waking.join(" + ");
+  };
+  const outcome = (fate) => (fate === "checked" ? "no clock" : `clock ${fate}`);
+  fillTable("visits", frame.visits.map(([name, fate]) => [name, reason(name), run.timed.length ? outcome(fate) : ""]));
+}
+
+function go(frameIndex, at = frames[frameIndex].time) {
+  const moved = frameIndex !== index || !state;
+  [index, time] = [frameIndex, at];
+  if (moved) {
+    state = stateAt(index);
+    showFiring();
+  }
+  showTime();
+}
+
+// Moving through it
+
+const atEnd = () => index === last && time >= run.end;
+const forward = () => (index < last ? go(index + 1) : go(last, run.end));
+const backward = () => go(time > frames[index].time ? index : Math.max(index - 1, 0));
+const seek = (at) => go(frames.findLastIndex((frame) => frame.time <= at), at);
+
+function pause() {
+  cancelAnimationFrame(request);
+  request = null;
+  byId("play").textContent = "Play";
+  byId("firing").ariaLive = "polite";
+}
+
+function play() {
+  if (atEnd()) go(0);
+  byId("play").textContent = "Pause";
+  byId("firing").ariaLive = "off";
+  const meanGap = run.end / Math.max(last, 5);
+  let previous = null;
+  let rest = 0; // how much longer to stay on the firing just shown
+  request = requestAnimationFrame(function tick(now) {
+    const halves = (Math.min(now - (previous ?? now), 100) / 500 / SECONDS_PER_FIRING) * byId("pace").value;
+    previous = now;
+    rest -= halves;
+    if (rest <= 0) {
+      const target = time + halves * meanGap;
+      if (index < last && frames[index + 1].time <= target) {
+        forward();
+        rest = 1;
+      } else go(index, Math.min(target, run.end));
+    }
+    if (atEnd()) pause();
+    else request = requestAnimationFrame(tick);
+  });
+}
+
+const byHand = (move) => () => {
+  pause();
+  move();
+};
+const actions = {
+  start: byHand(() => go(0)),
+  back: byHand(backward),
+  play: () => (request === null ? play() : pause()),
+  step: byHand(forward),
+  end: byHand(() => go(last, run.end)),
+};
+const keys = new Map([["Home", "start"], ["ArrowLeft", "back"], [" ", "play"], ["ArrowRight", "step"], ["End", "end"]]);
+
+for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("click", action);
+byId("slider").addEventListener("input", byHand(() => seek((byId("slider").value / 1000) * run.end)));
+document.addEventListener("keydown", (press) => {
+  // A control that has the focus keeps the keys that it uses itself.
+  const taken = press.target.matches(press.key === " " ? "button, select" : "input, select");
+  if (taken || !keys.has(press.key) || press.altKey || press.ctrlKey || press.metaKey) return;
+  press.preventDefault();
+  actions[keys.get(press.key)]();
+});
+
+// The diagram fills its pane, but scrolls rather than shrink past reading.
+new ResizeObserver(() => {
+  const { width, height } = svg.viewBox.baseVal;
+  const pane = byId("diagram");
+  const scale = Math.min(Math.max(Math.min(pane.offsetWidth / width, pane.offsetHeight / height), 0.75), 2.2);
+  svg.style.width = `${Math.floor(width * scale) - 1}px`;
+  svg.style.height = `${Math.floor(height * scale) - 1}px`;
+}).observe(byId("diagram"), { box: "border-box" });
+
+byId("readings").hidden = !run.timed.length;
+go(0);

@@ -1,0 +1,178 @@
+"""The replay page, in a real browser."""
+
+import shutil
+
+import pytest
+
+import petrigsmp as pg
+from petrigsmp.view import animate
+
+from .nets import HOSTILE, every_edge
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("chromium is not on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open HTML offline. The test fails if the page raises, complains or asks for anything more."""
+    page, trouble = browser.new_page(offline=True), []
+    file = tmp_path / "run.html"
+    page.on("pageerror", trouble.append)
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("request", lambda request: request.url == file.as_uri() or trouble.append(request.url))
+
+    def open_page(html):
+        file.write_text(html, encoding="utf-8")
+        page.goto(file.as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert not trouble
+
+
+def shop():
+    """A job comes every 2 and needs 5 of work, at a speed of the number of jobs. The first ends at 5.5."""
+    net = pg.Net("shop")
+    jobs, done, price = net.place("jobs"), net.place("done"), net.place("price", 7)
+    net.event("arrive", pg.Deterministic(2), outputs=jobs)
+    net.event("serve", pg.Deterministic(5), inputs=jobs, outputs={done: price}, speed=jobs)
+    return animate(pg.simulate(net, until=10, trace=True))
+
+
+def rows(page, table):
+    return page.eval_on_selector_all(
+        f"#{table} tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
+    )
+
+
+def tokens(page, place):
+    """Return what a place shows: its text, or else its number of dots."""
+    group = page.locator(f'.tokens[data-name="{place}"]')
+    return group.text_content() or group.locator("circle").count()
+
+
+def lit(page):
+    script = "edges => edges.map(({dataset: d}) => [d.place, d.event, d.kind].join(' '))"
+    return set(page.eval_on_selector_all(".edge.lit", script))
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def test_stepping_shows_the_event_its_places_and_its_clocks(show):
+    page = show(shop())
+    assert rows(page, "clocks") == [["arrive", "0", "2", "1"], ["serve", "", "no clock", ""]]
+    page.click("#step")
+    page.click("#step")
+    assert (page.inner_text("#time"), page.inner_text("#event")) == ("time 4", "arrive fired")
+    assert rows(page, "changes") == [["jobs", "1 → 2"]]
+    assert rows(page, "visits") == [
+        ["arrive", "fired", "clock set"],
+        ["serve", "enabling + rate", "clock updated"],
+    ]
+    assert rows(page, "clocks")[1] == ["serve", "2", "3", "2"]
+    assert page.locator('.label[data-name="serve"] text').last.text_content() == "due in 1.5"
+    assert lit(page) == {"jobs arrive modify", "jobs serve enabling modify", "jobs serve rate"}
+    assert page.get_attribute(".halo.visited", "data-name") == "serve"
+    page.click("#step")
+    assert (page.inner_text("#time"), tokens(page, "jobs"), tokens(page, "done")) == ("time 5.5", 1, "7")
+    assert "price serve catalyst" in lit(page)
+    page.click("#back")
+    assert (page.inner_text("#time"), tokens(page, "jobs"), tokens(page, "done")) == ("time 4", 2, 0)
+
+
+def test_the_slider_runs_the_clocks_between_firings(show):
+    page = show(shop())
+    page.fill("#slider", "500")
+    assert (page.inner_text("#time"), tokens(page, "jobs")) == ("time 5", 2)
+    assert rows(page, "clocks") == [["arrive", "1", "1", "1"], ["serve", "4", "1", "2"]]
+
+
+def test_it_works_by_keyboard_alone(show):
+    page = show(shop())
+    for keys, time in [
+        (["ArrowRight"] * 3 + ["ArrowLeft"], "4"),
+        (["End", "ArrowRight"], "10"),
+        (["Home", "ArrowLeft"], "0"),
+        (["Tab"] * 4 + ["Enter", " "], "4"),  # the Step button
+        (["Tab"] * 2 + ["ArrowRight"], "4.01"),  # the slider
+    ]:
+        press(page, *keys)
+        assert page.inner_text("#time") == f"time {time}"
+
+
+def test_playing_pauses_and_stops_at_the_end(show):
+    page = show(shop())
+    page.clock.install()
+    page.reload()
+    press(page, " ")
+    page.clock.run_for(1000)
+    assert page.inner_text("#play") == "Pause"
+    press(page, " ")
+    paused = page.inner_text("#time")
+    page.clock.run_for(1000)
+    assert page.inner_text("#time") == paused != "time 0"
+    page.select_option("#pace", "20")
+    page.click("#play")
+    page.clock.run_for(2000)
+    assert (page.inner_text("#time"), page.inner_text("#play")) == ("time 10", "Play")
+
+
+def test_a_random_run_ends_in_its_marking_and_no_label_collides(show):
+    run = pg.simulate(every_edge(), until=100, seed=5, trace=True)
+    page = show(animate(run))
+    boxes = page.eval_on_selector_all(
+        ".label, .place, .event", "groups => groups.map(group => group.getBoundingClientRect().toJSON())"
+    )
+    for i, a in enumerate(boxes):
+        for b in boxes[:i]:
+            assert (
+                max(
+                    a["left"] - b["right"],
+                    b["left"] - a["right"],
+                    a["top"] - b["bottom"],
+                    b["top"] - a["bottom"],
+                )
+                > 0
+            )
+    press(page, "End")
+    assert {place: int(tokens(page, place)) for place in run.marking} == dict(run.marking)
+
+
+def test_names_stay_text(show):
+    name = HOSTILE + "<!--<script><img src=x onerror=console.log(1)> ${data}"
+    net = pg.Net(name)
+    net.param("<i>", 1)
+    net.event(name, pg.Deterministic(1), outputs=[net.place("__proto__"), net.place("\x00")])
+    page = show(animate(pg.simulate(net, until=1, trace=True)))
+    press(page, "ArrowRight")
+    assert page.title() == page.inner_text("h1") == name
+    assert page.inner_text("#event") == f"{name} fired"
+    assert rows(page, "changes") == [["__proto__", "0 → 1"], ["\\x00", "0 → 1"]]
+    assert page.locator("b, i, img").count() == 0
+
+
+def test_a_run_with_no_firing_and_no_length(show):
+    net = pg.Net()
+    net.place("still", 2)
+    page = show(animate(pg.simulate(net, trace=True)))
+    press(page, "ArrowRight", "End", " ")
+    assert (page.inner_text("#event"), tokens(page, "still")) == ("The start", 2)
+
+
+def test_it_works_in_a_notebook_cell(show):
+    frame = show(f"<!DOCTYPE html>{shop()._repr_html_()}").frame_locator("iframe")
+    frame.locator("#step").click()
+    assert frame.locator("#event").inner_text() == "arrive fired"
