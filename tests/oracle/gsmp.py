@@ -100,6 +100,14 @@ class Oracle:
         self.set_clocks()  # steps 4 and 6
         self.record((event.name, *event.members))
 
+    def set(self, time, marking):
+        """Change the marking from outside, before the next firing. That is no firing."""
+        assert self.next_time() > time
+        self.advance(self.chance.time(time))
+        self.marking = marking
+        self.set_clocks(fired=False)
+        self.record(())
+
     def record(self, fired):
         self.path.append(State(self.time, fired, self.marking, not self.due_events()))
 
@@ -165,12 +173,12 @@ class Oracle:
         )
         return int(min(degree, self.value(event.servers)))
 
-    def set_clocks(self, initial=False):
+    def set_clocks(self, initial=False, fired=True):
         for name, event in self.timed.items():
             clocks, count = self.clocks[name], self.servers(event)
-            if event.memory == "resample":
+            if event.memory == "resample" and fired:
                 clocks.clear()
-            if event.memory == "enabling":
+            if event.memory in ("enabling", "resample"):
                 del clocks[count:]
             if event.memory == "repeat":
                 for clock in clocks[count:]:

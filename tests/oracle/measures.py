@@ -26,6 +26,8 @@ def measured(oracle, measure, warmup=0.0):
     def first(condition):
         return next((index for index, state in enumerate(seen) if value(condition, state)), math.inf)
 
+    if not counts(end):  # the run ended within its warm-up
+        return value(measure.expr, path[-1]) if isinstance(measure, pg.Final) else math.nan
     match measure:
         case pg.Integral(expr=expr):
             return sum(value(expr, s) * max(0, min(left, end) - max(s.time, warmup)) for s, left in stretches)
@@ -63,6 +65,10 @@ def visits(path, places):
 
 
 def sampled(oracle, expr, time):
-    """The value of an expression after all the firings at a time."""
+    """The value of an expression after all the firings at a time, or NaN if the run ended before that."""
+    if time > oracle.time * (1 + ONE_INSTANT) or (
+        time >= oracle.time * (1 - ONE_INSTANT) and oracle.due_events()
+    ):
+        return math.nan
     state = [state for state in oracle.path if state.time <= time * (1 + ONE_INSTANT)][-1]
     return evaluate(expr, oracle.params | state.marking)
