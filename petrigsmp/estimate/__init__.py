@@ -1,7 +1,22 @@
 """Answers with error bars: statistics over many runs, or over one long run."""
 
+from petrigsmp.estimate.comparisons import Comparison, compare
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.replications import replicate
 from petrigsmp.estimate.results import Interrupted, Results
+from petrigsmp.estimate.stays import Stays
+from petrigsmp.estimate.steady import steady_state
+from petrigsmp.estimate.sweeps import Sweep, sweep
 
-__all__ = ["Estimate", "Interrupted", "Results", "replicate"]
+__all__ = [
+    "Comparison",
+    "Estimate",
+    "Interrupted",
+    "Results",
+    "Stays",
+    "Sweep",
+    "compare",
+    "replicate",
+    "steady_state",
+    "sweep",
+]

@@ -95,14 +95,17 @@ class StoppingRule:
             for name, estimate in estimates.items()
             if math.isfinite(estimate.value) and not (self.unnamed and estimate.value == estimate.stderr == 0)
         }
-        doubts = (f"{name!r}: {estimates[name].note}" for name in shortfalls if not estimates[name].reliable)
+        doubts = (f"{name!r} {estimates[name].note}" for name in shortfalls if not estimates[name].reliable)
         doubt = doubt or next(doubts, "")
-        name = max(shortfalls, key=shortfalls.__getitem__, default="")
-        needed = shortfalls.get(name, 0.0)
+        known = {
+            name: factor for name, factor in shortfalls.items() if not math.isnan(estimates[name].stderr)
+        }
+        name = max(known, key=known.__getitem__, default="")
+        needed = known.get(name, 0.0)
         self.lagging = doubt or (_too_wide(name, estimates[name]) if needed > 1 else "")
         if self._foreseen and not self.lagging:
             return 1.0
-        self._foreseen = needed <= _MOST_GROWTH / _MARGIN
+        self._foreseen = len(known) == len(shortfalls) and needed <= _MOST_GROWTH / _MARGIN
         return min(max(_MARGIN * needed, _DOUBT_GROWTH if doubt else _LEAST_GROWTH), _MOST_GROWTH)
 
 

@@ -197,7 +197,5 @@ def _mean_estimate(values: np.ndarray, confidence: float, proportion: bool, sign
     stderr = spread * math.sqrt(float((deviations * deviations).sum()) / (n - 1) / n)
     estimate = student_estimate(mean, stderr, n, n - 1, confidence)
     if is_too_skewed(deviations):
-        return estimate._with(
-            "a few runs outweigh the rest, so the interval may be too short", reliable=False
-        )
+        return estimate._with("rests on a few extreme runs, so its interval may be too short", reliable=False)
     return estimate

@@ -6,8 +6,9 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
+from petrigsmp.estimate.controls import ControlledJob
 from petrigsmp.estimate.results import Results
-from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options
+from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.study import check_effort, study
 from petrigsmp.net.net import Net
 
@@ -21,6 +22,7 @@ def replicate(
     precision: float | None = None,
     tolerance: float | None = None,
     confidence: float = 0.95,
+    control_variates: bool = False,
     max_seconds: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -44,6 +46,9 @@ def replicate(
         Go on until each interval's half-width is at most this share of its value, or this amount.
     confidence
         How often an interval should hold the true value.
+    control_variates
+        Whether to take out of each measure the noise that the clocks' and cases' own draws explain. A run
+        costs more, and far fewer may do: see each estimate's `variance_ratio`.
     max_seconds
         A budget of time. Unlike `n`, it ends at a run that depends on the machine.
     workers
@@ -67,7 +72,8 @@ def replicate(
     30
     """
     effort = check_effort(n, precision, tolerance, confidence, max_seconds, workers, executor, progress)
+    options = with_common_numbers(options) if control_variates else options
     checked = check_run_options(net, measures, {"until": until, **options})
-    job = RunsJob(net, checked)
+    job = (ControlledJob if control_variates else RunsJob)(net, checked)
     summarize = partial(job.summarize, job.check(), effort.goal.confidence)
     return study(job, effort, summarize, are_unnamed(net, checked))

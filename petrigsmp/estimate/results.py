@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -134,6 +135,13 @@ def displayed(estimates: list[Estimate], confidence: float) -> tuple[list[str], 
         rows.append([value, *interval, *["" if x is None else f"{x:.3g}" for x in more]])
     titles = [field.replace("variance_ratio", "variance cut by") for field in fields]
     return ["value", "+/-", f"{100 * confidence:g}% interval", *titles], rows
+
+
+def lack_of_values(estimates: Mapping[str, Estimate]) -> str:
+    """Say which measures have no estimate, and why; or return ""."""
+    lacking = [name for name, estimate in estimates.items() if not math.isfinite(estimate.value)]
+    others = f"; nor is there an estimate of {listing(lacking[1:])}" if lacking[1:] else ""
+    return f"{lacking[0]!r} {estimates[lacking[0]].note}{others}" if lacking else ""
 
 
 def listing(names: list[str]) -> str:

@@ -42,6 +42,13 @@ def check_run_options(net: Net, measures: Any, options: Mapping[str, Any]) -> Op
     return check_options(net, measures, **options)
 
 
+def with_common_numbers(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return options under which each event has a stream of its own."""
+    if options.get("method") == "direct":
+        raise NetError('only method="clocks" gives each event its own random numbers, which this relies on')
+    return {**options, "method": "clocks"} if options.get("method", "auto") == "auto" else dict(options)
+
+
 @contextmanager
 def naming_the_run(machine: Machine) -> Iterator[None]:
     """Add to a fault which run it came from."""

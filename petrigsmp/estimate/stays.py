@@ -16,6 +16,7 @@ from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
 
 FIFO = "first in, first out"
+_LUMP = 3  # a bin may be twice as wide as the one before
 
 
 class Stays:
@@ -88,6 +89,18 @@ class Stays:
         with np.errstate(all="ignore"):
             share = np.minimum((stays - bins["shortest"]) / (bins["longest"] - bins["shortest"]), 1)
         return (np.where(stays > bins["shortest"], share, 0) * bins["count"]).sum(axis=1)
+
+    def _blur(self, level: float) -> tuple[float, float]:
+        """Return the range in which the histogram leaves a quantile.
+
+        That is all of its bin if this far outweighs a neighbour, as it does where one stay is very common.
+        """
+        counts, value = self._bins["count"], float(self._quantile(np.array(level)))
+        i = min(int(np.searchsorted(np.cumsum(counts), level * self.count)), len(counts) - 1)
+        neighbours = counts[np.abs(self._index - self._index[i]) == 1]
+        if len(neighbours) == 2 and counts[i] < _LUMP * neighbours.min():
+            return value, value
+        return float(self._bins[i]["shortest"]), float(self._bins[i]["longest"])
 
     def _warn(self) -> None:
         from petrigsmp.estimate.results import warn

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,7 +13,7 @@ import numpy as np
 from petrigsmp.engine.options import check_whole
 from petrigsmp.engine.progress import Progress
 from petrigsmp.estimate.goal import Deadline, Goal, OutOfTime, StoppingRule, check_goal, check_positive
-from petrigsmp.estimate.results import Interrupted, Results, listing, warn
+from petrigsmp.estimate.results import Interrupted, Results, lack_of_values, warn
 from petrigsmp.estimate.runner import Arrays, Job, Runner
 from petrigsmp.net.errors import AnalysisError, NetError, brief
 
@@ -57,6 +58,13 @@ def check_effort(
     )
 
 
+def split_effort(options: Mapping[str, Any]) -> tuple[Effort, dict[str, Any]]:
+    """Return the effort that some keyword arguments ask for, and the rest of them."""
+    names = inspect.signature(check_effort).parameters
+    effort = check_effort(**{name: value for name, value in options.items() if name in names})
+    return effort, {name: value for name, value in options.items() if name not in names}
+
+
 def study(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: bool = False) -> R:
     """Like `gather`, with a warning if the results fall short."""
     results = gather(job, effort, summarize, unnamed)
@@ -85,10 +93,7 @@ def gather(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: 
                 results = summarize(runner.arrays())
         except (KeyboardInterrupt, OutOfTime) as ending:
             return _cut_short(runner, summarize, ending)
-    if lacking := [name for name, estimate in results.items() if not math.isfinite(estimate.value)]:
-        note = f"{listing(lacking[:1])} {results[lacking[0]].note}"
-        note += f"; nor is there an estimate of {listing(lacking[1:])}" if lacking[1:] else ""
-        results.reason = "; ".join(filter(None, (results.reason, note)))
+    results.reason = "; ".join(filter(None, (results.reason, lack_of_values(results))))
     return results
 
 

@@ -1,0 +1,153 @@
+"""The difference between two nets, from runs that are paired by common random numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.lower.plan import Plan, default_measures
+from petrigsmp.engine.options import check_seed
+from petrigsmp.engine.tables import Sheet
+from petrigsmp.estimate.intervals import Estimate, mean_estimate
+from petrigsmp.estimate.results import Results, listing, warn
+from petrigsmp.estimate.runner import Arrays, Maker, Tick
+from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
+from petrigsmp.estimate.study import split_effort, study
+from petrigsmp.net.errors import NetError, brief
+from petrigsmp.net.net import Net
+
+
+class Comparison(Results):
+    """The `Results` of the second less the first. `first` and `second` are the results of each alone.
+
+    An estimate's `variance_ratio` is how many times more runs it would have taken without the pairing.
+    """
+
+    first: Results
+    second: Results
+
+    def _sheet(self) -> Sheet:
+        return self._with_sides(super()._sheet(), lambda estimate: estimate.value)
+
+    def _display(self) -> Sheet:
+        return self._with_sides(super()._display(), lambda estimate: f"{estimate.value:.5g}", "difference")
+
+    def _with_sides(self, sheet: Sheet, cell: Any, title: str = "value") -> Sheet:
+        rows = [[name, cell(self.first[name]), cell(self.second[name]), *rest] for name, *rest in sheet.rows]
+        return sheet._replace(columns=["measure", "first", "second", title, *sheet.columns[2:]], rows=rows)
+
+
+def compare(
+    first: Net,
+    second: Net | Mapping[Any, float] | None = None,
+    measures: Any = None,
+    *,
+    params: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Estimate how much each measure changes from one net to another: the second less the first.
+
+    Events of the same name get the same random numbers in both, so most of the noise cancels.
+
+    Parameters
+    ----------
+    first, second
+        Two nets; or a net, and the parameters that differ in the second.
+    measures
+        As for `simulate`. Left out, they are those of the default measures that both nets have.
+    params
+        The parameters of both, or a pair: those of the first and those of the second.
+    **options
+        As for `replicate`. A `precision` is relative to the difference; if that may be 0, give a `tolerance`.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> queue, rate = net.place("queue"), net.param("rate", 1)
+    >>> arrive = net.event("arrive", pg.Exponential(rate=0.8), outputs=queue)
+    >>> serve = net.event("serve", pg.Exponential(rate=rate), inputs=queue)
+    >>> pg.compare(net, {"rate": 1.05}, until=100, n=200, seed=1)["queue"].high < 0
+    True
+    """
+    effort, options = split_effort(options)
+    options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
+    sides = _sides(first, second, params)
+    checked = [check_run_options(net, measures, options | {"params": values}) for net, values in sides]
+    nets = [net for net, _ in sides]
+    unnamed = are_unnamed(nets[0], checked[0])
+    if measures is None and nets[0] is not nets[1]:
+        shared = _shared_measures(*nets)
+        checked = [
+            replace(each, questions=each.questions._replace(measures=own))
+            for each, own in zip(checked, shared, strict=True)
+        ]
+    job = PairJob(*map(RunsJob, nets, checked))
+    summarize = partial(job.summarize, [job.first.check(), job.second.check()], effort.goal.confidence)
+    return study(job, effort, summarize, unnamed)
+
+
+@dataclass(frozen=True)
+class PairJob:
+    """The same runs of two jobs. The second's arrays have a prime after their names."""
+
+    first: RunsJob
+    second: RunsJob
+
+    def prepare(self, tick: Tick) -> Maker:
+        one, other = self.first.prepare(tick), self.second.prepare(tick)
+        return lambda *runs: one(*runs) | {f"{name}'": part for name, part in other(*runs).items()}
+
+    def summarize(self, plans: list[Plan], confidence: float, arrays: Arrays) -> Comparison:
+        primed = {name[:-1]: part for name, part in arrays.items() if name.endswith("'")}
+        first = self.first.summarize(plans[0], confidence, arrays)
+        second = self.second.summarize(plans[1], confidence, primed)
+        results = Comparison(
+            {name: _difference(first[name], second[name]) for name in first},
+            f"second less first, over {first.n:,} pairs of runs",
+            n=first.n, seed=first.seed, params=first.params, confidence=confidence,
+            details={"second_params": second.params}, times=first.times,
+            samples={name: second.samples[name] - path for name, path in first.samples.items()
+                     if name in second.samples},
+        )  # fmt: skip
+        results.first, results.second = first, second
+        return results
+
+
+def _difference(first: Estimate, second: Estimate) -> Estimate:
+    with np.errstate(invalid="ignore"):
+        values = second._runs() - first._runs()
+    if first.half_width == second.half_width == 0:
+        return Estimate(values[0], 0.0, values[0], values[0], first.n, first.confidence, values)
+    estimate = mean_estimate(values, first.confidence)
+    if not estimate.stderr > 0:
+        return estimate
+    return estimate._with(variance_ratio=(math.hypot(first.stderr, second.stderr) / estimate.stderr) ** 2)
+
+
+def _sides(first: Net, second: Any, params: Any) -> list[tuple[Net, Any]]:
+    is_pair = isinstance(params, list | tuple)
+    if is_pair and len(params) != 2:
+        raise NetError(f"params takes one set of parameters or a pair of them, not {len(params)}")
+    one, other = params if is_pair else (params, params)
+    if isinstance(second, Mapping) and isinstance(other or {}, Mapping):
+        return [(first, one), (first, {**(other or {}), **second})]
+    if isinstance(second, Net) or (second is None and is_pair):
+        return [(first, one), (first if second is None else second, other)]
+    raise NetError(
+        f"compare takes a second net, or {{parameter: value}} for what differs, not {brief(repr(second))}"
+    )
+
+
+def _shared_measures(first: Net, second: Net) -> list[dict[str, Any]]:
+    both = default_measures(first), default_measures(second)
+    names = [name for name in both[0] if name in both[1]]
+    if not names:
+        raise NetError("the two nets have no measure of the same name, so give measures=")
+    if (first.measures or second.measures) and (lone := sorted(both[0].keys() ^ both[1].keys())):
+        warn(f"only one of the nets has {listing(lone)}, which will be left out")
+    return [{name: measures[name] for name in names} for measures in both]

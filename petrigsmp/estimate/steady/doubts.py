@@ -1,0 +1,64 @@
+"""Signs that a path has not shown its long run, whatever its intervals say."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from petrigsmp.engine.readings import Readings
+from petrigsmp.estimate.intervals import Estimate
+from petrigsmp.estimate.steady.path import NoSteadyState, Path
+from petrigsmp.estimate.steady.ratios import Ratios
+from petrigsmp.net.measures import Sojourn
+
+_SECTIONS = 16
+_FEW_FIRINGS, _OFTEN = 10, 0.1
+_OTHER_PATHS, _GLIMPSE, _FAR = 8, 1 / 64, 10
+
+
+def growing(kept: Ratios) -> list[int]:
+    """Return the series that rise from each section of the path to the next."""
+    starts = np.linspace(0, len(kept.segments), _SECTIONS, endpoint=False).astype(int)
+    with np.errstate(all="ignore"):
+        means = np.add.reduceat(kept.amounts, starts) / np.add.reduceat(kept.bases, starts)
+        return np.flatnonzero((np.diff(means, axis=0) > 0).all(axis=0) & kept.residuals.any(axis=0)).tolist()
+
+
+def slow_event(kept: Ratios) -> str:
+    """Name an event that is bound to fire but has hardly done so, such as a rare failure; or return ""."""
+    machine = kept.path.machine
+    counts = np.sum([segment.counts for segment in kept.segments], axis=0)
+    waiting = np.mean([segment.waiting for segment in kept.segments], axis=0)
+    for e in np.flatnonzero((counts < _FEW_FIRINGS) & (waiting > _OFTEN)).tolist():
+        # A timeout that is always cancelled in time is not bound to fire.
+        if machine.state.arrays["events"][e]["memoryless"] or any(
+            clock.age > clock.speed * kept.time / _FEW_FIRINGS**2
+            for clock in Readings(machine.state).of_event(e)
+        ):
+            name = machine.plan.lowered.event_names[e]
+            return f"event {name!r} is often enabled but has fired only {counts[e]} times"
+    return ""
+
+
+def check_other_paths(
+    path: Path, estimates: dict[str, Estimate], warmup: float, length: float, allowed: dict[str, float]
+) -> None:
+    """Raise if a glimpse of some other paths is far from the estimates.
+
+    A net can settle into one of several regimes for good, and one path never shows the others.
+    """
+    for run in range(1, 1 + _OTHER_PATHS):
+        path.begin(run)
+        path.advance(until=max(warmup, _GLIMPSE * length))
+        path.restart()
+        path.advance(until=path.state.time + _GLIMPSE * length)
+        values = path.machine.values().tolist()
+        for (name, estimate), value in zip(estimates.items(), values, strict=False):
+            spread = (estimate.sigma or 0.0) / math.sqrt(_GLIMPSE * length)
+            is_stay = isinstance(path.series.measures[name], Sojourn)  # which a short stretch cuts off
+            if not is_stay and abs(value - estimate.value) > _FAR * spread + allowed[name]:
+                raise NoSteadyState(
+                    f"the long run depends on the path: {name!r} is about {estimate.value:.3g} on one and "
+                    f"{value:.3g} on another; replicate with a warmup averages over paths"
+                )

@@ -1,0 +1,153 @@
+"""`steady_state` and its arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from petrigsmp.engine.lower.plan import default_measures
+from petrigsmp.engine.options import Options
+from petrigsmp.engine.progress import Progress
+from petrigsmp.estimate.goal import check_goal, check_positive
+from petrigsmp.estimate.results import Results, listing, warn
+from petrigsmp.estimate.runs import are_unnamed, check_run_options
+from petrigsmp.estimate.stays import quantile_warnings
+from petrigsmp.estimate.steady.afresh import check_can_regenerate
+from petrigsmp.estimate.steady.longrun import LongRun, Question
+from petrigsmp.estimate.steady.path import has_budget
+from petrigsmp.net.checks import Checker, check_choice, is_count
+from petrigsmp.net.delays import literal
+from petrigsmp.net.errors import AnalysisError, NetError, brief
+from petrigsmp.net.measures import Mean, Measure, Sojourn, Throughput
+from petrigsmp.net.net import Net
+
+_OF_MANY_RUNS = ("stop", "times", "observe", "n", "workers", "executor")
+
+
+def steady_state(
+    net: Net,
+    measures: Any = None,
+    *,
+    precision: float | None = 0.01,
+    tolerance: float | None = None,
+    estimator: str = "batch",
+    at: Mapping[Any, float] | None = None,
+    confidence: float = 0.95,
+    max_seconds: float | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Results:
+    """Estimate each measure's long-run value from one long run, with a confidence interval.
+
+    Ctrl-C raises `Interrupted`, which holds the results so far.
+
+    Parameters
+    ----------
+    measures
+        As for `simulate`, of the kinds that have a long run: `Mean`, `Throughput` and `Sojourn`.
+    precision, tolerance
+        Go on until each interval's half-width is at most this share of its value, or this amount. With
+        neither, the run uses all of `until` or `max_firings`.
+    estimator
+        "batch" finds the warm-up, and grows batches until they are uncorrelated. "regenerative" cuts the
+        run where the process starts afresh: where each clock is memoryless, has just been set, or can be
+        split as in Glynn's theorem 4. It refuses a net that never does.
+    at
+        For "regenerative": what some or all places hold at a regeneration. The rest is searched for.
+    confidence
+        How often an interval should hold the true value.
+    max_seconds, progress, **options
+        `until`, `max_firings` and `max_seconds` are a budget; without the first two it is 10**9 firings, and
+        a net that keeps growing is given up sooner. `warmup` is the least time to drop. `seed`, `params`,
+        `method`, `stall_limit` and `progress` are as for `simulate`.
+
+    Returns
+    -------
+    Results
+        If the net is unstable or dead, or the budget ran out, it is not `converged`, with a warning, and
+        an estimate that cannot be trusted has no interval. Each estimate has the `sigma` of its central
+        limit theorem. `details` holds the time, the firings, the warm-up and where it regenerates.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> queue = net.place("queue")
+    >>> arrive = net.event("arrive", pg.Exponential(rate=1), outputs=queue)
+    >>> serve = net.event("serve", pg.Exponential(rate=2), inputs=queue)
+    >>> round(pg.steady_state(net, seed=1)["queue"].value, 1)
+    1.0
+    """
+    question = check_question(
+        net, measures, precision=precision, tolerance=tolerance, estimator=estimator, at=at,
+        confidence=confidence, max_seconds=max_seconds, **options,
+    )  # fmt: skip
+    with Progress(progress, "simulating", None, " firings") as bar:
+        results = LongRun(net, question, lambda done, planned: bar.update(done, max(done, planned))).results()
+    if not results.converged:
+        warn(f"not converged: {results.reason}")
+    return results
+
+
+def check_question(
+    net: Net,
+    measures: Any,
+    *,
+    precision: Any = 0.01,
+    tolerance: Any = None,
+    estimator: str = "batch",
+    at: Any = None,
+    confidence: Any = 0.95,
+    max_seconds: Any = None,
+    **options: Any,
+) -> Question:
+    """Return the arguments of `steady_state`, or raise an error that names the one that is wrong."""
+    for name in _OF_MANY_RUNS:
+        if options.pop(name, None) is not None:
+            raise NetError(f"a steady state comes from one run with no end, so {name}= is for pg.replicate")
+    checked = check_run_options(net, measures, options)
+    goal = check_goal(precision, tolerance, confidence)
+    if not goal.is_set and not has_budget(checked):
+        raise NetError("without a precision, a steady state needs until= or max_firings=")
+    regenerative = check_choice(estimator, "estimator", ("batch", "regenerative")) == "regenerative"
+    if regenerative:
+        check_can_regenerate(net)
+    elif at is not None:
+        raise NetError('at= is the marking of estimator="regenerative"')
+    named = _long_run_measures(net, checked)
+    for message in quantile_warnings(net, named):
+        warn(message)
+    return Question(
+        replace(checked, questions=checked.questions._replace(measures=named)),
+        goal,
+        _check_at(net, {} if at is None else at) if regenerative else None,
+        check_positive(max_seconds, "max_seconds") or None,
+        are_unnamed(net, checked),
+    )
+
+
+def _long_run_measures(net: Net, options: Options) -> dict[str, Measure]:
+    given = options.questions.measures
+    measures = default_measures(net) if given is None else given
+    kept = {name: each for name, each in measures.items() if isinstance(each, Mean | Throughput | Sojourn)}
+    if others := [name for name in measures if name not in kept]:
+        problem = f"only Mean, Throughput and Sojourn have a steady state, so {listing(others)}"
+        if given is not None or not kept:
+            raise AnalysisError(f"{problem} needs pg.replicate")
+        warn(f"{problem} will be left out")
+    if not kept:
+        raise AnalysisError("there is no measure to estimate")
+    check = Checker(net, strict=False)
+    return {name: check.measure(measure, name) for name, measure in kept.items()}
+
+
+def _check_at(net: Net, at: Any) -> dict[str, float]:
+    if not isinstance(at, Mapping):
+        raise NetError(f"at takes {{place: tokens}}, not {brief(repr(at))}")
+    marking = {}
+    for key, value in at.items():
+        place = Checker(net, strict=False).place(key)
+        marking[place.name] = literal(value, f"at: place {place.name!r}")
+        if not place.real and not is_count(marking[place.name]):
+            raise NetError(f"at: place {place.name!r} holds a whole number from 0, not {value!r}")
+    return marking

@@ -1,0 +1,163 @@
+"""One long run under a budget, which is read in segments."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from petrigsmp.engine.kernel import main
+from petrigsmp.engine.kernel.sojourns import BINS
+from petrigsmp.engine.machine import Machine
+from petrigsmp.engine.options import NO_LIMIT, Options
+from petrigsmp.estimate.runner import Tick
+from petrigsmp.estimate.stays import Stays
+from petrigsmp.net.expr import Expr, Name
+from petrigsmp.net.measures import Mean, Measure, Sojourn
+from petrigsmp.net.net import Net
+
+_BUDGET, _PATIENCE = 10**9, 1 << 24  # firings
+_SLOWNESS_OF_FLOWS = 1000
+
+
+class NoSteadyState(Exception):
+    """The path shows that there is no long run to estimate."""
+
+
+class BudgetSpent(Exception):
+    """The path has had all its firings or all its time."""
+
+
+class Segment(NamedTuple):
+    """The sums over a stretch of a path. Each series is a ratio: see `Series`."""
+
+    time: float
+    firings: int
+    amounts: np.ndarray  # of each series: its integral over time, or its count
+    left: np.ndarray  # of each sojourn: how many tokens left
+    counts: np.ndarray  # of each event
+    waiting: np.ndarray  # of each event: whether a clock of it was running at the end
+    stays: list[Stays]
+
+    def then(self, other: Segment) -> Segment:
+        """Return this segment and the next as one."""
+        return Segment(
+            self.time + other.time, self.firings + other.firings, self.amounts + other.amounts,
+            self.left + other.left, self.counts + other.counts, other.waiting,
+            [a + b for a, b in zip(self.stays, other.stays, strict=True)],
+        )  # fmt: skip
+
+
+class Series:
+    """What is followed along a path: the measures, then the mean of each place that an event takes from.
+
+    Those places show a backlog that grows, or a slow drift, which the measures themselves may not.
+    A mean sojourn is, by Little's law, the integral of its places over the tokens that left.
+    """
+
+    def __init__(self, net: Net, measures: dict[str, Measure]) -> None:
+        self.measures = measures
+        self.sojourns = {i: each for i, each in enumerate(measures.values()) if isinstance(each, Sojourn)}
+        taken = {name for event in net.events.values() for name in event.inputs}
+        self.places = [name for name in net.places if name in taken]
+        self.labels = [*map(repr, measures), *[f"place {name!r}" for name in self.places]]
+        extra = [*map(Name, self.places), *[each.args[0] for each in self.sojourns.values()]]
+        self.asked = measures | {f"\0{i}": Mean(expr) for i, expr in enumerate(extra)}
+        self.sources = np.arange(len(self.labels))  # where each series is among those asked
+        self.sources[list(self.sojourns)] = len(self.labels) + np.arange(len(self.sojourns))
+
+
+class Path:
+    """A run whose `until` and `max_firings` are a budget. Going past it raises `BudgetSpent`.
+
+    `patience` is how many firings to wait before giving up on a path that shows no sign of settling.
+    """
+
+    def __init__(self, net: Net, series: Series, options: Options, tick: Tick) -> None:
+        self.net, self.series = net, series
+        questions = options.questions._replace(measures=series.asked)
+        self.machine = machine = Machine(net, replace(options, questions=questions, warmup=0.0))
+        self.state, machine.host.on_tick = machine.state, tick
+        self.until, self.budget, self.patience = options.until, options.max_firings, NO_LIMIT
+        if not has_budget(options):
+            slowness = _SLOWNESS_OF_FLOWS if machine.plan.lowered.flowing else 1
+            self.budget = _BUDGET // slowness
+            self.patience = max(_PATIENCE, 1000 * len(net.events)) // slowness
+        self._unwatched, self._cut_at = machine.plan.model, 0
+
+    def begin(self, run: int = 0) -> None:
+        self.machine.begin(run)
+        self._cut_at = 0
+
+    def advance(self, firings: int = NO_LIMIT, until: float = math.inf) -> str:
+        """Go on for this many firings, or to this time, and return the reason for stopping."""
+        s = self.state
+        s.until, s.max_firings = min(until, self.until), min(s.firings + firings, self.budget)
+        reason = self.machine.advance()
+        if reason == "deadlock":
+            raise NoSteadyState(f"the net is dead from time {s.now:g} on")
+        if reason == "until" and self.until < until:
+            raise BudgetSpent(f"the budget of until={self.until:g} is spent")
+        if s.firings >= self.budget:
+            raise BudgetSpent(f"the budget of max_firings={self.budget:,} is spent")
+        return reason
+
+    def aim_at(self, condition: Expr) -> None:
+        """Choose the condition that `seek` looks for."""
+        self._watch(True)
+        self.machine.set_stop(condition)
+        self._watch(False)
+
+    def seek(self, firings: int) -> bool:
+        """Go on until the condition holds with nothing due, and tell whether this many firings sufficed."""
+        self._watch(True)
+        self.machine.command(main.START_PROBES, self.machine.plan.stop_probe)
+        found = self.advance(firings) == "stop"
+        self._watch(False)
+        return found
+
+    def _watch(self, watching: bool) -> None:
+        # The stop condition's rows come last, so the plan without them runs on the same state, at full speed.
+        s = self.state
+        s.take(self.machine.plan.model if watching else self._unwatched)
+        s.watching, s.stopped, s.n_unsettled = s.n_probes > 0, False, 0
+        s.arrays["verdicts"]["queued"] = False
+
+    @property
+    def uncut(self) -> int:
+        """How many firings there have been since the last segment ended."""
+        return self.state.firings - self._cut_at
+
+    def restart(self) -> None:
+        """Let the next segment start here."""
+        self.machine.restart_statistics()
+        self._cut_at = self.state.firings
+
+    def cut(self) -> Segment:
+        """Return the segment that ends here, which must have taken some time, and start the next."""
+        s, sojourns = self.state, self.series.sojourns
+        arrays, span = s.arrays, s.time - s.origin
+        segment = Segment(
+            span,
+            self.uncut,
+            self.machine.values()[self.series.sources] * span,
+            arrays["lines"]["left"].copy() if sojourns else np.empty(0),
+            arrays["counts"].copy(),
+            self._waiting(),
+            [Stays.of(bins) for bins in arrays["bins"].reshape(-1, BINS)] if sojourns else [],
+        )
+        self.restart()
+        return segment
+
+    def _waiting(self) -> np.ndarray:
+        s = self.state
+        leaves = slice(s.first_leaf, s.first_leaf + s.n_events)
+        if s.direct:
+            return s.arrays["sums"][leaves] > 0
+        return s.arrays["calendar"]["time"][leaves].view(float) < math.inf
+
+
+def has_budget(options: Options) -> bool:
+    return options.until < math.inf or options.max_firings < NO_LIMIT

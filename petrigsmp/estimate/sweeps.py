@@ -1,0 +1,219 @@
+"""Estimates over a grid of parameters."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.options import check_params, check_seed
+from petrigsmp.engine.progress import Progress
+from petrigsmp.engine.tables import Sheet, Tabular
+from petrigsmp.estimate.controls import ControlledJob
+from petrigsmp.estimate.intervals import Estimate
+from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields, warn
+from petrigsmp.estimate.runner import Arrays, Maker, Runner, Tick
+from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
+from petrigsmp.estimate.steady.longrun import LongRun, Question
+from petrigsmp.estimate.steady.main import check_question
+from petrigsmp.estimate.study import check_effort, gather, split_effort
+from petrigsmp.net.delays import name_of
+from petrigsmp.net.errors import Error, NetError, brief
+from petrigsmp.net.net import Net
+
+Point = dict[str, float]
+
+
+class Sweep(Tabular):
+    """The `Results` at each point of a grid, the last parameter changing fastest.
+
+    Iterating gives the results, `sweep[i]` is those of point i, and `sweep[name]` is a measure's estimate at
+    every point. It prints as a table, and has `to_pandas`, `to_json` and `to_csv`.
+
+    Attributes
+    ----------
+    grid, points
+        The values of each parameter, and each combination of them that was run.
+    converged, reason
+        Whether every point converged; if not, why the first did not.
+    """
+
+    def __init__(
+        self, grid: dict[str, list[float]], results: list[Results], interrupted: bool = False
+    ) -> None:
+        self.grid, self.points, self._results = grid, _points(grid)[: len(results)], results
+        self.seed, self.confidence = results[0].seed, results[0].confidence
+        failed = [f"at {_shown(at)}: {each.reason}" for at, each in self._pairs() if not each.converged]
+        more = f" (and at {len(failed) - 1:,} more points)" if failed[1:] else ""
+        self.reason = (
+            f"interrupted after {len(results):,} points" if interrupted else "".join(failed[:1]) + more
+        )
+
+    @property
+    def converged(self) -> bool:
+        return not self.reason
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, int | np.integer | slice):
+            return self._results[key]
+        return [results[key] for results in self._results]
+
+    def __iter__(self) -> Iterator[Results]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def _pairs(self) -> Iterator[tuple[Point, Results]]:
+        return zip(self.points, self._results, strict=True)
+
+    def _estimates(self) -> list[Estimate]:
+        return [estimate for results in self for estimate in results.values()]
+
+    def _table(self, columns: list[str], cells: Sequence[Sequence[Any]]) -> Sheet:
+        keys = [[*point.values(), name] for point, results in self._pairs() for name in results]
+        notes = [f"at {_shown(at)}: {note}" for at, results in self._pairs() for note in results._notes()]
+        columns, titles = ["measure", *columns], list(self.grid)
+        if not set(titles).isdisjoint(columns):
+            titles = [f"param {title}" for title in titles]
+        facts = {name: getattr(self, name) for name in ("converged", "reason", "seed", "confidence", "grid")}
+        rows = [[*key, *rest] for key, rest in zip(keys, cells, strict=True)]
+        heading = f"{len(self):,} points, seed {self.seed}"
+        return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + 1)
+
+    def _sheet(self) -> Sheet:
+        fields = exported_fields(self._estimates())
+        cells = [
+            [*[getattr(estimate, field) for field in fields], results.converged]
+            for results in self
+            for estimate in results.values()
+        ]
+        return self._table([*fields, "converged"], cells)
+
+    def _display(self) -> Sheet:
+        return self._table(*displayed(self._estimates(), self.confidence))
+
+
+def sweep(
+    net: Net,
+    grid: Mapping[Any, Iterable[float]],
+    measures: Any = None,
+    *,
+    steady: bool = False,
+    **options: Any,
+) -> Sweep:
+    """Estimate the measures at every combination of some parameters' values.
+
+    All points use the same random numbers, so a curve is smoother than its intervals suggest. Ctrl-C raises
+    `Interrupted`, which holds the points that were done.
+
+    Parameters
+    ----------
+    grid
+        The values of each parameter, as `{name: values}`.
+    steady
+        Whether each point is a `steady_state`; else it is a `replicate`. An `estimator` implies it.
+    measures, **options
+        As for that function, at each point. `workers` and `executor` serve for a steady state too, where
+        they share out the points.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> calls, rate = net.place("calls"), net.param("rate", 1)
+    >>> call = net.event("call", pg.Exponential(rate=rate), outputs=calls)
+    >>> swept = pg.sweep(net, {"rate": [1, 2, 3]}, until=100, seed=1)
+    >>> [round(estimate.value) for estimate in swept["call"]]
+    [1, 2, 3]
+    """
+    options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
+    progress, done = options.pop("progress", None), list[Results]()
+    fixed = check_run_options(net, measures, {"params": options.get("params")}).params
+    values = _check_grid(net, grid, fixed)
+    points = [fixed | point for point in _points(values)]
+    estimate_all = _steady_states if steady or "estimator" in options else _replications
+    with Progress(progress, "sweeping", len(points), " points") as bar:
+        try:
+            estimate_all(net, measures, points, options, done, bar)
+        except KeyboardInterrupt:
+            raise (Interrupted(Sweep(values, done, True)) if done else KeyboardInterrupt) from None
+        except Error as error:
+            if done:
+                error.add_note(f"at {_shown(points[len(done)])}")
+            raise
+    swept = Sweep(values, done)
+    if not swept.converged:
+        warn(f"not converged {swept.reason}")
+    return swept
+
+
+def _replications(
+    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: list[Results], bar: Progress
+) -> None:
+    effort, options = split_effort(options | {"progress": False})
+    kind = ControlledJob if options.pop("control_variates", False) else RunsJob
+    job = kind(net, check_run_options(net, measures, options))
+    plan = job.check()
+    for point in points:
+        job = replace(job, options=replace(job.options, params=point))
+        summarize = partial(job.summarize, plan, effort.goal.confidence)
+        done.append(gather(job, effort, summarize, are_unnamed(net, job.options)))
+        bar.update(len(done))
+
+
+def _steady_states(
+    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: list[Results], bar: Progress
+) -> None:
+    effort = check_effort(workers=options.pop("workers", None), executor=options.pop("executor", None))
+    job = SteadyJob(net, check_question(net, measures, **options), points)
+    with Runner(job, effort.workers, effort.executor, bar.update) as runner:
+        try:
+            runner.extend(len(points))
+        finally:
+            done.extend(runner.arrays().get("results", []))
+
+
+@dataclass(frozen=True)
+class SteadyJob:
+    """A job whose run i is the steady state at point i."""
+
+    net: Net
+    question: Question
+    points: list[Point]
+
+    def prepare(self, tick: Tick) -> Maker:
+        return partial(self._make, tick)
+
+    def _make(self, tick: Tick, first: int, count: int) -> Arrays:
+        results = np.empty(count, object)
+        for i, point in enumerate(self.points[first : first + count]):
+            question = self.question._replace(options=replace(self.question.options, params=point))
+            results[i] = LongRun(self.net, question, lambda *_: tick()).results()
+        return {"results": results}
+
+
+def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise NetError(f"a sweep takes {{parameter: values}}, not {brief(repr(grid))}")
+    checked = {}
+    for key, values in grid.items():
+        name = name_of(key, "a parameter")
+        listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        if not listed:
+            raise NetError(f"the sweep of {name!r} needs a list of values, not {brief(repr(values))}")
+        if name in fixed or name in checked:
+            raise NetError(f"parameter {name!r} is given twice: in the grid, and again there or in params")
+        checked[name] = [check_params(net, {name: value})[name] for value in listed]
+    return checked
+
+
+def _points(grid: dict[str, list[float]]) -> list[Point]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def _shown(point: Point) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
