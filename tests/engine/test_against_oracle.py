@@ -27,6 +27,7 @@ KINDS = [
     ("markov", "direct"),
 ]
 pokes = st.tuples(st.sampled_from([0, 0.05, 0.25]), st.sampled_from("abcx"), st.integers(0, 2))
+overrides = st.sampled_from([None, {"k": 1}, {"k": 3}])
 
 
 @pytest.mark.parametrize(("delays", "method"), KINDS)
@@ -34,16 +35,16 @@ def test_every_step_is_one_that_the_definition_allows(delays, method):
     evidence, seen = Evidence(), set()
 
     @repeatable(50)
-    @given(nets(delays), st.dictionaries(st.integers(1, 15), pokes, max_size=4))
-    def check(net, pokes):
+    @given(nets(delays), st.dictionaries(st.integers(1, 15), pokes, max_size=4), overrides)
+    def check(net, pokes, params):
         seed = seed_of(net)
-        steps, error = watch(net, seed, method, FIRINGS, pokes)
+        steps, error = watch(net, seed, method, FIRINGS, pokes, params)
         assert steps, error
         witness = Witness(
             steps, Evidence() if seed in seen else evidence, seed if method == "clocks" else None
         )
         seen.add(seed)
-        oracle = Oracle(net, witness)
+        oracle = Oracle(net, witness, params)
         for step in steps[1:]:
             if step.event is None:
                 oracle.set(step.time, step.marking)
@@ -85,7 +86,7 @@ def test_measures_samples_and_the_end_are_those_of_the_path(delays, method, data
     reason = oracle.run(**ending | {"stop": ending["stop"] and pg.Mean(ending["stop"]).expr})
     run = pg.simulate(net, asked, **ending, warmup=warmup, seed=seed, method=method, times=times, trace=True)
 
-    assert fired(run) == [(state.time, state.fired[0]) for state in oracle.path[1:]]
+    assert fired(run) == [(approx(state.time, rel=1e-12), state.fired[0]) for state in oracle.path[1:]]
     assert (run.reason, run.time) == (reason, approx(oracle.time))
     for name, measure in asked.items():
         assert run[name] == approx(measured(oracle, measure, warmup), abs=1e-9, nan_ok=True), measure

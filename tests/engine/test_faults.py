@@ -234,3 +234,27 @@ def test_the_direct_method_names_the_event_that_is_not_markov(delay, options):
     net.event("odd one", delay, **options)
     with pytest.raises(pg.Error, match="odd one"):
         pg.simulate(net, until=1, method="direct")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"stop": "sqrt(x) - 1"},
+        {"measures": {"m": "HittingTime(sqrt(x) - 1)"}},
+        {"measures": {"m": "sqrt(x) > 0"}},
+    ],
+)
+def test_a_condition_that_is_not_a_number_is_neither_true_nor_false(options):
+    try:
+        run = pg.simulate(spoilt(), until=10, seed=1, **{"measures": {"m": "x"}} | options)
+    except pg.SimulationError:
+        return
+    assert math.isnan(run["m"])
+
+
+def test_the_limit_on_firings_in_one_instant_can_be_raised():
+    net = pg.Net()
+    net.event("drain", pg.Immediate(), inputs=net.place("heap", 3_000_000))
+    with pytest.raises(pg.SimulationError, match="stall_limit"):
+        pg.simulate(net, until=1)
+    assert pg.simulate(net, until=1, stall_limit=10**7).firings == 3_000_000

@@ -134,3 +134,25 @@ def test_a_random_initial_marking():
     markings = [pg.simulate(net, until=0, seed=seed).marking for seed in range(1000)]
     assert_mean([marking["a"] for marking in markings], 1)
     assert_mean([marking["a"] * marking["b"] for marking in markings], 1)
+
+
+@pytest.mark.parametrize(("delays", "method"), KINDS)
+@repeatable(15)
+@given(data=st.data())
+def test_a_replication_owes_nothing_to_the_one_before(delays, method, data):
+    net = data.draw(nets(delays))
+    options = {"until": 6, "max_firings": 30, "n": 6, "seed": seed_of(net), "method": method}
+    asked = {name: pg.Count(name) for name in net.events} | {"area": pg.Integral("a + 2 * b + x")}
+    try:
+        alone, shared = (pg.replicate(net, asked, workers=workers, **options) for workers in (1, 6))
+    except pg.SimulationError:
+        return
+    for name in asked:
+        assert list(alone[name].values) == list(shared[name].values)
+
+
+def test_any_name_keys_a_stream():
+    net = pg.Net()
+    for name in ("\ud800", "\ud801", "\0", "\0\0", "e\u0301", "\u00e9", "x" * 999 + "a", "x" * 999 + "b"):
+        net.event(name, pg.Uniform(1, 2))
+    assert len(set(pg.simulate(net, until=2, seed=1, trace=True).trace.times)) == 8

@@ -265,3 +265,33 @@ def test_memory_does_not_grow_with_the_length_of_a_run():
 
     peak(10)
     assert peak(500_000) < peak(5000) + 100_000
+
+
+def test_a_trace_holds_each_path_and_replays():
+    net = job(pg.Deterministic(2), 2, cases=[pg.Case("job == 1", outputs={"pace": 3}), pg.Case("job == 2")])
+    sim = pg.Simulation(net, trace=True)
+    sim.run(until=3)
+    sim.set("pace", 1)
+    trace = sim.run(until=9).trace
+    assert (list(trace.times), list(trace.cases), trace.end) == ([2, 4], [1, 0], 9)
+    np.testing.assert_equal(trace.path("pace"), ([0, 3, 4], [2, 1, 4]))
+    assert [trace.changes(index) for index in (0, 1)] == [{"job": 1}, {"job": 0, "pace": 4}]
+    assert [(again.time, again.marking["pace"]) for again in trace.replay()] == [(0, 2), (2, 2), (4, 4)]
+
+
+def test_each_piece_of_a_run_has_its_own_stop():
+    sim = pg.Simulation(job(pg.Deterministic(1), 9))
+    ends = [sim.run(until=8, stop=stop) for stop in ("job == 7", "job == 7", "job < 5", None)]
+    assert [(run.reason, run.time) for run in ends] == [("stop", 2), ("stop", 2), ("stop", 5), ("until", 8)]
+
+
+def test_a_reseeded_copy_knows_what_a_repeated_clock_has_outlived():
+    started = (
+        pg.Simulation(job(pg.Uniform(0, 4), guard="pace", memory="repeat"), seed=seed) for seed in range(99)
+    )
+    sim = next(sim for sim in started if not sim.run(until=2).firings)
+    sim.set("pace", 0)
+    sim.set("pace", 1)
+    assert_survival(
+        [sim.copy(seed=seed).run(max_firings=1).time for seed in range(300)], stats.uniform(4, 2).sf
+    )

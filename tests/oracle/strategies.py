@@ -20,12 +20,19 @@ WHOLE = ["1", "1", "1", "1", "2", "0", "k", "P % 3", "1 + (P > Q)", "ceil(min(P,
 DRAWN = ["Discrete([0, 1, 2], [0.2, 0.5, 0.3])", "Empirical([1, 1, 3])", "Discrete([P % 2, 2], [0.5, 0.5])"]
 REAL = ["time()", "x / 2 + P", "sin(x) - 1", "0.25", "sqrt(P)", "x + Discrete([-1, 0.5], [0.25, 0.75])"]
 CONDITIONS = ["P < 3", "P != Q", "P > 0 and Q // P < 2", "not P or Q > 1", "0 < P + Q <= 4", "x < 1.75"]
+LONG_SUM = " + ".join(["a", "P * Q", "b / 2", "(c > 0)"] * 4)
 
 # In a delay, each $ stands for a positive template and each # for one that may be 0.
 DETERMINISTIC = ["Deterministic($)", "Deterministic($)", "Deterministic($)", "Deterministic(#)"]
-EXPONENTIAL = ["Exponential(rate=#)", "Exponential(rate=$)", "Exponential(mean=$)"]
+EXPONENTIAL = [
+    "Exponential(rate=#)",
+    "Exponential(rate=$)",
+    "Exponential(mean=$)",
+    "Exponential(rate=k * a * c / 4)",
+]
 ATOMIC = [
     "Discrete([$, $], [0.3, 0.7])",
+    "Discrete([#, 1, 2], [k / 4, 0, 1 - k / 4])",
     "Discrete([0.5, 1, 2], [0.25, 0.25 + (a > 0) / 4, 0.5 - (a > 0) / 4])",
     "Empirical([1, 0.5, 1, 2])",
     "Mixture([($, Deterministic(1)), (1, Deterministic($))])",
@@ -112,6 +119,8 @@ class _Writer:
         options = {"inputs": self.arcs([1, 1, 0, 1, 2]), **self.effect()}
         if self.now_and_then(6):
             options[self.one_of(["tests", "inhibitors"])] = self.arcs([1])
+        if self.now_and_then(8):
+            options[self.one_of(["inputs", "outputs"])]["x"] = self.text(["0.25", "1", "k / 4", "P % 2 / 2"])
         if self.now_and_then(6):
             options["guard"] = self.text(CONDITIONS)
         if self.now_and_then():
@@ -203,8 +212,8 @@ def nets(draw, delays="any"):
 def measures(draw, net):
     """One of each kind of measure, by name."""
     write = _Writer(draw, "any")
-    quantities = ["P", "a + b + c", "2 * P - Q + x", "P * Q", "P > 1", "k * P + 1", "max(P, Q)"]
-    goals = ["P > 2", "P == 0", "a + b + c >= 6", "P == Q + 1"]
+    quantities = ["P", "a + b + c", "2 * P - Q + x", "P * Q", "P > 1", "k * P + 1", "max(P, Q)", LONG_SUM]
+    goals = ["P > 2", "P == 0", "a + b + c >= 6", "P == Q + 1", f"{LONG_SUM} > 20"]
     return {
         **{
             kind.__name__: kind(write.text(quantities))

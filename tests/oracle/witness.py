@@ -58,7 +58,7 @@ def is_memoryless(event, net):
     return isinstance(event.delay, pg.Exponential) and not remembers
 
 
-def watch(net, seed, method, count, pokes=None):
+def watch(net, seed, method, count, pokes=None, params=None):
     """Step the engine. Return its steps, and the error that ended them if one did.
 
     `pokes` maps a step's number to (wait, place, value): unless a firing comes within the wait, that step
@@ -67,7 +67,7 @@ def watch(net, seed, method, count, pokes=None):
     steps = []
     names = [e.name for e in net.events.values() if not (e.immediate or e.members or is_memoryless(e, net))]
     try:
-        sim = pg.Simulation(net, seed=seed, method=method, trace=True)
+        sim = pg.Simulation(net, seed=seed, params=params, method=method, trace=True)
         event = case = None
         while len(steps) <= count:
             steps.append(Step(sim.time, event, case, dict(sim.marking), {n: sim.clocks[n] for n in names}))
