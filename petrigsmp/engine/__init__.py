@@ -3,6 +3,7 @@
 from petrigsmp.engine.readings import Clock
 from petrigsmp.engine.run import Run
 from petrigsmp.engine.simulation import Simulation, simulate
+from petrigsmp.engine.stays import Stays
 from petrigsmp.engine.trace import Trace
 
-__all__ = ["Clock", "Run", "Simulation", "Trace", "simulate"]
+__all__ = ["Clock", "Run", "Simulation", "Stays", "Trace", "simulate"]

@@ -12,13 +12,15 @@ import numpy as np
 from petrigsmp.engine.kernel.sojourns import BINS
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.names import ByName, marking_by_name
+from petrigsmp.engine.stays import Stays, quantile_note, warn_of_overtaking, why_overtaking
+from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.engine.trace import Trace
 
-_SHOWN = 40
 
-
-class Run(Mapping[str, float]):
+class Run(Tabular, Mapping[str, float]):
     """The result of one run: a mapping from each measure's name to its value, which is NaN if it has none.
+
+    It prints as a table, and has `to_pandas`, `to_json` and `to_csv`.
 
     Attributes
     ----------
@@ -54,11 +56,19 @@ class Run(Mapping[str, float]):
         self._counts = s.arrays["counts"].copy() if s.warm else np.zeros(s.n_events, int)
         self._span = self.time - s.origin if s.warm and self.time > s.origin else math.nan
         self._samples = s.arrays["samples"].reshape(s.n_times, s.n_observed).T.copy()
-        # The bins that hold a stay, for each sojourn.
-        self._stays = {
-            name: (bins := s.arrays["bins"][i * BINS : (i + 1) * BINS])[bins["count"] * s.warm > 0]
-            for i, name in enumerate(plan.lines)
-        }
+        self._stays: dict[str, Stays] = {}
+        if plan.lines:
+            self._read_stays(machine)
+
+    def _read_stays(self, machine: Machine) -> None:
+        s, plan = machine.state, machine.plan
+        self._sojourns = {name: plan.measures[name] for name in plan.lines}
+        warn_of_overtaking(self.net, self._sojourns)
+        for name, line, bins in zip(
+            plan.lines, s.arrays["lines"], s.arrays["bins"].reshape(-1, BINS), strict=True
+        ):
+            used = bins[: (line["highest_bin"] + 1) * s.warm]
+            self._stays[name] = Stays.of(used, why_overtaking(self.net, self._sojourns[name]))
 
     @cached_property
     def _index(self) -> dict[str, int]:
@@ -102,12 +112,21 @@ class Run(Mapping[str, float]):
             "sample", {name: i for i, name in enumerate(self._observed)}, lambda _, i: self._samples[i]
         )
 
-    def __repr__(self) -> str:
-        heading = f"{self.firings:,} firings to time {self.time:g} ({self.reason}), seed {self.seed}"
-        width = max(map(len, self._names[:_SHOWN]), default=0)
-        rows = [
-            f"  {name:<{width}}  {value:.6g}"
-            for name, value in zip(self._names[:_SHOWN], self._values, strict=False)
+    def stays(self, measure: str) -> Stays:
+        """Return the distribution of the stays that the `Sojourn` of this name followed."""
+        return ByName("Sojourn measure", dict.fromkeys(self._stays, 0), lambda name, _: self._stays[name])[
+            measure
         ]
-        more = [f"  and {len(self) - _SHOWN:,} more"] if len(self) > _SHOWN else []
-        return "\n".join([heading, *rows, *more])
+
+    def _sheet(self) -> Sheet:
+        facts = {
+            name: getattr(self, name) for name in ("time", "firings", "reason", "seed", "method", "params")
+        }
+        notes = {name: quantile_note(self._sojourns[name], stays) for name, stays in self._stays.items()}
+        return Sheet(
+            f"{self.firings:,} firings to time {self.time:g} ({self.reason}), seed {self.seed}",
+            ["measure", "value"],
+            list(zip(self._names, self._values.tolist(), strict=True)),
+            facts | {"marking": self.marking},
+            [f"{name!r}: {note}" for name, note in notes.items() if note],
+        )

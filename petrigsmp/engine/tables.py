@@ -54,7 +54,7 @@ class Tabular:
             ).rstrip()
             for row in cells
         ]
-        return "\n".join([_printable(sheet.heading), *lines, *notes])
+        return "\n".join([printable(sheet.heading), *lines, *notes])
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return JSON, and write it to `path` if there is one. A number that is not finite is null."""
@@ -107,10 +107,10 @@ class Tabular:
 def _cells(sheet: Sheet, limit: int | None) -> tuple[list[list[str]], list[str]]:
     """Return the header and the first rows as text, and the lines that go under them."""
     cells = [
-        [f"{cell:.6g}" if isinstance(cell, float) else _printable(str(cell)) for cell in row]
+        [f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
         for row in (sheet.columns, *sheet.rows[:limit])
     ]
-    notes = [_printable(note) for note in sheet.notes[:limit]]
+    notes = [printable(note) for note in sheet.notes[:limit]]
     if more := len(sheet.rows) + 1 - len(cells):
         notes.insert(0, f"and {more:,} more rows")
     if limit is not None and len(sheet.notes) > limit:
@@ -118,7 +118,7 @@ def _cells(sheet: Sheet, limit: int | None) -> tuple[list[list[str]], list[str]]
     return cells, notes
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Return text in which no character can steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 

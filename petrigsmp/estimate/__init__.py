@@ -4,7 +4,6 @@ from petrigsmp.estimate.comparisons import Comparison, compare
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.replications import replicate
 from petrigsmp.estimate.results import Interrupted, Results
-from petrigsmp.estimate.stays import Stays
 from petrigsmp.estimate.steady import steady_state
 from petrigsmp.estimate.sweeps import Sweep, sweep
 
@@ -13,7 +12,6 @@ __all__ = [
     "Estimate",
     "Interrupted",
     "Results",
-    "Stays",
     "Sweep",
     "compare",
     "replicate",

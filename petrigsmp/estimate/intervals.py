@@ -12,7 +12,7 @@ import numpy as np
 from petrigsmp.net.errors import AnalysisError
 
 if TYPE_CHECKING:
-    from petrigsmp.estimate.stays import Stays
+    from petrigsmp.engine.stays import Stays
 
 ROUNDING = 1e-10  # values that agree this closely, relative to their size, are the same
 

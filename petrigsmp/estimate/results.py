@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn as warn
 from petrigsmp.engine.names import ByName
 from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded
@@ -148,11 +147,3 @@ def listing(names: list[str]) -> str:
     """Return some names, or the first few."""
     more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(map(repr, names[:_LISTED])) + more
-
-
-def warn(message: str) -> None:
-    """Warn at the line that called into the package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("petrigsmp."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

@@ -15,10 +15,10 @@ from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.machine import REASONS, Machine
 from petrigsmp.engine.options import Options, check_options
 from petrigsmp.engine.simulation import check_ending
+from petrigsmp.engine.stays import Stays, quantile_note, warn_of_overtaking, why_overtaking
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.results import Results, warn
+from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runner import Arrays, Maker, Tick
-from petrigsmp.estimate.stays import Stays, quantile_note, quantile_warnings, why_overtaking
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.errors import NetError, SimulationError, suggestion
 from petrigsmp.net.expr import Name
@@ -74,8 +74,7 @@ class RunsJob:
         machine = self.machine()
         check_ending(machine)
         if machine.plan.lines:
-            for message in quantile_warnings(self.net, machine.plan.measures):
-                warn(message)
+            warn_of_overtaking(self.net, machine.plan.measures)
         return machine.plan
 
     def prepare(self, tick: Tick) -> Maker:

@@ -9,10 +9,10 @@ from typing import Any
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
 from petrigsmp.engine.progress import Progress
+from petrigsmp.engine.stays import warn_of_overtaking
 from petrigsmp.estimate.goal import check_goal, check_positive
 from petrigsmp.estimate.results import Results, listing, warn
 from petrigsmp.estimate.runs import are_unnamed, check_run_options
-from petrigsmp.estimate.stays import quantile_warnings
 from petrigsmp.estimate.steady.afresh import check_can_regenerate
 from petrigsmp.estimate.steady.longrun import LongRun, Question
 from petrigsmp.estimate.steady.path import has_budget
@@ -115,8 +115,7 @@ def check_question(
     elif at is not None:
         raise NetError('at= is the marking of estimator="regenerative"')
     named = _long_run_measures(net, checked)
-    for message in quantile_warnings(net, named):
-        warn(message)
+    warn_of_overtaking(net, named)
     return Question(
         replace(checked, questions=checked.questions._replace(measures=named)),
         goal,

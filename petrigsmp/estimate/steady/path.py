@@ -12,8 +12,8 @@ from petrigsmp.engine.kernel import main
 from petrigsmp.engine.kernel.sojourns import BINS
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import NO_LIMIT, Options
+from petrigsmp.engine.stays import Stays
 from petrigsmp.estimate.runner import Tick
-from petrigsmp.estimate.stays import Stays
 from petrigsmp.net.expr import Expr, Name
 from petrigsmp.net.measures import Mean, Measure, Sojourn
 from petrigsmp.net.net import Net

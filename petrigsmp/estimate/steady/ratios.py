@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from petrigsmp.engine.stays import Stays, quantile_note, why_overtaking
 from petrigsmp.estimate.intervals import (
     ROUNDING,
     Estimate,
@@ -15,7 +16,6 @@ from petrigsmp.estimate.intervals import (
     student_estimate,
 )
 from petrigsmp.estimate.runs import is_signed
-from petrigsmp.estimate.stays import Stays, quantile_note, why_overtaking
 from petrigsmp.estimate.steady.path import Path, Segment
 
 

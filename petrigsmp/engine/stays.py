@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.errors import AnalysisError
@@ -103,8 +104,6 @@ class Stays:
         return float(self._bins[i]["shortest"]), float(self._bins[i]["longest"])
 
     def _warn(self) -> None:
-        from petrigsmp.estimate.results import warn
-
         if self.overtaking:
             warn(overtaking_note(self.overtaking))
 
@@ -124,19 +123,30 @@ def quantile_note(measure: Measure, stays: Stays) -> str:
     return overtaking_note(stays.overtaking) if stays.overtaking else FIFO
 
 
-def quantile_warnings(net: Net, measures: Mapping[str, Measure]) -> Iterator[str]:
-    """Yield a warning for each quantile of stays whose tokens may not keep their order."""
+def warn_of_overtaking(net: Net, measures: Mapping[str, Measure]) -> None:
+    """Warn of each quantile of stays whose tokens may not keep their order."""
     for name, measure in measures.items():
         is_quantile = isinstance(measure, Sojourn) and measure.quantile is not None
         if is_quantile and (reason := why_overtaking(net, measure)):
-            yield f"measure {name!r}: {overtaking_note(reason)}"
+            warn(f"measure {name!r}: {overtaking_note(reason)}")
 
 
 def why_overtaking(net: Net, sojourn: Any) -> str:
     """Say how tokens could pass one another within a sojourn's places; "" if these form a single file."""
-    inside, entries = set(sojourn.places), set[str]()
-    onward: dict[str, set[str | None]] = {name: set() for name in sojourn.places}
-    takers: dict[str, list[Event]] = {name: [] for name in sojourn.places}
+    known = net._derive(_known_reasons)
+    if sojourn.places not in known:
+        known[sojourn.places] = _why_overtaking(net, sojourn.places)
+    return known[sojourn.places]
+
+
+def _known_reasons(net: Net) -> dict[tuple[str, ...], str]:
+    return {}
+
+
+def _why_overtaking(net: Net, places: tuple[str, ...]) -> str:
+    inside, entries = set(places), set[str]()
+    onward: dict[str, set[str | None]] = {name: set() for name in places}
+    takers: dict[str, list[Event]] = {name: [] for name in places}
     for event in net.events.values():
         for sources, targets in _moves(event, inside):
             if not sources:

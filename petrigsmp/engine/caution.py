@@ -1,0 +1,12 @@
+"""Warnings that point at the user's own line."""
+
+import sys
+import warnings
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("petrigsmp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

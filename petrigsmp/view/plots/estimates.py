@@ -1,0 +1,181 @@
+"""Plots of what many runs, or a long one, gave."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from petrigsmp.engine import Run, Stays
+from petrigsmp.engine.stays import FIFO
+from petrigsmp.estimate import Comparison, Estimate, Results, Sweep
+from petrigsmp.estimate.intervals import mean_estimate
+from petrigsmp.net.errors import AnalysisError
+from petrigsmp.view.plots import style
+
+_BARS = 50
+_MIDDLE = (0.05, 0.95)
+_TAIL = 0.001  # the share of stays that may fall off the right of their histogram
+_STRONG, _FAINT = 0.45, 0.13
+
+
+def band(ax: Axes, results: Results, names: list[str] | None) -> None:
+    """Draw the mean over runs at each sample time, its interval, and where most runs lie."""
+    if results.times is None:
+        raise AnalysisError("a band is drawn from samples: replicate with times=")
+    names, entries = style.choose(ax, names, results.samples, "sample"), list[tuple[Any, str]]()
+    for i, name in enumerate(names):
+        paths, shade = results.samples[name], dict[str, Any](color=style.colour(i), linewidth=0)
+        means = [mean_estimate(column, results.confidence) for column in paths.T]
+        ends = np.array([(m.low, m.high) if m.stderr else (m.value, m.value) for m in means]).reshape(-1, 2)
+        ax.fill_between(results.times, *np.quantile(paths, _MIDDLE, axis=0), alpha=_FAINT, **shade)
+        ax.fill_between(results.times, *ends.T, alpha=_STRONG, **shade)
+        (line,) = ax.plot(results.times, [mean.value for mean in means], linewidth=1.3, **style.pen(i))
+        entries.append((line, style.text(name) if len(names) > 1 else "mean"))
+    key = style.colour(0) if len(names) == 1 else style.GREY
+    entries.append((Patch(color=key, alpha=_STRONG, linewidth=0), f"{_level(results)} of the mean"))
+    entries.append((Patch(color=key, alpha=_FAINT, linewidth=0), "middle 90% of runs"))
+    style.caption(ax, f"{results.n:,} runs")
+    if any(np.isnan(results.samples[name]).any() for name in names):
+        style.caption(ax, "blank where some run had ended")
+    ax.set(xlabel="time", ylabel=_quantity(results, names))
+    ax.margins(x=0)
+    style.legend(ax, entries)
+
+
+def intervals(ax: Axes, results: Results, names: list[str] | None) -> None:
+    """Draw a row for each estimate."""
+    names = style.choose(ax, names, results, "measure", style.MOST_ROWS)
+    values, errors = _with_errors([results[name] for name in names])
+    ax.errorbar(
+        values, range(len(names)), xerr=errors, fmt="o", color=style.colour(0), capsize=4, markersize=4
+    )
+    if isinstance(results, Comparison):
+        ax.axvline(0, color=style.GREY, linewidth=0.8)
+    style.label_rows(ax, names, "measure")
+    style.caption(ax, "" if results.converged else "not converged")
+    ax.grid(axis="y", linewidth=0.3)
+    ax.set_xlabel(f"{_quantity(results, [])}, with its {_level(results)}")
+
+
+def histogram(ax: Axes, result: Results | Estimate, names: list[str] | None) -> None:
+    """Draw how the values of one measure are spread over the runs."""
+    name = "value" if isinstance(result, Estimate) else _one(ax, names, result, "measure")
+    estimate = result if isinstance(result, Estimate) else result[name]
+    values = estimate._runs()[np.isfinite(estimate._runs())]
+    if len(values) < estimate.n:
+        style.caption(ax, f"{estimate.n - len(values):,} of {estimate.n:,} runs had no finite value")
+    _, _, bars = ax.hist(
+        values, _edges(values).tolist(), color=style.colour(0), edgecolor="white", linewidth=0.4
+    )
+    if math.isfinite(estimate.value):
+        mean = ax.axvline(estimate.value, color=style.colour(1))
+        style.legend(ax, [(bars, f"{estimate.n:,} runs"), (mean, f"mean {estimate.value:.4g}")])
+    style.whole_ticks(ax.xaxis, values)
+    style.whole_ticks(ax.yaxis, np.zeros(1))
+    ax.set(xlabel=style.text(name), ylabel="runs")
+
+
+def _edges(values: np.ndarray) -> np.ndarray:
+    """Return the edges of bars. For whole numbers each bar spans as many of them as the next."""
+    if not len(values):
+        return np.array([0.0, 1.0])
+    least, most = values.min(), values.max()
+    count = min(_BARS, math.ceil(2 * math.sqrt(len(values))))
+    if (values % 1 == 0).all() or most - least <= 1e-9 * abs(most):
+        width = math.ceil((most - least + 1) / _BARS)
+        return np.arange(least - 0.5, most + width, width)
+    return np.linspace(least, most, count + 1)
+
+
+def stays(ax: Axes, result: Run | Results | Estimate | Stays, names: list[str] | None) -> None:
+    """Draw how long the tokens of a sojourn stayed."""
+    name, found = _stays_of(ax, result, names)
+    if not found.count:
+        raise AnalysisError("no token left, so there are no stays to plot")
+    median, high, end, longest = found._quantile(np.array([0.5, 0.95, 1 - _TAIL, 1])).tolist()
+    end = longest if longest < 1.5 * end else end
+    counts, edges = found.histogram(np.linspace(0, end or 1, _BARS + 1))
+    shares = 100 * counts / found.count
+    bars = ax.bar(
+        edges[:-1],
+        shares,
+        np.diff(edges),
+        align="edge",
+        color=style.colour(0),
+        edgecolor="white",
+        linewidth=0.4,
+    )
+    entries: list[tuple[Any, str]] = [(bars, f"{found.count:,.0f} stays")]
+    for stay, label, dashes in ((median, "median", "-"), (high, "95% within", "--")):
+        entries.append((ax.axvline(stay, color=style.colour(1), linestyle=dashes), f"{label} {stay:.3g}"))
+    style.caption(ax, "tokens can overtake one another, so only the mean is right" * bool(found.overtaking))
+    style.caption(ax, f"the longest {_TAIL:.1%}, up to {longest:.3g}, are left out" * (end < longest))
+    ax.set(xlabel=f"{style.text(name)}, {FIFO}", ylabel="% of tokens", xlim=(0, None))
+    style.legend(ax, entries)
+
+
+def _stays_of(ax: Axes, result: Any, names: list[str] | None) -> tuple[str, Stays]:
+    if isinstance(result, Run):
+        known = result._stays
+    elif isinstance(result, Results):
+        known = {name: each.stays for name, each in result.items() if each.stays is not None}
+    else:
+        found = result if isinstance(result, Stays) else result.stays
+        known, names = {} if found is None else {"stay": found}, None
+    name = _one(ax, names, known, "Sojourn measure")
+    return name, known[name]
+
+
+def sweep(ax: Axes, swept: Sweep, names: list[str] | None) -> None:
+    """Draw estimates against the parameter with the most values, a line for each value of the others."""
+    across = max(swept.grid, key=lambda name: len(swept.grid[name]))
+    curves: dict[str, list[int]] = {}
+    for i, point in sorted(enumerate(swept.points), key=lambda pair: pair[1][across]):
+        fixed = [f"{style.text(name)} = {value:g}" for name, value in point.items() if name != across]
+        curves.setdefault(", ".join(fixed), []).append(i)
+    names = style.choose(ax, names, swept[0], "measure", len(style.COLOURS) if len(curves) == 1 else 1)
+    entries: list[tuple[Any, str]] = []
+    for name in names:
+        for others, points in curves.items():
+            x, pen = np.array([swept.points[i][across] for i in points]), style.pen(len(entries))
+            values, errors = _with_errors([swept[i][name] for i in points])
+            line = ax.errorbar(x, values, errors, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
+            short = [not swept[i].converged for i in points]
+            ax.plot(x[short], values[short], "o", color=pen["color"], markerfacecolor="white", zorder=3)
+            entries.append((line, ", ".join(filter(None, (style.text(name) * (len(names) > 1), others)))))
+    style.caption(ax, f"bars are {_level(swept)}s")
+    style.caption(ax, "hollow or missing points did not converge" * any(not each.converged for each in swept))
+    ax.set(xlabel=style.text(across), ylabel=_quantity(swept, names))
+    _scale(ax, np.unique(swept.grid[across]))
+    style.legend(ax, entries)
+
+
+def _scale(ax: Axes, grid: np.ndarray) -> None:
+    if len(grid) > 2 and grid[0] > 0 and grid[-1] > 20 * grid[0] and np.median(grid) < grid[-1] / 4:
+        ax.set_xscale("log")
+    else:
+        style.whole_ticks(ax.xaxis, grid)
+
+
+def _one(ax: Axes, names: list[str] | None, known: Any, what: str) -> str:
+    if names is not None and len(names) > 1:
+        raise AnalysisError(f"a histogram shows one {what}, not {len(names)}")
+    return style.choose(ax, names, known, what, 1)[0]
+
+
+def _with_errors(estimates: list[Estimate]) -> tuple[np.ndarray, np.ndarray]:
+    values, lows, highs = np.array([(each.value, each.low, each.high) for each in estimates]).T
+    return values, np.abs([values - lows, highs - values])
+
+
+def _level(result: Results | Sweep) -> str:
+    return f"{100 * result.confidence:g}% interval"
+
+
+def _quantity(result: Results | Sweep, names: list[str]) -> str:
+    name = style.text(names[0]) if len(names) == 1 else "value"
+    return f"{name}: second less first" if isinstance(result, Comparison) else name

@@ -1,0 +1,130 @@
+"""`plot`: which picture suits which result, and where it goes."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from petrigsmp.formats.atomic import as_path, write_atomically
+from petrigsmp.net.delays import name_of
+from petrigsmp.net.errors import AnalysisError, FormatError, brief
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Painter = Callable[["Axes", Any, list[str] | None], None]
+
+_SIZE, _DOTS_PER_INCH = (7, 3.8), 150
+_FORMATS = ("png", "svg", "pdf")
+
+
+def plot(
+    result: Any,
+    ax: Axes | None = None,
+    *,
+    kind: str | None = None,
+    names: Any = None,
+    path: str | os.PathLike[str] | None = None,
+) -> Axes:
+    """Plot a result, and return the Matplotlib Axes.
+
+    Parameters
+    ----------
+    result, kind
+        Without a kind, it is the first of these that the result has the data for.
+
+        - `Run` or `Trace`: "path", the places as steps (from `trace=True` or `times=`); "clocks", the reading
+          of each clock, and "timeline", each event's firings (from a trace); "stays", of a `Sojourn`.
+        - `Results`: "band", the mean over runs at the sample `times`; "intervals", of the estimates;
+          "histogram", of a measure's values by run; "stays".
+        - `Estimate`: "histogram" or "stays". `Stays`: "stays". `Sweep`: "sweep".
+    ax
+        Where to draw. Left out, it is a new figure.
+    names
+        Which places, events or measures to show. Left out, it is as many as can be told apart.
+    path
+        A .png, .svg or .pdf file to save the figure in.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> calls = net.place("calls")
+    >>> call = net.event("call", pg.Exponential(rate=1), outputs=calls)
+    >>> pg.plot(pg.simulate(net, until=10, trace=True, seed=1)).get_xlabel()
+    'time'
+    """
+    painters = _painters(result)
+    if kind is not None and kind not in painters:
+        kinds = ", ".join(map(repr, painters))
+        raise AnalysisError(f"a plot of {type(result).__name__} can be of the kinds {kinds}, not {kind!r}")
+    extension = None if path is None else as_path(path).suffix.lower()[1:]
+    if extension is not None and extension not in _FORMATS:
+        raise FormatError(f"{path}: a plot is saved as .png, .svg or .pdf")
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    chosen = (
+        None
+        if names is None
+        else [name_of(each, "a place, an event or a measure") for each in (names if several else [names])]
+    )
+    axes = _new_axes(shown=path is None) if ax is None else ax
+    try:
+        painters[kind or next(iter(painters))](axes, result, chosen)
+    except Exception:
+        if ax is None and path is None:
+            _close(axes)
+        raise
+    if path is not None:
+        _save(axes, path, extension)
+    return axes
+
+
+def _painters(result: Any) -> dict[str, Painter]:
+    """Return the kinds of plot that a result can have, the usual one first."""
+    from petrigsmp.engine import Run, Stays, Trace
+    from petrigsmp.estimate import Estimate, Results, Sweep
+    from petrigsmp.view.plots import estimates, runs
+
+    of_trace: dict[str, Painter] = {"path": runs.path, "clocks": runs.clocks, "timeline": runs.timeline}
+    spreads: dict[str, Painter] = {"histogram": estimates.histogram, "stays": estimates.stays}
+    if isinstance(result, Run | Trace):
+        return of_trace | {"stays": estimates.stays} if isinstance(result, Run) else of_trace
+    if isinstance(result, Results):
+        first: Painter = estimates.band if result.samples else estimates.intervals
+        return {first.__name__: first, "band": estimates.band, "intervals": estimates.intervals} | spreads
+    if isinstance(result, Estimate) and result.values is not None:
+        return spreads
+    if isinstance(result, Estimate | Stays):
+        return {"stays": estimates.stays}
+    if isinstance(result, Sweep):
+        return {"sweep": estimates.sweep}
+    raise AnalysisError(
+        f"plot takes what simulate, replicate, steady_state, compare or sweep return, not "
+        f"{brief(repr(result))}; pg.draw draws a net"
+    )
+
+
+def _new_axes(shown: bool) -> Axes:
+    """Only a figure that may be shown goes through pyplot, which keeps it and may open a window."""
+    from matplotlib.figure import Figure
+
+    if shown:
+        from matplotlib import pyplot
+
+        axes = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+    else:
+        axes = Figure(figsize=_SIZE, layout="constrained").add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _close(axes: Any) -> None:
+    from matplotlib import pyplot
+
+    pyplot.close(axes.figure)
+
+
+def _save(axes: Any, path: str | os.PathLike[str], extension: str | None) -> None:
+    axes.figure.figure.savefig(content := io.BytesIO(), format=extension, dpi=_DOTS_PER_INCH)
+    write_atomically(path, content.getvalue())

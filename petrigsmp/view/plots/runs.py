@@ -1,0 +1,112 @@
+"""Plots of one run."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from petrigsmp.engine import Run, Trace
+from petrigsmp.net.errors import AnalysisError
+from petrigsmp.view.plots import style
+
+_COLUMNS = 4000  # a picture has no room for more times than this
+_CLOCKED_FIRINGS = 200
+
+
+def path(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
+    """Draw places as steps. What flows, or is no place, is drawn from its samples."""
+    trace = run if isinstance(run, Trace) else run.trace
+    samples = run.samples if isinstance(run, Run) else {}
+    traced = [] if trace is None else [name for name in run.net.places if name not in run.net.flows]
+    if not samples and not traced:
+        raise AnalysisError("a path is plotted from times=, or from trace=True for places that do not flow")
+    if names is not None and (flowing := set(names) & run.net.flows.keys() - samples.keys()):
+        raise AnalysisError(f"place {min(flowing)!r} flows, so it is plotted from samples: give times=")
+    names = style.choose(
+        ax, names, dict.fromkeys([*samples, *traced] if names else samples or traced), "place"
+    )
+    entries, heights = [], []
+    for i, name in enumerate(names):
+        if trace is not None and name in traced:
+            times, values = trace.path(name)
+            times, values = np.append(times, trace.end), np.append(values, values[-1])
+        else:
+            assert isinstance(run, Run) and run.times is not None
+            times, values = run.times, samples[name]
+        jumps = not run.net.flows or (name in run.net.places and name not in run.net.flows)
+        steps = "steps-post" if jumps else "default"
+        (line,) = ax.plot(*_thinned(times, values), drawstyle=steps, linewidth=1.3, **style.pen(i))
+        entries.append((line, style.text(name)))
+        heights.append(values)
+    counts = all(name in run.net.places and not run.net.places[name].real for name in names)
+    ax.set(xlabel="time", ylabel=entries[0][1] if len(names) == 1 else "tokens" if counts else "value")
+    ax.margins(x=0)
+    style.whole_ticks(ax.yaxis, np.concatenate(heights))
+    style.legend(ax, entries)
+
+
+def _thinned(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a long path with only the least, greatest and last value in each column of the picture."""
+    if len(times) <= 4 * _COLUMNS:
+        return times, values
+    starts = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], _COLUMNS)))
+    lasts = np.append(starts[1:], len(times)) - 1
+    corners = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts), values[lasts]]
+    return np.repeat(times[starts], 3), np.column_stack(corners).ravel()
+
+
+def timeline(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
+    """Draw a row for each event, with a mark at each firing."""
+    trace = _trace_of(run, "a timeline")
+    names = style.choose(ax, names, trace.net.events, "event", style.MOST_ROWS)
+    for row, name in enumerate(names):
+        times = trace.times[trace.events == name]
+        if len(times) > _COLUMNS and trace.end > 0:
+            times = times[np.unique((times * (_COLUMNS / trace.end)).astype(int), return_index=True)[1]]
+        ax.vlines(times, row - 0.3, row + 0.3, color=style.colour(row), linewidth=1.2, clip_on=False)
+        ax.axhline(row, color=style.GREY, linewidth=0.3, zorder=0)
+    style.label_rows(ax, names, "event")
+    ax.set(xlabel="time", xlim=(0, trace.end or 1))
+
+
+def clocks(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
+    """Draw Haas's picture: each clock runs down from where it was set, and its event fires at 0."""
+    trace = _trace_of(run, "a plot of clocks")
+    if trace.method != "clocks":
+        raise AnalysisError('the direct method keeps no clocks: run with method="clocks"')
+    timed = [name for name, event in trace.net.events.items() if not (event.immediate or event.members)]
+    names = style.choose(ax, names, timed, "timed event")
+    ends = np.append(trace.times, trace.end)[: _CLOCKED_FIRINGS + 1]
+    strokes: dict[str, list[tuple[float, float]]] = {name: [] for name in names}
+    for sim, end in zip(islice(trace.replay(), len(ends)), ends.tolist(), strict=False):
+        running = sim.clocks
+        for name in names if end > sim.time else ():
+            for _, reading, speed in running[name]:
+                strokes[name] += [
+                    (sim.time, reading),
+                    (end, reading - speed * (end - sim.time)),
+                    (np.nan, np.nan),
+                ]
+    entries = []
+    for i, name in enumerate(names):
+        (line,) = ax.plot(*np.reshape(strokes[name], (-1, 2)).T, solid_capstyle="round", **style.pen(i))
+        fired = trace.times[: len(ends)][trace.events[: len(ends)] == name]
+        ax.plot(
+            fired, np.zeros(len(fired)), "o", color=style.colour(i), markersize=4, clip_on=False, zorder=3
+        )
+        entries.append((line, style.text(name)))
+    style.caption(ax, "a dot is a firing; a line that ends above 0 was cancelled or reset")
+    if len(trace) > _CLOCKED_FIRINGS:
+        style.caption(ax, f"the first {_CLOCKED_FIRINGS} firings")
+    ax.set(xlabel="time", xlim=(0, ends[-1] or 1), ylim=(0, None))
+    ax.set_ylabel("clock reading" if len(names) > 1 else f"clock reading of {entries[0][1]}")
+    style.legend(ax, entries)
+
+
+def _trace_of(run: Run | Trace, what: str) -> Trace:
+    trace = run if isinstance(run, Trace) else run.trace
+    if trace is None:
+        raise AnalysisError(f"{what} needs every firing: run with trace=True")
+    return trace
