@@ -1,0 +1,65 @@
+"""Building and lowering large nets, beside networkx building the same graph. Each is a process of its own."""
+
+import math
+import multiprocessing
+import resource
+import statistics
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+
+import networkx as nx
+
+import petrigsmp as pg
+from tools.benchmark.race import seconds
+
+
+def ring(size: int, hub: bool = False) -> None:
+    """Build a ring and start a run of no length. With `hub`, every event also reads and writes one place."""
+    net = pg.Net()
+    places, shared = [net.place(f"p{i}", 1) for i in range(size)], net.place("hub", 1)
+    for i, place in enumerate(places):
+        arcs = {"inputs": place, "outputs": places[(i + 1) % size]}
+        if hub:
+            arcs = {"inputs": place, "tests": shared, "outputs": [places[(i + 1) % size], shared]}
+        net.event(f"move{i}", pg.Exponential(rate=1), servers=math.inf, **arcs)
+    pg.simulate(net, until=0)
+
+
+def hub(size: int) -> None:
+    ring(size, hub=True)
+
+
+def graph(size: int) -> None:
+    """Build the graph of the ring: its nodes, and its edges with their kinds."""
+    ring = nx.MultiDiGraph()
+    for i in range(size):
+        ring.add_node(f"p{i}", kind="place", tokens=1)
+    for i in range(size):
+        event = f"move{i}"
+        ring.add_node(event, kind="event", rate=1)
+        ring.add_edge(f"p{i}", event, kind="enabling")
+        ring.add_edge(event, f"p{i}", kind="modify")
+        ring.add_edge(event, f"p{(i + 1) % size}", kind="modify")
+
+
+def measure(build: Callable[[int], None], size: int) -> tuple[float, float]:
+    build(10)
+    return seconds(lambda: build(size)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def in_new_process(build: Callable[[int], None], size: int, repeats: int = 3) -> tuple[float, float]:
+    """Return the median seconds, and the peak memory of the whole process in MB."""
+    # A process started by a small server does not inherit this one's peak.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as pool:
+        times, peaks = zip(*pool.map(measure, [build] * repeats, [size] * repeats), strict=True)
+    return statistics.median(times), max(peaks)
+
+
+def main(repeats: int) -> None:
+    print(f"\nBuilding and lowering\n  {'':24}{'seconds':>9}{'µs an event':>13}{'peak MB':>9}")
+    times = {}
+    for name, build, size in [("networkx", graph, 10**5), ("ring", ring, 10**5), ("ring", ring, 10**6), ("hub", hub, 10**4), ("hub", hub, 10**5)]:
+        time, peak = in_new_process(build, size, 1 if size == 10**6 else 3)
+        times[name, size] = time
+        print(f"  {f'{name} of {size:,}':24}{time:9.2f}{time / size * 1e6:13.1f}{peak:9.0f}", flush=True)
+    print(f"  100,000 events take {times['ring', 10**5] / times['networkx', 10**5]:.1f} times as long as networkx")
