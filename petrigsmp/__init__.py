@@ -52,7 +52,24 @@ __version__ = "0.1.0"
 _LAYERS = {
     "engine": ["Clock", "Run", "Simulation", "Trace", "simulate"],
     "formats": ["from_networkx", "read", "write"],
-    "view": ["draw"],
+    "estimate": [
+        "Comparison",
+        "Estimate",
+        "Interrupted",
+        "Results",
+        "Stays",
+        "Sweep",
+        "compare",
+        "fit",
+        "gradient",
+        "log_likelihood",
+        "rare_event",
+        "replicate",
+        "steady_state",
+        "sweep",
+    ],
+    "exact": ["classify", "invariants", "reachability", "solve"],
+    "view": ["animate", "draw", "plot"],
 }
 
 __all__ = [

@@ -26,12 +26,13 @@ def fault(plan: Plan, s: State) -> SimulationError:
         values = s.arrays["arguments"][start : start + len(delay.args)].tolist()
         negative = f"a delay cannot be negative, but it reaches {_shown(min(values))}"
         problem = f"{brief(delay)}: {delay.problem(values) or negative}"
-    elif request == requests.BAD_RATE and index < 0:
-        e, problem = -1, "the rates add up to more than a float can hold"
     elif request == requests.BAD_RATE:
         e, problem = index, f"the rate must be finite and 0 or more, not {_shown(value)}"
     elif request == requests.OVERFLOW:
         problem = f"the count in {lowered.place_names[index]!r} overflows: {value:.17g} is past 2**53 - 1"
+    elif request == requests.NAN_CONDITION:
+        subject = "a condition" if 0 <= e < s.n_events else "a condition of a measure, a sample or stop"
+        problem = f"{subject} is neither true nor false, because a value in it is nan, as 0 / 0 is"
     elif request == requests.NO_CASE:
         problem = f"the weights of its cases sum to {_shown(value)}"
     elif request == requests.ABOVE_BOUND:

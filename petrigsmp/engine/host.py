@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import math
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -30,6 +33,7 @@ class Host:
         self.plan, self.state = plan, state
         self.on_tick: Callable[[], None] | None = None
         self.flows: Any = None
+        self._interrupted = False
         state.host = id(self)
 
     def __call__(self) -> None:
@@ -39,7 +43,32 @@ class Host:
             raise fault(self.plan, s)
         answer(self, s)
 
+    @contextmanager
+    def deferring_interrupts(self) -> Iterator[None]:
+        """Hold a first Ctrl-C back until the next tick, so that it cannot land in the middle of a firing."""
+        often_asked = self.plan.code.functions or self.plan.lowered.laws.scipy or self.flows
+        in_main = often_asked and threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, self._interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._raise_if_interrupted()
+
+    def _interrupt(self, *_: object) -> None:
+        self._raise_if_interrupted()
+        self._interrupted, self.state.fuel = True, -1
+
+    def _raise_if_interrupted(self) -> None:
+        if self._interrupted:
+            self._interrupted = False
+            raise KeyboardInterrupt
+
     def _tick(self, s: State) -> None:
+        self._raise_if_interrupted()
         if self.on_tick is not None:
             self.on_tick()
 

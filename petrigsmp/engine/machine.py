@@ -15,6 +15,7 @@ from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel import main, requests, state
 from petrigsmp.engine.kernel.calendar import calendar_shape
 from petrigsmp.engine.kernel.direct import sums_shape
+from petrigsmp.engine.kernel.forecast import HORIZON, LARGE, MOST_LEVELS
 from petrigsmp.engine.kernel.sojourns import BINS
 from petrigsmp.engine.kernel.specials import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
 from petrigsmp.engine.kernel.state import State
@@ -56,7 +57,7 @@ class Machine:
     general = False  # whether to lower every timed event to a crew
 
     def __init__(self, net: Net, options: Options) -> None:
-        lowered = lower(net, self.general)
+        lowered = self.lower(net)
         self.options, self.seed = options, options.seed
         self.plan = plan = plan_for(lowered, options.questions)
         self.method = pick_method(lowered, options.method)
@@ -64,6 +65,8 @@ class Machine:
         self.host = Host(plan, s)
         self.start_marking = np.empty(0)  # of a traced run
         self.branched = False
+        self.reason = ""  # why `advance` last returned
+        self.policy: dict[int, float] = {}  # the probability of each decision, by the index of its firing
         self._fault: BaseException | None = None
         s.direct, s.tracing, s.flowing = self.method == "direct", options.trace, lowered.flowing
         s.until, s.max_firings, s.warmup = options.until, options.max_firings, options.warmup
@@ -80,6 +83,9 @@ class Machine:
             from petrigsmp.engine.flow import Flows
 
             self.host.flows = Flows(plan, s)
+
+    def lower(self, net: Net) -> Lowered:
+        return lower(net, self.general)
 
     def set_params(self, params: dict[str, float]) -> None:
         """Override the net's parameters for the runs that begin from now on."""
@@ -100,10 +106,12 @@ class Machine:
 
     def advance(self) -> str:
         """Go on until `state.until`, `state.max_firings` or another reason to stop, and return the reason."""
-        reason = self.command(main.ADVANCE)
+        with self.host.deferring_interrupts():
+            reason = self.command(main.ADVANCE)
         if reason == state.STALLED:
             raise self._stall()
-        return REASONS[reason]
+        self.reason = REASONS[reason]
+        return self.reason
 
     def values(self) -> np.ndarray:
         """Return each measure of the run so far, in the order of `plan.names`."""
@@ -169,7 +177,7 @@ class Machine:
     def copy(self) -> Self:
         """Return a machine with the same future."""
         twin = copy.copy(self)
-        twin.state = self.state.copy()
+        twin.state, twin.policy = self.state.copy(), dict(self.policy)
         twin.host = Host(self.plan, twin.state)
         if self.host.flows is not None:
             twin.host.flows = self.host.flows.under(self.plan, twin.state)
@@ -243,8 +251,11 @@ def _allocate_run(s: State, plan: Plan) -> None:
         scratch=lowered.scratch_size, arguments=len(lowered.laws.operands), ready=s.n_laws,
         choices=n_events + 1, races=s.n_ranks, specials=len(SPECIALS),
     )  # fmt: skip
+    if n_events > LARGE:
+        s.large = True
+        s.allocate(forecasts=HORIZON, paths=HORIZON * MOST_LEVELS)
     if s.direct:
-        s.first_leaf, length = sums_shape(n_events)
+        s.first_leaf, length, s.levels = sums_shape(n_events)
         s.allocate(sums=length)
     else:
         s.first_leaf, length = calendar_shape(n_events)

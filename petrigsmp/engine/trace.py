@@ -24,8 +24,10 @@ class Trace:
     ----------
     times, events, cases
         For each firing its time, its event's name, and the index of its case or -1.
-    end
-        The time up to which the run was observed.
+    end, reason
+        The time up to which the run was observed, and why it ended there.
+    policy
+        Where a policy made the decisions: the probability of each, by the index of its firing. Else None.
     net, params, seed, method
         What the run was made from.
     initial
@@ -41,9 +43,10 @@ class Trace:
             machine.method,
         )
         self.end: float = s.time
+        self.reason, self.policy = machine.reason, dict(machine.policy) if s.deciding else None
         self.initial = dict(zip(lowered.place_names, machine.start_marking.tolist(), strict=True))
         self._place_index, self._branched = lowered.place_index, machine.branched
-        self._stall_limit, self._policy = machine.options.stall_limit, s.deciding
+        self._stall_limit = machine.options.stall_limit
         # Rows of the kernel's Firing and Write, and the values that effects drew. Besides the firings
         # there is a row for each time that a place was set from outside.
         self._rows = s.arrays["trace"][: s.n_traced].copy()
@@ -107,7 +110,7 @@ class Trace:
                     sim.run(until=time)
                 sim.set(self._place_names[place], value)
             else:
-                sim._machine.state.choice = case if self._policy else NONE
+                sim._machine.state.choice = NONE if self.policy is None else case
                 sim.step()
                 yield sim
 

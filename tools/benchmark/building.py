@@ -58,8 +58,16 @@ def in_new_process(build: Callable[[int], None], size: int, repeats: int = 3) ->
 def main(repeats: int) -> None:
     print(f"\nBuilding and lowering\n  {'':24}{'seconds':>9}{'µs an event':>13}{'peak MB':>9}")
     times = {}
-    for name, build, size in [("networkx", graph, 10**5), ("ring", ring, 10**5), ("ring", ring, 10**6), ("hub", hub, 10**4), ("hub", hub, 10**5)]:
+    for name, build, size in [
+        ("networkx", graph, 10**5),
+        ("ring", ring, 10**5),
+        ("ring", ring, 10**6),
+        ("hub", hub, 10**4),
+        ("hub", hub, 10**5),
+    ]:
         time, peak = in_new_process(build, size, 1 if size == 10**6 else 3)
         times[name, size] = time
         print(f"  {f'{name} of {size:,}':24}{time:9.2f}{time / size * 1e6:13.1f}{peak:9.0f}", flush=True)
-    print(f"  100,000 events take {times['ring', 10**5] / times['networkx', 10**5]:.1f} times as long as networkx")
+    print(
+        f"  100,000 events take {times['ring', 10**5] / times['networkx', 10**5]:.1f} times as long as networkx"
+    )

@@ -27,7 +27,9 @@ def with_eon(graph: nx.Graph, seed: int) -> Lap:
     def delays(_: int, contacts: list[int]) -> tuple[dict[int, float], float]:
         return {contact: rng.weibullvariate(2, 2) for contact in contacts}, rng.gammavariate(3, 0.5)
 
-    times, _, _, recovered = EoN.fast_nonMarkov_SIR(graph, trans_and_rec_time_fxn=delays, initial_infecteds=list(FIRST_CASES))
+    times, _, _, recovered = EoN.fast_nonMarkov_SIR(
+        graph, trans_and_rec_time_fxn=delays, initial_infecteds=list(FIRST_CASES)
+    )
     return Lap(len(times) - 1, recovered[-1])
 
 

@@ -35,7 +35,10 @@ def in_blocks(draw: Callable[[int], np.ndarray]) -> Iterator[float]:
 def with_simpy(seed: int) -> Lap:
     """A process for each server, fed by a Store: quicker than a process for each customer."""
     rng, env = np.random.default_rng(seed), simpy.Environment()
-    gaps, services = in_blocks(lambda n: rng.gamma(2, 0.5, n)), in_blocks(lambda n: rng.lognormal(MU, SIGMA, n))
+    gaps, services = (
+        in_blocks(lambda n: rng.gamma(2, 0.5, n)),
+        in_blocks(lambda n: rng.lognormal(MU, SIGMA, n)),
+    )
     queues, stays = [simpy.Store(env) for _ in range(STATIONS)], []
 
     def source() -> Iterator[simpy.Event]:
@@ -74,5 +77,10 @@ def with_ciw(seed: int) -> Lap:
 
 def main(repeats: int) -> None:
     net = build()
-    contenders = {US: lambda seed: ours(net, seed), "C": baseline("line", 2e6), "SimPy": with_simpy, "Ciw": with_ciw}
+    contenders = {
+        US: lambda seed: ours(net, seed),
+        "C": baseline("line", 2e6),
+        "SimPy": with_simpy,
+        "Ciw": with_ciw,
+    }
     race("Five stations in a line", contenders, repeats)

@@ -20,14 +20,20 @@ pg.simulate(net, until=1000).mean(queue)
 
 def first_result(cache: str) -> float:
     environment = os.environ | {"PETRIGSMP_CACHE": cache}
-    return seconds(lambda: subprocess.run([sys.executable, "-c", FIRST_RESULT], env=environment, check=True, capture_output=True))
+    return seconds(
+        lambda: subprocess.run(
+            [sys.executable, "-c", FIRST_RESULT], env=environment, check=True, capture_output=True
+        )
+    )
 
 
 def main(repeats: int) -> None:
     print("\nOverheads")
     with tempfile.TemporaryDirectory() as cache:
         print(f"  first result ever, with compiling   {first_result(cache):8.1f} s")
-        print(f"  first result, kernel cached         {sorted(first_result(cache) for _ in range(5))[2]:8.2f} s")
+        print(
+            f"  first result, kernel cached         {sorted(first_result(cache) for _ in range(5))[2]:8.2f} s"
+        )
 
     net = pg.Net()
     queue, rate = net.place("queue"), net.param("rate", 0.9)

@@ -60,9 +60,14 @@ def baseline(name: str, until: float) -> Callable[[int], Lap]:
     """Compile the C program for one model, and return it as a contender."""
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name(f"{name}.c"), Path(folder, f"{name}.so")
-        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", "-o", library, source, "-lm"], check=True)
+        subprocess.run(
+            ["cc", "-O3", "-march=native", "-shared", "-fPIC", "-o", library, source, "-lm"], check=True
+        )
         run = ctypes.CDLL(str(library)).run
-    run.argtypes, run.restype = [ctypes.c_uint64, ctypes.c_double, ctypes.POINTER(ctypes.c_double)], ctypes.c_long
+    run.argtypes, run.restype = (
+        [ctypes.c_uint64, ctypes.c_double, ctypes.POINTER(ctypes.c_double)],
+        ctypes.c_long,
+    )
 
     def contender(seed: int) -> Lap:
         answer = ctypes.c_double()

@@ -36,7 +36,9 @@ def with_rebop(size: int, until: float) -> Callable[[int], Lap]:
         system.add_reaction(1, [name], [names[(i + 1) % size]])
 
     def contender(seed: int) -> Lap:
-        end = system.run(dict.fromkeys(names, 1), until, 1, rng=seed, sparse=True, var_names=names[:LOOKED_AT])
+        end = system.run(
+            dict.fromkeys(names, 1), until, 1, rng=seed, sparse=True, var_names=names[:LOOKED_AT]
+        )
         return Lap(size * until, np.mean([end[name].values[-1] == 0 for name in names[:LOOKED_AT]]))
 
     return contender

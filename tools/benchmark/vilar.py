@@ -28,7 +28,9 @@ def with_rebop(firings: Callable[[int], int]) -> Callable[[int], Lap]:
 
 def with_gillespy(firings: Callable[[int], int]) -> Callable[[int], Lap]:
     model = gillespy2.Model(name="vilar")
-    model.add_species([gillespy2.Species(name=name, initial_value=n, mode="discrete") for name, n in vilar.START.items()])
+    model.add_species(
+        [gillespy2.Species(name=name, initial_value=n, mode="discrete") for name, n in vilar.START.items()]
+    )
     for i, (reactants, products, constant) in enumerate(REACTIONS):
         model.add_parameter(gillespy2.Parameter(name=f"k{i}", expression=constant))
         sides = {"reactants": dict.fromkeys(reactants, 1), "products": dict.fromkeys(products, 1)}

@@ -104,3 +104,31 @@ def call_cython(_: Any, address: Any, args: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [*doubles, _INDEX(0)])
 
     return types.float64(types.uint64, args), emit
+
+
+@intrinsic
+def pick_share(_: Any, shares: Any, width: Any, fraction: Any) -> Any:
+    """Return the index of the share in which a fraction of the total falls, and the total.
+
+    `width` is a constant power of 2, and the sums are made in vector registers. Their rounding can give
+    the index `width`, or that of a share of 0, about once in 2**53.
+    """
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    size = width.literal_value
+    vector = ir.VectorType(_DOUBLE, size)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def lanes(source: Any, indices: list[int]) -> Any:  # the index `size` gives 0
+            return builder.shuffle_vector(source, vector([0.0] * size), ir.VectorType(_INDEX, size)(indices))
+
+        sums = builder.load(builder.bitcast(args[0], vector.as_pointer()), align=8)
+        for step in (1 << level for level in range(size.bit_length() - 1)):
+            sums = builder.fadd(sums, lanes(sums, [size] * step + list(range(size - step))))
+        fractions = lanes(builder.insert_element(vector(None), args[2], _INDEX(0)), [0] * size)
+        passed = builder.fcmp_ordered("<=", sums, builder.fmul(fractions, lanes(sums, [size - 1] * size)))
+        index = builder.ctpop(builder.zext(builder.bitcast(passed, ir.IntType(size)), _WORD))
+        total = builder.extract_element(sums, _INDEX(size - 1))
+        return context.make_tuple(builder, signature.return_type, [index, total])
+
+    return types.Tuple([types.int64, types.float64])(shares, width, types.float64), emit

@@ -158,9 +158,9 @@ def spend_clock(s: State, e: int) -> None:
 def _fall_due(s: State, crew: Crew) -> None:
     c = crew.waiting_heap
     crew.waiting_heap = heap_remove(s, c, c)
+    s.clocks[c].due = True
     crew.due_heap = heap_insert(s, crew.due_heap, c)
     crew.due += 1
-    s.clocks[c].due = True
 
 
 @cold

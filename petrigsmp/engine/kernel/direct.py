@@ -7,20 +7,19 @@ children, so that it cannot drift.
 import math
 
 from petrigsmp.engine.jit import Table, inline, kernel
-from petrigsmp.engine.jit.intrinsics import select, unlikely
-from petrigsmp.engine.kernel.requests import BAD_RATE, ask
+from petrigsmp.engine.jit.intrinsics import pick_share, unlikely
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.kernel.streams import exponential, uniform
+from petrigsmp.engine.kernel.streams import derived_word, exponential, fraction, next_word
 
 _ROOT, _BRANCH = 16, 8  # the children of node k start at _ROOT + _BRANCH * k
 
 
-def sums_shape(n_events: int) -> tuple[int, int]:
-    """Return the index of the first leaf, and the length of the table."""
-    first, width = 0, _ROOT
+def sums_shape(n_events: int) -> tuple[int, int, int]:
+    """Return the index of the first leaf, the length of the table, and the levels below the root's."""
+    first, width, levels = 0, _ROOT, 0
     while width < n_events:
-        first, width = first + width, width * _BRANCH
-    return first, first + n_events + _ROOT
+        first, width, levels = first + width, width * _BRANCH, levels + 1
+    return first, first + width, levels  # the leaves past the last event stay 0 and are never touched
 
 
 @kernel
@@ -31,7 +30,7 @@ def clear_sums(s: State) -> None:
 
 @inline
 def set_rate(s: State, e: int, rate: float) -> None:
-    sums, node = s.sums, s.first_leaf + e
+    sums, node = s.sums, s.first_leaf + s.events[e].leaf
     sums[node] = rate
     while node >= _ROOT:
         x = sums + (node & -_BRANCH)
@@ -40,45 +39,67 @@ def set_rate(s: State, e: int, rate: float) -> None:
 
 
 @inline
-def _locate(rates: Table[float], width: int, target: float) -> tuple[int, float]:
-    """Return the child whose share holds the target, or `width` if none does, and the target within it."""
-    child, below, running = 0, 0.0, 0.0
-    for i in range(width):
-        running += rates[i]
-        passed = running <= target
-        child += passed
-        below = select(passed, running, below)
-    return child, target - below
+def _running(x: Table[float]) -> tuple[float, float, float, float]:
+    pair = x[0] + x[1]
+    return x[0], pair, pair + x[2], pair + (x[2] + x[3])
 
 
 @inline
-def _pick(s: State, total: float) -> int:
-    """Return an event in proportion to its rate, or -1 if rounding let the draw fall past the last."""
-    node, target = _locate(s.sums, _ROOT, uniform(s.stream) * total)
-    if unlikely(node == _ROOT):
-        return -1
-    while node < s.first_leaf:
-        node = _ROOT + _BRANCH * node
-        child, target = _locate(s.sums + node, _BRANCH, target)
-        if unlikely(child == _BRANCH):
-            return -1
-        node += child
-    return node - s.first_leaf
+def _passed(sums: tuple[float, float, float, float], before: float, target: float) -> int:
+    return ((before + sums[0] <= target) + (before + sums[1] <= target)) + (
+        (before + sums[2] <= target) + (before + sums[3] <= target)
+    )
 
 
 @inline
-def plan_by_rates(s: State) -> None:
-    """Draw the next timed firing."""
-    total = 0.0
-    for i in range(_ROOT):
-        total += s.sums[i]
-    if unlikely(not (total > 0) & (total < math.inf)):
-        if total > 0:
-            ask(s, BAD_RATE, -1, total)
-        s.next_time = math.inf
-        return
+def pick_top(s: State, word: int) -> tuple[int, float]:
+    """Return a child of the root in proportion to its sum, and the total rate."""
+    # Scalar sums, in groups for a short chain: a vector load would wait for the rates just stored.
+    x = s.sums
+    a, b, c, d = _running(x), _running(x + 4), _running(x + 8), _running(x + 12)
+    before_c = a[3] + b[3]
+    before_d = before_c + c[3]
+    total = before_d + d[3]
+    target = fraction(word) * total
+    low = _passed(a, 0.0, target) + _passed(b, a[3], target)
+    high = _passed(c, before_c, target) + _passed(d, before_d, target)
+    return (low + high) & (_ROOT - 1), total
+
+
+@inline
+def children_of(node: int) -> int:
+    return _ROOT + _BRANCH * node
+
+
+@inline
+def pick_child(s: State, node: int, word: int) -> int:
+    """Return a child of a node in proportion to its sum.
+
+    Each node has a draw of its own. So a change elsewhere in the tree seldom moves the leaf that a word
+    leads to, which is what lets `forecast` look ahead.
+    """
+    first = children_of(node)
+    child, _ = pick_share(s.sums + first, _BRANCH, fraction(derived_word(word, first)))
+    return first + (child & (_BRANCH - 1))
+
+
+@inline
+def plan_by_rates(s: State, word: int) -> None:
+    """Draw the next timed firing. A random word picks its event."""
+    while True:
+        node, total = pick_top(s, word)
+        while node < s.first_leaf:
+            node = pick_child(s, node, word)
+        if not unlikely(s.sums[node] == 0):
+            plan_leaf(s, node, total)
+            return
+        if total == 0:
+            s.next_time = math.inf
+            return
+        word = next_word(s.stream)  # rounding led to an event that cannot fire
+
+
+@inline
+def plan_leaf(s: State, node: int, total: float) -> None:
     s.next_time = s.now + exponential(s.stream) / total
-    e = _pick(s, total)
-    while unlikely(e < 0):
-        e = _pick(s, total)
-    s.next_event = e
+    s.next_event = s.by_leaf[node - s.first_leaf]

@@ -6,7 +6,7 @@ from petrigsmp.engine.jit import Table, cold, inline, kernel
 from petrigsmp.engine.jit.intrinsics import ceil, floor, unlikely
 from petrigsmp.engine.kernel.laws import check_arguments, sample
 from petrigsmp.engine.kernel.model import Law
-from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, ask
+from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, NAN_CONDITION, ask
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.trace import record_draw
 
@@ -15,10 +15,10 @@ LARGEST_COUNT = 2.0**53 - 1
 # The argument of a binary operation is the cell of its right side, or negative if that is on the stack.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, AT_MOST, GREATER, AT_LEAST, EQUAL, UNEQUAL = range(10)
 MIN, MAX, FLOOR_DIVIDE, MODULO, POWER = range(10, 15)
-NEGATE, NOT, TRUTH, ABS, FLOOR, CEIL, EXP, LOG, SQRT, SIN, COS = range(15, 26)
+NEGATE, NOT, ABS, FLOOR, CEIL, EXP, LOG, SQRT, SIN, COS = range(15, 25)
 # The argument of a check is the note that says what was checked.
-IS_COUNT, IS_AMOUNT, IS_FINITE, IS_NUMBER = range(26, 30)
-LOAD, TIME, AGE, AND, OR, JUMP_UNLESS, JUMP, ARGUMENTS, CALL_PYTHON, DRAW, RETURN = range(30, 41)
+IS_COUNT, IS_AMOUNT, IS_FINITE = range(25, 28)
+LOAD, TIME, AGE, AND, OR, JUMP_UNLESS, JUMP, ARGUMENTS, CALL_PYTHON, DRAW, RETURN = range(28, 39)
 
 
 @inline
@@ -38,10 +38,13 @@ def _run(s: State, start: int) -> float:
         at += 1
         if code <= POWER:
             if argument >= 0:
-                top = _binary(code, top, s.cells[argument].value)
+                left, right = top, s.cells[argument].value
             else:
                 depth -= 1
-                top = _binary(code, stack[depth], top)
+                left, right = stack[depth], top
+            if unlikely(math.isnan(left) | math.isnan(right)) and LESS <= code <= UNEQUAL:
+                ask(s, NAN_CONDITION, 0, 0.0)
+            top = _binary(code, left, right)
         elif code == RETURN:
             s.fuel -= at - start
             return top
@@ -51,7 +54,7 @@ def _run(s: State, start: int) -> float:
             top = s.cells[argument].value if code == LOAD else s.now if code == TIME else s.age
         elif code <= COS:
             top = _unary(code, top)
-        elif code <= IS_NUMBER:
+        elif code <= IS_FINITE:
             if unlikely(not _passes(code, top)):
                 ask(s, BAD_VALUE, argument, top)
         elif code == JUMP or (code == AND and top == 0) or (code == OR and top != 0):
@@ -110,8 +113,6 @@ def _unary(code: int, x: float) -> float:
         return -x
     if code == NOT:
         return 1.0 * (x == 0)
-    if code == TRUTH:
-        return 1.0 * (x != 0)
     if code == ABS:
         return abs(x)
     if code == FLOOR:
@@ -135,9 +136,7 @@ def _passes(check: int, x: float) -> bool:
         return 0 <= x <= LARGEST_COUNT and x == floor(x)
     if check == IS_AMOUNT:
         return 0 <= x < math.inf
-    if check == IS_FINITE:
-        return abs(x) < math.inf
-    return not math.isnan(x)
+    return abs(x) < math.inf
 
 
 @cold

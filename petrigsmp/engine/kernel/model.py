@@ -33,6 +33,7 @@ class Event(Struct, size=64):
     factor_b: i4
     factor_c: i4
     law: i4
+    leaf: i4  # its place in the tree of sums
     detail: i4
     shifts: i4
     shifts_end: i4
@@ -66,8 +67,8 @@ class Detail(Struct):
 class Shift(Struct):
     """A constant gain of a place."""
 
-    cell: int
-    amount: float
+    cell: i4
+    amount: i4
 
 
 class Update(Struct):
@@ -160,6 +161,7 @@ class Model(Struct):
     events: Table[Event]
     details: Table[Detail]
     keys: Table[u8]
+    by_leaf: Table[i4]
     shifts: Table[Shift]
     updates: Table[Update]
     outcomes: Table[Outcome]

@@ -1,5 +1,6 @@
-"""Where the clocks of GENERAL events are stored, and the pairing heaps that order them by when they end.
+"""Where the clocks of GENERAL events are stored, and the pairing heaps that order them.
 
+Clocks that wait are ordered by when they end, and those that are due oldest first.
 A heap is known by its root. Clocks are held by index, since the pool moves when it grows.
 """
 
@@ -31,7 +32,7 @@ def _meld(s: State, root: int, other: int) -> int:
     if root == 0 or other == 0:
         return root + other
     one, two = s.clocks[root], s.clocks[other]
-    if two.born + two.life < one.born + one.life:
+    if two.serial < one.serial if one.due else two.born + two.life < one.born + one.life:
         root, other, one, two = other, root, two, one
     two.previous, two.sibling = root, one.child
     s.clocks[one.child].previous = other

@@ -6,13 +6,16 @@ from petrigsmp.engine.kernel.state import State
 
 (
     TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW, MORE_CLOCKS, MORE_BATCHES, MORE_TRACE,
-    BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND,
-) = range(16)  # fmt: skip
+    BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND, NAN_CONDITION,
+) = range(17)  # fmt: skip
+
+_FUEL = 1000
 
 
 @cold
 def ask(s: State, request: int, index: int, value: float) -> float:
     """Hand a request to the host, and return its answer."""
+    s.fuel -= _FUEL
     s.request = request
     s.request_index = index
     s.request_value = value

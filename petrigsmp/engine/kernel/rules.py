@@ -12,6 +12,8 @@ from petrigsmp.engine.kernel.model import Detail, Event
 from petrigsmp.engine.kernel.requests import BAD_RATE, NO_CASE, OVERFLOW, ask
 from petrigsmp.engine.kernel.state import Cell, State
 
+_LARGEST_RATE = 1e290  # so that no sum of rates overflows
+
 
 @inline
 def detail_of(s: State, e: int) -> Detail:
@@ -44,7 +46,7 @@ def rate_of(s: State, e: int) -> float:
             s.cells[event.factor_a].value * s.cells[event.factor_b].value * s.cells[event.factor_c].value
         )
         rate = select(_has_needs(s, event), product, 0.0)
-    if unlikely(not (rate >= 0) & (rate < math.inf)):
+    if unlikely(not (rate >= 0) & (rate < _LARGEST_RATE)):
         ask(s, BAD_RATE, e, rate)
     return rate
 

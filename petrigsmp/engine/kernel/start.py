@@ -9,6 +9,7 @@ from petrigsmp.engine.kernel.compensated import add
 from petrigsmp.engine.kernel.crews import redraw_crew
 from petrigsmp.engine.kernel.direct import clear_sums
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
+from petrigsmp.engine.kernel.forecast import start_forecasts
 from petrigsmp.engine.kernel.measures import restart_statistics
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.probes import start_probes, update_probes
@@ -64,6 +65,8 @@ def set_marking(s: State) -> None:
 def seed_streams(s: State) -> None:
     key_run(s)
     seed_stream(s, s.stream, 0, CLOCKS)
+    if s.large:
+        start_forecasts(s)
     for e in range(s.n_events):
         event = s.events[e]
         if not s.direct:

@@ -87,6 +87,13 @@ class Entry(Struct):
     event: int
 
 
+class Forecast(Struct):
+    """An event that is likely to fire soon, and under the direct method the word that points to it."""
+
+    event: int
+    word: u8
+
+
 class Rival(Struct):
     """An event's standing among those that are due."""
 
@@ -230,6 +237,11 @@ class State(Model):
     stream: Stream  # of the direct method
     choices: Table[Stream]  # for each event's ties, cases and drawn values; the last is for settings
     timers: Table[Timer]
+    large: bool  # whether the net is unlikely to fit the processor's cache
+    turn: int
+    forecasts: Table[Forecast]
+    paths: Table[i4]  # the nodes of the tree of sums that each forecast went through
+    levels: int
     first_leaf: int
     calendar: Table[Entry]
     sums: Table[float]

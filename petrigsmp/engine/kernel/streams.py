@@ -77,7 +77,7 @@ def _rotate(word: int, places: int) -> int:
 
 
 @inline
-def _next(stream: Stream) -> int:
+def next_word(stream: Stream) -> int:
     a, b = stream.a, stream.b
     result = _rotate(a + b, 17) + a
     b ^= a
@@ -87,8 +87,15 @@ def _next(stream: Stream) -> int:
 
 
 @inline
-def _fraction(word: int) -> float:
+def fraction(word: int) -> float:
+    """Return a random word as a draw from [0, 1)."""
     return signed(word >> unsigned(11)) * _ULP
+
+
+@inline
+def derived_word(word: int, index: int) -> int:
+    """Return one of many independent words that a random word stands for (SplitMix64)."""
+    return _mix(word + unsigned(index) * _GOLDEN)
 
 
 @inline
@@ -99,15 +106,15 @@ def _layer(word: int) -> int:
 @inline
 def uniform(stream: Stream) -> float:
     """Draw from [0, 1)."""
-    return _fraction(_next(stream))
+    return fraction(next_word(stream))
 
 
 @inline
 def exponential(stream: Stream) -> float:
     """Draw from Exp(1)."""
-    word = _next(stream)
+    word = next_word(stream)
     layer = _layer(word)
-    x = _fraction(word) * _EXPONENTIAL_EDGES[layer]
+    x = fraction(word) * _EXPONENTIAL_EDGES[layer]
     if unlikely(x >= _EXPONENTIAL_EDGES[layer + 1]):
         return _exponential_rim(stream, layer, x)
     return x
@@ -127,7 +134,7 @@ def _exponential_rim(stream: Stream, layer: int, x: float) -> float:
 def normal(stream: Stream) -> float:
     """Draw from the standard normal distribution."""
     while True:
-        word = _next(stream)
+        word = next_word(stream)
         layer = _layer(word)
         x = (signed(word) >> 10) * _ULP * _NORMAL_EDGES[layer]
         if unlikely(abs(x) >= _NORMAL_EDGES[layer + 1]):

@@ -5,10 +5,11 @@ from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.crews import discard_clocks, visit_general
 from petrigsmp.engine.kernel.direct import plan_by_rates, set_rate
+from petrigsmp.engine.kernel.forecast import plan_ahead
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of
 from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
-from petrigsmp.engine.kernel.streams import exponential
+from petrigsmp.engine.kernel.streams import exponential, next_word
 from petrigsmp.engine.kernel.ties import set_due, visit_joint
 from petrigsmp.engine.kernel.timers import visit_rated, visit_timed
 
@@ -88,8 +89,10 @@ def visit_readers(s: State) -> None:
 
 @inline
 def plan(s: State, direct: bool) -> None:
-    if direct:
-        plan_by_rates(s)
+    if unlikely(s.large):
+        plan_ahead(s)
+    elif direct:
+        plan_by_rates(s, next_word(s.stream))
     else:
         plan_by_clocks(s)
 

@@ -7,7 +7,7 @@ from hashlib import blake2b
 
 from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.net.delays import Delay
-from petrigsmp.net.expr import COMPARISONS, Call, Const, Draw, Expr, Name, Op
+from petrigsmp.net.expr import COMPARISONS, ZERO, Call, Const, Draw, Expr, Name, Op
 
 _BINARY = {
     "+": vm.ADD, "-": vm.SUBTRACT, "*": vm.MULTIPLY, "/": vm.DIVIDE, "//": vm.FLOOR_DIVIDE, "%": vm.MODULO,
@@ -22,7 +22,6 @@ REQUIREMENTS = {
     vm.IS_COUNT: "a whole number from 0 to 2**53 - 1",
     vm.IS_AMOUNT: "finite and 0 or more",
     vm.IS_FINITE: "finite",
-    vm.IS_NUMBER: "a number",
 }
 
 
@@ -156,6 +155,8 @@ class Code:
             return
         assert isinstance(expr, Op | Node)
         op, args = expr.op, expr.args
+        if op in ("and", "or", "not", "where"):
+            args = (truth(args[0]), *(args[1:] if op == "where" else map(truth, args[1:])))
         if op in _BINARY:
             self._emit_chain(_BINARY[op], args, depth)
         elif op in ("and", "or"):
@@ -193,8 +194,6 @@ class Code:
         self._emit(args[-1], depth)
         for jump in jumps:
             self._land(jump)
-        if not all(map(is_boolean, args)):
-            self._add(vm.TRUTH)
 
     def _emit_where(self, args: tuple[Expr, ...], depth: int) -> None:
         self._emit(args[0], depth)
@@ -215,3 +214,8 @@ class Code:
 def is_boolean(expr: Expr) -> bool:
     """Tell whether an expression is always 0 or 1."""
     return isinstance(expr, Op | Node) and expr.op in (*COMPARISONS, "and", "or", "not")
+
+
+def truth(expr: Expr) -> Expr:
+    """Return an expression as a condition. Like any comparison, it is a fault if it meets NaN."""
+    return expr if is_boolean(expr) else Node("!=", expr, ZERO)

@@ -25,7 +25,6 @@ _MEMORIES = {
     "repeat": model.REPEAT,
 }
 _ON_CHANGES = {"follow": model.FOLLOW, "keep": model.KEEP, "restart": model.RESTART}
-_LARGEST_NEED = 2**31 - 1
 
 
 class Detail(NamedTuple):
@@ -105,7 +104,7 @@ class EventRows:
         only_shifts = self._effect(event, extra)
         return (
             kind, memoryless, "condition" in extra, factors is not None, only_shifts, atomic, queues,
-            *needs, *(factors or (0, 0, 0)), law, self._detail(extra), start, len(self.shifts), 0, 0,
+            *needs, *(factors or (0, 0, 0)), law, 0, self._detail(extra), start, len(self.shifts), 0, 0,
         )  # fmt: skip
 
     def _detail(self, extra: dict[str, int]) -> int:
@@ -121,12 +120,7 @@ class EventRows:
         least, rest = [], []
         for arcs in (event.inputs, event.tests):
             for name, count in arcs.items():
-                if (
-                    len(cells) < 2
-                    and type(count) is Const
-                    and count.value <= _LARGEST_NEED
-                    and not count.value % 1
-                ):
+                if len(cells) < 2 and type(count) is Const and _is_small(count.value) and not count.value % 1:
                     cells.append(self.code.cell_of[name])
                     least.append(int(count.value))
                 else:
@@ -220,7 +214,7 @@ class EventRows:
     def _effect(self, event: Event, extra: dict[str, int]) -> bool:
         """Lower what a firing changes, and tell whether shifts alone say it."""
         gains = effects.shifts(event)
-        if gains is not None and self.real.isdisjoint(gains):
+        if gains is not None and self.real.isdisjoint(gains) and all(map(_is_small, gains.values())):
             self._shift(gains.items())
             return True
         extra["has_cases"], extra["decides"] = bool(event.cases), isinstance(event.delay, Decision)
@@ -237,7 +231,7 @@ class EventRows:
         gains = {
             name: change.shift
             for name, change in changes.items()
-            if change.is_constant and not self.places[name].real
+            if change.is_constant and name not in self.real and _is_small(change.shift)
         }
         self._shift(gains.items())
         # In order of place, so that the order in which arcs were written does not move a draw.
@@ -253,6 +247,11 @@ class EventRows:
     def _shift(self, gains: Iterable[tuple[str, float]]) -> None:
         cell_of = self.code.cell_of
         self.shifts += sorted([(cell_of[name], gain) for name, gain in gains])
+
+
+def _is_small(count: float) -> bool:
+    """Tell whether a count fits the narrow fields of the tables."""
+    return -(2**31) < count < 2**31
 
 
 def _speed(event: Event) -> Expr:

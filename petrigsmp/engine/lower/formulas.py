@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, IS_COUNT, IS_FINITE, IS_NUMBER
-from petrigsmp.engine.lower.code import Checked, Node, checked, is_boolean
+from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, IS_COUNT, IS_FINITE
+from petrigsmp.engine.lower.code import Checked, Node, checked
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.edges import capacity_reads
 from petrigsmp.net.effects import Change, outcomes
@@ -46,7 +46,7 @@ def conditions(event: Event, needs: list[tuple[str, Expr]], places: Mapping[str,
     for name, count in event.inhibitors.items():
         tests.append(Node("<", places[name], multiplicity(places[name], count)))
     if event.guard is not None:
-        tests.append(event.guard if is_boolean(event.guard) else checked(event.guard, IS_NUMBER, "the guard"))
+        tests.append(event.guard)
     if capacity_reads(event, places):
         for changes in outcomes(event):
             for name, change in changes.items():

@@ -41,7 +41,7 @@ class Lowered:
         tokens = [self._tokens(place) for place in net.places.values()]
         rows = EventRows(net, code, laws, general)
         self.event_index, self.scratch_size = rows.index, rows.scratch_size
-        self.initial = np.array([*tokens, *[param.value for param in net.params.values()], *code.values])
+        self._given = [*tokens, *[param.value for param in net.params.values()]]
         self.plans: dict[Any, Any] = {}
 
         events = np.array(rows.rows, model.Event.dtype)
@@ -50,16 +50,26 @@ class Lowered:
         tables.fill(
             details=list(rows.details), shifts=rows.shifts, updates=rows.updates, outcomes=rows.outcomes,
             relatives=rows.relatives, resampled=rows.resampled, readers=readers, first_reader=first_reader,
-            keys=list(map(stream_key, self.event_names)), settings=code.settings, code=code.instructions,
-            laws=laws.rows, components=laws.components, operands=laws.operands, data=laws.data,
+            keys=list(map(stream_key, self.event_names)),
         )  # fmt: skip
-        tables.fill(wakes=_list_wakes(events, tables.arrays), events=events)
-        tables.n_places, tables.n_events, tables.n_settings = n_places, len(events), len(code.settings)
-        tables.n_laws, tables.n_crews, tables.n_ranks = len(laws.rows), rows.n_crews, len(rows.ranks)
-        tables.n_resampled, tables.stride = len(rows.resampled), laws.stride
+        # The direct method orders events by name, so that equal nets take the same path.
+        by_leaf = [rows.index[name] for name in sorted(sorted(self.event_names), key=len)]
+        events["leaf"][by_leaf] = np.arange(len(events))
+        tables.fill(wakes=_list_wakes(events, tables.arrays), events=events, by_leaf=by_leaf)
+        tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), len(rows.resampled)
+        tables.n_crews, tables.n_ranks = rows.n_crews, len(rows.ranks)
+        self.fill_code()
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
         self.most_changes = rows.scratch_size + int((events["shifts_end"] - events["shifts"]).max(initial=0))
+
+    def fill_code(self) -> None:
+        """Put the cells, programs and laws in the tables. Whoever adds to `code` or `laws` calls it again."""
+        tables, code, laws = self.model, self.code, self.laws
+        self.initial = np.array([*self._given, *code.values])
+        tables.fill(settings=code.settings, code=code.instructions)
+        tables.fill(laws=laws.rows, components=laws.components, operands=laws.operands, data=laws.data)
+        tables.n_settings, tables.n_laws, tables.stride = len(code.settings), len(laws.rows), laws.stride
 
     def _tokens(self, place: Place) -> float:
         """Return what a place holds at the start, or 0 after arranging for the kernel to compute it."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.lower.code import Code, InCell, Node
+from petrigsmp.engine.lower.code import Code, InCell, Node, truth
 from petrigsmp.engine.lower.net import Lowered, grouped
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
@@ -125,7 +125,7 @@ class Plan:
             rows = np.array(listed, model.Measure.dtype)
         self.stop_cell, self.stop_probe = code.n_cells, len(self._probes)
         if questions.stop is not None:
-            stop = self._watch(check.expr(questions.stop, "stop", ("flow",)), len(rows))
+            stop = self._watch(truth(check.expr(questions.stop, "stop", ("flow",))), len(rows))
             rows = np.append(rows, np.array((model.STOP, stop, 0, 0, 0), model.Measure.dtype))
         self.decidable = len(self.names) > 0 and bool(
             np.isin(rows["kind"][: len(self.names)], (model.REACHED, model.HITTING_TIME)).all()
@@ -177,10 +177,12 @@ class Plan:
         elif kind in (model.MEAN, model.INTEGRAL):
             cell = self.code.cell(measure.args[0])
             subject = self._watch(measure.args[0], NONE) if cell is None else cell
+        elif kind in (model.REACHED, model.HITTING_TIME):
+            subject = self._watch(truth(measure.args[0]), m)
         else:
             subject = self._watch(measure.args[0], m)
         if isinstance(measure, kinds.Reached) and measure.before is not None:
-            before = self._watch(measure.before, m)
+            before = self._watch(truth(measure.before), m)
         if isinstance(measure, kinds.Sojourn):
             line, quantile = len(self.lines), measure.quantile
             self.lines.append(name)
@@ -201,7 +203,7 @@ class Plan:
 
     def _with_totals(self, expr: Expr) -> Expr:
         """Return an expression with its outermost long sums replaced by cells that follow them."""
-        if not isinstance(expr, Op):
+        if not isinstance(expr, Op | Node):
             return expr
         terms = expr.args
         if expr.op == "+" and len(terms) >= _LONG_SUM and not expr.uses("call"):
