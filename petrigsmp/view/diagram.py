@@ -1,10 +1,10 @@
-"""`draw`: a net as a diagram."""
+"""`draw`: a net or its reachability graph as a diagram."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from petrigsmp.formats.atomic import as_path, write_atomically
 from petrigsmp.net.checks import Checker, check_choice, is_count
@@ -18,6 +18,10 @@ from petrigsmp.view.compose import compose
 from petrigsmp.view.layout.arrangement import Arrangement, arrange
 from petrigsmp.view.picture.svg import to_svg
 from petrigsmp.view.sketch import Sketch
+from petrigsmp.view.state_sketch import sketch_states
+
+if TYPE_CHECKING:
+    from petrigsmp.exact import Reachability
 
 MOST_NODES, MOST_LINKS = 1000, 4000
 _MOST_IN_NOTEBOOK = 150
@@ -25,7 +29,7 @@ _EXTENSIONS = (".svg", ".png", ".pdf", ".dot", ".gv")
 
 
 def draw(
-    net: Net,
+    net: Net | Reachability,
     path: str | os.PathLike[str] | None = None,
     *,
     kinds: str | Iterable[str] | None = None,
@@ -36,7 +40,7 @@ def draw(
     captions: bool = True,
     legend: bool = True,
 ) -> str | None:
-    """Draw a net.
+    """Draw a net, or a small reachability graph.
 
     Stored positions are kept. They are magnified, all alike, only where nodes or labels would not fit.
 
@@ -53,7 +57,8 @@ def draw(
     around, radius
         A place or event, to draw only the nodes that are at most `radius` edges from it.
     captions
-        Whether to write delays, guards, options, capacities and flows under the names.
+        Whether to write delays, guards, options, capacities and flows under the names. In a
+        reachability graph, whether to write each edge's rate or probability.
     legend
         Whether to add a key to the symbols and edges.
 
@@ -70,13 +75,15 @@ def draw(
         raise FormatError(
             f"cannot draw to {os.fspath(path or '')!r}: the name must end in .svg, .png, .pdf or .dot"
         )
-    if not isinstance(net, Net):
-        raise NetError(f"draw takes a Net, not {net!r}")
     shown_kinds = _kinds(kinds)
-    fired = None if highlight is None else Checker(net, strict=False).event(highlight)
-    sketch = sketch_part(net, around, radius, _marking(net, marking), captions)
-    if fired is not None:
-        net_sketch.highlight(sketch, net, fired)
+    if isinstance(net, Net):
+        fired = None if highlight is None else Checker(net, strict=False).event(highlight)
+        sketch = sketch_part(net, around, radius, _marking(net, marking), captions)
+        if fired is not None:
+            net_sketch.highlight(sketch, net, fired)
+    else:
+        _check_reachability(net, kinds=kinds, marking=marking, highlight=highlight, around=around)
+        sketch = sketch_states(net, captions)
     content = _render(sketch, shown_kinds, extension, legend)
     if path is None:
         return content.decode()
@@ -135,6 +142,17 @@ def _render(sketch: Sketch, kinds: Collection[str], extension: str, legend: bool
     from petrigsmp.view.picture.figure import render
 
     return render(picture, extension[1:])
+
+
+def _check_reachability(given: Any, **net_options: Any) -> None:
+    from petrigsmp.exact import Reachability
+
+    if not isinstance(given, Reachability):
+        advice = "; to show a run's marking, use draw(net, marking=run)" if hasattr(given, "marking") else ""
+        raise NetError(f"draw takes a Net or a reachability graph, not a {type(given).__name__}{advice}")
+    for option, value in net_options.items():
+        if value is not None:
+            raise NetError(f"{option} applies to a net, not to a reachability graph")
 
 
 def _kinds(kinds: str | Iterable[str] | None) -> Collection[str]:

@@ -20,7 +20,7 @@ def to_dot(sketch: Sketch, bodies: Mapping[Hashable, Body]) -> str:
     """Return DOT text. Each node has our position as its `pos`, which `neato -n` keeps and `dot` ignores."""
     graph = graphviz.Digraph(
         graph_attr={"rankdir": "LR", "splines": "true", "nodesep": "0.6", "ranksep": "0.9"},
-        node_attr={"fontname": FONT, "fontsize": "10", "fixedsize": "true", "style": "filled"},
+        node_attr={"fontname": FONT, "fontsize": "10", "fixedsize": "true"},
         edge_attr={"fontname": FONT, "fontsize": "8.5", "arrowsize": "0.7"},
     )
     # A name can hold what DOT would read as a port or as HTML, so it goes in labels alone.
@@ -47,6 +47,7 @@ def _node(node: Node, body: Body) -> dict[str, str]:
         "fillcolor": _colour(body.symbol.fill, faded),
         "color": _colour(INK, faded),
         "fontcolor": _colour(INK, faded),
+        "style": "filled,dashed" if body.symbol.dashes else "filled",
         "class": node.symbol,
     }
     if node.emphasis in HALOS:

@@ -15,7 +15,7 @@ HEAD_LENGTH = 7.0
 
 # From Okabe and Ito's palette, whose colours stay apart for colour-blind readers.
 COLOURS = {"enabling": "#0072b2", "rate": "#d55e00", "modify": INK, "catalyst": "#009e73"}
-HALOS = {"fired": "#f5b83d", "changed": "#fbe8a6", "visited": "#b5dcf5"}
+HALOS = {"fired": "#f5b83d", "changed": "#fbe8a6", "visited": "#b5dcf5", "initial": "#b5dcf5"}
 
 
 class Symbol(NamedTuple):
@@ -27,6 +27,7 @@ class Symbol(NamedTuple):
     meaning: str | None = None  # its entry in the legend
     mark: tuple[complex, ...] = ()  # a line drawn on it
     double: bool = False
+    dashes: tuple[float, ...] = ()
 
 
 _PLACE, _BAR = complex(RADIUS, RADIUS), 5.5 + 14j
@@ -46,7 +47,7 @@ SYMBOLS = {
     "decision": Symbol("diamond", 12 + 12j, PAPER, "decision"),
     "case": Symbol("circle", 3 + 3j, INK, "case"),
     "state": Symbol("box", 0, PAPER),
-    "start": Symbol("box", 0, "#dcedf8", "initial marking"),
+    "vanishing": Symbol("box", 0, PAPER, "vanishing marking", dashes=(3, 2)),
     "dead": Symbol("box", 0, "#d9d9d9", "deadlock"),
 }
 
@@ -115,7 +116,7 @@ class Body(NamedTuple):
 def body_shapes(body: Body) -> list[Shape]:
     """Return the shapes of an empty node."""
     symbol, centre, half = body
-    pen = Pen(INK, symbol.fill, 1.1)
+    pen = Pen(INK, symbol.fill, 1.1, symbol.dashes)
     if symbol.form == "circle":
         rings = [half.real, half.real - 2.4] if symbol.double else [half.real]
         return [Circle(centre, radius, pen._replace(width=1.1 / len(rings) ** 0.5)) for radius in rings]

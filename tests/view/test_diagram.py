@@ -10,9 +10,8 @@ from lxml import etree
 from PIL import Image
 
 import petrigsmp as pg
-
-from .measuring import centres, collisions, groups, named, points, words
-from .nets import HOSTILE, every_edge, every_symbol, ring
+from tests.view.measuring import centres, collisions, groups, named, points, words
+from tests.view.nets import HOSTILE, every_edge, every_symbol, ring
 
 KINDS = ("enabling", "rate", "modify", "catalyst")
 

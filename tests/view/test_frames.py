@@ -7,8 +7,7 @@ import pytest
 import petrigsmp as pg
 from petrigsmp.view import animate
 from petrigsmp.view.replay.frames import record
-
-from .nets import every_edge, ring
+from tests.view.nets import every_edge, ring
 
 
 def frames_of(net, **options):

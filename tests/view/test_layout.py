@@ -7,9 +7,8 @@ from pathlib import Path
 import pytest
 
 import petrigsmp as pg
-
-from .measuring import centres, collisions, edges_through_nodes, groups
-from .nets import every_edge, every_symbol, ring
+from tests.view.measuring import centres, collisions, edges_through_nodes, groups
+from tests.view.nets import every_edge, every_symbol, ring
 
 MODELS = sorted((Path(__file__).parents[2] / "models").glob("[!_]*.py"))
 

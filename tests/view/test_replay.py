@@ -6,8 +6,7 @@ import pytest
 
 import petrigsmp as pg
 from petrigsmp.view import animate
-
-from .nets import HOSTILE, every_edge
+from tests.view.nets import HOSTILE, every_edge
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

@@ -19,6 +19,7 @@ from petrigsmp.view.symbols import Body
 _ZOOMS, _FEWER_ZOOMS = (1.0, 1.15, 1.3, 1.5, 1.75, 2.0), (1.0, 1.75)
 _MOST_REFITTED = 150  # nodes and links; with more, fewer zooms are tried
 _FURTHEST_UNLED = 15.0
+_STORED_WORTH = 6.0  # the flaws of labels that we put up with rather than magnify stored positions
 
 
 class Arrangement(NamedTuple):
@@ -44,7 +45,7 @@ class Arrangement(NamedTuple):
         return Box.holding(points)
 
     def leader(self, owner: Node | Link) -> list[complex]:
-        """Return the ends of a line from a label to its owner, or nothing if they are near enough."""
+        """Return the ends of a line from a label to its owner, or nothing if it is plain whose it is."""
         box = self.spots[owner].box.grown(1)
         if isinstance(owner, Node):
             body = self.bodies[owner.key]
@@ -52,33 +53,30 @@ class Arrangement(NamedTuple):
             far = abs(box.nearest(home) - body.box.nearest(box.nearest(home))) > _FURTHEST_UNLED
         else:
             home, far = bezier(self.curves[owner], 0.5), self.spots[owner].adrift
-        return [home, box.nearest(home)] if far else []
+        return [home, box.nearest(home)] if far or self.spots[owner].misleads else []
 
 
 def arrange(sketch: Sketch) -> Arrangement:
     """Return the best arrangement found. A layout is magnified if that makes room for its labels."""
     zooms = _ZOOMS if len(sketch.nodes) + len(sketch.links) <= _MOST_REFITTED else _FEWER_ZOOMS
-    stored = bool(stored_positions(sketch))
+    reluctance = _STORED_WORTH if stored_positions(sketch) else 0
     least, best = math.inf, Arrangement({}, {}, {})
     for flaws, positions in layouts(sketch):
         for zoom in zooms:
-            cost = flaws + (zoom - 1) * (4 + len(sketch.nodes) / 6)
+            cost = flaws + (zoom - 1) * (4 + len(sketch.nodes) / 6) + reluctance * (zoom > 1)
             if cost >= least:
                 break
             tried = Arrangement.around(
                 sketch, stand(sketch, {key: at * zoom for key, at in positions.items()})
             )
-            cost += _label_flaws(tried, stored)
+            cost += _label_flaws(tried)
             if cost < least:
                 least, best = cost, tried
     return best
 
 
-def _label_flaws(arrangement: Arrangement, stored: bool) -> float:
-    """Score the labels. Stored positions are worth more than anything but a label with no room at all."""
-    spots = arrangement.spots
-    flaws = 8.0 * sum(spot.adrift for spot in spots.values())
-    if not stored:
-        flaws += sum(3 + spot.ink / 5 for spot in spots.values() if spot.ink)
-        flaws += 1.5 * sum(bool(arrangement.leader(owner)) for owner in spots)
-    return flaws
+def _label_flaws(arrangement: Arrangement) -> float:
+    return sum(
+        8 * spot.adrift + (3 + spot.ink / 5) * bool(spot.ink) + 1.5 * bool(arrangement.leader(owner))
+        for owner, spot in arrangement.spots.items()
+    )

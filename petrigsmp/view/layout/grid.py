@@ -10,17 +10,17 @@ import numpy as np
 
 from petrigsmp.view.layout.geometry import crossings, distances_to_segments
 from petrigsmp.view.layout.rough import Pairs, Positions
-from petrigsmp.view.sketch import Node, Sketch, extent
+from petrigsmp.view.sketch import Sketch, extent
 from petrigsmp.view.symbols import Body
 
 _CELL = 66 + 62j
 _HUB = 7
-_EFFORT, _MOST_ATTEMPTS = 220, 10  # the effort is the number of nodes tidied, over all attempts
+_EFFORT, _MOST_ATTEMPTS = 130, 6  # the effort is the number of nodes tidied, over all attempts
 # What each flaw costs, where a level edge of one cell costs 1.
 _CROSSING, _IN_THE_WAY, _NARROW_ANGLE = 3.0, 8.0, 1.5
 _DIAGONAL, _SKEW, _UPRIGHT, _BACKWARDS, _CORNER = 0.5, 1.0, 0.2, 0.25, 0.5
 _MOVES = np.array([complex(x, y) for x in range(-2, 3) for y in range(-2, 3)])
-_TEMPERATURES = np.append(np.geomspace(0.7, 0.08, 14), [0, 0])
+_TEMPERATURES = np.append(np.geomspace(1.5, 0.15, 30), [0, 0])
 
 
 class _Graph(NamedTuple):
@@ -45,23 +45,25 @@ def on_grid(sketch: Sketch, pairs: Pairs, rough: list[Positions]) -> list[tuple[
     with_labels = _Graph(*map(np.append, graph, phantoms))
     attempts = []
     for seed, positions in zip(
-        range(min(_EFFORT // len(numbers), 2 * len(numbers), _MOST_ATTEMPTS)), cycle(rough)
+        range(min(_EFFORT // len(numbers), len(numbers), _MOST_ATTEMPTS)), cycle(rough)
     ):
         start = np.array([positions[key] for key in numbers])
         unit = np.median(abs(start[graph.tails] - start[graph.heads])) if pairs else _CELL.real
         start = np.append(start, start[hubs] + 1j * unit)
         cost, cells = _anneal(with_labels, start / unit * 1.15, seed)
-        attempts.append((cost, _spaced(sketch.nodes, cells[: len(numbers)].tolist())))
+        attempts.append((cost, _spaced(sketch, cells[: len(numbers)].tolist())))
     return sorted(attempts, key=lambda attempt: attempt[0])
 
 
-def _spaced(nodes: list[Node], cells: list[complex]) -> Positions:
+def _spaced(sketch: Sketch, cells: list[complex]) -> Positions:
     """Turn cells into points, with each column as wide and each row as high as its labels need."""
-    widths, heights = {}, {}
+    nodes, widths, heights = sketch.nodes, {}, {}
     for node, cell in zip(nodes, cells, strict=True):
         body, label = 2 * Body.of(node).half, extent(node.label)
-        widths[cell] = max(body.real + 38, label.real + 8)
-        heights[complex(cell.imag, cell.real)] = max(body.imag + 36, label.imag + 42)
+        on_links = [extent(link.label) for link in sketch.links if node.key in (link.tail, link.head)]
+        between = max(on_links, key=abs, default=0j)
+        widths[cell] = max(body.real + max(38, between.real + 24), label.real + 10)
+        heights[complex(cell.imag, cell.real)] = max(body.imag + between.imag + 28, label.imag + 42)
     xs, ys = _columns(widths, _CELL.real), _columns(heights, _CELL.imag)
     return {node.key: complex(xs[cell.real], ys[cell.imag]) for node, cell in zip(nodes, cells, strict=True)}
 

@@ -16,8 +16,8 @@ from petrigsmp.view.symbols import Body
 _GAP = 4.5  # between a label and its node, which leaves room for a halo
 _MARGIN = 2.0  # around a label, free of all else
 _ON_A_LINK = 6.0  # the least cost of lying on a link, in the units of the preferences below
-_BEYOND_A_NODE = 30.0
-_MOST_INK = 500  # points of links that are looked at; in a thicket a sample of them will do
+_MISLEADING, _BEYOND_A_NODE = 5.0, 18.0
+_MOST_INK = 300  # points of links that are looked at; in a thicket a sample of them will do
 # Sides of a node as x + yj from -1 to 1, each with how much less it is liked than straight below.
 _SIDES = {1j: 0, -1j: 0.4, 1: 1, -1: 1.2}
 _SIDES |= {x + y: 1.8 for x in (0.55, -0.55) for y in (1j, -1j)}
@@ -35,6 +35,7 @@ class Spot(NamedTuple):
     anchor: str
     ink: int  # how many points of links it covers
     adrift: bool
+    misleads: bool  # whether it could be taken for the label of another node
 
 
 class _Choices(NamedTuple):
@@ -100,18 +101,29 @@ class _Board:
         self.ink = np.sort(np.concatenate([np.zeros(0, dtype=complex), *points]))
 
     def judged(self, choices: _Choices, half: complex, home: complex) -> _Choices:
-        """Add the cost of lying on links, and of lying so near another node as to seem its label."""
-        ink = self._ink_under(choices.centres, half)
+        """Add the cost of lying on or near links, and of lying where it would seem another node's label."""
+        centres = choices.centres
+        ink, brushed = self._ink_under(centres, half), self._ink_under(centres, half + 5 + 5j)
+        on_links = _ON_A_LINK * (ink > 0) + 0.6 * ink + np.minimum(0.06 * brushed, 1.5)
         distances = abs(self.centres[: self.nodes] - home)
-        others = np.flatnonzero(
-            (distances > 0) & (distances < abs(choices.centres - home).max() + abs(half) + 40)
-        )
-        crowding = np.maximum(10 - self._gaps(choices.centres, half, others), 0).sum(axis=1)
-        beyond = distances_to_segments(self.centres[others], np.array([home]), choices.centres) < 16
-        crowding += _BEYOND_A_NODE * beyond.any(axis=0)
-        brushing = self._ink_under(choices.centres, half + 5 + 5j)
-        costs = _ON_A_LINK * (ink > 0) + 0.6 * ink + np.minimum(0.06 * brushing, 1.5) + 0.6 * crowding
-        return _Choices(choices.centres, choices.costs + costs)
+        others = np.flatnonzero((distances > 0) & (distances < abs(centres - home).max() + abs(half) + 40))
+        crowding = 0.6 * np.maximum(10 - self._gaps(centres, half, others), 0).sum(axis=1)
+        beyond = (distances_to_segments(self.centres[others], np.array([home]), centres) < 16).any(axis=0)
+        misleading = _MISLEADING * self._misleads(centres, half, home) + _BEYOND_A_NODE * beyond
+        return _Choices(centres, choices.costs + on_links + crowding + misleading)
+
+    def _misleads(self, centres: np.ndarray, half: complex, home: complex) -> np.ndarray:
+        """Tell whether a node's label, at each centre, would be about as near to another node."""
+        own = self.centres[: self.nodes] == home
+        if not own.any():
+            return np.zeros(len(centres), dtype=bool)
+        near = np.flatnonzero(abs(self.centres[: self.nodes] - home) < abs(centres - home).max() * 2 + 40)
+        offsets, reach = centres[:, None] - self.centres[near], half + self.halves[near]
+        across, down = abs(offsets.real) - reach.real, abs(offsets.imag) - reach.imag
+        gaps = np.hypot(np.maximum(across, 0), np.maximum(down, 0))
+        # A wide label that is centred on its own node may reach as near to others without harm.
+        rivals = (gaps < gaps[:, own[near]] + 4) & (abs(offsets) < 1.6 * abs(offsets[:, own[near]]))
+        return rivals.sum(axis=1) > 1
 
     def settle(self, label: int, home: complex, half: complex, choices: _Choices) -> Spot:
         """Take the best free spot for a label, further off if none of its choices is free."""
@@ -127,7 +139,8 @@ class _Board:
                 aside = (centre - home).real
                 anchor = "middle" if abs(aside) < half.real else "start" if aside > 0 else "end"
                 ink = int(self._ink_under(np.array([centre]), half)[0])
-                return Spot(Box.around(centre, half), anchor, ink, attempt > 0)
+                misleads = bool(self._misleads(np.array([centre]), half, home)[0])
+                return Spot(Box.around(centre, half), anchor, ink, attempt > 0, misleads)
         raise AssertionError("the rings never end")
 
     def _widening(self, choices: _Choices, home: complex, half: complex) -> Iterator[_Choices]:

@@ -36,12 +36,21 @@ def route(links: Sequence[Link], bodies: Mapping[Hashable, Body]) -> dict[Link, 
     bundles: dict[frozenset[Hashable], list[Link]] = defaultdict(list)
     for link in sorted(links, key=lambda link: not ARROWS[link.style].solid):
         bundles[frozenset((link.tail, link.head))].append(link)
-    curves = {}
-    for bundle in sorted(bundles.values(), key=len):
-        for link, curve in zip(bundle, router.bundle(bundle), strict=True):
-            start = exit_from(curve, bodies[link.tail].holds, 0, 0.5)
-            curves[link] = section(curve, start, exit_from(curve, bodies[link.head].holds, 1, 0.5))
-    return {link: curves[link] for link in links}
+    curves: dict[Link, list[complex]] = {}
+    for ends, bundle in sorted(bundles.items(), key=lambda item: len(item[1])):
+        if len(ends) == 1:
+            neighbours = [bodies[key].centre for pair in bundles if ends < pair for key in pair - ends]
+            curves[bundle[0]] = _loop(bodies[bundle[0].tail], neighbours)
+        else:
+            curves |= zip(bundle, router.bundle(bundle), strict=True)
+    return {link: _clipped(curves[link], bodies[link.tail], bodies[link.head]) for link in links}
+
+
+def _clipped(curve: list[complex], tail: Body, head: Body) -> list[complex]:
+    """Return the part of a curve that is between two nodes."""
+    points = ((t, bezier(curve, t)) for t in (0.5, 0.6, 0.4, 0.7, 0.3, 0.8, 0.2))
+    between = next((t for t, point in points if not tail.holds(point) and not head.holds(point)), 0.5)
+    return section(curve, exit_from(curve, tail.holds, 0, between), exit_from(curve, head.holds, 1, between))
 
 
 def arrow_shapes(arrow: Arrow, curve: Sequence[complex]) -> list[Shape]:
@@ -74,8 +83,6 @@ class _Router:
     def bundle(self, links: list[Link]) -> list[list[complex]]:
         """Return the curves of the links between one pair of nodes, from centre to centre."""
         tail, head = links[0].tail, links[0].head
-        if tail == head:
-            return [_loop(self.bodies[tail], index) for index in range(len(links))]
         chord = self.bodies[head].centre - self.bodies[tail].centre
         bends = _BENDS * _STEP * max(1.0, abs(chord) / 260)
         # Two solid arcs look best as a symmetric pair, and one as a straight line with the rest beside it.
@@ -142,6 +149,9 @@ def _port(body: Body, towards: complex) -> complex:
     return body.centre + body.axis * 9 * (direction / body.axis).real
 
 
-def _loop(body: Body, index: int) -> list[complex]:
-    height = (body.half.imag + 16 + 14 * index) * 4 / 3
-    return [body.centre, body.centre + height * (-0.9 - 1j), body.centre + height * (0.9 - 1j), body.centre]
+def _loop(body: Body, neighbours: list[complex]) -> list[complex]:
+    """Return a loop on the side of a node that is furthest from its other links."""
+    ways = [cmath.rect(1, cmath.phase(neighbour - body.centre)) for neighbour in neighbours]
+    side = min((-1j, 1j, -1, 1), key=lambda side: max([-1, *((way / side).real for way in ways)]))
+    reach = ((body.half.real if side.real else body.half.imag) + 18) * 4 / 3
+    return [body.centre, body.centre + side * (reach - 28j), body.centre + side * (reach + 28j), body.centre]
