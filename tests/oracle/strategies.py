@@ -123,7 +123,7 @@ class _Writer:
             options[self.one_of(["inputs", "outputs"])]["x"] = self.text(["0.25", "1", "k / 4", "P % 2 / 2"])
         if self.now_and_then(6):
             options["guard"] = self.text(CONDITIONS)
-        if self.now_and_then():
+        if self.now_and_then(2):
             options["weight"] = self.text(NOT_NEGATIVE)
         if self.now_and_then():
             weights = [self.text(POSITIVE), self.text(NOT_NEGATIVE)]
@@ -140,6 +140,8 @@ class _Writer:
         }
         if self.now_and_then(3):
             options["speed"] = self.text(NOT_NEGATIVE)
+        if self.now_and_then(3):  # a guard that flickers, so that the memory matters
+            options["guard"] = self.text(["(a + b + c) % 2", "P % 2 == 0", "(a + b) % 3"])
         if not markov and self.now_and_then(6):
             options["first"] = self.text(DELAYS[self.delays])
         if options["on_change"] == "keep" and self.now_and_then():
@@ -196,7 +198,7 @@ def nets(draw, delays="any"):
             options["outputs"].pop(place, None)
             net.add(f"e{index}", delay="Immediate()", **options)
         else:
-            net.add(f"e{index}", **options, **write.timed())
+            net.add(f"e{index}", **options | write.timed())
     for index in range(write.one_of([2, 3, 4] if delays == "slotted" else [0, 1, 2])):
         immediate = delays == "markov" or write.now_and_then()
         pool = [
