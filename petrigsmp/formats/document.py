@@ -14,7 +14,7 @@ from petrigsmp.net.errors import FormatError, suggestion
 T = TypeVar("T")
 Element: TypeAlias = Any  # lxml ships no types
 
-MAX_BYTES = 512 * 2**20
+MAX_BYTES = 2**30
 MAX_NESTING = 256  # libxml2's own limit, as is that of 10 MB on one value
 _CHUNK = 2**16
 
@@ -133,8 +133,9 @@ def _as_utf8(content: bytes) -> bytes:
     except UnicodeDecodeError as error:
         if declared.startswith(("utf", "ascii")) and content.lstrip().startswith((b"<", codecs.BOM_UTF8)):
             line = content.count(b"\n", 0, error.start) + 1
-            if content.startswith(codecs.BOM_UTF8):
-                raise FormatError(f"line {line}: the file is marked as UTF-8, but is not") from None
+            if content.startswith(codecs.BOM_UTF8) or _is_mostly_utf8(content):
+                byte = f"0x{content[error.start]:02X}"
+                raise FormatError(f"line {line}: the file is UTF-8 but for the byte {byte}") from None
             warn(
                 f"line {line} is not UTF-8, so the file is read as Windows-1252; if names look wrong, "
                 "give its code page as the encoding in the XML declaration, or save it as UTF-8"
@@ -142,6 +143,11 @@ def _as_utf8(content: bytes) -> bytes:
         western = declared.startswith(("utf", "ascii")) or declared in ("iso8859-1", "cp1252")
         return _from_western(content) if western else _recode(content, declared)
     return content
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content.decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
 
 
 def _declared_encoding(content: bytes) -> str:
