@@ -220,9 +220,7 @@ def main() -> int:
             print(f"{kept.name}\n{outcome[-1500:]}", flush=True)
         if time.monotonic() > deadline:
             break
-    print(
-        f"{args.target}: {counts.total()} inputs, {time.process_time():.0f} s of CPU: {dict(counts)}"
-    )
+    print(f"{args.target}: {counts.total()} inputs, {time.process_time():.0f} s of CPU: {dict(counts)}")
     return 1 if counts["failed"] else 0
 
 

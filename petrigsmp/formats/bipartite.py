@@ -82,7 +82,7 @@ def to_net(graph: Graph, params: Mapping[str, float]) -> Net:
     derived = _add_edges(graph, draft)
     net = draft.build()
     _check_derived(net, derived)
-    _warn_of_unread(graph.keys - KNOWN_KEYS)
+    _warn_of_unread(graph)
     return net
 
 
@@ -258,7 +258,8 @@ def _check_derived(net: Net, derived: Mapping[str, list[tuple[str, str, At]]]) -
                 )
 
 
-def _warn_of_unread(keys: set[str]) -> None:
+def _warn_of_unread(graph: Graph) -> None:
+    keys = graph.keys - KNOWN_KEYS
     read = [*_TOKEN_KEYS, *EVENT_OPTIONS, "capacity", "rate", "multiplicity", "inhibitor"]
     suspects = [
         key
@@ -268,3 +269,8 @@ def _warn_of_unread(keys: set[str]) -> None:
     suspects = [key for key in suspects if key != "height"]
     if suspects:
         warn(f"the attributes {some(suspects)} are not read, and have no effect on the net")
+    types = {str(data[key]): None for _, data, _ in graph.nodes for key in ("kind", "type") if key in data}
+    if unread := [word for word in types if word.lower() not in _IS_PLACE]:
+        warn(
+            f"the node types {some(unread)} have no effect on the net; an event's delay says how it is timed"
+        )

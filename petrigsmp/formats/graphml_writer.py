@@ -100,9 +100,9 @@ class _Writer:
 
     def edges(self, event: Event) -> Iterator[str]:
         for source, target, data in edge_attributes(event, self.places):
-            # An input arc's arrow already shows that its place is modified.
-            hidden = "role" not in data and target in event.inputs
-            graphics, drawn = yed.draw_edge(check_text(data), hidden)
+            # The modify edge of an input lies on its arc, where a second arrow would mislead.
+            faint = "role" not in data and target in event.inputs
+            graphics, drawn = yed.draw_edge(check_text(data), faint)
             if drawn is not None:
                 data["drawn"] = drawn
             items = [*self.data("edge", data), f'<data key="edge_graphics">{graphics}</data>']

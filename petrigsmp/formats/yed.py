@@ -27,6 +27,7 @@ _LINES = {
     "modify": 'color="#009E73" type="dashed_dotted"',
     "catalyst": 'color="#CC79A7" type="dotted"',
 }
+_FAINT = 'color="#808080" type="dotted"'
 _DOTS = "\N{BULLET}\N{BLACK CIRCLE}\N{MEDIUM BLACK CIRCLE}\N{BULLET OPERATOR}"
 _TAGS = [f"{{{NAMESPACE}}}{name}" for name in ("Geometry", "Shape", "NodeLabel", "Arrows", "EdgeLabel")]
 _GEOMETRY, _SHAPE, _NODE_LABEL, _ARROW_HEADS, _EDGE_LABEL = _TAGS
@@ -64,13 +65,13 @@ def draw_node(data: Attributes, centre: Position, is_immediate: bool) -> tuple[s
     return graphics, json.dumps([x, y, label, tokens], ensure_ascii=False)
 
 
-def draw_edge(data: Attributes, hidden: bool) -> tuple[str, str | None]:
+def draw_edge(data: Attributes, faint: bool) -> tuple[str, str | None]:
     """Return the graphics of an edge with these attributes, and its `drawn` unless it is a plain arrow."""
-    heads = ("none", "none") if hidden else _HEADS.get(data.get("role", ""), _PLAIN_HEADS)
+    heads = ("none", "none") if faint else _HEADS.get(data.get("role", ""), _PLAIN_HEADS)
     label = "" if data.get("multiplicity", 1) == 1 else str(data["multiplicity"])
     graphics = ""
     if "role" not in data:
-        graphics = '<y:LineStyle hasColor="false"/>' if hidden else f"<y:LineStyle {_LINES[data['kind']]}/>"
+        graphics = f"<y:LineStyle {_FAINT if faint else _LINES[data['kind']]}/>"
     graphics += f'<y:Arrows source="{heads[0]}" target="{heads[1]}"/>'
     if label:
         graphics += f"<y:EdgeLabel>{escape(label)}</y:EdgeLabel>"
@@ -160,7 +161,11 @@ def apply_edge_picture(data: Attributes, picture: EdgePicture, is_ours: bool) ->
         data.pop("kind", None)
     elif picture.label:
         data.setdefault("label", picture.label)
-    if picture.heads == _PLAIN_HEADS or "role" in data or "kind" in data:
+    if picture.heads == _PLAIN_HEADS:
+        return False
+    if "role" in data or "kind" in data:
+        if not _STOPS.isdisjoint(picture.heads):  # which the attributes must not contradict
+            data.setdefault("arc_type", "inhibitor")
         return False
     return _apply_heads(data, *picture.heads)
 

@@ -3,6 +3,9 @@
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
+import networkx as nx
+
+import petrigsmp as pg
 from petrigsmp.net.nodes import ROLES
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -29,6 +32,18 @@ def arcs(net):
 
 def order(net):
     return [list(table) for table in (net.params, net.places, net.events, net.flows, net.measures)]
+
+
+def through_files(net, folder):
+    """Yield the net as it comes back by each way through GraphML and networkx."""
+    ours, theirs = folder / "ours.graphml", folder / "theirs.graphml"
+    pg.write(net, ours)
+    yield pg.read(ours)
+    yield pg.from_networkx(net.to_networkx())
+    yield pg.from_networkx(nx.read_graphml(ours))
+    for graph in (nx.read_graphml(ours), net.to_networkx()):
+        nx.write_graphml(graph, theirs)
+        yield pg.read(theirs)
 
 
 def element(tag, inside="", **attributes):

@@ -141,6 +141,11 @@ def test_an_attribute_that_looks_meant_is_not_ignored_in_silence(build):
         )
 
 
+def test_a_node_type_that_is_no_side_is_not_ignored_in_silence(build):
+    with pytest.warns(UserWarning, match="types 'immediate' have no effect"):
+        build(("t", EVENT[1] | {"type": "immediate"}))
+
+
 def test_undirected_edges_need_roles(load):
     with pytest.raises(pg.FormatError, match="undirected"):
         load(graphml(PLACE, EVENT, ("p", "t", {}), edgedefault="undirected"))
@@ -175,6 +180,7 @@ def test_any_namespace(load, namespace):
         ("plain", "</graph>", '</graph><key id="tokens"/>', "keys must come before"),
         ("yed", 'source="n1" target="n3"', 'source="n0" target="n3"', "ends at a group"),
         ("yed", 'target="transparent_circle"', 'target="none"', "arrowheads, 'none' and 'none', do not say"),
+        ("yed", 'target="n3">', 'target="n3"><data key="role">input</data>', "two roles"),
         ("yed", 'type="rectangle"', 'type="hexagon"', "node 'n2': nothing says"),
     ],
 )

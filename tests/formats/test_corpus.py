@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import petrigsmp as pg
+from petrigsmp.exact import reachability
 from petrigsmp.formats.constants import evaluate
 from tests.formats.builders import arcs
 
@@ -84,9 +85,13 @@ def test_a_net_loads_comes_back_draws_and_runs(row, dump, load):
 
 @pytest.mark.parametrize(
     "row",
-    [row for row in table("PUBLISHED.tsv") if row["file"].startswith("pnml/mcc") and int(row["states"]) < 1e6],
+    [
+        row
+        for row in table("PUBLISHED.tsv")
+        if row["file"].startswith("pnml/mcc") and int(row["states"]) < 1e6
+    ],
     ids=lambda row: row["file"],
 )
 def test_the_state_spaces_of_the_model_checking_contest(row):
-    graph = pg.reachability(pg.read(CORPUS / row["file"]))
+    graph = reachability(pg.read(CORPUS / row["file"]))
     assert (len(graph), graph.n_edges) == (int(row["states"]), int(row["edges"]))

@@ -10,7 +10,7 @@ from lxml import etree
 from scipy import stats
 
 import petrigsmp as pg
-from tests.formats.builders import SAMPLES, arcs, edited, order, sample
+from tests.formats.builders import SAMPLES, arcs, edited, order, sample, through_files
 from tests.oracle.strategies import nets, repeatable
 
 GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
@@ -26,18 +26,6 @@ def line():
     net.place("done", position=(200, 50))
     net.event("serve", "Exponential(rate=2 * waiting)", inputs="waiting", outputs={"done": 5})
     return net
-
-
-def through_files(net, folder):
-    """Yield the net as it comes back by each way through GraphML and networkx."""
-    ours, theirs = folder / "ours.graphml", folder / "theirs.graphml"
-    pg.write(net, ours)
-    yield pg.read(ours)
-    yield pg.from_networkx(net.to_networkx())
-    yield pg.from_networkx(nx.read_graphml(ours))
-    for graph in (nx.read_graphml(ours), net.to_networkx()):
-        nx.write_graphml(graph, theirs)
-        yield pg.read(theirs)
 
 
 def test_every_feature_comes_back_in_order(everything, tmp_path):

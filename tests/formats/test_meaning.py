@@ -4,10 +4,22 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
 from scipy import stats
 
 import petrigsmp as pg
-from tests.formats.builders import arc, element, labels, pipe_transition, place, pnml, pnpro, prom_transition
+from tests.formats.builders import (
+    arc,
+    element,
+    labels,
+    pipe_transition,
+    place,
+    pnml,
+    pnpro,
+    prom_transition,
+    through_files,
+)
+from tests.oracle.strategies import nets, repeatable
 
 PIPE4, PIPE5 = '<token id="Default" enabled="true"/>', '<token id="Default"/>'
 FIRINGS = 10_000
@@ -27,7 +39,10 @@ def assert_delays(net, law):
 def greatspn_loop(*transitions, tokens=3):
     """Return a place that each transition, given by its attributes, takes from and gives back to."""
     names = [f"T{index}" for index in range(len(transitions))]
-    nodes = [element("transition", name=name, **given) for name, given in zip(names, transitions, strict=True)]
+    nodes = [
+        element("transition", name=name, **attributes)
+        for name, attributes in zip(names, transitions, strict=True)
+    ]
     edges = [edge for name in names for edge in [("P", name, "INPUT"), (name, "P", "OUTPUT")]]
     return pnpro(element("place", name="P", marking=tokens), *nodes, edges=edges)
 
@@ -114,7 +129,9 @@ def test_pipe_inhibitor_weight(load, recwarn, header, limit):
 
 
 def test_the_pnml_export_of_greatspn_has_no_timing(load):
-    text = "<!-- Written by GreatSPN Editor. -->" + pnml(place("p", 3), element("transition", id="t"), loop("t"))
+    text = "<!-- Written by GreatSPN Editor. -->" + pnml(
+        place("p", 3), element("transition", id="t"), loop("t")
+    )
     with pytest.warns(UserWarning, match="no timing"):
         assert_rate(load(text), "t", 1)
 
@@ -127,13 +144,22 @@ RIVALS = {"low": (1, 1000), "high": (2, 1)}  # priority and weight
     [
         pnpro(
             element("place", name="p", marking=20),
-            *[element("transition", name=t, type="IMM", priority=p, weight=w) for t, (p, w) in RIVALS.items()],
+            *[
+                element("transition", name=t, type="IMM", priority=p, weight=w)
+                for t, (p, w) in RIVALS.items()
+            ],
             edges=[("p", t, "INPUT") for t in RIVALS],
         ),
-        pnml(place("p", 20), *[pipe_transition(t, priority=p, rate=w) + arc("p", t) for t, (p, w) in RIVALS.items()]),
         pnml(
             place("p", 20),
-            *[prom_transition(t, "IMMEDIATE", priority=p, weight=w) + arc("p", t) for t, (p, w) in RIVALS.items()],
+            *[pipe_transition(t, priority=p, rate=w) + arc("p", t) for t, (p, w) in RIVALS.items()],
+        ),
+        pnml(
+            place("p", 20),
+            *[
+                prom_transition(t, "IMMEDIATE", priority=p, weight=w) + arc("p", t)
+                for t, (p, w) in RIVALS.items()
+            ],
         ),
     ],
     ids=["GreatSPN", "PIPE", "ProM"],
@@ -148,7 +174,15 @@ def test_the_larger_priority_wins(load, text):
         ({"delay": pg.Exponential(mean=4), "speed": 2}, 0.5),
         ({"delay": pg.Exponential(rate=1), "servers": math.inf, "tests": "one"}, 5),
         ({"delay": pg.Exponential(rate="p / 2"), "servers": 2}, 5),
-        ({"delay": pg.Exponential(rate="one"), "servers": math.inf, "inputs": {"p": 2}, "outputs": {"p": 2}}, 2),
+        (
+            {
+                "delay": pg.Exponential(rate="one"),
+                "servers": math.inf,
+                "inputs": {"p": 2},
+                "outputs": {"p": 2},
+            },
+            2,
+        ),
         ({"delay": pg.Exponential(rate=3), "servers": math.inf, "inputs": (), "outputs": ()}, 3),
     ],
 )
@@ -179,18 +213,19 @@ def test_a_capacity_survives_pnpro(dump, load, capacity, options, most):
     assert pg.simulate(load(dump(net, "pnpro")), until=1, seed=1).marking["p"] == most
 
 
-def test_the_same_seed_gives_the_same_path_after_a_round_trip(everything, tmp_path):
-    import networkx as nx
+def path_of(net):
+    try:
+        run = pg.simulate(net, until=30, max_firings=300, seed=3, trace=True)
+    except pg.SimulationError as error:
+        return str(error)
+    return list(run.trace.times), list(run.trace.events), dict(run.marking)
 
-    pg.write(everything, tmp_path / "ours.graphml")
-    nx.write_graphml(nx.read_graphml(tmp_path / "ours.graphml"), tmp_path / "theirs.graphml")
-    nets = [everything, pg.read(tmp_path / "ours.graphml"), pg.read(tmp_path / "theirs.graphml")]
-    runs = [pg.simulate(net, until=30, seed=3, trace=True) for net in nets]
-    assert runs[0].count("serve") > 0
-    for run in runs[1:]:
-        assert np.array_equal(run.trace.times, runs[0].trace.times)
-        assert np.array_equal(run.trace.events, runs[0].trace.events)
-        assert dict(run.marking) == dict(runs[0].marking)
+
+@repeatable(30)
+@given(nets())
+def test_the_same_seed_gives_the_same_path_after_a_round_trip(tmp_path, net):
+    expected = path_of(net)
+    assert all(path_of(back) == expected for back in through_files(net, tmp_path))
 
 
 @pytest.mark.filterwarnings("ignore:PNPRO does not keep")
@@ -206,6 +241,6 @@ def test_storm_gets_the_throughput_of_kanban_from_our_pnpro(tmp_path):
     # The event "in" has rate 1 and is enabled while K1 holds a card.
     formulas = stormpy.parse_properties("LRA=? [K1 > 0]", jani)
     chain = stormpy.build_model(jani, formulas)
-    throughput = stormpy.model_checking(chain, formulas[0]).at(chain.initial_states[0])
+    throughput = stormpy.model_checking(chain, formulas[0]).get_value(chain.initial_states[0])
     assert chain.nr_states == 4600
     assert throughput == pytest.approx(0.173871706178, rel=1e-5)

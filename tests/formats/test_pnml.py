@@ -158,6 +158,7 @@ TIMING = [
 
 
 @pytest.mark.parametrize(("part", "message"), TIMING)
+@pytest.mark.filterwarnings("ignore:the labels")
 def test_timing_that_we_cannot_give_is_refused_unless_it_is_left_out(load, part, message):
     with pytest.raises(pg.FormatError, match=rf"line \d+: .*{message}.*untimed"):
         load(pnml(place("p"), part))
@@ -175,6 +176,10 @@ def test_timing_that_we_cannot_give_is_refused_unless_it_is_left_out(load, part,
         (element("transition", labels(type="XOR"), id="t"), "type 'XOR'"),
         (element("place", id="q", initialMarking=2), "attribute initialMarking"),
         (TRANSITION + arc("p", "t", type="transport"), "type 'transport'"),
+        (TRANSITION + arc("p", "t", "<inhibitor/>"), "it has <inhibitor>"),
+        (TRANSITION + arc("p", "t", isInhibitor="true"), "the attribute isInhibitor"),
+        (TRANSITION + arc("p", "t", element("toolspecific", "<role>reset</role>", tool="X")), "says 'reset'"),
+        (TRANSITION + element("readArc", source="p", target="t"), "line 4: <readArc>"),
         (TRANSITION + arc("p", "u"), "no place or event with the id 'u'"),
         (place("q", "1.5"), "must be a whole number"),
         (place("q", "1,000"), "two meanings"),
@@ -199,8 +204,8 @@ def test_preselection_is_refused(load):
 
 
 def test_an_unknown_label_is_named(load):
-    with pytest.warns(UserWarning, match="'cost' are not read"):
-        load(pnml(element("place", labels(cost=3), id="p")))
+    with pytest.warns(UserWarning, match="'cost', 'toolspecific X' are not read"):
+        load(pnml(element("place", labels(cost=3) + element("toolspecific", "<a/>", tool="X"), id="p")))
 
 
 @pytest.fixture

@@ -127,6 +127,11 @@ def test_refusals_name_the_element(load, node, message):
         load(pnpro(PLACE, "\n", node))
 
 
+def test_a_weight_of_0_says_that_it_disables(load):
+    with pytest.warns(UserWarning, match="'T' has weight 0 and never fires"):
+        assert evaluate(load(pnpro(transition("IMM", weight="0.0"))).events["T"].guard, {}) == 0
+
+
 def test_constants_cannot_be_made_to_explode(load):
     doubling = [element("constant", name=f"c{i + 1}", value=f"c{i} - c{i}") for i in range(100)]
     with pytest.raises(pg.FormatError, match="terms when it is written out"):

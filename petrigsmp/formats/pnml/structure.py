@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from petrigsmp.formats.document import Element, attribute, local
@@ -27,6 +28,9 @@ _READ = {
 _READ["transition"] |= {"readVariable", "writeVariable"}  # data matters only through a guard
 _AS_ATTRIBUTES = {"place": set(), "transition": {"guard", "type"}, "arc": {"source", "target", "type"}}
 _TIMING = {"distribution", "time", "timing", "duration", "interval", "weight", "probability", "urgent"}
+_KNOWN_TOOLS = ("petrigsmp", "pipe", "prom", "stochasticpetrinet", "woped", "org.pnml.tool")
+# An arc that one of these marks, in a spelling that we do not know, must not pass for an ordinary one.
+_SPECIAL_ARC = re.compile(r"inhibit|reset|\b(read|test|kind|weight|multiplicity)", re.IGNORECASE)
 UNTIMED_ADVICE = 'dialect="untimed" reads the structure alone'
 
 
@@ -111,6 +115,8 @@ class Structure:
                     raise reference.at.error("its id is not its own")
             elif tag in _UNSUPPORTED:
                 raise At(child.sourceline, f"<{tag}>").error(_UNSUPPORTED[tag])
+            elif child.get("source") is not None or tag.lower().endswith(("arc", "place", "transition")):
+                raise At(child.sourceline, f"<{tag}>").error("this kind of node or arc is not supported")
             else:
                 self.others.setdefault(tag, []).append(child)
         for page in pages:
@@ -126,23 +132,35 @@ class Structure:
                 raise FormatError("it has no id")
             for name in item.parts:
                 if name not in _DECORATION and name not in _READ[tag]:
-                    self._unknown(name, f"<{name}>")
+                    self._unknown(name, f"<{name}>", tag)
             for name in item.element.attrib:
                 if name not in _DECORATION and name not in _AS_ATTRIBUTES[tag]:
-                    self._unknown(name, f"the attribute {name}", name in _READ[tag])
+                    self._unknown(name, f"the attribute {name}", tag)
+            for block in item.blocks:
+                if len(block) and not attribute(block, "tool").lower().startswith(_KNOWN_TOOLS):
+                    self._unknown_block(block, tag)
         if tag == "place":
             if is_subprocess and item.id in self._places:
                 return
             self._places.add(item.id)
         self.items[tag].append(item)
 
-    def _unknown(self, name: str, shown: str, matters: bool = False) -> None:
-        if name in _UNSUPPORTED or matters:
+    def _unknown(self, name: str, shown: str, tag: str) -> None:
+        if name in _UNSUPPORTED or name in _READ[tag] or (tag == "arc" and _SPECIAL_ARC.search(name)):
             reason = _UNSUPPORTED.get(name, "that is not PNML; export the net as PNML from its tool")
             raise FormatError(f"it has {shown}; {reason}")
         if name in _TIMING and not self.untimed:
             raise FormatError(f"it has {shown}, which is not supported; {UNTIMED_ADVICE}")
         self._unread[name] = None
+
+    def _unknown_block(self, block: Element, tag: str) -> None:
+        tool = attribute(block, "tool")
+        for part in block.iterdescendants() if tag == "arc" else ():
+            if found := _SPECIAL_ARC.search(" ".join([local(part), part.text or "", *part.attrib.values()])):
+                raise FormatError(
+                    f"its block for the tool {short(tool)} says {found[0]!r}, which is not supported"
+                )
+        self._unread[f"toolspecific {tool}"] = None
 
     def _check_references(self) -> None:
         sides = {item.id: tag for tag in ("place", "transition") for item in self.items[tag]}

@@ -117,6 +117,8 @@ class _Reader:
         if (constant(weight) or 0) <= 0:  # GreatSPN disables what for us would only lose a tie
             node.require(weight > 0)
             weight = fn.max(weight, 0) if self.may_be_negative(weight) else weight
+        if attribute(element, "weight") and values.as_float(attribute(element, "weight")) == 0:
+            warn(f"{node.name!r} has weight 0 and never fires, as in GreatSPN; for Storm it is a free choice")
         priority = self.integer(attribute(element, "priority", "1"))
         if priority.names:
             warn(f"the priority of {node.name!r} keeps the value that {priority} has now")
