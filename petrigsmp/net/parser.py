@@ -86,6 +86,7 @@ class _Parser:
         self.matches = _TOKEN.finditer(text.rstrip())
         self.ahead = next(self.matches, None)
         self.depth = 0
+        self.has_delay = False
         self.kind = self.token = ""
         self.column = 0
         self.advance()
@@ -135,7 +136,7 @@ class _Parser:
             op = self.advance()
             right = as_expr(self.operation(SIGN if strength == POWER else strength + 1))
             if strength == COMPARISON and compared is not None:
-                if compared.uses("draw"):
+                if self.has_delay and compared.uses("draw"):
                     raise NetError("a draw between two comparisons would be drawn twice")
                 left = binary("and", left, binary(op, compared, right))
             else:
@@ -200,6 +201,7 @@ class _Parser:
             function = self.functions[name]
         else:
             raise NetError(f"there is no function named {name!r}{suggestion(name, self.functions)}")
+        self.has_delay |= name in DELAYS or name.startswith(_SCIPY)
         self.expect("(")
         keywords: dict[str, Any] = {}
         values = self.items(")", keywords)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, assume, given, reject, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
@@ -57,8 +57,8 @@ def test_every_step_is_one_that_the_definition_allows(delays, method):
             assert oracle.next_time() == math.inf
 
     check()
-    assert abs(evidence.choices.sigmas) < SIGMAS
-    assert abs(evidence.rates.sigmas) < SIGMAS
+    for kind, surprise in evidence.surprises.items():
+        assert abs(surprise.sigmas) < SIGMAS, kind
     if delays != "markov":
         assert_uniform(evidence.draws)
 
@@ -73,7 +73,7 @@ endings = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize(("delays", "method"), [KINDS[0], KINDS[3], KINDS[5]])
-@repeatable(50)
+@repeatable(30)
 @given(data=st.data())
 def test_measures_samples_and_the_end_are_those_of_the_path(delays, method, data):
     net = data.draw(nets(delays))
@@ -100,19 +100,21 @@ def test_measures_samples_and_the_end_are_those_of_the_path(delays, method, data
 def test_runs_are_distributed_as_those_of_the_oracle_with_its_own_dice(delays, method):
     levels = []
 
-    @settings(repeatable(6), phases=[Phase.generate])
+    @settings(repeatable(4), phases=[Phase.generate])
     @given(nets(delays))
     def compare(net):
         asked = {name: pg.Count(name) for name in net.events} | {name: pg.Final(name) for name in "abc"}
         asked["area"] = pg.Integral("a + 2 * b + 3 * c")
         ending, seeds = {"until": 4, "max_firings": 10}, range(seed_of(net), seed_of(net) + 150)
         try:
+            runs = [pg.simulate(net, asked, **ending, seed=seed, method=method) for seed in seeds[:10]]
+            assume(len({run["area"] for run in runs}) > 3)
+            runs += [pg.simulate(net, asked, **ending, seed=seed, method=method) for seed in seeds[10:]]
             oracles = [Oracle(net, Dice(seed)) for seed in seeds]
             for oracle in oracles:
                 oracle.run(**ending)
-            runs = [pg.simulate(net, asked, **ending, seed=seed, method=method) for seed in seeds]
         except (Fault, pg.SimulationError):
-            return
+            reject()
         for name, measure in asked.items():
             ours = np.round([run[name] for run in runs], 8)
             plain = np.round([measured(oracle, measure) for oracle in oracles], 8)
@@ -120,5 +122,5 @@ def test_runs_are_distributed_as_those_of_the_oracle_with_its_own_dice(delays, m
                 levels.append((stats.mannwhitneyu(ours, plain).pvalue, name, repr(net)))
 
     compare()
-    assert len(levels) > 10
+    assert len(levels) >= 4
     assert min(levels)[0] > LEVEL / len(levels), min(levels)

@@ -245,11 +245,8 @@ def test_the_direct_method_names_the_event_that_is_not_markov(delay, options):
     ],
 )
 def test_a_condition_that_is_not_a_number_is_neither_true_nor_false(options):
-    try:
-        run = pg.simulate(spoilt(), until=10, seed=1, **{"measures": {"m": "x"}} | options)
-    except pg.SimulationError:
-        return
-    assert math.isnan(run["m"])
+    with pytest.raises(pg.SimulationError, match=r"7\.25"):
+        pg.simulate(spoilt(), until=10, seed=1, **options)
 
 
 def test_the_limit_on_firings_in_one_instant_can_be_raised():

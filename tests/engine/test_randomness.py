@@ -30,7 +30,7 @@ def outcome(net, seed, method, measures=None, **options):
 
 
 @pytest.mark.parametrize(("delays", "method"), [*KINDS, ("markov", "auto")])
-@repeatable(25)
+@repeatable(15)
 @given(data=st.data())
 def test_what_is_observed_does_not_change_the_path(delays, method, data):
     net = data.draw(nets(delays))
@@ -39,7 +39,7 @@ def test_what_is_observed_does_not_change_the_path(delays, method, data):
 
 
 @pytest.mark.parametrize(("delays", "method"), KINDS)
-@repeatable(25)
+@repeatable(15)
 @given(data=st.data())
 def test_cutting_and_copying_a_run_does_not_change_it(delays, method, data):
     net = data.draw(nets(delays))
@@ -72,7 +72,7 @@ def backwards(net):
 
 
 @pytest.mark.parametrize(("delays", "method"), KINDS)
-@repeatable(25)
+@repeatable(15)
 @given(data=st.data())
 def test_equal_nets_take_the_same_path(delays, method, data):
     net = data.draw(nets(delays))

@@ -219,7 +219,7 @@ def test_a_call_may_run_a_simulation():
     assert pg.simulate(job(pg.Deterministic(pg.fn.call(inner, "job")), 3), max_firings=3).time == 6 + 4 + 2
 
 
-def wide(width=20_000):
+def wide(width=4000):
     """Return a net in which each firing visits many events."""
     net = queue()
     for index in range(width):

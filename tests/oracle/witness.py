@@ -7,6 +7,7 @@ fresh and choices fair, is gathered as `Evidence` over many.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from random import Random
 from typing import NamedTuple
@@ -47,8 +48,7 @@ class Surprise:
 @dataclass
 class Evidence:
     draws: list = field(default_factory=list)  # uniform if each new clock has a fresh Exp(1) draw
-    choices: Surprise = field(default_factory=Surprise)
-    rates: Surprise = field(default_factory=Surprise)
+    surprises: dict = field(default_factory=lambda: defaultdict(Surprise))  # by kind of trial
     random: Random = field(default_factory=lambda: Random(0))
 
 
@@ -115,7 +115,7 @@ class Witness:
         for name, rate in self.rates.items():
             hazard = rate * (self.step.time - last)
             self.met[name] = [met + hazard for met in self.met[name]]
-            self.evidence.rates.add(name == self.step.event, hazard, hazard)
+            self.evidence.surprises["rate"].add(name == self.step.event, hazard, hazard)
         if self.step.event in self.rates and self.seed is not None:
             self.check_draw(self.step.event)
         return self.step.time
@@ -128,19 +128,20 @@ class Witness:
         assert used, f"{name} fired after a hazard of {self.met[name]}, which is no unused draw of its stream"
         self.draws[name], self.met[name] = draws[used[0] + 1 :], []
 
-    def choose(self, weights, chosen):
+    def choose(self, kind, weights, chosen):
         assert weights.get(chosen, 0) > 0, f"firing {self.index}: {chosen} is not among {weights}"
         likeliest = max(weights, key=weights.get)
         chance = weights[likeliest] / sum(weights.values())
-        self.evidence.choices.add(chosen == likeliest, chance, chance * (1 - chance))
+        even = len(set(weights.values())) == 1
+        self.evidence.surprises[kind, even].add(chosen == likeliest, chance, chance * (1 - chance))
         return chosen
 
     def event(self, weights):
         assert self.step is not None, f"the engine stopped while {weights} could fire"
-        return self.choose(weights, self.step.event)
+        return self.choose("tie", weights, self.step.event)
 
     def case(self, weights):
-        return self.choose(weights, self.step.case)
+        return self.choose("case", weights, self.step.case)
 
     def marking(self, outcomes):
         weights = {}
@@ -148,7 +149,7 @@ class Witness:
             shown = all(math.isclose(marking[n], v, abs_tol=1e-12) for n, v in self.step.marking.items())
             key = str(self.step.marking if shown else marking)
             weights[key] = weights.get(key, 0) + chance
-        self.choose(weights, str(self.step.marking))
+        self.choose("draw", weights, str(self.step.marking))
         return self.step.marking
 
     def clocks(self, oracle, event, running):
