@@ -10,6 +10,7 @@ from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.exact.kernel import search
 from petrigsmp.exact.kernel.search import Search
 from petrigsmp.exact.laws import Law
+from petrigsmp.exact.wording import ADVICE
 from petrigsmp.net.errors import AnalysisError, brief
 
 _MOST_COMBINATIONS = 1_000_000
@@ -48,7 +49,7 @@ class Enumerator(Host):
             if law.parts:
                 raise AnalysisError(
                     f"{self._drawer(s)} draws a value from {brief(delay)}, which is continuous, so the "
-                    "markings cannot be listed; simulate the net instead"
+                    f"markings cannot be listed; {ADVICE}"
                 )
             self._atoms[key] = list(zip(law.values.tolist(), law.chances.tolist(), strict=True))
         atoms, position = self._atoms[key], len(self._sizes)

@@ -17,8 +17,8 @@ from petrigsmp.exact.draws import Enumerator
 from petrigsmp.exact.kernel import search, store
 from petrigsmp.exact.kernel.search import Search
 from petrigsmp.exact.packing import Packing
-from petrigsmp.exact.wording import listed, marking_text
-from petrigsmp.net.delays import Crossing
+from petrigsmp.exact.wording import ADVICE, listed, marking_text
+from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.errors import AnalysisError, SimulationError
 from petrigsmp.net.expr import ZERO, Expr
@@ -179,5 +179,7 @@ def _refuse_continuous_change(net: Net) -> None:
             reasons.append(f"the effect of event {name!r} reads time()")
         if isinstance(event.delay, Crossing):
             reasons.append(f"event {name!r} is a Crossing")
+        if isinstance(event.delay, Hazard) and event.delay.bound is None:
+            reasons.append(f"event {name!r} is a Hazard without a bound")
     if reasons:
-        raise AnalysisError(f"the markings cannot be listed, as {listed(reasons)}; simulate the net instead")
+        raise AnalysisError(f"the markings cannot be listed, as {listed(reasons)}; {ADVICE}")

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
@@ -61,14 +63,20 @@ class Law:
         parts = [(chance, part.over(speed)) for chance, part in pieces if isinstance(part, Smooth)]
         return cls(values, np.bincount(which, atoms[:, 0], len(values)), parts)
 
-    def smooth_survival(self, times: Any) -> Any:
-        """Return the continuous parts' share of P(T > t)."""
-        return sum(chance * part.above(times) for chance, part in self.parts)
+    @cached_property
+    def _from_here(self) -> np.ndarray:
+        return np.append(np.cumsum(self.chances[::-1])[::-1], 0.0)
 
     def survival(self, times: Any) -> Any:
         """Return P(T > t)."""
-        from_here = np.append(np.cumsum(self.chances[::-1])[::-1], 0.0)
-        return from_here[np.searchsorted(self.values, times, "right")] + self.smooth_survival(times)
+        smooth = sum(chance * part.above(times) for chance, part in self.parts)
+        return self._from_here[np.searchsorted(self.values, times, "right")] + smooth
+
+    def breakpoints(self) -> list[float]:
+        """Return the times at which the distribution jumps, begins, ends, or passes through its bulk."""
+        chances = np.array([0, 1e-15, 1e-3, 0.5])
+        ends = [side(chances) for _, part in self.parts for side in (part.quantile, part.upper_quantile)]
+        return np.concatenate([self.values, *ends]).tolist()
 
     def reach(self, chance: float) -> float:
         """Return a time that is exceeded with at most this probability."""
@@ -89,7 +97,7 @@ def _pieces(delay: Delay, x: Sequence[float], chance: float) -> Iterator[tuple[f
         total = math.fsum(weights)
         yield from ((chance * weight / total, value) for value, weight in zip(values, weights, strict=True))
     else:
-        yield chance, Smooth.of(_continuous(delay, x))
+        yield chance, _continuous(delay, x)
 
 
 def _atoms(delay: Delay, x: Sequence[float]) -> tuple[Any, Any] | None:
@@ -121,13 +129,15 @@ def _scipy_atoms(delay: ScipyDelay) -> tuple[np.ndarray, np.ndarray]:
     return values, delay.distribution.pmf(values)
 
 
-def _continuous(delay: Delay, x: Sequence[float]) -> Any:
+def _continuous(delay: Delay, x: Sequence[float]) -> Smooth:
     from scipy import stats
 
     if isinstance(delay, ScipyDelay):
-        return delay.distribution
+        return Smooth.of(delay.distribution)
+    if isinstance(delay, delays.Normal):
+        return _positive_normal(x[0], x[1])
     if isinstance(delay, delays.Exponential):
-        return stats.expon(scale=x[0] if delay.by_mean else 1 / x[0])
+        return Smooth.of(stats.expon(scale=x[0] if delay.by_mean else 1 / x[0]))
     families: dict[type[Delay], Callable[..., Any]] = {
         delays.Uniform: lambda low, high: stats.uniform(low, high - low),
         delays.Triangular: lambda low, mode, high: stats.triang((mode - low) / (high - low), low, high - low),
@@ -136,6 +146,23 @@ def _continuous(delay: Delay, x: Sequence[float]) -> Any:
         delays.Weibull: lambda shape, scale: stats.weibull_min(shape, scale=scale),
         delays.Pareto: lambda shape, scale: stats.pareto(shape, scale=scale),
         delays.LogNormal: lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
-        delays.Normal: lambda mean, sd: stats.truncnorm(-mean / sd, math.inf, mean, sd),
     }
-    return families[type(delay)](*x[: len(delay.args)])
+    return Smooth.of(families[type(delay)](*x[: len(delay.args)]))
+
+
+def _positive_normal(mean: float, sd: float) -> Smooth:
+    """SciPy's truncated normal has no quantiles far out in its tail, so this works with logarithms."""
+    positive = special.log_ndtr(mean / sd)
+
+    def log_survival(t: Any) -> Any:
+        return special.log_ndtr((mean - np.maximum(t, 0)) / sd) - positive
+
+    def inverse(logarithm: Any) -> Any:
+        return np.maximum(mean - sd * special.ndtri_exp(logarithm + positive), 0)
+
+    return Smooth(
+        lambda t: -np.expm1(log_survival(t)),
+        lambda t: np.exp(log_survival(t)),
+        lambda p: inverse(np.log1p(-p)),
+        lambda p: inverse(special.xlogy(1, p)),
+    )

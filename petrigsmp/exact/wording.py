@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping
 
 from petrigsmp.net.text import format_name
 
+ADVICE = "estimate with steady_state or replicate instead"
 _LISTED = 8
 
 
-def listed(items: Iterable[str], most: int = _LISTED) -> str:
+def listed(items: Iterable[str], most: int = _LISTED, joint: str = ", ") -> str:
     """Join some items, or the first few."""
     items = list(items)
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    return joint.join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def quoted(names: Iterable[str]) -> str:

@@ -1,0 +1,106 @@
+"""The process of a net under some parameters, with each stage of its analysis made when first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from petrigsmp.exact.classes import obstacles
+from petrigsmp.exact.clocks import clocks_of, due_where_cut, general_events
+from petrigsmp.exact.embedding import Embedding
+from petrigsmp.exact.explorer import Explorer
+from petrigsmp.exact.graph import Graph
+from petrigsmp.exact.limits import Limit
+from petrigsmp.exact.markov import MarkovChain
+from petrigsmp.exact.stationary import Solver
+from petrigsmp.exact.wording import ADVICE, listed, quoted
+from petrigsmp.net.errors import AnalysisError, brief
+from petrigsmp.net.expr import ZERO, Expr
+from petrigsmp.net.memoryless import why_not_memoryless
+from petrigsmp.net.net import Net
+
+# A net that no method suits usually shows it this early, and is then not blamed for its size.
+_FIRST_LOOK = 20_000
+
+
+class Task(NamedTuple):
+    """What the processes of one call share."""
+
+    net: Net
+    params: dict[str, float]
+    needs_markov: bool
+    max_states: int
+    progress: bool | None
+    solver: Solver
+
+
+class Process:
+    """The net, stopped where `cut_where` holds. It can evaluate the given expressions."""
+
+    def __init__(self, task: Task, expressions: Sequence[Expr], cut_where: Expr = ZERO) -> None:
+        self.task = task
+        looks = [_FIRST_LOOK] if general_events(task.net) and task.max_states > _FIRST_LOOK else []
+        for limit in [*looks, task.max_states]:
+            explorer = Explorer(task.net, task.params, expressions, cut_where)
+            self.graph = graph = Graph(explorer, limit, task.progress)
+            self.clocks = clocks_of(graph)
+            if task.needs_markov:
+                self.require_markov("answers up to a time need", "; estimate them with replicate")
+            if reasons := obstacles(graph, self.clocks):
+                raise AnalysisError(f"no exact method suits this net: {listed(reasons, 2, '; ')}; {ADVICE}")
+            if graph.complete:
+                break
+        else:
+            raise explorer.too_many("max_states")
+        if graph.cut.any() and (hasty := due_where_cut(graph)):
+            raise AnalysisError(
+                f"the clock of {quoted(hasty)} can be due at the very instant at which the question seems "
+                "decided, so that the marking would not count; estimate with replicate instead"
+            )
+
+    def require_markov(self, subject: str, advice: str = "") -> None:
+        if self.clocks:
+            places = self.graph.net.places
+            reasons = listed(f"{c.name!r} {why_not_memoryless(c.event, places)}" for c in self.clocks)
+            raise AnalysisError(f"{subject} a Markov net, but {reasons}{advice}")
+
+    @property
+    def kind(self) -> str:
+        if any(clocks.outlives.any() for clocks in self.clocks):
+            return "Markov regenerative"
+        return "semi-Markov" if self.clocks else "Markov"
+
+    @cached_property
+    def limit(self) -> Limit:
+        return Limit(Embedding(self.graph, self.clocks, self.task.progress), self.task.solver)
+
+    @cached_property
+    def markov(self) -> MarkovChain:
+        self.require_markov("a generator needs")
+        return MarkovChain(self.graph, self.limit.chain.weights)
+
+    def values(self, expr: Expr, where: np.ndarray) -> np.ndarray:
+        """Return an expression in some markings, in each of which it must be finite, and 0 in the rest."""
+        values = self.graph.evaluate(expr, where)
+        for marking in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise AnalysisError(
+                f"{brief(expr)} is {values[marking]} in the marking {self.graph.text(marking)}"
+            )
+        return values
+
+    def stands_for(self, event: str) -> np.ndarray:
+        """Tell for each event whether its firing counts as one of this event."""
+        counted = np.zeros(len(self.graph.net.events), bool)
+        counted[[self.graph.lowered.event_index[event], *self._joints.get(event, ())]] = True
+        return counted
+
+    @cached_property
+    def _joints(self) -> dict[str, list[int]]:
+        joints: dict[str, list[int]] = {}
+        for e, event in enumerate(self.graph.net.events.values()):
+            for member in event.members:
+                joints.setdefault(member, []).append(e)
+        return joints

@@ -1,0 +1,71 @@
+import json
+import math
+
+import pytest
+
+import petrigsmp as pg
+from models import gi_g_1, kanban, renewal_process, semi_markov
+from petrigsmp.exact import classify, solve
+from tests.exact.nets import exp, queue, token
+
+FIXED = pg.Deterministic(1)
+
+
+def verdict(net, **options):
+    found = classify(net, **options)
+    return found.kind, set(found.events), found.regenerative
+
+
+def test_the_gallery_is_classified():
+    assert verdict(kanban.build()) == ("Markov", set(), False)
+    assert verdict(semi_markov.build()) == ("semi-Markov", {"wear", "inspect", "replace"}, False)
+    assert verdict(renewal_process.build()) == ("semi-Markov", {"renew"}, False)
+    assert verdict(gi_g_1.build(), max_states=1000) == ("general", {"arrive", "finish"}, False)
+    assert json.loads(json.dumps(classify(semi_markov.build()).to_dict()))["kind"] == "semi-Markov"
+
+
+@pytest.mark.parametrize(
+    ("service", "room", "options", "kind", "regenerative"),
+    [
+        (exp("n"), 3, {"servers": math.inf, "memory": "age", "speed": "n"}, "Markov", False),
+        (exp("n"), 3, {"on_change": "keep"}, "general", True),
+        (FIXED, 1, {}, "semi-Markov", False),
+        (FIXED, 3, {}, "general", True),
+        (FIXED, 3, {"speed": "n"}, "general", True),
+        (FIXED, 3, {"memory": "age"}, "general", True),  # it is never interrupted
+        (FIXED, 3, {"memory": "age", "guard": "n < 3"}, "general", False),
+        (FIXED, 3, {"memory": "repeat", "guard": "n < 3"}, "general", False),
+        (FIXED, 3, {"memory": "resample", "servers": 2}, "semi-Markov", False),
+        (FIXED, 3, {"servers": 2}, "general", False),
+        (FIXED, 3, {"guard": "n != 2"}, "semi-Markov", False),
+        (FIXED, 3, {"speed": "n == 3"}, "semi-Markov", False),  # it has not run while others fire
+        ("Deterministic(n)", 3, {"on_change": "restart"}, "semi-Markov", False),
+        ("Deterministic(n)", 3, {"on_change": "follow"}, "general", False),
+        ("Deterministic(1 + time())", 1, {"on_change": "keep"}, "general", False),
+    ],
+)
+def test_each_option_counts(service, room, options, kind, regenerative):
+    net = queue(1, service, room, **options)
+    assert verdict(net) == (kind, set() if kind == "Markov" else {"serve"}, regenerative)
+    if kind == "general" and not regenerative:
+        with pytest.raises(pg.AnalysisError, match=r"'serve'.*steady_state"):
+            solve(net)
+
+
+@pytest.mark.parametrize(("inhibitors", "kind"), [("blip", "semi-Markov"), ((), "general")])
+def test_a_vanishing_marking_can_reset_a_clock(inhibitors, kind):
+    net = token("blip")
+    net.event("noise", exp(1), outputs="blip")
+    net.event("clear", pg.Immediate(), inputs="blip")
+    net.event("timeout", FIXED, inhibitors=inhibitors)
+    assert classify(net).kind == kind
+
+
+def test_a_search_that_is_cut_short_proves_nothing():
+    net = pg.Net()
+    net.event("count", FIXED, outputs=net.place("n"), guard="n < 100")
+    net.event("late", exp(1), guard="n == 99")
+    assert "may outlive" in classify(net, max_states=50).reason
+    assert verdict(net, max_states=50) == ("general", {"count"}, False)
+    assert verdict(net) == ("general", {"count"}, True)
+    assert "outlives a firing of 'late'" in repr(classify(net))
