@@ -8,8 +8,6 @@ import runpy
 from pathlib import Path
 
 import petrigsmp as pg
-from petrigsmp.exact import reachability
-from petrigsmp.view import animate
 
 ROOT = Path(__file__).resolve().parent.parent
 IMAGES = ROOT / "docs" / "images"
@@ -86,8 +84,8 @@ def main() -> None:
     pg.draw(workshop(), IMAGES / "workshop.svg")
     pg.draw(workshop(), IMAGES / "workshop_hire.svg", highlight="hire")
     epidemic = pg.read(ROOT / "models" / "sir.graphml")
-    pg.draw(reachability(epidemic, params={"N": 3}), IMAGES / "sir_markings.svg")
-    animate(pg.simulate(workshop(), until=40, seed=1, trace=True), IMAGES / "workshop.html")
+    pg.draw(pg.reachability(epidemic, params={"N": 3}), IMAGES / "sir_markings.svg")
+    pg.animate(pg.simulate(workshop(), until=40, seed=1, trace=True), IMAGES / "workshop.html")
     (ROOT / "docs" / "gallery.md").write_text(page(models), encoding="utf-8", newline="\n")
     print(f"wrote {len(models)} models")
 

@@ -3,11 +3,12 @@
 import math
 
 import pytest
+from hypothesis import given, reject
 
 import petrigsmp as pg
-from petrigsmp.view import animate
 from petrigsmp.view.replay.frames import record
-from tests.view.nets import every_edge, ring
+from tests.oracle.strategies import nets, repeatable
+from tests.view.nets import ring
 
 
 def frames_of(net, **options):
@@ -46,9 +47,14 @@ def test_what_became_of_a_clock(delay, options, fates):
     assert [frame.visits.get("work") for frame in frames[1:]] == fates
 
 
-def test_the_visits_are_as_many_as_the_engine_made():
-    run, frames = frames_of(every_edge(), until=200)
-    assert sum(len(frame.visits) for frame in frames[1:]) == run.visits > run.firings
+@repeatable(60)
+@given(nets())
+def test_the_visits_are_as_many_as_the_engine_made(net):
+    try:
+        run, frames = frames_of(net, until=30, max_firings=40)
+    except pg.SimulationError:
+        reject()
+    assert sum(len(frame.visits) for frame in frames[1:]) == run.visits
 
 
 def test_a_joint_fires_its_members():
@@ -64,7 +70,7 @@ def test_a_joint_fires_its_members():
 def test_a_long_run_is_cut_short_with_a_warning():
     run = pg.simulate(ring(2), max_firings=30, seed=1, trace=True)
     with pytest.warns(UserWarning, match="only the first 10 of the run's 30 firings"):
-        page = animate(run, max_firings=10)
+        page = pg.animate(run, max_firings=10)
     assert "only the first 10 of the run" in page
     assert page.count('"event":"') == 10
 
@@ -72,8 +78,8 @@ def test_a_long_run_is_cut_short_with_a_warning():
 def test_a_part_of_a_large_net():
     run = pg.simulate(ring(1000), max_firings=20, seed=1, trace=True)
     with pytest.raises(pg.AnalysisError, match="around="):
-        animate(run)
-    page = animate(run, around="p0")
+        pg.animate(run)
+    page = pg.animate(run, around="p0")
     assert '"p1"' in page
     assert '"p2"' not in page
     assert "direct method keeps no clocks" in page
@@ -84,7 +90,7 @@ def test_mistakes_are_named_and_write_nothing(tmp_path):
     changed = pg.Simulation(ring(2), seed=1, trace=True)
     changed.run(until=1)
     changed.set("p0", 40)
-    for given, name, options, message in [
+    for subject, name, options, message in [
         (pg.simulate(ring(2), until=1), "run.html", {}, "trace=True"),
         (ring(2), "run.html", {}, "takes a run"),
         (run, "run.svg", {}, r"must end in \.html"),
@@ -93,5 +99,5 @@ def test_mistakes_are_named_and_write_nothing(tmp_path):
         (changed.run(until=5), "run.html", {}, "'p0' was changed by Simulation.set"),
     ]:
         with pytest.raises(pg.Error, match=message):
-            animate(given, tmp_path / name, **options)
+            pg.animate(subject, tmp_path / name, **options)
     assert not list(tmp_path.iterdir())

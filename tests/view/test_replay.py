@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.view import animate
 from tests.view.nets import HOSTILE, every_edge
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -45,7 +44,7 @@ def shop():
     jobs, done, price = net.place("jobs"), net.place("done"), net.place("price", 7)
     net.event("arrive", pg.Deterministic(2), outputs=jobs)
     net.event("serve", pg.Deterministic(5), inputs=jobs, outputs={done: price}, speed=jobs)
-    return animate(pg.simulate(net, until=10, trace=True))
+    return pg.animate(pg.simulate(net, until=10, trace=True))
 
 
 def rows(page, table):
@@ -131,7 +130,7 @@ def test_playing_pauses_and_stops_at_the_end(show):
 
 def test_a_random_run_ends_in_its_marking_and_no_label_collides(show):
     run = pg.simulate(every_edge(), until=100, seed=5, trace=True)
-    page = show(animate(run))
+    page = show(pg.animate(run))
     boxes = page.eval_on_selector_all(
         ".label, .place, .event", "groups => groups.map(group => group.getBoundingClientRect().toJSON())"
     )
@@ -155,7 +154,7 @@ def test_names_stay_text(show):
     net = pg.Net(name)
     net.param("<i>", 1)
     net.event(name, pg.Deterministic(1), outputs=[net.place("__proto__"), net.place("\x00")])
-    page = show(animate(pg.simulate(net, until=1, trace=True)))
+    page = show(pg.animate(pg.simulate(net, until=1, trace=True)))
     press(page, "ArrowRight")
     assert page.title() == page.inner_text("h1") == name
     assert page.inner_text("#event") == f"{name} fired"
@@ -166,7 +165,7 @@ def test_names_stay_text(show):
 def test_a_run_with_no_firing_and_no_length(show):
     net = pg.Net()
     net.place("still", 2)
-    page = show(animate(pg.simulate(net, trace=True)))
+    page = show(pg.animate(pg.simulate(net, trace=True)))
     press(page, "ArrowRight", "End", " ")
     assert (page.inner_text("#event"), tokens(page, "still")) == ("The start", 2)
 

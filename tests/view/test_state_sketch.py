@@ -3,7 +3,6 @@
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.exact import reachability
 from tests.view.measuring import collisions, groups, words
 from tests.view.nets import ring
 
@@ -20,7 +19,7 @@ def machine():
 
 
 def test_markings_and_firings_are_all_there():
-    svg = pg.draw(reachability(machine()))
+    svg = pg.draw(pg.reachability(machine()))
     text = {group.get("data-name"): group[0].text for group in groups(svg, "tokens")}
     steps = {
         (text[label.get("data-source")], label[0].text, text[label.get("data-target")])
@@ -42,15 +41,15 @@ def test_markings_and_firings_are_all_there():
 
 @pytest.mark.parametrize(("stations", "markings"), [(3, 10), (4, 35)])
 def test_nothing_collides(stations, markings):
-    svg = pg.draw(reachability(ring(stations)))
+    svg = pg.draw(pg.reachability(ring(stations)))
     assert len(groups(svg, "state")) == markings
     assert not collisions(svg)
 
 
 def test_what_cannot_be_drawn_is_named():
     with pytest.raises(pg.AnalysisError, match="462 markings"):
-        pg.draw(reachability(ring(6)))
+        pg.draw(pg.reachability(ring(6)))
     with pytest.raises(pg.NetError, match="highlight applies to a net"):
-        pg.draw(reachability(ring(2)), highlight="t0")
+        pg.draw(pg.reachability(ring(2)), highlight="t0")
     with pytest.raises(pg.NetError, match=r"draw\(net, marking=run\)"):
         pg.draw(pg.simulate(ring(2), until=1))

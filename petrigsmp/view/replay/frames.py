@@ -12,6 +12,7 @@ import numpy as np
 
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.errors import AnalysisError
+from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.nodes import Event
 
 if TYPE_CHECKING:
@@ -70,7 +71,12 @@ class _Recorder:
         self.initial = {name: value for name, value in trace.initial.items() if name in shown}
         self.flowing = [name for name in net.flows if name in shown]
         self.readings: dict[str, tuple[float, list[Clock]]] = {}
-        self.resampled = [name for name, event in self.events.items() if event.memory == "resample"]
+        # A new draw would make no difference to a memoryless event, so the engine leaves it alone.
+        self.resampled = [
+            name
+            for name, event in self.events.items()
+            if event.memory == "resample" and not is_memoryless(event, net.places)
+        ]
         self.woken: dict[str, list[str]] = defaultdict(list)
         for name, event in self.events.items():
             for place in waking_places(event, net.places):
@@ -108,7 +114,7 @@ class _Recorder:
             return "resumed" if min(clock.age for clock in after) > scale else "set"
         if np.allclose(before, after, rtol=_ROUNDING, atol=scale, equal_nan=True):
             return "unchanged" if after else "checked"
-        renewed = event.memory == "resample" or any(
+        renewed = event.name in self.resampled or any(
             new.age <= scale < old.age for old, new in zip(before, after, strict=True)
         )
         return "redrawn" if renewed else "updated"
