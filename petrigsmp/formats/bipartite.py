@@ -86,8 +86,13 @@ def to_net(graph: Graph, params: Mapping[str, float]) -> Net:
     return net
 
 
+def _known(defaults: Attributes) -> Attributes:
+    """Return the defaults that matter, which are few however many keys a file declares."""
+    return {key: value for key, value in defaults.items() if key in KNOWN_KEYS}
+
+
 def _add_nodes(graph: Graph, draft: Draft) -> None:
-    is_ours, defaults = graph.is_ours, graph.node_defaults
+    is_ours, defaults = graph.is_ours, _known(graph.node_defaults)
     for id, own, line in graph.nodes:
         data = {**defaults, **own} if defaults else own
         with At(line, "node", id):
@@ -176,7 +181,7 @@ def _position(data: Attributes) -> Any:
 def _add_edges(graph: Graph, draft: Draft) -> dict[str, list[tuple[str, str, At]]]:
     """Add the arcs. Return the edges that have only a kind, by event: place, kind and where it is."""
     derived: dict[str, list[tuple[str, str, At]]] = {}
-    defaults, loops = graph.edge_defaults, []
+    defaults, loops = _known(graph.edge_defaults), []
     for source, target, own, directed, line in graph.edges:
         if source == target and source in draft.nodes:
             loops.append(draft.nodes[source].name)

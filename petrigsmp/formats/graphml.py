@@ -33,6 +33,7 @@ def read_graphml(document: Document, params: Mapping[str, float], name: str | No
     graph = choose_net(graphs, name, dict(reader.graphs))
     with At(graph.line, "the graph"):
         check_version(graph.data.get(VERSION_KEY, VERSION))
+    graph.keys.update(graph.node_defaults, graph.edge_defaults)
     _apply_pictures(graph)
     return to_net(graph, params)
 
@@ -133,7 +134,7 @@ class _Reader:
                 self.groups.add(parent.get("id"))
             return
         graph = self.graph
-        keys = graph.keys | {*self.defaults["node"], *self.defaults["edge"]}
+        keys = set(graph.keys)
         with At(element.sourceline, "the graph"):
             graph.data = self.defaults["graph"] | self.data(element, "graph")
         graph.line, graph.keys = element.sourceline, keys

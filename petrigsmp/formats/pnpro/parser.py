@@ -5,14 +5,14 @@ a comparison, and not in a rate. So each piece is read both ways, and its place 
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from petrigsmp.formats.constants import can_be_negative
 from petrigsmp.formats.report import short
 from petrigsmp.net import fn
 from petrigsmp.net.errors import FormatError, NetError
-from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, ONE, ZERO, Const, Expr, Op, binary, too_deep
+from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, Const, Expr, Op, binary, too_deep
 
 _TOKEN = re.compile(
     r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|#?\s*+[^\W\d]\w*+|<->|->|&&|\|\||[<>=!]=|\S"
@@ -106,7 +106,6 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Value]] = {
     ("Tan", 1): _real(lambda x: fn.sin(x) / fn.cos(x)),
     **{(name.title(), 1): _real(getattr(fn, name)) for name in ("exp", "log", "sqrt", "sin", "cos")},
 }
-_TRUTH: Mapping[str, Expr] = {"true": ONE, "false": ZERO}
 
 
 def parse(text: str, look_up: Callable[[str], Value], density: bool = False) -> Value:
@@ -205,12 +204,7 @@ class _Parser:
             return self.call(name)
         if self.density and name == "x":
             return Value(Op("x", []))
-        try:
-            return self.look_up(name)
-        except FormatError:
-            if name.lower() not in _TRUTH:
-                raise
-            return Value(_TRUTH[name.lower()])
+        return self.look_up(name)
 
     def call(self, name: str) -> Value:
         counts = {**dict(iter(_FUNCTIONS)), **(DENSITIES if self.density else {})}

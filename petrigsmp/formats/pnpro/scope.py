@@ -47,6 +47,8 @@ class Scope:
                 raise FormatError(f"there is no place named {short(name[1:])}{suggestion(name[1:], places)}")
             return Value(place := Name(node.name), place)
         if name not in self.symbols:
+            if name.lower() in ("true", "false"):
+                return Value(Const(float(name.lower() == "true")))
             raise FormatError(f"there is no constant named {short(name)}{suggestion(name, self.symbols)}")
         self.used.add(name)
         return self._symbol(name)
