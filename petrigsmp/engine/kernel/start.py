@@ -18,6 +18,7 @@ from petrigsmp.engine.kernel.rules import write_place
 from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
 from petrigsmp.engine.kernel.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
 from petrigsmp.engine.kernel.ties import redraw_ties
+from petrigsmp.engine.kernel.timers import NOT_DRAWN
 from petrigsmp.engine.kernel.trace import record_firing
 from petrigsmp.engine.kernel.visits import replan, visit_readers, visit_slowly
 
@@ -30,7 +31,7 @@ def begin(s: State) -> None:
     s.stall_at, s.choice, s.lookahead = s.stall_limit, NONE, 1
     s.stopped, s.warm = False, s.warmup == 0
     s.fuel -= 20 + s.n_cells + 4 * s.n_events
-    seed_streams(s)
+    _seed_run(s)
     set_marking(s)
     _clear_clocks(s)
     s.starting = True
@@ -63,16 +64,28 @@ def set_marking(s: State) -> None:
 
 @kernel
 def seed_streams(s: State) -> None:
+    _seed_run(s)
+    for e in range(s.n_events):
+        _seed_event(s, e)
+
+
+@kernel
+def _seed_run(s: State) -> None:
     key_run(s)
     seed_stream(s, s.stream, 0, CLOCKS)
     if s.large:
         start_forecasts(s)
-    for e in range(s.n_events):
-        event = s.events[e]
-        if not s.direct:
-            seed_stream(s, s.timers[e].stream, s.keys[e], CLOCKS)
-        if event.queues or not event.only_shifts:
-            seed_stream(s, s.choices[e], s.keys[e], CHOICES)
+
+
+@kernel
+def _seed_event(s: State, e: int) -> None:
+    event = s.events[e]
+    if not s.direct:
+        seed_stream(s, s.timers[e].stream, s.keys[e], CLOCKS)
+        if event.kind == TIMED:
+            s.timers[e].budget = NOT_DRAWN
+    if event.queues or not event.only_shifts:
+        seed_stream(s, s.choices[e], s.keys[e], CHOICES)
 
 
 @kernel
@@ -82,6 +95,7 @@ def _clear_clocks(s: State) -> None:
     else:
         clear_calendar(s)
     for e in range(s.n_events):
+        _seed_event(s, e)
         if not s.direct:
             s.timers[e].status, s.timers[e].low = IDLE, 0.0
         if s.events[e].queues:

@@ -36,7 +36,7 @@ class Timer(Struct, size=64):
     low: float  # what rounding took from its time in the calendar
     set_at: float
     rate: float
-    budget: float  # the hazard that it had left to use at `since`
+    budget: float  # the hazard that it had left to use at `since`; if TIMED, its next life, or negative
     since: float
 
 

@@ -16,6 +16,8 @@ from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
 from petrigsmp.engine.kernel.streams import exponential
 from petrigsmp.engine.kernel.ties import set_due
 
+NOT_DRAWN = -1.0
+
 
 @inline
 def visit_rated(s: State, e: int) -> None:
@@ -49,18 +51,30 @@ def visit_timed(s: State, e: int) -> None:
         timer.status = DUE if status == RUNNING else IDLE
         return
     timer.status = status
-    when = math.inf
-    if status == RUNNING:
-        s.event = e
-        timer.set_at = s.now
-        life = sample(s, s.laws[event.law], arguments_of(s, event.law), timer.stream)
-        when = s.now + life
-        if event.atomic:
-            when, timer.low = add(s.now, s.now_low, life)
-            if life == 0:
-                timer_due(s, e)
-                return
-    schedule(s, e, when)
+    if status == IDLE:
+        schedule(s, e, math.inf)
+        return
+    life = _draw_now(s, e) if unlikely(timer.budget < 0) else timer.budget
+    timer.set_at, when = s.now, s.now + life
+    if event.atomic:
+        when, timer.low = add(s.now, s.now_low, life)
+    if unlikely(life == 0) and event.atomic:
+        timer_due(s, e)
+    else:
+        schedule(s, e, when)
+    # An event that has fired is likely to again. Drawn now, its next life is made while the loop goes on.
+    timer.budget = _draw(s, e) if s.counts[e] else NOT_DRAWN
+
+
+@inline
+def _draw(s: State, e: int) -> float:
+    s.event, law = e, s.events[e].law
+    return sample(s, s.laws[law], arguments_of(s, law), s.timers[e].stream)
+
+
+@cold
+def _draw_now(s: State, e: int) -> float:
+    return _draw(s, e)
 
 
 @cold

@@ -66,20 +66,22 @@ def _servers(event: Event) -> Expr:
 
 def busy_servers(event: Event, places: Mapping[str, Place]) -> Expr:
     """Return how many clocks an enabled event runs: its servers, or its enabling degree if that is less."""
-    if constant(event.servers) == 1:
+    if event.servers is ONE:
         return ONE
     limits: list[Expr] = []
+    may_have_none = True
     for name, count in event.inputs.items():
         place = places[name]
-        sets = place if constant(count) == 1 and not place.real else Node("floor", Node("/", place, count))
+        sets = place if count is ONE and not place.real else Node("floor", Node("/", place, count))
         if type(count) is not Const:
             limits.append(Node("where", Node(">", count, ZERO), sets, _INFINITY))
         elif count.value > 0:
             limits.append(sets)
+            may_have_none = False
     if not limits:
         return ONE
     degree = limits[0] if len(limits) == 1 else Node("min", *limits)
-    if not any(constant(count) for count in event.inputs.values()):
+    if may_have_none:
         degree = Node("where", Node("<", degree, _INFINITY), degree, ONE)
     return degree if constant(event.servers) == math.inf else Node("min", _servers(event), degree)
 

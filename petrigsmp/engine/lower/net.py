@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -26,9 +28,22 @@ from petrigsmp.net.nodes import Place
 _LONGEST_LIST = 48
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Keep Python's collector from walking a large net again and again while rows that last are made."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class Lowered:
     """A net's tables in `model`, with the names and objects that their indices stand for."""
 
+    @collector_paused()
     def __init__(self, net: Net, general: bool = False) -> None:
         self.net = net.copy()
         self.place_names, self.event_names = list(net.places), list(net.events)

@@ -12,7 +12,7 @@ import numpy as np
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower.code import Code, InCell, Node, truth
-from petrigsmp.engine.lower.net import Lowered, grouped
+from petrigsmp.engine.lower.net import Lowered, collector_paused, grouped
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.errors import NetError, brief
@@ -98,6 +98,7 @@ class Plan:
     """The complete `model` of a run. The stop condition's rows come last, so plans that differ only there
     share the state of all else."""
 
+    @collector_paused()
     def __init__(self, lowered: Lowered, questions: Questions) -> None:
         self.lowered, self.questions = lowered, questions
         net = lowered.net
