@@ -50,14 +50,13 @@ __version__ = "0.1.0"
 
 # The layers above `net` bring in heavy libraries, so each is imported when one of its names is first used.
 _LAYERS = {
-    "engine": ["Clock", "Run", "Simulation", "Trace", "simulate"],
+    "engine": ["Clock", "Run", "Simulation", "Stays", "Trace", "simulate"],
     "formats": ["from_networkx", "read", "write"],
     "estimate": [
         "Comparison",
         "Estimate",
         "Interrupted",
         "Results",
-        "Stays",
         "Sweep",
         "compare",
         "fit",
@@ -68,7 +67,16 @@ _LAYERS = {
         "steady_state",
         "sweep",
     ],
-    "exact": ["classify", "invariants", "reachability", "solve"],
+    "exact": [
+        "Classification",
+        "Invariants",
+        "Reachability",
+        "Solution",
+        "classify",
+        "invariants",
+        "reachability",
+        "solve",
+    ],
     "view": ["animate", "draw", "plot"],
 }
 

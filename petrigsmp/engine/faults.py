@@ -44,11 +44,11 @@ def fault(plan: Plan, s: State) -> SimulationError:
     return located(plan, s, e, problem)
 
 
-def located(plan: Plan, s: State, e: int, problem: str) -> SimulationError:
+def located(plan: Plan, s: State, e: int, problem: str, time: float | None = None) -> SimulationError:
     """Return an error about an event, with the time and the values that the event reads."""
-    lowered = plan.lowered
+    lowered, time = plan.lowered, s.now if time is None else time
     if not 0 <= e < len(lowered.event_names):
-        return SimulationError(f"at time {s.now:.12g}: {problem}")
+        return SimulationError(f"at time {time:.12g}: {problem}")
     event = lowered.net.events[lowered.event_names[e]]
     names = list(
         dict.fromkeys([*(name for expr in event.expressions() for name in expr.names), *event.inputs])
@@ -56,7 +56,7 @@ def located(plan: Plan, s: State, e: int, problem: str) -> SimulationError:
     values = s.arrays["cells"]["value"]
     shown = [f"{format_name(name)} = {_shown(values[lowered.cell_of[name]])}" for name in names[:_LISTED]]
     context = f" (where {', '.join(shown)}{', ...' if len(names) > _LISTED else ''})" if shown else ""
-    return SimulationError(f"event {event.name!r} at time {s.now:.12g}: {problem}{context}")
+    return SimulationError(f"event {event.name!r} at time {time:.12g}: {problem}{context}")
 
 
 def stalled(plan: Plan, s: State, limit: int, firings: np.ndarray) -> SimulationError:

@@ -6,7 +6,7 @@ import ctypes
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -75,7 +75,7 @@ class Host:
     def _call(self, s: State) -> None:
         function, start = self.plan.code.functions[s.request_index], s.request_start
         values = s.arrays["stack"][start : start + s.request_count].tolist()
-        result = function(*[int(value) if value.is_integer() else value for value in values])
+        result = call_with_numbers(function, values)
         if not hasattr(result, "__float__"):
             name = getattr(function, "__name__", "the function")
             raise located(self.plan, s, s.event, f"{name} returned {brief(repr(result))}, which is no number")
@@ -100,8 +100,11 @@ class Host:
     def _load_specials(self, s: State) -> None:
         s.arrays["specials"][:] = _special_addresses()
 
-    def _flow(self, s: State) -> None:
-        s.request_value = self.flows(s.request_index, s.request_value)
+    def _flow_due(self, s: State) -> None:
+        s.request_value = self.flows.due_now()
+
+    def _flow_on(self, s: State) -> None:
+        s.request_value = self.flows.move(s.request_value)
 
     def _more_clocks(self, s: State) -> None:
         if s.clock_room >= MOST_CLOCKS:
@@ -132,11 +135,17 @@ _ANSWERS = {
     requests.SCIPY_HAZARD: Host._scipy_hazard,
     requests.SCIPY_INVERSES: Host._scipy_inverses,
     requests.LOAD_SPECIALS: Host._load_specials,
-    requests.FLOW: Host._flow,
+    requests.FLOW_DUE: Host._flow_due,
+    requests.FLOW_ON: Host._flow_on,
     requests.MORE_CLOCKS: Host._more_clocks,
     requests.MORE_BATCHES: Host._more_batches,
     requests.MORE_TRACE: Host._more_trace,
 }
+
+
+def call_with_numbers(function: Callable[..., float], values: Iterable[float]) -> float:
+    """Call a user's function, with whole values as ints."""
+    return function(*[int(value) if value.is_integer() else value for value in values])
 
 
 @cache

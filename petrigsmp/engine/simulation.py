@@ -96,7 +96,7 @@ def check_ending(machine: Machine) -> None:
     """Refuse to start a run that is sure never to end."""
     s = machine.state
     if s.until == math.inf and s.max_firings >= NO_LIMIT and machine.plan.questions.stop is None:
-        endless = None if s.stop_when_decided else machine.plan.lowered.endless
+        endless = None if s.stop_when_decided else machine.plan.lowered.endless(machine.options.params)
         if endless is not None:
             raise NetError(f"event {endless!r} never stops firing, so give until=, max_firings= or stop=")
 

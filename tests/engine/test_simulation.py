@@ -295,3 +295,33 @@ def test_a_reseeded_copy_knows_what_a_repeated_clock_has_outlived():
     assert_survival(
         [sim.copy(seed=seed).run(max_firings=1).time for seed in range(300)], stats.uniform(4, 2).sf
     )
+
+
+def starts_with_an_immediate_firing():
+    net = pg.Net()
+    net.event("open", pg.Immediate(), inputs=net.place("closed", 1))
+    net.event("tick", pg.Deterministic(1), outputs=net.place("ticks"))
+    return net
+
+
+def test_every_run_of_many_stops_at_its_warmup_and_samples_although_it_starts_with_something_due():
+    net = starts_with_an_immediate_firing()
+    results = pg.replicate(net, {"n": pg.Count("tick")}, n=3, until=10, warmup=4, times=[2], workers=1)
+    assert list(results["n"].values) == [6, 6, 6]
+    assert results.samples["ticks"].tolist() == [[2], [2], [2]]
+
+
+def test_a_nearer_until_holds_when_a_run_goes_on_with_something_due():
+    sim = pg.Simulation(starts_with_an_immediate_firing())
+    sim.run(until=100, max_firings=2)
+    sim.set("closed", 1)
+    assert sim.run(until=3).marking["ticks"] == 3
+
+
+@pytest.mark.parametrize("load", [0.5, "load"])
+def test_a_run_that_cannot_end_is_refused(load):
+    net = pg.Net()
+    net.param("load", 0.5)
+    net.event("arrive", pg.Exponential(rate=load), outputs=net.place("queue"))
+    with pytest.raises(pg.NetError, match="'arrive' never stops firing"):
+        pg.simulate(net)

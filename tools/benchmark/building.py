@@ -68,6 +68,5 @@ def main(repeats: int) -> None:
         time, peak = in_new_process(build, size, 1 if size == 10**6 else 3)
         times[name, size] = time
         print(f"  {f'{name} of {size:,}':24}{time:9.2f}{time / size * 1e6:13.1f}{peak:9.0f}", flush=True)
-    print(
-        f"  100,000 events take {times['ring', 10**5] / times['networkx', 10**5]:.1f} times as long as networkx"
-    )
+    ratio = times["ring", 10**5] / times["networkx", 10**5]
+    print(f"  100,000 events take {ratio:.1f} times as long as in networkx")

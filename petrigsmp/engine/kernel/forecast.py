@@ -71,7 +71,7 @@ def _plan_by_forecast(s: State) -> None:
 
 @inline
 def _descend_ahead(s: State) -> int:
-    """Draw a new word, take each older one a level down the tree, and return the age of the one at its end."""
+    """Draw a new word, take each older one a level down, and return the age of the one that is through."""
     _forecast(s, 0).word = word = next_word(s.stream)
     _path(s, 0)[0] = pick_top(s, word)[0]
     for level in range(s.levels):

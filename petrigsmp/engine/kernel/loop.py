@@ -4,6 +4,7 @@ from petrigsmp.engine.jit import cold, inline, kernel
 from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.crews import clock_runs_out, spend_clock
+from petrigsmp.engine.kernel.flows import gather_external
 from petrigsmp.engine.kernel.model import GENERAL, JOINT, NONE
 from petrigsmp.engine.kernel.pauses import must_pause, pause
 from petrigsmp.engine.kernel.probes import update_probes
@@ -68,7 +69,9 @@ def open_instant(s: State, first: int) -> None:
         plan_by_clocks(s)
         e = s.next_event
         if not (s.next_time <= end and s.events[first].atomic and s.events[e].atomic):
-            return
+            break
+    if s.flowing:
+        gather_external(s)
 
 
 @cold

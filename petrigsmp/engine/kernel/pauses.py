@@ -4,8 +4,9 @@ import math
 import sys
 
 from petrigsmp.engine.jit import cold, inline, kernel
+from petrigsmp.engine.kernel.flows import flow_towards, gather_external
 from petrigsmp.engine.kernel.measures import restart_statistics, settle, take_sample
-from petrigsmp.engine.kernel.requests import FLOW, TICK, ask
+from petrigsmp.engine.kernel.requests import TICK, ask
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.state import (
     DEADLOCK,
@@ -35,14 +36,12 @@ def must_pause(s: State) -> bool:
 def pause(s: State) -> int:
     """Do what has to be done before the next firing, and return GOING or why there is none."""
     s.time = max(s.time, min(s.now, s.until))
-    if s.fuel < 0:
-        s.fuel = TANK
-        ask(s, TICK, 0, 0.0)
+    s.landmark = -math.inf  # so that the loop comes back here until the landmarks have been looked at
+    _tick(s)
+    if s.flowing:
+        gather_external(s)
     if s.n_due == 0:
-        if s.flowing:
-            ask(s, FLOW, 0, s.time)
-        if s.n_due == 0:
-            settle(s)
+        settle(s)
     s.alert = s.deciding or s.flowing or s.n_unsettled > 0
     if s.stopped or s.firings >= s.max_firings:
         return _end_here(s, STOPPED if s.stopped else MAX_FIRINGS)
@@ -55,6 +54,13 @@ def pause(s: State) -> int:
     if s.n_due:
         return DECISION if s.deciding and s.choice < 0 and detail_of(s, s.due[1]).decides else GOING
     return _pass_landmarks(s)
+
+
+@kernel
+def _tick(s: State) -> None:
+    if s.fuel < 0:
+        s.fuel = TANK
+        ask(s, TICK, 0, 0.0)
 
 
 @kernel
@@ -77,10 +83,13 @@ def _pass_landmarks(s: State) -> int:
         s.landmark = min(landmark, _LARGEST)
         if s.flowing:
             # The flows may bring the next firing forward, or meet the stop condition on the way.
-            s.time = max(s.time, ask(s, FLOW, 1, landmark))
+            _tick(s)
+            arrived = flow_towards(s, landmark)
             settle(s)
             if s.stopped:
                 return _end_here(s, STOPPED)
+            if not arrived:
+                continue
         if _fires_by(s, landmark):
             return GOING
         dead = s.next_time == math.inf and not s.flowing

@@ -4,10 +4,9 @@ from petrigsmp.engine.jit import cold
 from petrigsmp.engine.jit.intrinsics import call_python
 from petrigsmp.engine.kernel.state import State
 
-(
-    TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW, MORE_CLOCKS, MORE_BATCHES, MORE_TRACE,
-    BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND, NAN_CONDITION,
-) = range(17)  # fmt: skip
+TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW_DUE, FLOW_ON = range(7)
+MORE_CLOCKS, MORE_BATCHES, MORE_TRACE = range(7, 10)
+BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND, NAN_CONDITION = range(10, 18)
 
 _FUEL = 1000
 

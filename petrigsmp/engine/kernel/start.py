@@ -13,7 +13,6 @@ from petrigsmp.engine.kernel.forecast import start_forecasts
 from petrigsmp.engine.kernel.measures import restart_statistics
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.probes import start_probes, update_probes
-from petrigsmp.engine.kernel.requests import FLOW, ask
 from petrigsmp.engine.kernel.rules import write_place
 from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
 from petrigsmp.engine.kernel.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
@@ -44,8 +43,7 @@ def begin(s: State) -> None:
     for line in range(s.n_lines):
         s.lines[line].head, s.lines[line].present = 0, 0.0
     start_probes(s, 0)
-    if s.flowing:
-        ask(s, FLOW, 2, 0.0)
+    s.disturbances += 1
 
 
 @cold
@@ -113,6 +111,7 @@ def _clear_clocks(s: State) -> None:
 @kernel
 def _catch_up(s: State) -> None:
     """Make the time up to which the run has been looked at the present."""
+    s.disturbances += 1
     if s.time > s.now:
         s.now, s.now_low = s.time, 0.0
 

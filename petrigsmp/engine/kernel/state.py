@@ -206,6 +206,7 @@ class State(Model):
     next_event: int
     firings: int
     visits: int
+    disturbances: int  # how often the run was started, or changed from outside
     event: int  # the one that is being fired or visited
     fired: int  # the last event to fire
     fired_clock: int

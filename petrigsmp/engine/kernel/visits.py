@@ -5,11 +5,12 @@ from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.crews import discard_clocks, visit_general
 from petrigsmp.engine.kernel.direct import plan_by_rates, set_rate
+from petrigsmp.engine.kernel.flows import visit_external
 from petrigsmp.engine.kernel.forecast import plan_ahead
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of
-from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
-from petrigsmp.engine.kernel.streams import exponential, next_word
+from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.streams import next_word
 from petrigsmp.engine.kernel.ties import set_due, visit_joint
 from petrigsmp.engine.kernel.timers import visit_rated, visit_timed
 
@@ -43,21 +44,7 @@ def _visit_other(s: State, e: int) -> None:
     elif kind == JOINT:
         visit_joint(s, e)
     else:
-        _visit_external(s, e)
-
-
-@kernel
-def _visit_external(s: State, e: int) -> None:
-    """Note whether an event is enabled whose time the host finds by following the flows."""
-    timer = s.timers[e]
-    set_due(s, e, 0)
-    if not is_enabled(s, e):
-        timer.status = IDLE
-    elif timer.status == DUE:
-        timer.status = RUNNING
-    elif timer.status != RUNNING:
-        timer.status, timer.set_at = RUNNING, s.now
-        timer.budget = exponential(timer.stream)
+        visit_external(s, e)
 
 
 @inline

@@ -88,7 +88,7 @@ class EventRows:
         factors, law = None, 0
         if memoryless:
             factors = self._rate(event, extra)
-            quick = event.speed is ONE and event.memory != "age" and event.name not in self.joints
+            quick = constant(event.speed) == 1 and event.memory != "age" and event.name not in self.joints
             kind = model.RATED if quick and not self.general else model.GENERAL
         else:
             kind = self._kind(event)
@@ -96,7 +96,11 @@ class EventRows:
             law = self._crew(event, memoryless, extra)
         elif kind == model.TIMED:
             law = self.laws.of_delay(event.delay)
-        atomic = event.delay.atomic or (event.first is not None and event.first.atomic)
+        atomic = (
+            event.delay.atomic
+            or type(event.delay) is Crossing
+            or (event.first is not None and event.first.atomic)
+        )
         queues = atomic or kind > model.TIMED
         if queues:
             self._ties(event, extra)
@@ -144,7 +148,10 @@ class EventRows:
                 else model.GENERAL
             )
         plain = (
-            event.speed is ONE and event.servers is ONE and event.memory == "enabling" and event.first is None
+            constant(event.speed) == 1
+            and constant(event.servers) == 1
+            and event.memory == "enabling"
+            and event.first is None
         )
         return (
             model.TIMED
@@ -157,13 +164,15 @@ class EventRows:
         assert isinstance(event.delay, Exponential)
         busy = formulas.busy_servers(event, self.places)
         if (
-            event.speed is ONE
+            constant(event.speed) == 1
             and "condition" not in extra
             and (factors := self._factors(event.delay.rate, busy))
         ):
             return factors
         rate = formulas.pooled_rate(event, busy)
-        extra["rate"] = self.code.operand(rate if event.speed is ONE else Node("*", rate, _speed(event)))
+        extra["rate"] = self.code.operand(
+            rate if constant(event.speed) == 1 else Node("*", rate, _speed(event))
+        )
         return None
 
     def _factors(self, rate: Expr, busy: Expr) -> list[int] | None:

@@ -66,13 +66,13 @@ def _servers(event: Event) -> Expr:
 
 def busy_servers(event: Event, places: Mapping[str, Place]) -> Expr:
     """Return how many clocks an enabled event runs: its servers, or its enabling degree if that is less."""
-    if event.servers is ONE:
+    if constant(event.servers) == 1:
         return ONE
     limits: list[Expr] = []
     may_have_none = True
     for name, count in event.inputs.items():
         place = places[name]
-        sets = place if count is ONE and not place.real else Node("floor", Node("/", place, count))
+        sets = place if constant(count) == 1 and not place.real else Node("floor", Node("/", place, count))
         if type(count) is not Const:
             limits.append(Node("where", Node(">", count, ZERO), sets, _INFINITY))
         elif count.value > 0:

@@ -18,7 +18,7 @@ from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.net.edges import waking_places
-from petrigsmp.net.expr import ONE, Const, constant
+from petrigsmp.net.expr import ONE, Const, Name, constant
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Place
@@ -111,18 +111,20 @@ class Lowered:
     def rates_are_fixed(self) -> bool:
         """Whether each event keeps one rate for as long as it is enabled."""
         return all(
-            event.servers is ONE and all(map(self.code.is_fixed, (*event.delay.args, event.speed)))
+            constant(event.servers) == 1 and all(map(self.code.is_fixed, (*event.delay.args, event.speed)))
             for event in self.net.events.values()
         )
 
-    @cached_property
-    def endless(self) -> str | None:
-        """The name of an event that goes on firing whatever happens, if one can be seen at a glance."""
+    def endless(self, params: Mapping[str, float]) -> str | None:
+        """Return the name of an event that goes on firing whatever happens, if that is plain to see."""
         events = self.model.arrays["events"]
         free = (events["least_a"] == 0) & (events["least_b"] == 0) & ~events["has_condition"]
-        for e in np.flatnonzero(free & (events["kind"] <= model.TIMED)):
+        for e in np.flatnonzero(free & (events["kind"] <= model.GENERAL)):
             event = self.net.events[self.event_names[e]]
-            if constant(event.delay.parameters.get("rate", ONE)):
+            rate = event.delay.parameters.get("rate", ONE)
+            if isinstance(rate, Name) and rate.name in self.net.params:
+                rate = Const(params.get(rate.name, self.net.params[rate.name].value))
+            if constant(rate) and constant(event.speed):
                 return event.name
         return None
 

@@ -104,6 +104,7 @@ class Plan:
         net = lowered.net
         self.code = code = Code(lowered.cell_of, len(lowered.place_names), lowered.code)
         self.lines: list[str] = []  # the names of the sojourns
+        self.watched: list[tuple[int, int, int, Expr]] = []  # measure, its kind, cell, expression
         self._probes: list[tuple[int, int, int, int]] = []
         self._totals: list[tuple[int, int, int]] = []
         self._watches: list[tuple[int, int]] = []
@@ -126,7 +127,7 @@ class Plan:
             rows = np.array(listed, model.Measure.dtype)
         self.stop_cell, self.stop_probe = code.n_cells, len(self._probes)
         if questions.stop is not None:
-            stop = self._watch(truth(check.expr(questions.stop, "stop", ("flow",))), len(rows))
+            stop = self._watch(check.expr(questions.stop, "stop", ("flow",)), len(rows), model.STOP)
             rows = np.append(rows, np.array((model.STOP, stop, 0, 0, 0), model.Measure.dtype))
         self.decidable = len(self.names) > 0 and bool(
             np.isin(rows["kind"][: len(self.names)], (model.REACHED, model.HITTING_TIME)).all()
@@ -177,21 +178,23 @@ class Plan:
             subject = self.code.operand(measure.args[0])
         elif kind in (model.MEAN, model.INTEGRAL):
             cell = self.code.cell(measure.args[0])
-            subject = self._watch(measure.args[0], NONE) if cell is None else cell
-        elif kind in (model.REACHED, model.HITTING_TIME):
-            subject = self._watch(truth(measure.args[0]), m)
+            subject = self._watch(measure.args[0], NONE, kind) if cell is None else cell
         else:
-            subject = self._watch(measure.args[0], m)
+            subject = self._watch(measure.args[0], m, kind)
         if isinstance(measure, kinds.Reached) and measure.before is not None:
-            before = self._watch(truth(measure.before), m)
+            before = self._watch(measure.before, m, kind)
         if isinstance(measure, kinds.Sojourn):
             line, quantile = len(self.lines), measure.quantile
             self.lines.append(name)
         return kind, subject, before, line, math.nan if quantile is None else quantile
 
-    def _watch(self, expr: Expr, measure: int) -> int:
+    def _watch(self, expr: Expr, measure: int, kind: int) -> int:
         """Return a cell that follows an expression."""
-        return self._probe(self._with_totals(expr), NONE, measure)
+        value = truth(expr) if kind in (model.REACHED, model.HITTING_TIME, model.STOP) else expr
+        # A total hears only of firings, so it would miss a term that flows.
+        cell = self._probe(value if self.lowered.net.flows else self._with_totals(value), NONE, measure)
+        self.watched.append((measure, kind, cell, expr))
+        return cell
 
     def _probe(self, expr: Expr, total: int, measure: int) -> int:
         cell_of, n_places = self.code.cell_of, self.code.n_places

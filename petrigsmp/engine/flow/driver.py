@@ -1,0 +1,181 @@
+"""Moving the flowing places from firing to firing, and finding when an event that depends on them is due.
+
+Pieces depend on the firings alone, never on the samples or on where a run is cut, and so does the path.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from petrigsmp.engine.faults import located
+from petrigsmp.engine.flow import series
+from petrigsmp.engine.flow.formulas import Formula, Point, as_formula, jump_in, moves
+from petrigsmp.engine.flow.pieces import Piece, solved_piece, straight_piece
+from petrigsmp.engine.flow.watches import Boundary, Watches
+from petrigsmp.engine.kernel.model import EXTERNAL, NONE
+from petrigsmp.engine.kernel.state import RUNNING, SAME_INSTANT, State
+from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.net.delays import Crossing
+from petrigsmp.net.errors import NetError, brief
+from petrigsmp.net.expr import Expr
+
+
+class Stretch(NamedTuple):
+    """A piece, with what happens along it."""
+
+    piece: Piece
+    end: float  # where the piece ends, or where it is cut short
+    event: int  # the one that falls due there, or NONE
+    problem: str | None  # or why the run cannot go past there
+    clears: dict[int, float]  # when each Crossing that has fired stops holding
+    budgets: dict[int, float]  # of each Hazard, at the start of the piece
+
+
+class Flows:
+    """Serves one state. A Crossing's timer has a `rate` of 1 from its firing until it stops holding."""
+
+    def __init__(self, plan: Plan, state: State) -> None:
+        lowered = plan.lowered
+        net = lowered.net
+        self.plan, self.state = plan, state
+        self.rows = {name: row for row, name in enumerate(net.flows)}
+        self.cells = [lowered.cell_of[name] for name in net.flows]
+        self.rates = [self._smooth(rate, f"the flow of {name!r}") for name, rate in net.flows.items()]
+        self.next_piece = (
+            solved_piece if any(moves(rate, self.rows) for rate in net.flows.values()) else straight_piece
+        )
+        self.crossings: dict[int, Boundary] = {}
+        self.hazards: dict[int, Formula] = {}
+        for e in np.flatnonzero(state.arrays["events"]["kind"] == EXTERNAL).tolist():
+            event = net.events[lowered.event_names[e]]
+            if isinstance(event.delay, Crossing):
+                self.crossings[e] = Boundary.of(event.delay.args[0], self._formula)
+            else:
+                self.hazards[e] = self._smooth(
+                    event.delay.args[0], f"event {event.name!r}: a Hazard without a bound"
+                )
+        self.watches = Watches(plan, self._formula)
+        self.epoch = (-1, -1)
+        self.stretch: Stretch | None = None
+
+    def _formula(self, expr: Expr) -> Formula:
+        return as_formula(expr, self.plan.lowered.cell_of, self.rows)
+
+    def _smooth(self, expr: Expr, role: str) -> Formula:
+        if (jump := jump_in(expr, self.rows)) is not None:
+            raise NetError(
+                f"{role} is integrated, so it must not jump between firings, but {jump} can; "
+                "let a Crossing or a timed event change a place, and read that"
+            )
+        return self._formula(expr)
+
+    def under(self, plan: Plan, state: State) -> Flows:
+        """Return flows that go on from here for another plan or state."""
+        twin = copy.copy(self)
+        twin.plan, twin.state, twin.watches = plan, state, Watches(plan, self._formula)
+        return twin
+
+    def _running(self, events: dict[int, Boundary] | dict[int, Formula]) -> list[int]:
+        status = self.state.arrays["timers"]["status"]
+        return [e for e in events if status[e] == RUNNING]
+
+    def _point(self) -> Point:
+        cells = self.state.arrays["cells"]["value"].copy()
+        return Point(cells, cells[self.cells], self.state.now)
+
+    @np.errstate(all="ignore")
+    def due_now(self) -> int:
+        """Return an event that is due in the present marking and not yet known to be, or NONE."""
+        timers, point = self.state.arrays["timers"], self._point()
+        for e in self._running(self.crossings):
+            if not self.crossings[e].holds(self.crossings[e].gap(point)):
+                timers["rate"][e] = 0
+            elif timers["rate"][e] == 0:
+                return e
+        return next((e for e in self._running(self.hazards) if timers["budget"][e] <= 0), NONE)
+
+    @np.errstate(all="ignore")
+    def move(self, landmark: float) -> float:
+        """Move towards a landmark or the next firing, and return the time reached. That may fall short."""
+        s = self.state
+        goal = min(landmark, s.next_time)
+        awaited = self._running(self.crossings) or self._running(self.hazards) or self.watches.undecided(s)
+        if goal <= s.now or (goal == math.inf and not awaited):
+            return max(goal, s.now)
+        stretch = self._stretch()
+        if stretch is None:
+            return goal
+        # A crossing within rounding of the goal belongs to that instant.
+        arrives = stretch.event != NONE and stretch.end <= goal * (1 + SAME_INSTANT)
+        end = self.watches.first_met(
+            s, stretch.piece, s.now, stretch.end if arrives else min(goal, stretch.end)
+        )
+        self._arrive(stretch, end)
+        if end == stretch.end and stretch.problem:
+            raise located(self.plan, s, stretch.event, stretch.problem, end)
+        if end == stretch.end and arrives:
+            s.next_time, s.next_event = min(end, goal), stretch.event
+        return min(end, goal)
+
+    def _arrive(self, stretch: Stretch, time: float) -> None:
+        s, piece = self.state, stretch.piece
+        timers = s.arrays["timers"]
+        self.watches.record(s, piece, s.now, time)
+        s.arrays["cells"]["value"][self.cells] = piece.at(time)
+        for e, cleared in stretch.clears.items():
+            timers["rate"][e] *= cleared > time
+        for e, budget in stretch.budgets.items():
+            rate = piece.curve(self.hazards[e], timers["set_at"][e])
+            fires = e == stretch.event and time == stretch.end
+            timers["budget"][e] = 0.0 if fires else budget - series.integral(rate, piece.start, time)
+
+    def _stretch(self) -> Stretch | None:
+        """Return the stretch that the present lies in, or None if time has run out of floats."""
+        s, old = self.state, self.stretch
+        if self.epoch != (s.firings, s.disturbances):
+            self.epoch, old = (s.firings, s.disturbances), None
+        if old is not None and s.now < old.end:
+            return old
+        try:
+            limit = s.next_time * (1 + SAME_INSTANT)
+            piece = self.next_piece(self.rates, self._point(), limit, old and old.piece.next_length)
+        except series.Undefined:
+            names = brief(", ".join(map(repr, self.rows)))
+            problem = f"the flow of {names} cannot be followed: it is not finite, or too steep"
+            raise located(self.plan, s, NONE, problem) from None
+        self.stretch = None if piece.end > 1e300 else self._search(piece)
+        return self.stretch
+
+    def _search(self, piece: Piece) -> Stretch:
+        """Cut a piece short at the first event that falls due along it."""
+        timers = self.state.arrays["timers"]
+        budgets = {e: float(timers["budget"][e]) for e in self._running(self.hazards)}
+        stretch = Stretch(piece, piece.end, NONE, None, {}, budgets)
+        for e in (*self._running(self.crossings), *budgets):
+            problem = None
+            try:
+                time = self._spends(stretch, e) if e in budgets else self._crosses(stretch, e)
+            except series.Undefined as undefined:
+                time = undefined.time
+                problem = (
+                    "the hazard rate turns negative or is not finite"
+                    if e in budgets
+                    else "its condition is not finite"
+                )
+            if time <= stretch.end:
+                stretch = stretch._replace(end=time, event=e, problem=problem)
+        return stretch
+
+    def _crosses(self, stretch: Stretch, e: int) -> float:
+        flips = self.crossings[e].flips(stretch.piece, stretch.piece.start, stretch.end)
+        if self.state.arrays["timers"]["rate"][e]:
+            stretch.clears[e] = next(flips, math.inf)
+        return next(flips, math.inf)
+
+    def _spends(self, stretch: Stretch, e: int) -> float:
+        rate = stretch.piece.curve(self.hazards[e], self.state.arrays["timers"]["set_at"][e])
+        return series.time_to_spend(rate, stretch.budgets[e], stretch.piece.start, stretch.end)
