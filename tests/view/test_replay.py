@@ -1,5 +1,6 @@
 """The replay page, in a real browser."""
 
+import math
 import shutil
 
 import pytest
@@ -96,6 +97,21 @@ def test_the_slider_runs_the_clocks_between_firings(show):
     page.fill("#slider", "500")
     assert (page.inner_text("#time"), tokens(page, "jobs")) == ("time 5", 2)
     assert rows(page, "clocks") == [["arrive", "1", "1", "1"], ["serve", "4", "1", "2"]]
+
+
+def test_a_flowing_place_moves_between_firings(show):
+    net = pg.Net()
+    level = net.place("level", 1, real=True)
+    net.flow(level, -level)
+    net.event("refill", pg.Crossing(level <= 0.5), assign={level: 1})
+    page = show(pg.animate(pg.simulate(net, until=1, trace=True)))
+    page.fill("#slider", "400")
+    assert float(tokens(page, "level")) == pytest.approx(math.exp(-0.4), abs=1e-3)
+    assert rows(page, "clocks") == [["refill", "0.4", "unknown", "1"]]
+    page.click("#step")
+    assert (page.inner_text("#time"), rows(page, "changes")) == ("time 0.693147", [["level", "0.5 → 1"]])
+    page.click("#end")
+    assert float(tokens(page, "level")) == pytest.approx(2 / math.e, abs=1e-3)
 
 
 def test_it_works_by_keyboard_alone(show):
