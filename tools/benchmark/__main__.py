@@ -6,7 +6,7 @@ import os
 import platform
 import sys
 
-PARTS = ["line", "vilar", "ring", "epidemic", "building", "overheads"]
+PARTS = ["line", "vilar", "ring", "epidemic", "building", "overheads", "cores"]
 
 
 def main() -> None:

@@ -1,16 +1,14 @@
 """Building and lowering large nets, beside networkx building the same graph. Each is a process of its own."""
 
 import math
-import multiprocessing
 import resource
 import statistics
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 
 import networkx as nx
 
 import petrigsmp as pg
-from tools.benchmark.race import seconds
+from tools.benchmark.race import in_new_process, seconds
 
 
 def ring(size: int, hub: bool = False) -> None:
@@ -47,14 +45,6 @@ def measure(build: Callable[[int], None], size: int) -> tuple[float, float]:
     return seconds(lambda: build(size)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def in_new_process(build: Callable[[int], None], size: int, repeats: int = 3) -> tuple[float, float]:
-    """Return the median seconds, and the peak memory of the whole process in MB."""
-    # A process started by a small server does not inherit this one's peak.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as pool:
-        times, peaks = zip(*pool.map(measure, [build] * repeats, [size] * repeats), strict=True)
-    return statistics.median(times), max(peaks)
-
-
 def main(repeats: int) -> None:
     print(f"\nBuilding and lowering\n  {'':24}{'seconds':>9}{'µs an event':>13}{'peak MB':>9}")
     times = {}
@@ -65,7 +55,8 @@ def main(repeats: int) -> None:
         ("hub", hub, 10**4),
         ("hub", hub, 10**5),
     ]:
-        time, peak = in_new_process(build, size, 1 if size == 10**6 else 3)
+        runs = [in_new_process(measure, build, size) for _ in range(1 if size == 10**6 else 3)]
+        time, peak = map(statistics.median, zip(*runs, strict=True))
         times[name, size] = time
         print(f"  {f'{name} of {size:,}':24}{time:9.2f}{time / size * 1e6:13.1f}{peak:9.0f}", flush=True)
     ratio = times["ring", 10**5] / times["networkx", 10**5]

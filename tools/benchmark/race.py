@@ -2,16 +2,17 @@
 
 import ctypes
 import math
+import multiprocessing
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from scipy import stats
-
+T = TypeVar("T")
 US = "petrigsmp"
 # Two right answers are called different this rarely.
 FALSE_ALARM = 1e-4
@@ -26,6 +27,8 @@ class Lap(NamedTuple):
 
 def race(title: str, contenders: dict[str, Callable[[int], Lap]], repeats: int) -> dict[str, float]:
     """Run each contender once for each seed, and return the median nanoseconds a firing of each."""
+    from scipy import stats
+
     costs: dict[str, list[float]] = {name: [] for name in contenders}
     answers: dict[str, list[float]] = {name: [] for name in contenders}
     contenders[US](0)  # loads the kernel and lowers the net
@@ -54,6 +57,12 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def in_new_process(function: Callable[..., T], *args: object) -> T:
+    """Call a function in a process that does not inherit this one's heap or its peak of memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function, *args).result()
 
 
 def baseline(name: str, until: float) -> Callable[[int], Lap]:

@@ -29,6 +29,7 @@ from petrigsmp.engine.jit.structs import Struct, StructType, numba_type
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OVERRIDES: dict[tuple[Callable[..., Any], type], Callable[..., Any]] = {}
+_LOADED: dict[Callable[..., Any], tuple[Any, Any]] = {}  # the dispatcher keeps the code alive
 _LOADING = threading.Lock()
 
 
@@ -72,29 +73,38 @@ def entry(function: F) -> F:
 
     The arguments are as annotated: structs, floats, ints and bools. It runs without the GIL.
     """
-    hints = [hint for name, hint in get_type_hints(function, include_extras=True).items() if name != "return"]
     loaded: list[Callable[..., Any]] = []
 
     @wraps(function)
     def call(*args: Any) -> Any:
         if not loaded:
-            with _LOADING:
-                loaded.append(loaded[0] if loaded else _load(function, hints))
+            loaded.append(_load(function).entry_point)
         return loaded[0](*[arg.address if isinstance(arg, Struct) else arg for arg in args])
 
     return call  # type: ignore[return-value]
 
 
-def dispatcher_of(function: Callable[..., Any]) -> Any:
-    """Return Numba's compiler for the body of an entry, with no cache."""
-    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    return numba.njit(function, pipeline_class=_EntryCompiler, **options)
+def compiled_code(function: Any) -> str:
+    """Return the optimized LLVM code of an entry."""
+    return str(_load(function.__wrapped__).library._get_module_for_linking())
 
 
-def _load(function: Callable[..., Any], hints: list[Any]) -> Callable[..., Any]:
-    dispatcher = dispatcher_of(function)
-    dispatcher._cache = SourceKeyedCache.of(function, _announce)
-    return dispatcher.compile(tuple(map(numba_type, hints)))
+def _load(function: Callable[..., Any]) -> Any:
+    with _LOADING:
+        if function not in _LOADED:
+            hints = get_type_hints(function, include_extras=True)
+            signature = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
+            options: dict[str, Any] = {
+                "_nrt": False,
+                "error_model": "numpy",
+                "nogil": True,
+                "no_cfunc_wrapper": True,
+            }
+            dispatcher = numba.njit(function, pipeline_class=_EntryCompiler, **options)
+            dispatcher._cache = SourceKeyedCache.of(function, _announce)
+            dispatcher.compile(signature)
+            _LOADED[function] = dispatcher, dispatcher.overloads[signature]
+        return _LOADED[function][1]
 
 
 def _announce(function: Callable[..., Any], directory: str | None) -> None:
