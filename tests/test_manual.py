@@ -40,7 +40,7 @@ def script_of(page):
     return "".join(as_python(*block) for block in BLOCK.findall(page.read_text(encoding="utf-8")))
 
 
-@pytest.mark.parametrize("page", filter(script_of, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_of_a_page_run_in_order(page, empty_folder):
     Path("page.py").write_text(script_of(page), encoding="utf-8")
     result = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True, check=False)
