@@ -2,6 +2,7 @@
 
 from petrigsmp.estimate.comparisons import Comparison, compare
 from petrigsmp.estimate.intervals import Estimate
+from petrigsmp.estimate.likelihood import Fit, Gradient, fit, gradient, log_likelihood, rare_event
 from petrigsmp.estimate.replications import replicate
 from petrigsmp.estimate.results import Interrupted, Results
 from petrigsmp.estimate.steady import steady_state
@@ -10,10 +11,16 @@ from petrigsmp.estimate.sweeps import Sweep, sweep
 __all__ = [
     "Comparison",
     "Estimate",
+    "Fit",
+    "Gradient",
     "Interrupted",
     "Results",
     "Sweep",
     "compare",
+    "fit",
+    "gradient",
+    "log_likelihood",
+    "rare_event",
     "replicate",
     "steady_state",
     "sweep",

@@ -41,6 +41,8 @@ class Estimate:
         Of a steady state: the average over a long time t has a standard deviation of sigma / sqrt(t).
     stays
         Of a `Sojourn`: the distribution of the stays of all tokens, first in, first out.
+    effective_n
+        Under a proposal: how many equal terms would be as even as the runs' weighted values.
     """
 
     value: float
@@ -55,6 +57,7 @@ class Estimate:
     variance_ratio: float | None = None
     sigma: float | None = None
     stays: Stays | None = None
+    effective_n: float | None = None
 
     @property
     def half_width(self) -> float:

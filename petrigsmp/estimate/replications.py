@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from petrigsmp.estimate.controls import ControlledJob
+from petrigsmp.estimate.likelihood.importance import replicate_under
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.study import check_effort, study
+from petrigsmp.net.errors import NetError
 from petrigsmp.net.net import Net
 
 
@@ -23,6 +25,7 @@ def replicate(
     tolerance: float | None = None,
     confidence: float = 0.95,
     control_variates: bool = False,
+    proposal: Any = None,
     max_seconds: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -49,6 +52,10 @@ def replicate(
     control_variates
         Whether to take out of each measure the noise that the clocks' and cases' own draws explain. A run
         costs more, and far fewer may do: see each estimate's `variance_ratio`.
+    proposal
+        Sample by importance: make the runs under `{parameter: value}`, `{event: delay}` or
+        `{event: [weights of its cases]}`, or under a net that differs only in such things, and weight each
+        by its likelihood ratio. Each estimate then has its effective sample size as `effective_n`.
     max_seconds
         A budget of time. Unlike `n`, it ends at a run that depends on the machine.
     workers
@@ -72,8 +79,12 @@ def replicate(
     30
     """
     effort = check_effort(n, precision, tolerance, confidence, max_seconds, workers, executor, progress)
-    options = with_common_numbers(options) if control_variates else options
+    if control_variates and proposal is not None:
+        raise NetError("control variates assume the net's own delays, so they cannot go with a proposal")
+    options = with_common_numbers(options) if control_variates or proposal is not None else options
     checked = check_run_options(net, measures, {"until": until, **options})
+    if proposal is not None:
+        return replicate_under(proposal, net, checked, effort)
     job = (ControlledJob if control_variates else RunsJob)(net, checked)
     summarize = partial(job.summarize, job.check(), effort.goal.confidence)
     return study(job, effort, summarize, are_unnamed(net, checked))

@@ -15,7 +15,7 @@ from petrigsmp.estimate.intervals import Estimate, rounded
 from petrigsmp.net.errors import unknown
 
 _LISTED = 4
-_OPTIONAL = ("variance_ratio", "sigma")
+_OPTIONAL = ("variance_ratio", "sigma", "effective_n")
 
 
 class Results(Tabular, Mapping[str, Estimate]):

@@ -1,0 +1,184 @@
+"""Maximum likelihood estimates of a net's parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.names import ByName
+from petrigsmp.engine.options import check_params
+from petrigsmp.engine.tables import Sheet, Tabular
+from petrigsmp.estimate.goal import check_goal
+from petrigsmp.estimate.intervals import Estimate, no_estimate, student_estimate
+from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer
+from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
+from petrigsmp.estimate.likelihood.optimum import maximize
+from petrigsmp.estimate.likelihood.roles import Role, parameter_names, readings_of
+from petrigsmp.estimate.results import displayed, warn
+from petrigsmp.net.errors import AnalysisError, NetError, SimulationError
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Param
+
+_NO_PEAK = (
+    "the likelihood has no clear peak: a parameter may be at the end of its range, or the logs may not tell "
+    "it from the others"
+)
+
+
+class Fit(Tabular, Mapping[str, Estimate]):
+    """A mapping from each fitted parameter's name to its `Estimate`.
+
+    It prints as a table, and has `to_pandas`, `to_json` and `to_csv`.
+
+    Attributes
+    ----------
+    params
+        The fitted values by name, with any that were held fixed: what `params=` takes.
+    log_likelihood
+        Of all the logs, at those values.
+    covariance
+        The inverse of the observed information, in the order of the names.
+    converged
+        Whether a peak was found. If not, the standard errors are NaN.
+    """
+
+    def __init__(
+        self,
+        estimates: dict[str, Estimate],
+        params: dict[str, float],
+        log_likelihood: float,
+        covariance: np.ndarray,
+    ) -> None:
+        self._estimates, self.params = estimates, params
+        self.log_likelihood, self.covariance = log_likelihood, covariance
+        self.converged = bool(np.isfinite(covariance).all())
+
+    def __getitem__(self, name: Any) -> Estimate:
+        return ByName("parameter", dict.fromkeys(self._estimates, 0), lambda key, _: self._estimates[key])[
+            name
+        ]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
+
+    def _sheet(self) -> Sheet:
+        fields = ["value", "stderr", "low", "high", "n", "note"]
+        rows = [[name, *[getattr(each, field) for field in fields]] for name, each in self.items()]
+        facts = {name: getattr(self, name) for name in ("converged", "log_likelihood", "covariance")}
+        return Sheet("", ["parameter", *fields], rows, facts)
+
+    def _display(self) -> Sheet:
+        first = next(iter(self.values()))
+        columns, shown = displayed(list(self.values()), first.confidence)
+        rows = [[name, *row] for name, row in zip(self, shown, strict=True)]
+        heading = f"fitted to {first.n:,} firings, log likelihood {self.log_likelihood:.8g}"
+        return Sheet(heading, ["parameter", *columns], rows, {}, [first.note] if first.note else [])
+
+
+def fit(
+    net: Net,
+    traces: Any,
+    params: Any,
+    *,
+    until: Any = None,
+    fixed: Mapping[Any, float] | None = None,
+    confidence: float = 0.95,
+    tolerance: float = 0,
+    decimal: str | None = None,
+) -> Fit:
+    """Find the values of some parameters under which observed paths are most likely.
+
+    Parameters
+    ----------
+    traces
+        A path in any form that `log_likelihood` takes, or a list of independent ones.
+    params
+        The parameters to fit, starting from the net's values; or `{parameter: value to start from}`.
+    until
+        When the observation of a log ended: one time for all, or a list with one for each.
+    fixed
+        Values that override those of the net's other parameters.
+    tolerance, decimal
+        As for `log_likelihood`.
+
+    Returns
+    -------
+    Fit
+        `result[parameter]` is an `Estimate`, whose standard error comes from the observed information.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> call = net.event("call", pg.Exponential(rate=net.param("rate", 1)))
+    >>> result = pg.fit(net, ([1, 2, 4, 7], ["call"] * 4), "rate", until=8)
+    >>> round(result["rate"].value, 4), round(result["rate"].stderr, 4)
+    (0.5, 0.25)
+    """
+    replayer, confidence = Replayer(net, tolerance), check_goal(None, None, confidence).confidence
+    names, held = parameter_names(params, net, "params"), check_params(net, fixed)
+    given = check_params(net, params) if isinstance(params, Mapping) and not _are_own(params) else {}
+    for name in names:
+        _check_fits(net, name, held)
+    logs = [as_log(source, net, end, decimal) for source, end in _with_ends(traces, until)]
+
+    def at(values: np.ndarray) -> dict[str, float]:
+        return held | dict(zip(names, values.tolist(), strict=True))
+
+    def log_likelihood(values: np.ndarray) -> float:
+        try:
+            return math.fsum(replayer.score(log, at(values)) for log in logs)
+        except (AnalysisError, SimulationError):
+            return -math.inf
+
+    start = np.array([given.get(name, net.params[name].value) for name in names])
+    for i, log in enumerate(logs):
+        try:
+            replayer.score(log, at(start))
+        except ImpossiblePath as error:
+            error.add_note(f"in log {i}, under the values that the fit starts from")
+            raise
+    values, covariance = maximize(log_likelihood, start)
+    n = sum(len(log.rows) for log in logs)
+    estimates = {
+        name: student_estimate(value, math.sqrt(variance), n, math.inf, confidence)
+        if variance > 0
+        else no_estimate(n, confidence, _NO_PEAK, value)
+        for name, value, variance in zip(names, values.tolist(), covariance.diagonal().tolist(), strict=True)
+    }
+    result = Fit(estimates, at(values), log_likelihood(values), covariance)
+    if not result.converged:
+        warn(f"not converged: {_NO_PEAK}")
+    return result
+
+
+def _are_own(params: Mapping[Any, Any]) -> bool:
+    """Tell `net.params` from values to start from."""
+    return all(isinstance(value, Param) for value in params.values())
+
+
+def _check_fits(net: Net, name: str, held: dict[str, float]) -> None:
+    if name in held:
+        raise NetError(f"{name!r} cannot be both fitted and fixed")
+    readings = readings_of(net, name)
+    if not readings:
+        raise AnalysisError(f"{name!r} cannot be fitted: no delay, speed or weight reads it")
+    for reading in readings:
+        if reading.role not in (Role.LIKELY, Role.DENSITY):
+            raise AnalysisError(
+                f"{name!r} cannot be fitted: it is read by {reading.where}, so it decides which paths are "
+                "possible, and the likelihood has no smooth peak"
+            )
+
+
+def _with_ends(traces: Any, until: Any) -> list[tuple[Any, Any]]:
+    sources = [traces] if is_one_log(traces) else list(traces)
+    ends = list(until) if np.ndim(until) else [until] * len(sources)
+    if len(ends) != len(sources):
+        raise NetError(f"until has {len(ends)} times for {len(sources)} logs")
+    return list(zip(sources, ends, strict=True))

@@ -1,0 +1,236 @@
+"""Derivatives of measures with respect to parameters: by likelihood ratios, or else by finite differences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.options import Options, check_params
+from petrigsmp.estimate.goal import check_positive
+from petrigsmp.estimate.intervals import mean_estimate
+from petrigsmp.estimate.likelihood.calculus import NotSmooth, derivative
+from petrigsmp.estimate.likelihood.derivatives import FINITE_DIFFERENCE, Derivative, Gradient
+from petrigsmp.estimate.likelihood.kernel.state import SCORE
+from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer, make_runs
+from petrigsmp.estimate.likelihood.roles import (
+    Reading,
+    Role,
+    comparisons,
+    condition,
+    parameter_names,
+    readings_of,
+)
+from petrigsmp.estimate.likelihood.views import Views
+from petrigsmp.estimate.results import warn
+from petrigsmp.estimate.runs import RunsJob, check_run_options, with_common_numbers
+from petrigsmp.estimate.study import Effort, check_effort
+from petrigsmp.net.errors import NetError, SimulationError
+from petrigsmp.net.expr import ZERO
+from petrigsmp.net.measures import Final, Integral, Mean, Measure
+from petrigsmp.net.net import Net
+
+_USUAL_STEP = 0.01  # as a share of the value
+_AT_AN_EDGE = "its value is at an edge, such as a rate or weight of 0, where runs show too little"
+
+Pair = tuple[str, str]  # a measure and a parameter
+
+
+def gradient(
+    net: Net,
+    measures: Any = None,
+    *,
+    wrt: Any,
+    until: float | None,
+    n: int,
+    step: float | Mapping[Any, float] | None = None,
+    confidence: float = 0.95,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Gradient:
+    """Estimate the derivative of each measure's mean with respect to some parameters.
+
+    One set of runs serves all parameters that are read only, and smoothly, by positive weights or by the
+    delay or speed of a clock with a density on all of (0, inf): the likelihood-ratio method. Any other
+    parameter takes two more sets, whose paired difference depends on a step. A warning says so.
+
+    Parameters
+    ----------
+    wrt
+        A parameter, or a list of them.
+    n
+        How many runs a set has.
+    step
+        How far a finite difference goes to each side, for all or by parameter. The default is 1 for a
+        count, and otherwise 1% of the value. A step that is given brings no warning.
+    measures, until, confidence, workers, executor, progress, **options
+        As for `replicate`: also `seed`, `params`, `stop`, `warmup`, `max_firings` and `stall_limit`.
+
+    Returns
+    -------
+    Gradient
+        `result[measure][parameter]` is an `Estimate`, with its `method` and `step`.
+
+    Examples
+    --------
+    >>> net = pg.Net()
+    >>> call = net.event("call", pg.Exponential(rate=net.param("rate", 3)))
+    >>> result = pg.gradient(net, {"calls": pg.Count(call)}, wrt="rate", until=10, n=50_000, seed=1)
+    >>> round(result["calls"]["rate"].value)
+    10
+    """
+    effort = check_effort(n, None, None, confidence, None, workers, executor, progress)
+    checked = check_run_options(net, measures, with_common_numbers({"until": until, **options}))
+    if checked.times is not None or (effort.n or 0) < 2:
+        raise NetError("gradient takes no times=, and needs n to be 2 or more")
+    names, asked = parameter_names(wrt, net, "wrt"), RunsJob(net, checked).check().measures
+    steps = _check_steps(step, names, net)
+    obstacles = {(m, name): why for name in names for m, why in _obstacles(net, checked, asked, name).items()}
+    smooth = [(m, name) for m in asked for name in names if (m, name) not in obstacles]
+    found = _by_likelihood_ratio(net, checked, asked, smooth, effort) if smooth else {}
+    for name in names:
+        if left := {m: obstacles.get((m, name), _AT_AN_EDGE) for m in asked if (m, name) not in found}:
+            job = RunsJob(net, _asking(checked, {m: asked[m] for m in left}))
+            found |= _by_differences(job, name, steps.get(name), left, effort)
+    table = {m: {name: found[m, name] for name in names} for m in asked}
+    for (m, name), each in found.items():
+        if not math.isfinite(each.value):
+            warn(f"the derivative of {m!r} by {name!r} {each.note}")
+    return Gradient(table, effort.n or 0, checked.seed, checked.params, effort.goal.confidence)
+
+
+def _check_steps(step: Any, names: list[str], net: Net) -> dict[str, float]:
+    given = check_params(net, step) if isinstance(step, Mapping) else dict.fromkeys(names, step)
+    return {name: check_positive(size, "step") for name, size in given.items() if size is not None}
+
+
+def _asking(options: Options, measures: dict[str, Measure]) -> Options:
+    return replace(options, questions=options.questions._replace(measures=measures))
+
+
+def _readings(net: Net, options: Options, name: str) -> list[Reading]:
+    stop = options.questions.stop
+    ending = [] if stop is None else condition(stop, net, "the stop condition")
+    return readings_of(net, name) + [reading for reading in ending if name in reading.expr.names]
+
+
+def _obstacles(net: Net, options: Options, measures: dict[str, Measure], name: str) -> dict[str, str]:
+    """Say for each measure what keeps the likelihood-ratio method from a parameter, if anything does."""
+    for reading in _readings(net, options, name):
+        if reading.role is not Role.LIKELY:
+            return dict.fromkeys(measures, f"it is read by {reading.where}")
+        try:
+            derivative(reading.expr, name)
+        except NotSmooth as operation:
+            return dict.fromkeys(measures, f"it is read through {operation} by {reading.where}")
+    obstacles = {}
+    for m, measure in measures.items():
+        try:
+            _own_derivative(measure, name)
+        except NotSmooth as operation:
+            obstacles[m] = f"the measure reads it through {operation}"
+    if obstacles and options.until == math.inf:
+        # A run may end once its measures are decided, so the parameter moves the end for all of them.
+        return dict.fromkeys(measures, "a measure reads it, and may decide when a run ends") | obstacles
+    return obstacles
+
+
+def _own_derivative(measure: Measure, name: str) -> Measure | None:
+    """Return the derivative of a measure along a fixed path, or None if that is 0."""
+    if not any(name in arg.names for arg in measure.args):
+        return None
+    if not isinstance(measure, Mean | Integral | Final):
+        raise NotSmooth(type(measure).__name__)
+    slope = derivative(measure.expr, name)
+    return None if slope is ZERO else type(measure)(slope)
+
+
+@dataclass(frozen=True)
+class ScoreJob(ScoredJob):
+    """Runs with the derivative of their log likelihood with respect to each of `wrt`."""
+
+    wrt: list[str]
+
+    def machine(self) -> Scorer:
+        return Scorer(self.net, self.options, Views(self.net, SCORE, wrt=self.wrt))
+
+
+def _by_likelihood_ratio(
+    net: Net, options: Options, measures: dict[str, Measure], pairs: list[Pair], effort: Effort
+) -> dict[Pair, Derivative]:
+    """Estimate d E[Y] = E[(Y - baseline) * score + dY], for those pairs whose runs all have a score."""
+    wrt = list(dict.fromkeys(name for _, name in pairs))
+    own = {
+        pair: slope for pair in pairs if (slope := _own_derivative(measures[pair[0]], pair[1])) is not None
+    }
+    keys: list[Any] = [*measures, *own]
+    asked = {
+        repr(key): measure for key, measure in zip(keys, [*measures.values(), *own.values()], strict=True)
+    }
+    arrays = make_runs(ScoreJob(net, _asking(options, asked), wrt), effort)
+    columns = dict(zip(keys, arrays["values"].T, strict=True))
+    found = {}
+    for m, name in pairs:
+        values, scores = columns[m], arrays["scores"][:, wrt.index(name)]
+        slopes, n = columns.get((m, name), 0.0), len(values)
+        if not np.isfinite(values).all():
+            found[m, name] = _derivative(values, effort)
+        elif np.isfinite(scores).all() and np.isfinite(slopes).all():
+            # The baseline of each run is the mean of the others, which adds no bias.
+            found[m, name] = _derivative((values - values.mean()) * n / (n - 1) * scores + slopes, effort)
+    return found
+
+
+def _derivative(values: np.ndarray, effort: Effort, note: str = "", **more: Any) -> Derivative:
+    return Derivative(**vars(mean_estimate(values, effort.goal.confidence)._with(note)), **more)
+
+
+def _by_differences(
+    job: RunsJob, name: str, step: float | None, reasons: dict[str, str], effort: Effort
+) -> dict[Pair, Derivative]:
+    """Estimate central differences with common random numbers, or one-sided ones at the end of a range."""
+    value = job.options.params.get(name, job.net.params[name].value)
+    size = step or _usual_step(job, name, value)
+
+    def values_at(point: float) -> np.ndarray:
+        options = replace(job.options, params=job.options.params | {name: point})
+        return make_runs(RunsJob(job.net, options), effort)["values"]
+
+    found: dict[float, np.ndarray] = {}
+    for point in (value - size, value + size):
+        try:
+            found[point] = values_at(point)
+        except SimulationError as error:
+            fault = error
+    if not found:
+        fault.add_note(f"in a finite difference by {name!r}, with a step of {size:g}: give another step=")
+        raise fault
+    if len(found) == 1:
+        found[value] = values_at(value)
+    low, high = sorted(found)
+    note = f"a finite difference from {low:.6g} to {high:.6g} (step {size:g}), since "
+    if step is None:
+        warn(f"the derivative by {name!r} is {note}{next(iter(reasons.values()))}; step= sets the step")
+    slopes = (found[high] - found[low]).T / (high - low)
+    return {
+        (m, name): _derivative(column, effort, note + why, method=FINITE_DIFFERENCE, step=size)
+        for (m, why), column in zip(reasons.items(), slopes, strict=True)
+    }
+
+
+def _usual_step(job: RunsJob, name: str, value: float) -> float:
+    if not math.isfinite(value):
+        raise NetError(f"there is no derivative at {name}={value}")
+    readings = _readings(job.net, job.options, name)
+    for measure in (job.options.questions.measures or {}).values():
+        readings += [each for arg in measure.args for each in comparisons(arg, job.net, "a measure")]
+    readings = [reading for reading in readings if name in reading.expr.names]
+    if value.is_integer() and any(reading.role is Role.COUNT for reading in readings):
+        return 1.0
+    return _USUAL_STEP * (abs(value) or 1.0)

@@ -1,0 +1,105 @@
+"""Importance sampling: runs of a proposal, each weighted by its likelihood ratio (Glynn, theorem 6)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.engine.options import Options
+from petrigsmp.estimate.intervals import Estimate, mean_estimate
+from petrigsmp.estimate.likelihood.kernel import state
+from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, Ledger
+from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
+from petrigsmp.estimate.likelihood.proposals import CANNOT, proposed_net
+from petrigsmp.estimate.likelihood.views import Views
+from petrigsmp.estimate.results import Results, listing, warn
+from petrigsmp.estimate.runner import Arrays
+from petrigsmp.estimate.runs import are_unnamed, is_signed, results_of_runs
+from petrigsmp.estimate.study import Effort, study
+from petrigsmp.net.errors import AnalysisError, NetError
+from petrigsmp.net.net import Net
+
+DOMINATED = "a few weights dominate, so the estimate and its interval may be far off"
+# They do if the effective sample size is under this share of the runs that count, or is few at all.
+_SHARE, _FEW = 0.01, 30
+_REFUSALS = {
+    state.NOT_COVERED: "its delay for {name!r} cannot take every value that the net's can",
+    state.NOT_COMPARABLE: "the delay of {name!r} can change, or its speed differs, which needs a proposal "
+    "with a density on all of (0, inf) and a delay without atoms or an end",
+    state.NEVER_PICKED: "it gives weight 0 to {name!r}, or to one of its cases",
+    state.NEVER_RUNS: "it gives speed 0 to {name!r}",
+}
+
+
+def replicate_under(proposal: Any, net: Net, options: Options, effort: Effort) -> Results:
+    """Do the work of `replicate` for a call with a proposal."""
+    if options.times is not None:
+        raise NetError(
+            "samples of a proposal's runs are not the net's: ask for Final(...) in place of times="
+        )
+    job = WeightedJob(proposed_net(proposal, net, options.params), options, net)
+    summarize = partial(job.summarize, job.check(), effort.goal.confidence)
+    results = study(job, effort, summarize, are_unnamed(net, options))
+    if dominated := [name for name, estimate in results.items() if DOMINATED in estimate.note]:
+        size = results[dominated[0]].effective_n
+        warn(f"{listing(dominated)}: {DOMINATED} (effective sample size {size:.3g} of {results.n:,} runs)")
+    return results
+
+
+@dataclass(frozen=True)
+class WeightedJob(ScoredJob):
+    """Runs of `net`, which is the proposal, for estimates about `wanted`."""
+
+    wanted: Net
+
+    def machine(self) -> Scorer:
+        machine = Scorer(self.net, self.options, Views(self.net, state.RATIO, self.wanted))
+        machine.host.refusal = self._refusal
+        return machine
+
+    def _refusal(self, s: Ledger) -> AnalysisError:
+        return AnalysisError(
+            f"{CANNOT}: {_REFUSALS[s.request].format(name=list(self.net.events)[s.request_index])}"
+        )
+
+    def summarize(self, plan: Plan, confidence: float, arrays: Arrays) -> Results:
+        log_weights = arrays["scores"][:, NET] - arrays["scores"][:, PROPOSAL]
+        if not (log_weights < np.inf).all():
+            run = np.flatnonzero(~(log_weights < np.inf))[0]
+            raise AnalysisError(
+                f"run {run} has no likelihood ratio: a delay drew 0, where its density is infinite"
+            )
+        estimates = {
+            name: weighted_estimate(column, log_weights, confidence, is_signed(measure, self.net))
+            for (name, measure), column in zip(plan.measures.items(), arrays["values"].T, strict=True)
+        }
+        results = results_of_runs(estimates, plan, self.options, confidence, arrays)
+        results.details["effective_sample_size"] = effective_size(log_weights)
+        return results
+
+
+def effective_size(log_terms: np.ndarray) -> float:
+    """Return how many equal terms would be as even as these: Kish's (sum w)**2 / sum w**2."""
+    most = log_terms.max(initial=-np.inf)
+    if not np.isfinite(most):
+        return 0.0
+    terms = np.exp(log_terms - most)
+    return float(terms.sum() ** 2 / (terms * terms).sum())
+
+
+def weighted_estimate(
+    values: np.ndarray, log_weights: np.ndarray, confidence: float, signed: bool
+) -> Estimate:
+    """Return the mean of values times their weights, with the effective sample size of those products."""
+    values = np.where(log_weights == -np.inf, 0.0, values)  # a path that the net cannot take needs no value
+    with np.errstate(divide="ignore", over="ignore"):
+        log_terms = np.log(np.abs(values)) + log_weights
+        estimate = mean_estimate(np.sign(values) * np.exp(log_terms), confidence, signed=signed)
+        size, unweighted = effective_size(log_terms), effective_size(np.log(np.abs(values)))
+    if size < max(_SHARE * unweighted, min(_FEW, unweighted / 2)) or (unweighted and estimate.value == 0):
+        return estimate._with(DOMINATED, reliable=False, effective_n=size)
+    return estimate._with(effective_n=size)

@@ -1,0 +1,46 @@
+"""The one entry for a Ledger."""
+
+from petrigsmp.engine.jit import entry, kernel
+from petrigsmp.engine.kernel.loop import advance
+from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE
+from petrigsmp.engine.kernel.measures import read_measures
+from petrigsmp.engine.kernel.start import begin
+from petrigsmp.engine.kernel.state import GOING, STALLED
+from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
+from petrigsmp.estimate.likelihood.kernel.ratios import check_fixed_laws
+from petrigsmp.estimate.likelihood.kernel.replay import replay
+from petrigsmp.estimate.likelihood.kernel.stages import run_stage
+from petrigsmp.estimate.likelihood.kernel.state import RATIO, Ledger
+
+REPLAY_LOG, RUN_STAGE = range(100, 102)
+
+
+@kernel
+def _replicate(s: Ledger, runs: int) -> int:
+    """Like the engine's, and each run leaves its scores."""
+    while s.row < runs:
+        begin(s)
+        if s.mode == RATIO and s.run == 0:
+            check_fixed_laws(s)
+        reason = advance(s)
+        if reason == STALLED:
+            return reason
+        s.reasons[s.row] = reason
+        read_measures(s)
+        close_accounts(s)
+        s.row += 1
+        s.run += 1
+    return GOING
+
+
+@entry
+def score(s: Ledger, action: int, index: int, value: float) -> int:
+    """Score and split runs."""
+    if action == ADVANCE:
+        return advance(s)
+    if action == REPLICATE:
+        return _replicate(s, index)
+    if action == RUN_STAGE:
+        return run_stage(s, index)
+    replay(s)
+    return GOING

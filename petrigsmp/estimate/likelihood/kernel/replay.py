@@ -1,0 +1,146 @@
+"""Making the firings of a log, one by one, so that the accounts give its likelihood."""
+
+import math
+
+from petrigsmp.engine.jit import cold, kernel
+from petrigsmp.engine.kernel.crews import age_of, crew_of
+from petrigsmp.engine.kernel.loop import advance
+from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, NONE
+from petrigsmp.engine.kernel.requests import ask
+from petrigsmp.engine.kernel.rules import detail_of, is_enabled
+from petrigsmp.engine.kernel.start import begin, set_place
+from petrigsmp.estimate.likelihood.kernel.accounts import ROUNDING, account_of, book, catch_up
+from petrigsmp.estimate.likelihood.kernel.choices import score_tie
+from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
+from petrigsmp.estimate.likelihood.kernel.instants import are_alike, contest, find_due_clocks, make_due
+from petrigsmp.estimate.likelihood.kernel.quadrature import integrate_hazard
+from petrigsmp.estimate.likelihood.kernel.state import (
+    NO_CHANCE,
+    NOT_DUE,
+    NOT_ENABLED,
+    OTHER_MARKING,
+    OUTRANKED,
+    OVERDUE,
+    UNBOUNDED,
+    WHICH_SERVER,
+    Ledger,
+)
+
+_LAST_RANK = -1
+
+
+@cold
+def replay(s: Ledger) -> None:
+    """Leave the log density of the log in `s.scores[0]`, or have the host refuse it."""
+    s.position, s.row, s.scores[0], s.slack, s.hidden = NONE, 0, 0.0, 0.0, 0
+    begin(s)
+    for place in range(s.n_places if s.has_marking else 0):
+        _compare(s, place, s.logged_start[place])
+    _check_score(s)
+    for position in range(s.n_logged):
+        s.position = position
+        _replay_row(s)
+        _check_score(s)
+    s.position = s.n_logged
+    _move_to(s, s.end)
+    if s.complete:
+        if s.n_due:
+            ask(s, OVERDUE, s.due[1], math.nan)
+        contest(s, _LAST_RANK, 0.0)
+    close_accounts(s)
+    _check_score(s)
+
+
+@kernel
+def _check_score(s: Ledger) -> None:
+    if not abs(s.scores[0]) < math.inf:
+        ask(s, UNBOUNDED if s.scores[0] > 0 else NO_CHANCE, NONE, 0.0)
+
+
+@kernel
+def _replay_row(s: Ledger) -> None:
+    row = s.log[s.position]
+    writes = s.log[s.position - 1].writes_end if s.position else 0
+    new_instant = _move_to(s, row.time)
+    if row.event == NONE:
+        if new_instant:
+            contest(s, _LAST_RANK, 0.0)
+        set_place(s, s.logged_places[writes], s.logged_values[writes])
+        return
+    _prepare(s, row.event, row.clock)
+    s.max_firings = s.firings + 1
+    advance(s)
+    if s.has_marking:
+        for i in range(writes, row.writes_end):
+            _compare(s, s.logged_places[i], s.logged_values[i])
+        if s.n_changes > row.writes_end - writes or s.n_draws != row.draws_end:
+            ask(s, OTHER_MARKING, NONE, 0.0)
+
+
+@kernel
+def _compare(s: Ledger, place: int, value: float) -> None:
+    if abs(s.cells[place].value - value) > ROUNDING * abs(value):
+        ask(s, OTHER_MARKING, place, value)
+
+
+@cold
+def _move_to(s: Ledger, time: float) -> bool:
+    """Let time pass without a firing, find the clocks that are then due, and tell whether any did pass."""
+    s.slack = max(s.tolerance, s.rounding * time)
+    new_instant = time - s.now > s.slack
+    if new_instant:
+        s.hidden = 0
+        _refuse_immediates(s, OVERDUE)
+    for i in range(s.n_watched):
+        if detail_of(s, s.watched[i]).thinned:
+            integrate_hazard(s, s.watched[i], time)
+    s.now = s.time = time
+    for i in range(s.n_watched):
+        if not detail_of(s, s.watched[i]).thinned:
+            find_due_clocks(s, s.watched[i], new_instant)
+    return new_instant
+
+
+@kernel
+def _refuse_immediates(s: Ledger, refusal: int) -> None:
+    for position in range(1, s.n_due + 1):
+        if s.events[s.due[position]].kind == IMMEDIATE:
+            ask(s, refusal, s.due[position], math.nan)
+
+
+@kernel
+def _prepare(s: Ledger, e: int, serial: int) -> None:
+    """Score the choice of an event as the next to fire, and see to it that it is due."""
+    if not is_enabled(s, e):
+        ask(s, NOT_ENABLED, e, 0.0)
+    if s.rivals[e].position:
+        if s.rivals[e].rank < s.rivals[s.due[1]].rank:
+            ask(s, OUTRANKED, s.due[1], 0.0)
+        contest(s, s.rivals[e].rank, score_tie(s, e))
+    elif s.events[e].kind == GENERAL and crew_of(s, e).speed > 0:
+        _refuse_immediates(s, OUTRANKED)
+        make_due(s, e, _which_clock(s, e, serial))
+    else:
+        ask(s, NOT_DUE, e, 0.0)
+
+
+@kernel
+def _which_clock(s: Ledger, e: int, serial: int) -> int:
+    """Return the clock that fires. The density counts each that cannot be told from it."""
+    crew = crew_of(s, e)
+    c, chosen, known = crew.youngest, crew.youngest, False
+    while c:
+        catch_up(account_of(s, c, 0), age_of(s, crew, c))
+        if s.clocks[c].serial == serial:
+            chosen, known = c, True
+        c = s.clocks[c].older
+    c, alike = crew.youngest, 0
+    while c and crew.running > 1:
+        alike += are_alike(s, e, c, chosen)
+        c = s.clocks[c].older
+        s.fuel -= 2
+    if alike:
+        if not known and alike < crew.running:
+            ask(s, WHICH_SERVER, e, 0.0)
+        book(s, 0, math.log(alike))
+    return chosen

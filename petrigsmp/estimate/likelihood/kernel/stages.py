@@ -1,0 +1,98 @@
+"""One stage of splitting with a fixed effort: trials that start from saved runs and try to pass a threshold.
+
+The stop condition reads the threshold's cell. Measure `PASSED` tells whether a stopped run got through, and
+`PEAK`, if there is one, how high it got.
+"""
+
+from petrigsmp.engine.jit import Table, cold, inherited, kernel, overrides
+from petrigsmp.engine.jit.intrinsics import truncated
+from petrigsmp.engine.kernel.loop import advance
+from petrigsmp.engine.kernel.measures import value_of
+from petrigsmp.engine.kernel.model import STOP
+from petrigsmp.engine.kernel.probes import start_probes, unsettle
+from petrigsmp.engine.kernel.start import begin, branch
+from petrigsmp.engine.kernel.state import GOING, STALLED, STOPPED
+from petrigsmp.engine.kernel.streams import CLOCKS, key_run, seed_stream, uniform
+from petrigsmp.estimate.likelihood.kernel.state import Ledger
+
+PASSED, PEAK = range(2)
+OUTGROWN = -1  # the clocks moved to a longer table, which the saved runs know nothing of
+
+_unsettle = inherited(unsettle)
+
+
+@overrides(unsettle)
+def unsettle_if_it_matters(s: Ledger, m: int) -> None:
+    """Spare the loop a pause at each change of the level, for as long as the stop condition is false."""
+    if s.measures[m].kind != STOP or s.cells[s.measures[m].subject].value != 0:
+        _unsettle(s, m)
+
+
+@cold
+def run_stage(s: Ledger, trials: int) -> int:
+    """Count in `s.n_passed` the trials that pass, and save a random sample of them as `s.children`.
+
+    The parents take turns from a random one on, so each has the same number of trials on average. That and
+    the uniform sample (Vitter's algorithm R) keep the product of the stages' fractions unbiased.
+    """
+    _take_next_run(s)
+    key_run(s)
+    seed_stream(s, s.lottery, 0, CLOCKS)
+    first, clock_room, s.n_passed = truncated(uniform(s.lottery) * s.n_parents), s.clock_room, 0
+    for trial in range(trials):
+        _start_trial(s, first + trial)
+        reason = advance(s)
+        if reason == STALLED:
+            return reason
+        if s.clock_room != clock_room:
+            return OUTGROWN
+        if s.n_values > PEAK:
+            s.peaks[trial] = value_of(s, PEAK)
+        if reason == STOPPED and value_of(s, PASSED) != 0:
+            s.n_passed += 1
+            slot = s.n_passed - 1 if s.n_passed <= s.room else truncated(uniform(s.lottery) * s.n_passed)
+            if slot < s.room:
+                _save(s, s.children + slot * (s.n_own_words + s.n_table_words))
+    return GOING
+
+
+@kernel
+def _take_next_run(s: Ledger) -> None:
+    s.run = s.next_run
+    s.next_run += 1
+
+
+@kernel
+def _start_trial(s: Ledger, turn: int) -> None:
+    if s.n_parents:
+        fuel, size = s.fuel, s.n_own_words + s.n_table_words
+        _restore(s, s.parents + (turn % s.n_parents) * size)
+        s.fuel = fuel - size // 8 - 4 * s.n_events
+        _take_next_run(s)
+        branch(s)
+    else:
+        _take_next_run(s)
+        begin(s)
+    s.cells[s.threshold_cell].value, s.stopped = s.threshold, False
+    start_probes(s, 0)
+
+
+@kernel
+def _copy(source: Table[int], target: Table[int], count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+# These two stay out of line: they reach the fields as plain words, which the compiler takes to be apart.
+
+
+@cold
+def _save(s: Ledger, saved: Table[int]) -> None:
+    _copy(s.own_words, saved, s.n_own_words)
+    _copy(s.table_words, saved + s.n_own_words, s.n_table_words)
+
+
+@cold
+def _restore(s: Ledger, saved: Table[int]) -> None:
+    _copy(saved, s.own_words, s.n_own_words)
+    _copy(saved + s.n_own_words, s.table_words, s.n_table_words)

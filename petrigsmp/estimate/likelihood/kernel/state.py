@@ -1,0 +1,150 @@
+"""What scoring and splitting add to the state of a run.
+
+A *view* is one way to look at the path that a run takes: its log density under some net, or the derivative
+of that with respect to a parameter.
+"""
+
+from petrigsmp.engine.jit import Struct, Table, i1, i4
+from petrigsmp.engine.kernel.state import State, Stream
+
+# REPLAY and TUNING have the net as their one view, RATIO has two, and SCORE one for each parameter.
+PLAIN, REPLAY, RATIO, SCORE, TUNING = range(5)
+PROPOSAL, NET = range(2)
+
+# Requests to the host, beyond the engine's. All but the first are refusals.
+(
+    SCIPY_DENSITY, NOT_COVERED, NOT_COMPARABLE, NEVER_PICKED, NEVER_RUNS,
+    NOT_ENABLED, NOT_DUE, OVERDUE, OUTRANKED, NO_CHANCE, OTHER_MARKING,
+    WHICH_CASE, WHICH_VALUE, WHICH_SERVER, WHETHER_DUE, UNBOUNDED,
+) = range(100, 116)  # fmt: skip
+
+
+class Scored(Struct):
+    """What is scored of an event, in any view."""
+
+    clocks: bool
+    steady: bool  # whether a clock keeps its delay and its speed for as long as it runs
+    speeds_differ: bool
+    cases: bool
+
+
+class View(Struct):
+    """An event as one view sees it. Under SCORE the operands give derivatives."""
+
+    clocks: bool
+    on_change: i1
+    law: i4
+    first: i4  # law, or NONE
+    slopes: i4  # where those of the law's arguments start
+    first_slopes: i4
+    speed: i4  # operand
+    weight: i4  # operand
+    cases: i4  # where the operands of their weights start
+
+
+class Slope(Struct):
+    """The derivative of one argument of a law."""
+
+    value: i4  # operand
+    unit: i4  # the argument that sets its scale: itself, or the spread if it is a location
+
+
+class Support(Struct):
+    """Of a SciPy distribution."""
+
+    low: float
+    high: float
+    discrete: bool
+
+
+class Account(Struct):
+    """A clock as one view sees it. Under SCORE, `base`, `used` and `survived` are derivatives."""
+
+    law: i4
+    slopes: i4
+    adapts: bool
+    closed: bool  # whether its whole draw was scored when it was set
+    read_at: float  # the age of the running clock at which `age` was last brought up to date
+    age: float
+    pace: float  # this view's speed, over that at which the clock runs
+    age_slope: float
+    pace_slope: float
+    since: float  # the age from which its arguments have been the same
+    base: float  # their cumulative hazard at the age up to which `used` is counted
+    used: float
+    survived: float  # what the furthest of its earlier attempts used
+    furthest: float  # how far that got: its age under SCORE, else its hazard
+
+    # In a replay: the probability that it is due at this instant, whether that had a bearing on the
+    # instant's firings so far, and by what factor being due would have changed their probability.
+    chance: float
+    contested: bool
+    odds: float
+
+
+class Logged(Struct):
+    """A firing to replay. The event is NONE where a place was set from outside."""
+
+    time: float
+    event: i4
+    case: i4  # NONE if it is not known
+    clock: int  # a serial number, or NONE
+    writes_end: int
+    draws_end: int
+    policy: float  # the probability with which a policy picked the case, or NaN
+
+
+class Ledger(State):
+    """A run, with an account of each clock in each view."""
+
+    mode: int
+    n_views: int
+    width: int  # room for arguments that each account has, and again for their slopes
+    scores_ties: bool
+    scored: Table[Scored]
+    views: Table[View]  # a row for each event
+    slopes: Table[Slope]
+    case_weights: Table[i4]
+    supports: Table[Support]
+    accounts: Table[Account]  # a row for each clock
+    held: Table[float]
+    offered: Table[float]  # the weights of a choice as it is made
+    weighed: Table[float]  # and as a view has them
+    scores: Table[float]  # a row for each run
+    tilts: Table[float]  # by which TUNING multiplies each event's hazard; 0 if it does not
+    exposures: Table[float]  # a row for each run: the hazard that each event's clocks used
+
+    # A replay.
+    n_logged: int
+    position: int
+    log: Table[Logged]
+    has_marking: bool  # whether the log has the three tables that follow
+    logged_start: Table[float]
+    logged_places: Table[i4]
+    logged_values: Table[float]
+    n_logged_draws: int
+    logged_draws: Table[float]
+    end: float
+    complete: bool  # whether the log holds every firing of its last instant
+    tolerance: float
+    rounding: float  # relative to the time
+    slack: float
+    hidden: int  # how many clocks were cancelled in this instant that may or may not have been due
+    n_watched: int
+    watched: Table[i4]  # the events whose delay has an atom or an end, or is a Hazard
+
+    # Splitting. A saved run is the words of the state itself and then those of its tables.
+    threshold: float
+    threshold_cell: int
+    next_run: int
+    lottery: Stream
+    n_own_words: int
+    n_table_words: int
+    own_words: Table[int]
+    table_words: Table[int]
+    n_parents: int
+    parents: Table[int]
+    n_passed: int
+    room: int
+    children: Table[int]
+    peaks: Table[float]

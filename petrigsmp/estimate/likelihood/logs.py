@@ -1,0 +1,191 @@
+"""A path to be scored, from a Trace or from a user's own log of times and event names."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.state import SAME_INSTANT
+from petrigsmp.engine.options import check_time
+from petrigsmp.engine.run import Run
+from petrigsmp.engine.trace import Trace
+from petrigsmp.estimate.likelihood.kernel.state import Logged
+from petrigsmp.estimate.likelihood.spreadsheet import Columns, find_columns, read_columns
+from petrigsmp.estimate.results import warn
+from petrigsmp.net.errors import AnalysisError, FormatError, NetError, brief, suggestion
+from petrigsmp.net.memoryless import is_memoryless
+from petrigsmp.net.net import Net
+
+_TYPED = 1e-9  # how far, relative to its size, a time that went through a spreadsheet may be off
+_FORMS = "a Trace, a pair (times, events), a table with the columns time and event, or the path of a CSV file"
+
+
+@dataclass
+class Log:
+    """Rows of the kernel's `Logged`, by the indices of the net that is to score them.
+
+    `marking` holds the kernel's tables of the start, the writes and the draws, if the log knows them.
+    """
+
+    rows: np.ndarray
+    end: float
+    complete: bool
+    rounding: float
+    where: Callable[[int], str]  # names a row
+    marking: dict[str, np.ndarray] | None = None
+
+
+def is_one_log(source: Any) -> bool:
+    """Tell one log from a list of them."""
+    if not isinstance(source, list | tuple):
+        return True
+    return _is_columns(source) or _is_rows(source)
+
+
+def _is_list(thing: Any) -> bool:
+    return not isinstance(thing, str) and (isinstance(thing, Sequence) or np.ndim(thing) == 1)
+
+
+def _is_columns(source: Sequence[Any]) -> bool:
+    times = source[0] if len(source) in (2, 3) else None
+    return _is_list(times) and all(isinstance(time, Real) for time in times) and _is_list(source[1])  # type: ignore[union-attr]
+
+
+def _is_rows(source: Sequence[Any]) -> bool:
+    return all(
+        isinstance(row, list | tuple) and len(row) in (2, 3) and isinstance(row[0], Real) for row in source
+    )
+
+
+def as_log(source: Any, net: Net, until: Any, decimal: str | None) -> Log:
+    """Return any of the forms that `log_likelihood` takes as a log of this net."""
+    if isinstance(source, Run):
+        if source.trace is None:
+            raise NetError("the run has no trace: simulate with trace=True")
+        source = source.trace
+    if isinstance(source, Trace):
+        if until is not None:
+            raise NetError("a Trace knows when it ends: until= is for a log of your own")
+        return _of_trace(source, net)
+    if isinstance(source, str | os.PathLike):
+        return _of_columns(read_columns(source, decimal), net, until, FormatError)
+    return _of_columns(_columns(source), net, until, NetError)
+
+
+def _columns(source: Any) -> Columns:
+    given: list[Any]
+    if isinstance(source, Mapping) or hasattr(source, "columns"):
+        titles = list(source)
+        found = find_columns([str(title) for title in titles])
+        if found is None:
+            raise NetError(f"a log needs the columns time and event, but has {brief(titles)}")
+        given = [source[titles[i]] for i in found]
+    elif isinstance(source, list | tuple) and _is_columns(source):
+        given = list(source)
+    elif isinstance(source, list | tuple) and _is_rows(source):
+        given = [[row[i] if i < len(row) else None for row in source] for i in range(3)]
+    else:
+        raise NetError(f"expected {_FORMS}, not {brief(repr(source))}")
+    times, events, *rest = map(list, given)
+    cases = rest[0] if rest else [None] * len(times)
+    if not len(times) == len(events) == len(cases):
+        raise NetError(f"the columns of the log differ in length: {', '.join(str(len(c)) for c in given)}")
+    return Columns(times, events, cases, lambda row: f"firing {row}")
+
+
+def _of_columns(columns: Columns, net: Net, until: Any, error: type[Exception]) -> Log:
+    rows, index, last = [], {name: e for e, name in enumerate(net.events)}, 0.0
+    for row, (time, event, case) in enumerate(zip(columns.times, columns.events, columns.cases, strict=True)):
+        try:
+            name = _event_name(event, net)
+            last = _next_time(time, last)
+            rows.append((last, index[name], _case(case, name, net), NONE, 0, 0, math.nan))
+        except ValueError as problem:
+            raise error(f"{columns.where(row)}: {problem}") from None
+    if until is None:
+        warn(
+            f"the log is taken to end with its last firing, at {last:g}; if it was observed for longer, that "
+            "makes events look more frequent than they are: give until="
+        )
+    end = last if until is None else check_time(until, "until")
+    if not last * (1 - _TYPED) <= end < math.inf:
+        raise NetError(f"until={end:g} must be finite, and no earlier than the log's last firing at {last:g}")
+    return Log(np.array(rows, Logged.dtype), max(end, last), until is not None, _TYPED, columns.where)
+
+
+def _next_time(time: Any, last: float) -> float:
+    if not isinstance(time, Real) or not 0 <= float(time) < math.inf:
+        raise ValueError(f"a time must be a finite number, 0 or more, not {brief(repr(time))}")
+    if time < last:
+        raise ValueError(f"the time {float(time):g} comes after {last:g}: sort the log by time")
+    return float(time)
+
+
+def _event_name(event: Any, net: Net) -> str:
+    from unicodedata import normalize
+
+    name = str(getattr(event, "name", event))
+    if name in net.events:
+        return name
+    # A spreadsheet shows neither padding nor the apostrophe that keeps a cell from being a formula.
+    for cleaned in (name.strip(), name.strip().removeprefix("'")):
+        for form in (cleaned, normalize("NFC", cleaned), normalize("NFD", cleaned)):
+            if form in net.events:
+                return form
+    raise ValueError(f"there is no event named {brief(repr(name))}{suggestion(name, net.events)}")
+
+
+def _case(case: Any, name: str, net: Net) -> int:
+    count = len(net.events[name].cases)
+    if str(case) in ("None", "nan", "<NA>") or case == NONE:
+        return NONE
+    if not isinstance(case, Real) or case not in range(count):
+        known = f"cases 0 to {count - 1}" if count else "no cases"
+        raise ValueError(f"{name!r} has {known}, so its case cannot be {brief(repr(case))}")
+    return int(float(case))
+
+
+def _of_trace(trace: Trace, net: Net) -> Log:
+    source, recorded = trace.net, trace._rows
+    if set(source.places) != set(net.places):
+        odd = sorted(set(source.places) ^ set(net.places))
+        raise AnalysisError(f"the trace is of a net with other places: only one of the two has {odd[0]!r}")
+    rows = np.zeros(len(recorded), Logged.dtype)
+    for field in ("time", "case", "clock", "writes_end", "draws_end"):
+        rows[field] = recorded[field]
+    rows["event"], rows["policy"] = _translated(recorded, source, net), math.nan
+    # All the servers of a memoryless event share one clock, so its trace cannot say which fired.
+    pooled = np.array([is_memoryless(event, source.places) for event in source.events.values()] + [True])
+    rows["clock"][pooled[recorded["event"]]] = NONE
+    for firing, chance in (trace.policy or {}).items():
+        rows["policy"][trace._fired[firing]] = chance
+    place_index = {name: p for p, name in enumerate(net.places)}
+    marking = {
+        "logged_start": np.array([trace.initial[name] for name in net.places]),
+        "logged_places": np.array([place_index[name] for name in source.places], int)[trace._writes["place"]],
+        "logged_values": trace._writes["value"],
+        "logged_draws": trace._draws,
+    }
+
+    def where(row: int) -> str:
+        return f"firing {np.searchsorted(trace._fired, row)}"
+
+    complete = trace.reason not in ("max_firings", "decision")
+    return Log(rows, trace.end, complete, 4 * SAME_INSTANT, where, marking)
+
+
+def _translated(recorded: np.ndarray, source: Net, net: Net) -> np.ndarray:
+    """Return the index that the event of each row has in another net."""
+    index, names = {name: e for e, name in enumerate(net.events)}, list(source.events)
+    for e in np.unique(recorded["event"][recorded["event"] != NONE]):
+        name = names[e]
+        if name not in index or len(net.events[name].cases) != len(source.events[name].cases):
+            raise AnalysisError(f"the trace fires {name!r}, which this net lacks or gives other cases")
+    return np.array([*[index.get(name, NONE) for name in names], NONE])[recorded["event"]]

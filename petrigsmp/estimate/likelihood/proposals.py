@@ -1,0 +1,147 @@
+"""Turning a proposal into the net that is run, and refusing one that differs in more than its chances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from petrigsmp.engine.options import check_params
+from petrigsmp.estimate.likelihood.calculus import bind, bind_delay, vanishes
+from petrigsmp.estimate.likelihood.roles import adapts, parts_of, readings_of
+from petrigsmp.estimate.likelihood.views import clocks_key
+from petrigsmp.net.delays import Erlang, Exponential, as_delay, name_of
+from petrigsmp.net.errors import AnalysisError, NetError, brief, unknown
+from petrigsmp.net.expr import ONE, ZERO, Expr, as_expr
+from petrigsmp.net.memoryless import is_memoryless
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Case, Event, content
+from petrigsmp.net.scipy_delay import ScipyDelay
+
+CANNOT = "the proposal cannot produce every path that the net can"
+
+
+def proposed_net(proposal: Any, net: Net, params: dict[str, float]) -> Net:
+    """Return the net to run in place of this one. Its parameters are the net's, as measures read them."""
+    own = {name: param.value for name, param in net.params.items()} | params
+    if isinstance(proposal, Net):
+        _check_structure(proposal, net)
+        events = dict(proposal.events)
+        values = {
+            name: param.value
+            for name, param in proposal.params.items()
+            if name not in net.params or param.value != net.params[name].value
+        }
+    elif isinstance(proposal, Mapping):
+        events, values = _read_mapping(proposal, net)
+    else:
+        raise NetError(
+            "proposal takes {parameter: value}, {event: delay}, {event: [weights of its cases]} or a net, "
+            f"not {brief(repr(proposal))}"
+        )
+    values = {name: value for name, value in values.items() if value != own.get(name)}
+    for name in values:
+        for reading in readings_of(net, name):
+            if not reading.of_chance:
+                raise AnalysisError(
+                    f"{CANNOT}: {name!r} is read by {reading.where}, and a proposal may change only delays, "
+                    "speeds and weights"
+                )
+    run = net.copy()
+    run._events.clear()
+    for name, event in net.events.items():
+        try:
+            changes = _chances(events[name], values)
+        except NetError as error:
+            raise NetError(f"proposal: event {name!r}: {error}") from None
+        changed = replace(event, **changes)
+        if content(changed) == content(event):
+            run._events[name] = event
+        else:
+            run._add_like(event, **changes | _comparable(changed, event, net, own))
+    return run
+
+
+def _read_mapping(proposal: Mapping[Any, Any], net: Net) -> tuple[dict[str, Event], dict[str, float]]:
+    events, values = dict(net.events), dict[str, float]()
+    for key, value in proposal.items():
+        name = name_of(key, "a parameter or an event")
+        if name in net.params:
+            values |= check_params(net, {name: value})
+        elif name not in events:
+            raise unknown("parameter or event", name, [*net.params, *events])
+        elif isinstance(value, Iterable) and not isinstance(value, str):
+            weights, cases = [as_expr(weight) for weight in value], events[name].cases
+            if len(weights) != len(cases):
+                raise NetError(f"proposal: {name!r} has {len(cases)} cases, not {len(weights)}")
+            events[name] = replace(events[name], cases=_reweighted(cases, weights))
+        else:
+            events[name] = replace(events[name], delay=as_delay(value))
+    return events, values
+
+
+def _reweighted(cases: tuple[Case, ...], weights: Iterable[Expr]) -> tuple[Case, ...]:
+    pairs = zip(cases, weights, strict=True)
+    return tuple(Case(weight, outputs=case.outputs, assign=case.assign) for case, weight in pairs)
+
+
+def _chances(event: Event, values: dict[str, float]) -> dict[str, Any]:
+    """Return all of an event that a proposal may change, with these values for parameters."""
+    return {
+        "delay": bind_delay(event.delay, values),
+        "first": event.first and bind_delay(event.first, values),
+        "speed": bind(event.speed, values),
+        "weight": bind(event.weight, values),
+        "cases": _reweighted(event.cases, [bind(case.weight, values) for case in event.cases]),
+    }
+
+
+def _check_structure(proposal: Net, net: Net) -> None:
+    def structure(net: Net) -> dict[str, Any]:
+        shown: dict[str, Any] = {"label": None, "position": None}
+        chances: dict[str, Any] = {"delay": None, "first": None, "speed": ONE, "weight": ONE}
+        parts: dict[str, Any] = {name: replace(place, **shown) for name, place in net.places.items()}
+        for name, event in net.events.items():
+            cases = _reweighted(event.cases, [ZERO] * len(event.cases))
+            parts[name] = replace(event, cases=cases, **shown, **chances)
+        return {name: (content(part), net.flows.get(name, ZERO).key) for name, part in parts.items()}
+
+    one, other = structure(proposal), structure(net)
+    for name in [*other, *one]:
+        if one.get(name) != other.get(name):
+            raise AnalysisError(f"{CANNOT}: {name!r} differs in more than its delay, speed and weights")
+
+
+def _comparable(proposed: Event, event: Event, net: Net, values: dict[str, float]) -> dict[str, Any]:
+    """Refuse what can be seen at a glance, and return the changes that give both events the same clocks."""
+    name = event.name
+    for what, theirs, ours in zip(*_amounts(proposed), _amounts(event)[1], strict=True):
+        if vanishes(theirs) and not vanishes(bind(ours, values)):
+            raise AnalysisError(f"{CANNOT}: it makes {what} of {name!r} 0")
+    if clocks_key(proposed) == clocks_key(event):
+        return {}
+    if not (proposed.delay.is_distribution and event.delay.is_distribution):
+        odd = proposed.delay if event.delay.is_distribution else event.delay
+        raise AnalysisError(
+            f"a proposal can neither change nor bring in the {type(odd).__name__} of {name!r}"
+        )
+    for part in parts_of(proposed.delay):
+        if isinstance(part, ScipyDelay) and part.text is None and part not in parts_of(event.delay):
+            raise AnalysisError(
+                f"the proposal for {name!r} is no named family of SciPy's, so it may have gaps"
+            )
+    moves = proposed.speed.key != event.speed.key or adapts(event, net) or adapts(proposed, net)
+    if event.memory == "repeat" and moves:
+        raise AnalysisError(
+            f"{CANNOT}: {name!r} repeats its draw, so its speed, or a delay that can change, decides which "
+            "attempts can succeed"
+        )
+    if isinstance(proposed.delay, Exponential) and not is_memoryless(event, net.places):
+        return {"delay": Erlang(1, rate=proposed.delay.rate)}  # the same law, with a clock for each server
+    return {}
+
+
+def _amounts(event: Event) -> tuple[list[str], list[Expr]]:
+    amounts = {"the rate": event.delay.parameters.get("rate", ONE), "the speed": event.speed}
+    amounts |= {f"the weight of case {i}": case.weight for i, case in enumerate(event.cases)}
+    return list(amounts), list(amounts.values())
