@@ -57,7 +57,7 @@ class Iteration:
                 x /= x.max()
             flow = (x + _TINY) * chain.outflow
             residuals = chain.imbalance(x)
-            step = self._correction(residuals, flow, _GAIN_OF_A_ROUND)
+            step = self._correction(residuals, flow, max(_GAIN_OF_A_ROUND, TOLERANCE / self.error / 100))
             # These are the residuals of x + step before that sum is rounded, so they have no floor.
             residuals = np.abs(residuals + chain.imbalance(step)) + self._rounding(step)
             previous, self.residual = self.residual, np.max(residuals / flow)
@@ -66,7 +66,7 @@ class Iteration:
             np.fmax(np.abs(x + step), x * _GAIN_OF_A_ROUND, out=x)
             del step
             if rough:
-                certificate = None
+                certificate, self.error = None, math.inf
             elif self.residual < TOLERANCE:
                 z, margin = certificate = certificate or (self._certificate(x, flow), flow / 2)
                 self.error = float(np.max(residuals / margin) * np.max(z / (x + _TINY)) + _EPSILON)
