@@ -56,7 +56,9 @@ def measure(solver: str, path: Path) -> None:
 
 def in_own_process(solver: str, path: Path) -> dict:
     command = [sys.executable, __file__, "--measure", solver, str(path)]
-    output = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True)
+    output = subprocess.run(
+        command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True
+    )
     return json.loads(output.stdout.splitlines()[-1])
 
 

@@ -82,11 +82,12 @@ def classify(
         graph = Graph(Explorer(net, params), max_states, progress)
     except AnalysisError as error:
         return _in_doubt(net, str(error))
-    found = by_clocks(clocks_of(graph))
-    if graph.complete or (found.kind == GENERAL and not found.regenerative):
-        return found
-    if found.regenerative:
+    every = clocks_of(graph)
+    found = _by_clocks(every)
+    if found.regenerative and (not graph.complete or obstacles(graph, every)):
         return Classification(GENERAL, found.events, found.reason)
+    if graph.complete or found.kind == GENERAL:
+        return found
     return _in_doubt(net, f"none does in the first {graph.size:,} markings (max_states)")
 
 
@@ -113,7 +114,7 @@ def _in_doubt(net: Net, why: str) -> Classification:
     return Classification(GENERAL, names, f"a clock of {quoted(names)} may outlive a firing, though {why}")
 
 
-def by_clocks(every: list[Clocks]) -> Classification:
+def _by_clocks(every: list[Clocks]) -> Classification:
     """Return the class that the markings of a graph show."""
     if not every:
         return Classification(MARKOV, (), "every timed event that is ever enabled is memoryless")

@@ -149,8 +149,15 @@ class Clocks:
         )
 
     @cached_property
+    def new(self) -> np.ndarray:
+        """The markings in which there can be a clock that has not run yet."""
+        graph = self.graph
+        starts = graph.initial > 0
+        starts[graph.targets[~self.carries]] = True
+        return reachable(plain(graph.submatrix(self.carries & ~self.running[graph.sources])), starts)
+
+    @cached_property
     def handovers(self) -> np.ndarray:
         """The edges through which a clock that has not run yet keeps the parameters of an earlier marking."""
-        return (
-            self.carries & self.changes & ~self.running[self.graph.sources] & (self.event.on_change == "keep")
-        )
+        waiting = (self.new & ~self.running)[self.graph.sources]
+        return self.carries & self.changes & waiting & (self.event.on_change == "keep")

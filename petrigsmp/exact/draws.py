@@ -13,7 +13,7 @@ from petrigsmp.exact.laws import Law
 from petrigsmp.exact.wording import ADVICE
 from petrigsmp.net.errors import AnalysisError, brief
 
-_MOST_COMBINATIONS = 1_000_000
+_MOST_COMBINATIONS = 100_000
 
 
 class Enumerator(Host):

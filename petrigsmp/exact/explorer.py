@@ -27,6 +27,7 @@ from petrigsmp.net.net import Net
 MAX_STATES = 5_000_000
 _LARGEST_NUMBER = 2**31 - 2
 _FIRST_ROOM = 256
+_MANY_EDGES = 1 << 20  # from here on their room no longer doubles
 _WORK_BETWEEN_TICKS = 1 << 21
 # Each widening packs all markings anew, so after this many the places are no longer widened one by one.
 _SINGLE_WIDENINGS = 24
@@ -73,7 +74,7 @@ class Explorer(Machine):
                 if status == store.MORE_MARKINGS:
                     self._make_marking_room(2 * s.marking_room)
                 elif status == store.MORE_EDGES:
-                    self._make_edge_room(s.edge_room + s.edge_room // 4)
+                    self._make_edge_room(s.edge_room + max(s.edge_room // 4, min(s.edge_room, _MANY_EDGES)))
                 elif status == store.MORE_BITS:
                     self._widen()
                 bar.update(s.n_markings)

@@ -58,7 +58,9 @@ class Level:
         strongest = weights.data == np.maximum.reduceat(weights.data, weights.indptr[:-1])[sources]
         successors = np.empty(size, np.int32)
         successors[sources[strongest]] = weights.indices[strongest]
-        links = sparse.csr_array((np.ones(size), successors, np.arange(size + 1, dtype=np.int32)), (size, size))
+        links = sparse.csr_array(
+            (np.ones(size), successors, np.arange(size + 1, dtype=np.int32)), (size, size)
+        )
         count, groups = csgraph.connected_components(links, directed=False)
         self._coarser = None
         if count > 1:

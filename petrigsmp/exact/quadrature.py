@@ -20,7 +20,8 @@ from petrigsmp.net.errors import AnalysisError
 # Takes times, and returns a row of values that are not negative for each.
 Function: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
-TOLERANCE = 1e-10
+TOLERANCE = 1e-9
+_PANEL_TOLERANCE = TOLERANCE / 20
 _EDGES = np.append(math.log(2) * 2.0 ** np.arange(6), [34, 80, 160, 320, 650])
 _LONGEST_TIME = 1e250
 _MOST_PANELS = 5000
@@ -53,25 +54,36 @@ def expect(law: Law, function: Function) -> np.ndarray:
 def integrate(part: Smooth, function: Function, jumps: Sequence[float] = ()) -> np.ndarray:
     """Return the expected values under a continuous distribution, given where the functions may jump."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        lower = _edges(part.quantile, part.below(np.array(jumps)))
-        upper = _edges(part.upper_quantile, part.above(np.array(jumps)))
+        lower = _edges(part.quantile, part.below, jumps)
+        upper = _edges(part.upper_quantile, part.above, jumps)
         panels = [_panel(function, part.quantile, *ends) for ends in pairwise(lower)]
         panels += [_panel(function, part.upper_quantile, *ends) for ends in pairwise(upper)]
         beyond = np.exp(-upper[-1:])
         total = _refine(function, panels, 10 * beyond)
         last = beyond * function(part.upper_quantile(beyond))[0]
     # No function that is bounded by 1 can meet both conditions.
-    if ((last > TOLERANCE / 10 * total) & (total > 100 / TOLERANCE * beyond)).any():
+    if ((last > _PANEL_TOLERANCE * total) & (total > 10 / _PANEL_TOLERANCE * beyond)).any():
         raise AnalysisError("its mean is infinite, or its tail is too heavy to integrate")
     return total
 
 
-def _edges(quantile: Function, chances: np.ndarray) -> np.ndarray:
-    """Return the ends of the first panels, as far out as the quantiles are of use."""
-    edges = _EDGES[np.logical_and.accumulate(quantile(np.exp(-_EDGES)) < _LONGEST_TIME)]
+def _edges(quantile: Function, tail: Function, jumps: Sequence[float]) -> np.ndarray:
+    """Return the ends of the first panels, as far out as the quantiles can be believed.
+
+    Some of SciPy's are wild far out in a tail, so each has to give back about its probability, or else go
+    on with the power law of those before it.
+    """
+    chances = np.exp(-_EDGES)
+    times = quantile(chances)
+    slack = 1e-7 * (times + times[0])
+    around = np.array([tail(times - slack), tail(times + slack)])
+    sound = (around.min(axis=0) <= 2 * chances) & (around.max(axis=0) >= chances / 2)
+    powers = np.diff(np.log(times)) / np.diff(_EDGES)
+    sound[2:] |= np.isclose(powers[1:], powers[:-1], rtol=1e-3, atol=0)
+    edges = _EDGES[np.logical_and.accumulate(sound & (times < _LONGEST_TIME))]
     if not len(edges) or edges[-1] < 30:
         raise AnalysisError("its quantiles cannot be computed far enough into its tails")
-    more = -np.log(chances)
+    more = -np.log(tail(np.array(jumps)))
     return np.union1d(edges, more[(more > edges[0]) & (more < edges[-1])])
 
 
@@ -86,7 +98,7 @@ def _refine(function: Function, panels: list[Panel], negligible: np.ndarray) -> 
     """Halve panels until the error of each is small beside the whole, for every function."""
     settled, count = np.zeros_like(panels[0].integral), -len(panels)
     while panels:
-        allowed = TOLERANCE * (settled + sum(panel.integral for panel in panels)) + negligible
+        allowed = _PANEL_TOLERANCE * (settled + sum(panel.integral for panel in panels)) + negligible
         count += len(panels)
         if count > _MOST_PANELS or not np.isfinite(allowed).all():
             raise AnalysisError("the integral over its distribution did not converge")

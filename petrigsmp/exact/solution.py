@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.uniformization import course
 from petrigsmp.exact.wording import counted
+from petrigsmp.net.expr import Expr
 
 V = TypeVar("V")
 
@@ -44,8 +46,8 @@ class Solution(Tabular, Mapping[str, float]):
         Why a value is infinite or NaN, by the measure's name.
     """
 
-    def __init__(self, task: Task, options: Options, whole: Callable[[], Process]) -> None:
-        self._task, self._whole = task, whole
+    def __init__(self, task: Task, options: Options, expressions: list[Expr]) -> None:
+        self._task, self._expressions = task, expressions
         self.net, self.params, self.times = task.net, options.params, options.times
         self.until = None if options.until == math.inf else options.until
         self.kind, self.n_markings, self.error = "Markov", 0, 0.0
@@ -54,6 +56,14 @@ class Solution(Tabular, Mapping[str, float]):
         self._values: dict[str, float] = {}
         self._curves: dict[str, np.ndarray] = {}
         self._samples: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def _whole(self) -> Process:
+        """The process that is cut nowhere, which a solution of only `Reached` may never need."""
+        return Process(self._task, self._expressions)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_whole"}
 
     def __getitem__(self, name: Any) -> float:
         return _by_name("measure", self._values)[name]
@@ -81,23 +91,23 @@ class Solution(Tabular, Mapping[str, float]):
     @cached_property
     def markings(self) -> np.ndarray:
         """The tangible markings: a row for each, and a column for each place of `net.places`."""
-        graph = self._whole().graph
+        graph = self._whole.graph
         return graph.tokens(~graph.vanishing)
 
     @cached_property
     def generator(self) -> sparse.csr_array:
         """The generator of a Markov net over `markings`, with the vanishing markings eliminated."""
-        return self._whole().markov.generator()
+        return self._whole.markov.generator()
 
     @cached_property
     def initial(self) -> np.ndarray:
         """The probability of each of `markings` at time 0, for a Markov net."""
-        return self._whole().markov.start.copy()
+        return self._whole.markov.start.copy()
 
     @cached_property
     def probabilities(self) -> np.ndarray:
         """The probability of each of `markings` at `until`, or its share of time in the long run."""
-        process = self._whole()
+        process = self._whole
         if self.until is None:
             return process.limit.long_run.uses[~process.graph.vanishing]
         chain = process.markov
@@ -105,8 +115,6 @@ class Solution(Tabular, Mapping[str, float]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `to_json` writes. A number that is not finite is None."""
-        import json
-
         return json.loads(self.to_json())
 
     def _sheet(self) -> Sheet:

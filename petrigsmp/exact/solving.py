@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -80,16 +79,11 @@ def solve(
     check = Checker(net, strict=False)
     observed = {k: check.expr(x, f"observe {k!r}") for k, x in (options.questions.observe or {}).items()}
     groups = _by_cut(asked, needs_whole=bool(observed) or not asked)
-
-    @cache
-    def whole() -> Process:
-        of_whole = groups.get(ZERO.key, (ZERO, {}))[1]
-        return Process(task, [*_expressions(of_whole), *observed.values()])
-
-    solution = Solution(task, options, whole)
+    of_whole = groups.get(ZERO.key, (ZERO, {}))[1]
+    solution = Solution(task, options, [*_expressions(of_whole), *observed.values()])
     solution._values = dict.fromkeys(asked, math.nan)
     for key, (cut, some) in groups.items():
-        process = whole() if key == ZERO.key else Process(task, _expressions(some), cut)
+        process = solution._whole if key == ZERO.key else Process(task, _expressions(some), cut)
         if timed:
             _answer_until(solution, process, some, observed if key == ZERO.key else {})
         else:

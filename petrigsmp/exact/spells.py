@@ -68,16 +68,10 @@ class Spells:
         rates = graph.amounts[edges] * self._slowness[sources]
         return plain(sparse.csr_array((rates, (sources, targets)), (2 * self.size, 2 * self.size)))
 
-    def _beginnings(self) -> np.ndarray:
-        """Return the markings in which the clock can run while it is new."""
-        clocks, graph = self.clocks, self.clocks.graph
-        new = graph.initial > 0
-        new[graph.targets[~(clocks.carries & clocks.running[graph.sources])]] = True
-        return np.flatnonzero(new & clocks.running)
-
     def _run(self, progress: bool | None) -> tuple[Matrix, Matrix]:
         """Return where a spell from each marking ends, and the work done in each state that is kept."""
-        kept, rates, beginnings = self._reduction.kept, self._reduction.weights, self._beginnings()
+        kept, rates = self._reduction.kept, self._reduction.weights
+        beginnings = np.flatnonzero(self.clocks.new & self.clocks.running)
         rate, found, entries, done = Jumps(rates).rate, [], 0, 0
         with Progress(progress, f"following {self.clocks.name}", len(beginnings), " markings") as bar:
             for stopper, markings, states in self._batches(beginnings, rates, rate):
@@ -89,8 +83,10 @@ class Spells:
                 if entries > _MOST_ENTRIES:
                     raise AnalysisError(f"it links more than {_MOST_ENTRIES:,} pairs of markings")
                 bar.update(done)
-        ends, work, *cells = map(np.concatenate, zip(*found, strict=True))
         shape = (self.size, len(kept))
+        if not found:  # the clock is set only by firings whose probability underflows
+            return sparse.csr_array(shape), sparse.csr_array(shape)
+        ends, work, *cells = map(np.concatenate, zip(*found, strict=True))
         return sparse.csr_array((ends, cells), shape), sparse.csr_array((work, cells), shape)
 
     def _batches(

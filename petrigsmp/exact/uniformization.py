@@ -17,7 +17,7 @@ from petrigsmp.net.errors import AnalysisError
 
 TOLERANCE = 1e-13
 _TAILS = (1e-25, 1e-290)  # of the Poisson distribution: the second serves values that the first would blur
-_EPSILON = np.finfo(float).eps
+_EPSILON = math.ulp(1.0)
 _MOST_STEPS = 2e7  # each adds a rounding error
 _MOST_WORK = 3e12
 _OVERHEAD = 20_000  # of a step, in multiplications

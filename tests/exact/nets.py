@@ -97,6 +97,8 @@ def random_net(seed, general=0, **of_general):
                 "priority": pick.choice([0, 0, 1]),
             }
             options |= {"servers": pick.choice([1, 2]) if of_general else 1}
+            if general > 1 and not of_general:
+                options["guard"] = f"c % 2 == {i}"
             net.event(f"e{i}", pick.choice(_GENERAL), **options, **of_general)
         else:
             net.event(

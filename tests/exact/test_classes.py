@@ -5,14 +5,13 @@ import pytest
 
 import petrigsmp as pg
 from models import gi_g_1, kanban, renewal_process, semi_markov
-from petrigsmp.exact import classify, solve
 from tests.exact.nets import exp, queue, token
 
 FIXED = pg.Deterministic(1)
 
 
 def verdict(net, **options):
-    found = classify(net, **options)
+    found = pg.classify(net, **options)
     return found.kind, set(found.events), found.regenerative
 
 
@@ -21,7 +20,7 @@ def test_the_gallery_is_classified():
     assert verdict(semi_markov.build()) == ("semi-Markov", {"wear", "inspect", "replace"}, False)
     assert verdict(renewal_process.build()) == ("semi-Markov", {"renew"}, False)
     assert verdict(gi_g_1.build(), max_states=1000) == ("general", {"arrive", "finish"}, False)
-    assert json.loads(json.dumps(classify(semi_markov.build()).to_dict()))["kind"] == "semi-Markov"
+    assert json.loads(json.dumps(pg.classify(semi_markov.build()).to_dict()))["kind"] == "semi-Markov"
 
 
 @pytest.mark.parametrize(
@@ -49,7 +48,7 @@ def test_each_option_counts(service, room, options, kind, regenerative):
     assert verdict(net) == (kind, set() if kind == "Markov" else {"serve"}, regenerative)
     if kind == "general" and not regenerative:
         with pytest.raises(pg.AnalysisError, match=r"'serve'.*steady_state"):
-            solve(net)
+            pg.solve(net)
 
 
 @pytest.mark.parametrize(("inhibitors", "kind"), [("blip", "semi-Markov"), ((), "general")])
@@ -58,14 +57,14 @@ def test_a_vanishing_marking_can_reset_a_clock(inhibitors, kind):
     net.event("noise", exp(1), outputs="blip")
     net.event("clear", pg.Immediate(), inputs="blip")
     net.event("timeout", FIXED, inhibitors=inhibitors)
-    assert classify(net).kind == kind
+    assert pg.classify(net).kind == kind
 
 
 def test_a_search_that_is_cut_short_proves_nothing():
     net = pg.Net()
     net.event("count", FIXED, outputs=net.place("n"), guard="n < 100")
     net.event("late", exp(1), guard="n == 99")
-    assert "may outlive" in classify(net, max_states=50).reason
+    assert "may outlive" in pg.classify(net, max_states=50).reason
     assert verdict(net, max_states=50) == ("general", {"count"}, False)
     assert verdict(net) == ("general", {"count"}, True)
-    assert "outlives a firing of 'late'" in repr(classify(net))
+    assert "outlives a firing of 'late'" in repr(pg.classify(net))

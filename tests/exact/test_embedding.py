@@ -7,7 +7,6 @@ import pytest
 from scipy import special, stats
 
 import petrigsmp as pg
-from petrigsmp.exact import solve
 from tests.exact.nets import exp, queue, token
 
 
@@ -29,21 +28,23 @@ MEANS = [
     (pg.Empirical([0.2, 0.2, 1.1]), 0.5),
     (pg.Mixture([(1, pg.Deterministic(1)), (3, pg.Exponential(mean=0.2))]), 0.4),
     (stats.beta(0.5, 2), 0.2),
+    (stats.invgauss(0.5), 0.5),  # whose far quantiles are wild
+    (stats.fisk(3), math.pi / 3 / math.sin(math.pi / 3)),  # whose far tail is rounded to 0
     (stats.randint(0, 2), 0.5),
 ]
 
 
-@pytest.mark.parametrize(("delay", "mean"), MEANS, ids=str)
+@pytest.mark.parametrize(("delay", "mean"), MEANS)
 def test_an_alternating_renewal_process(delay, mean):
-    solution = solve(queue(2, delay, 1))
+    solution = pg.solve(queue(2, delay, 1))
     assert solution.kind == "semi-Markov"
     assert (solution["n"], solution["serve"]) == close((mean / (mean + 0.5), 1 / (mean + 0.5)))
 
 
-@pytest.mark.parametrize(("delay", "mean"), MEANS, ids=str)
+@pytest.mark.parametrize(("delay", "mean"), MEANS)
 def test_the_server_of_a_finite_queue_is_busy_for_its_work(delay, mean):
     measures = {"busy": "n > 0", "full": "n == 6", "served": pg.Throughput("serve")}
-    solution = solve(queue(1.2, delay, 6), measures)
+    solution = pg.solve(queue(1.2, delay, 6), measures)
     assert solution.kind == "Markov regenerative"
     assert solution["served"] == close(1.2 * (1 - solution["full"]))
     assert solution["busy"] == close(solution["served"] * mean)
@@ -58,7 +59,7 @@ def test_the_server_of_a_finite_queue_is_busy_for_its_work(delay, mean):
     ],
 )
 def test_m_d_1_k(arrival, room, expected):
-    solution = solve(queue(arrival, pg.Deterministic(1), room), ["n == 0", f"n == {room}", "n"])
+    solution = pg.solve(queue(arrival, pg.Deterministic(1), room), ["n == 0", f"n == {room}", "n"])
     assert tuple(solution.values()) == close(expected, 1e-9)
 
 
@@ -66,12 +67,12 @@ def test_m_d_1_k(arrival, room, expected):
     ("delay", "square"), [(pg.Uniform(0, 2), 4 / 3), (pg.Gamma(0.5, scale=2), 3), (pg.Deterministic(1), 1)]
 )
 def test_pollaczek_and_khinchine(delay, square):
-    solution = solve(queue(0.5, delay, 150), {"stay": pg.Sojourn("n")})
+    solution = pg.solve(queue(0.5, delay, 150), {"stay": pg.Sojourn("n")})
     assert solution["stay"] == close(1 + 0.5 * square / (2 * 0.5))
 
 
 def test_small_probabilities_keep_their_digits():
-    solution = solve(
+    solution = pg.solve(
         queue(0.1, pg.Gamma(1, scale=1), 150), {"full": "n == 150", "t": pg.HittingTime("n == 60")}
     )
     assert solution["full"] == close(0.9e-150, 1e-9)
@@ -85,7 +86,7 @@ def race(*entrants, **options):
         own = entrant if isinstance(entrant, dict) else {"delay": entrant}
         net.event(f"e{i}", inputs="start", outputs="rest", **own, **options)
     net.event("back", pg.Deterministic(1), inputs="rest", outputs="start")
-    solution = solve(net)
+    solution = pg.solve(net)
     return [solution[f"e{i}"] / solution["back"] for i in range(len(entrants))], solution["start"] / solution[
         "back"
     ]
@@ -115,12 +116,12 @@ def test_servers_that_resample():
     net = pg.Net()
     jobs = net.place("jobs", 3)
     net.event("work", pg.Uniform(0, 1), inputs=jobs, outputs=jobs, servers=3, memory="resample")
-    assert solve(net)["work"] == close(4)
+    assert pg.solve(net)["work"] == close(4)
     for name, servers in [("pair", 2), ("single", 1)]:
         net.event(
             name, pg.Deterministic(1e-20), inputs=jobs, outputs=jobs, servers=servers, memory="resample"
         )
-    assert solve(net)["pair"] == close(2e20 / 3)
+    assert pg.solve(net)["pair"] == close(2e20 / 3)
 
 
 def stages(**options):
@@ -134,17 +135,17 @@ def stages(**options):
 
 
 def test_stages_that_are_lost_or_paused_while_down():
-    assert solve(stages(inhibitors="down"), "up and one")["up and one"] == close(0.63781855, 1e-8)
-    assert solve(stages(speed="up"), "up and one")["up and one"] == close(0.6)
+    assert pg.solve(stages(inhibitors="down"), "up and one")["up and one"] == close(0.63781855, 1e-8)
+    assert pg.solve(stages(speed="up"), "up and one")["up and one"] == close(0.6)
     with pytest.raises(pg.AnalysisError, match=r"'first' has memory=\"age\".*steady_state"):
-        solve(stages(inhibitors="down", memory="age"))
+        pg.solve(stages(inhibitors="down", memory="age"))
 
 
 def test_a_clock_that_is_paused_for_good():
     net = token("alive")
     net.event("die", exp(0.5), inputs="alive")
     net.event("beat", pg.Deterministic(1), speed="alive")
-    assert solve(net, {"n": pg.Count("beat")})["n"] == close(1 / math.expm1(0.5))
+    assert pg.solve(net, {"n": pg.Count("beat")})["n"] == close(1 / math.expm1(0.5))
 
 
 @pytest.mark.parametrize(("inhibitors", "rate"), [("blip", 2 / math.expm1(2)), ((), 1)])
@@ -153,7 +154,7 @@ def test_a_vanishing_marking_can_reset_a_clock(inhibitors, rate):
     net.event("noise", exp(2), outputs="blip")
     net.event("clear", pg.Immediate(), inputs="blip")
     net.event("timeout", pg.Deterministic(1), inhibitors=inhibitors)
-    solution = solve(net)
+    solution = pg.solve(net)
     assert (solution["timeout"], solution["clear"]) == close((rate, 2))
 
 
@@ -167,20 +168,34 @@ def test_a_stiff_net_that_is_inspected(delay):
     # The mean of T - (1 - exp(-rate T)) / rate, from the moments of T.
     k = np.arange(2, 12)
     moments = 1e4**k if delay.atomic else 2e4**k / (k + 1)
-    assert solve(net)["broken"] == close(((-1e-6) ** k * moments / special.factorial(k)).sum() / 1e-6 / 1e4)
+    assert pg.solve(net)["broken"] == close(
+        ((-1e-6) ** k * moments / special.factorial(k)).sum() / 1e-6 / 1e4
+    )
 
 
-def test_a_delay_is_kept_from_the_marking_that_set_it():
+@pytest.mark.parametrize("switch", [{"mode": 1}, {"signal": 1}])
+def test_a_delay_is_kept_from_the_marking_that_set_it(switch):
     net = pg.Net()
     mode = net.place("mode")
-    net.event("switch", exp(1), assign={mode: 1}, inhibitors=mode)
+    net.event("obey", pg.Immediate(), inputs=net.place("signal"), outputs=mode)
+    net.event("switch", exp(1), assign=switch, inhibitors=mode)
     net.event("cycle", pg.Deterministic(1 + 4 * mode), on_change="keep", assign={mode: 0})
-    assert solve(net)["mode"] == close(math.exp(-1))
+    assert pg.solve(net)["mode"] == close(math.exp(-1))
+
+
+def test_a_delay_that_is_kept_from_a_vanishing_marking_is_refused():
+    net = token("flash")
+    net.event("fade", pg.Immediate(), inputs="flash")
+    net.event("cycle", pg.Deterministic("1 + flash"), on_change="keep", outputs="flash")
+    with pytest.raises(
+        pg.AnalysisError, match="'cycle' keeps the delay that it had before a firing of 'fade'"
+    ):
+        pg.solve(net)
 
 
 def test_reaching_and_hitting_with_general_clocks():
     net = queue(1, pg.Deterministic(1), None, tokens=1)
-    solution = solve(net, {"p": pg.Reached("n == 3", before="n == 0"), "t": pg.HittingTime("n != 1")})
+    solution = pg.solve(net, {"p": pg.Reached("n == 3", before="n == 0"), "t": pg.HittingTime("n != 1")})
     assert solution["p"] == close(1 - math.exp(-1) / (1 - math.exp(-1)))
     assert solution["t"] == close(-math.expm1(-1))
 
@@ -188,7 +203,7 @@ def test_reaching_and_hitting_with_general_clocks():
 @pytest.mark.parametrize("until", [None, 5])
 def test_a_marking_that_a_delay_of_0_hides_is_not_counted(until):
     with pytest.raises(pg.AnalysisError, match=r"'serve' can be due"):
-        solve(queue(1, pg.Deterministic(0), 1), pg.Reached("n"), until=until)
+        pg.solve(queue(1, pg.Deterministic(0), 1), pg.Reached("n"), until=until)
 
 
 def test_a_marking_between_two_tied_firings_is_not_counted():
@@ -196,7 +211,7 @@ def test_a_marking_between_two_tied_firings_is_not_counted():
     for name in "ab":
         net.event(f"take_{name}", pg.Deterministic(1), inputs=net.place(name, 1))
     with pytest.raises(pg.AnalysisError, match=r"'take_a', 'take_b' can be due"):
-        solve(net, pg.Reached("a + b == 1"))
+        pg.solve(net, pg.Reached("a + b == 1"))
 
 
 @pytest.mark.parametrize("room", [1, 3])
@@ -214,20 +229,20 @@ def test_a_marking_between_two_tied_firings_is_not_counted():
 )
 def test_delays_without_a_method_are_refused(delay, options, message, room):
     with pytest.raises(pg.AnalysisError, match=f"'serve'.*{message}.*steady_state"):
-        solve(queue(1, delay, room, tokens=1, **options))
+        pg.solve(queue(1, delay, room, tokens=1, **options))
 
 
 def test_time_must_pass():
     net = pg.Net()
     net.event("spin", pg.Deterministic(0))
     with pytest.raises(pg.AnalysisError, match=r"timeless trap.*'spin'"):
-        solve(net)
+        pg.solve(net)
 
 
 def test_what_needs_a_markov_net_says_so():
     net = queue(1, pg.Deterministic(1), 3)
-    assert solve(net).probabilities.sum() == close(1)
+    assert pg.solve(net).probabilities.sum() == close(1)
     with pytest.raises(pg.AnalysisError, match="generator needs a Markov net"):
-        solve(net).generator.toarray()
+        pg.solve(net).generator.toarray()
     with pytest.raises(pg.AnalysisError, match="Final may have no limit"):
-        solve(net, pg.Final("n"))
+        pg.solve(net, pg.Final("n"))

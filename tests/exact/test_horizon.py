@@ -7,7 +7,6 @@ import pytest
 from scipy import linalg, special, stats
 
 import petrigsmp as pg
-from petrigsmp.exact import solve
 from tests.exact.nets import exp, machines, queue, random_net, tandem, token
 
 
@@ -24,7 +23,7 @@ def close(value, rel=1e-11):
     ],
 )
 def test_tandem(c, mean, full):
-    solution = solve(tandem(c), {"mean": pg.Final("Q1 + Q2"), "full": pg.Reached(f"Q1 == {c}")}, until=0.2)
+    solution = pg.solve(tandem(c), {"mean": pg.Final("Q1 + Q2"), "full": pg.Reached(f"Q1 == {c}")}, until=0.2)
     assert (solution["mean"], solution["full"]) == close((mean, full), 1e-10)
     assert 0 < solution.error < 1e-11
 
@@ -39,12 +38,12 @@ def test_curves_of_a_decay():
         pg.Final("a"): np.exp(-10 * times), pg.Integral("a"): gone / 10, pg.Count("decay"): gone,
         pg.Reached("a == 0"): gone, pg.Mean("a"): means / 10, pg.Throughput("decay"): means,
     }  # fmt: skip
-    solution = solve(net, list(expected), times=times)
+    solution = pg.solve(net, list(expected), times=times)
     for measure, curve in expected.items():
         assert solution.curves[str(measure)] == close(curve)
         assert solution[str(measure)] == close(curve[-1])
     assert solution.samples["a"] == close(np.exp(-10 * times))
-    assert solve(net, [], times=[0.1], until=1, observe="1 - 3 * a").samples["1 - 3 * a"] == close(
+    assert pg.solve(net, [], times=[0.1], until=1, observe="1 - 3 * a").samples["1 - 3 * a"] == close(
         [1 - 3 / math.e]
     )
 
@@ -53,7 +52,7 @@ def test_curves_of_a_decay():
 def test_the_far_tail_of_a_poisson_process(count, until):
     net = pg.Net()
     net.event("tick", exp(1), outputs=net.place("n"))
-    solution = solve(net, {"p": pg.Reached(f"n == {count}")}, until=until)
+    solution = pg.solve(net, {"p": pg.Reached(f"n == {count}")}, until=until)
     assert solution["p"] == close(special.gammainc(count, until), 1e-10)
 
 
@@ -62,7 +61,7 @@ def test_a_stiff_net(until):
     failure, repair = 1e-6, 1e2
     total = failure + repair
     measures = {"all": pg.Final("down0 and down1 and down2"), "one": pg.Integral("down0")}
-    solution = solve(machines(3, lambda _: failure, lambda _: repair), measures, until=until)
+    solution = pg.solve(machines(3, lambda _: failure, lambda _: repair), measures, until=until)
     assert solution["all"] == close((-failure / total * math.expm1(-total * until)) ** 3)
     assert solution["one"] == close(failure / total * (until + math.expm1(-total * until) / total))
 
@@ -75,18 +74,18 @@ def test_the_reliability_of_a_stiff_pair(until):
     slow = 2 * failure**2 / fast  # the time to failure is the sum of two exponential phases
     expected = (-fast * math.expm1(-slow * until) - slow) / (fast - slow)
     net = machines(2, lambda _: failure, lambda _: repair)
-    assert solve(net, {"p": pg.Reached("down0 and down1")}, until=until)["p"] == close(expected)
+    assert pg.solve(net, {"p": pg.Reached("down0 and down1")}, until=until)["p"] == close(expected)
 
 
 def test_the_probabilities_of_an_infinite_server_queue():
-    solution = solve(queue(30, 1, 400, servers=math.inf), until=2)
+    solution = pg.solve(queue(30, 1, 400, servers=math.inf), until=2)
     expected = stats.poisson.pmf(solution.markings[:200, 0], -30 * math.expm1(-2))
     assert solution.probabilities[:200] == close(expected, 1e-10)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_generator_gives_the_same_course(seed):
-    solution = solve(random_net(seed), {"a": pg.Final("a")}, until=1.5)
+    solution = pg.solve(random_net(seed), {"a": pg.Final("a")}, until=1.5)
     expected = solution.initial @ linalg.expm(1.5 * solution.generator.toarray())
     assert solution.probabilities == pytest.approx(expected, abs=1e-13)
     assert solution["a"] == close(expected @ solution.markings[:, 0])
@@ -94,9 +93,9 @@ def test_the_generator_gives_the_same_course(seed):
 
 def test_a_horizon_out_of_reach_raises():
     with pytest.raises(pg.AnalysisError, match="steps"):
-        solve(queue(1, 2, 10_000), until=1e12)
+        pg.solve(queue(1, 2, 10_000), until=1e12)
 
 
 def test_only_markov_nets_are_followed_in_time():
     with pytest.raises(pg.AnalysisError, match=r"'serve' has a delay that is not exponential.*replicate"):
-        solve(queue(1, pg.Deterministic(1), None), until=1)
+        pg.solve(queue(1, pg.Deterministic(1), None), until=1)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from fractions import Fraction
+import pickle
 
 import numpy as np
 import pytest
@@ -10,7 +10,6 @@ from scipy import stats
 
 import petrigsmp as pg
 from models import kanban
-from petrigsmp.exact import solve
 from tests.exact.nets import exp, machines, queue, tandem, token, two_queues
 
 
@@ -23,7 +22,7 @@ def close(value, rel=1e-12):
     [(1, 0.0925846346333826), (2, 0.173871706178), (3, 0.23307116601), (4, 0.27588975310)],
 )
 def test_kanban(t, throughput):
-    solution = solve(kanban.build(), params={"t": t})
+    solution = pg.solve(kanban.build(), params={"t": t})
     assert solution["throughput"] == close(throughput, 1e-10)
     assert solution.error < 1e-9
 
@@ -32,7 +31,7 @@ def test_kanban(t, throughput):
     ("c", "mean"), [(5, 5.679249959967679), (15, 15.798592927169762), (31, 31.81500388515128)]
 )
 def test_tandem(c, mean):
-    assert solve(tandem(c), {"mean": "Q1 + Q2"})["mean"] == close(mean)
+    assert pg.solve(tandem(c), {"mean": "Q1 + Q2"})["mean"] == close(mean)
 
 
 @pytest.mark.parametrize(
@@ -46,21 +45,21 @@ def test_tandem(c, mean):
     ],
 )
 def test_rare_events(rates, start, room, goal, before, chance):
-    solution = solve(two_queues(rates, start, room), {"p": pg.Reached(goal, before)})
+    solution = pg.solve(two_queues(rates, start, room), {"p": pg.Reached(goal, before)})
     assert solution["p"] == close(chance, 1e-7)
 
 
 def test_a_slowly_mixing_queue():
-    weights = [Fraction(999, 1000) ** n for n in range(2001)]
+    weights = [999**n * 1000 ** (2000 - n) for n in range(2001)]
     total = sum(weights)
-    solution = solve(queue(0.999, 1, 2000), {"mean": "n", "full": "n == 2000"})
+    solution = pg.solve(queue(0.999, 1, 2000), {"mean": "n", "full": "n == 2000"})
     assert solution["mean"] == close(float(sum(n * weight for n, weight in enumerate(weights)) / total))
     assert solution["full"] == close(float(weights[-1] / total))
 
 
 @pytest.mark.parametrize(("arrival", "likeliest"), [(0.1, 0), (10, 3000)])
 def test_probabilities_may_span_more_than_a_float(arrival, likeliest):
-    solution = solve(queue(arrival, 1, 3000), {"far": f"abs(n - {likeliest}) == 250"})
+    solution = pg.solve(queue(arrival, 1, 3000), {"far": f"abs(n - {likeliest}) == 250"})
     assert solution["far"] == close(0.9e-250)
 
 
@@ -68,7 +67,7 @@ def test_probabilities_may_span_more_than_a_float(arrival, likeliest):
 def test_a_stiff_net(count, method):
     net = machines(count, lambda _: 1e-6, lambda _: 1e2)
     down = pg.fn.sum(net.places.values())
-    solution = solve(net, {str(k): down == k for k in range(count + 1)})
+    solution = pg.solve(net, {str(k): down == k for k in range(count + 1)})
     assert list(solution.values()) == close(
         stats.binom.pmf(range(count + 1), count, 1e-6 / (1e2 + 1e-6)), 1e-10
     )
@@ -77,7 +76,7 @@ def test_a_stiff_net(count, method):
 
 def test_the_time_to_failure_of_a_stiff_pair():
     failure, repair = 1e-6, 1e2
-    solution = solve(
+    solution = pg.solve(
         machines(2, lambda _: failure, lambda _: repair), {"t": pg.HittingTime("down0 and down1")}
     )
     assert solution["t"] == close((3 * failure + repair) / (2 * failure**2))
@@ -89,12 +88,12 @@ def test_rates_that_depend_on_the_marking():
     for site, other in (sites, sites[::-1]):
         net.event(f"fill_{site.name}", exp(1), outputs=site)
         net.event(f"empty_{site.name}", exp(1 + 3 * other), inputs=site)
-    assert solve(net, {"both": "a and b"})["both"] == close(1 / 13)
+    assert pg.solve(net, {"both": "a and b"})["both"] == close(1 / 13)
 
 
 def test_servers_speeds_and_sojourns():
     net = queue(3, 0.5, 4, servers=math.inf, speed=2)
-    solution = solve(net, {"lost": "n == 4", "stay": pg.Sojourn("n"), "out": pg.Throughput("serve")})
+    solution = pg.solve(net, {"lost": "n == 4", "stay": pg.Sojourn("n"), "out": pg.Throughput("serve")})
     erlang_loss = stats.poisson.pmf(4, 3) / stats.poisson.cdf(4, 3)
     assert dict(solution) == close({"lost": erlang_loss, "stay": 1, "out": 3 * (1 - erlang_loss)})
 
@@ -114,14 +113,14 @@ def looping(again):
 
 @pytest.mark.parametrize("again", [2, 1e14])
 def test_loops_among_vanishing_markings(again):
-    solution = solve(looping(again))
+    solution = pg.solve(looping(again))
     assert (solution["work"], solution["test"]) == close((2 / 3, 0))
     assert (solution["decide"], solution["again"]) == close((4 / 3, 4 / 3 * again))
     assert solution.markings.tolist() == [[0, 0, 1, 0], [0, 0, 0, 1]]
     assert solution.generator.toarray() == close(np.array([[-0.5, 0.5], [1, -1]]))
     assert solution.initial == close([0.75, 0.25])
     assert solution.probabilities == close([2 / 3, 1 / 3])
-    early = solve(looping(again), {"n": pg.Count("again"), "m": pg.Count("finish")}, until=1)
+    early = pg.solve(looping(again), {"n": pg.Count("again"), "m": pg.Count("finish")}, until=1)
     assert early["n"] == close(again * (1 + early["m"]))
 
 
@@ -132,7 +131,7 @@ def test_a_timeless_trap_is_an_error(until):
     net.event("there", pg.Immediate(), inputs="ping", outputs="pong")
     net.event("back", pg.Immediate(), inputs="pong", outputs="ping")
     with pytest.raises(pg.AnalysisError, match=r"timeless trap.*\(ping=1\), 'there', 'back'"):
-        solve(net, until=until)
+        pg.solve(net, until=until)
 
 
 def test_several_closed_classes():
@@ -149,13 +148,13 @@ def test_several_closed_classes():
         pg.Reached("start", before="start"): 1, pg.HittingTime("start"): 0, pg.HittingTime("a2"): math.inf,
         pg.HittingTime("dead + a2 + b2"): 1 / 8 + 2 / 8 + 5 / 8 / 4,
     }  # fmt: skip
-    solution = solve(net, list(expected))
+    solution = pg.solve(net, list(expected))
     assert list(solution.values()) == close(list(expected.values()))
     assert "probability 0.75 the condition never holds" in solution.notes["HittingTime(a2)"]
     for measure in (pg.Sojourn("a1"), pg.Integral("a1")):
         with pytest.raises(pg.AnalysisError, match="measure 'm'"):
-            solve(net, {"m": measure})
-    assert math.isnan(solve(net, {"m": pg.Sojourn("dead")})["m"])
+            pg.solve(net, {"m": measure})
+    assert math.isnan(pg.solve(net, {"m": pg.Sojourn("dead")})["m"])
 
 
 def test_a_sojourn_is_averaged_over_runs_not_over_tokens():
@@ -163,19 +162,19 @@ def test_a_sojourn_is_averaged_over_runs_not_over_tokens():
     net.place("quick", "Discrete([0, 1], [0.5, 0.5])")
     net.event("come", exp(1), outputs=net.place("n", capacity=1))
     net.event("go", exp("1 + 9 * quick"), inputs="n")
-    assert solve(net, {"stay": pg.Sojourn("n")})["stay"] == close((1 + 0.1) / 2)
+    assert pg.solve(net, {"stay": pg.Sojourn("n")})["stay"] == close((1 + 0.1) / 2)
 
 
 def test_the_gamblers_ruin_needs_no_bound():
     measures = {"win": pg.Reached("n == 400", before="n == 0"), "end": pg.HittingTime("n % 400 == 0")}
-    solution = solve(queue(1, 2, None, tokens=3), measures)
+    solution = pg.solve(queue(1, 2, None, tokens=3), measures)
     assert solution["win"] == close(7 / (2**400 - 1))
     assert solution["end"] == close(3)
     assert solution.n_markings == 401
 
 
 def test_a_condition_is_not_seen_in_a_vanishing_marking():
-    assert solve(looping(2), {"p": pg.Reached("retry")})["p"] == 0
+    assert pg.solve(looping(2), {"p": pg.Reached("retry")})["p"] == 0
 
 
 def test_an_epidemic_of_many_absorbing_markings():
@@ -184,7 +183,7 @@ def test_an_epidemic_of_many_absorbing_markings():
     net.place("I", 1)
     net.event("infect", exp("S * I / 150"), inputs="S", tests="I", outputs="I")
     net.event("recover", exp("I"), inputs="I")
-    solution = solve(
+    solution = pg.solve(
         net, {"none": pg.Final("S == 300"), "cases": pg.Count("recover"), "days": pg.Integral("I")}
     )
     assert solution["none"] == close(1 / 3)
@@ -197,8 +196,8 @@ def test_a_joint_counts_for_its_members():
     for name in "ab":
         net.event(f"take_{name}", pg.Immediate(), inputs=name)
     net.joint(["take_a", "take_b"], name="both", inputs=["a", "b"])
-    assert solve(net)["take_a"] == close(2)
-    assert solve(net, {"n": pg.Count("take_a")}, until=3)["n"] == close(7)
+    assert pg.solve(net)["take_a"] == close(2)
+    assert pg.solve(net, {"n": pg.Count("take_a")}, until=3)["n"] == close(7)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +213,7 @@ def test_a_joint_counts_for_its_members():
 )
 def test_measures_without_a_method_are_refused(measure, until, message):
     with pytest.raises(pg.AnalysisError, match=f"measure 'm': .*{message}"):
-        solve(queue(1, 2, 3), {"m": measure}, until=until)
+        pg.solve(queue(1, 2, 3), {"m": measure}, until=until)
 
 
 def test_mistakes_are_named():
@@ -227,22 +226,23 @@ def test_mistakes_are_named():
         {"until": -1},
     ):
         with pytest.raises(pg.NetError):
-            solve(net, **options)
+            pg.solve(net, **options)
     with pytest.raises(pg.NetError, match="did you mean 'serve'"):
-        solve(net)["serv"]
+        pg.solve(net)["serv"]
 
 
 def test_a_solution_prints_and_exports():
     net = queue(1, 2, 1)
-    solution = solve(net, {"n": "n", "never": pg.HittingTime("n > 1")})
+    solution = pg.solve(net, {"n": "n", "never": pg.HittingTime("n > 1")})
     net.place("later")
     assert solution[net.places["n"]] == close(1 / 3)
     assert "0.3333333333" in repr(solution)
     document = json.loads(json.dumps(solution.to_dict(), allow_nan=False))
     assert (document["kind"], document["rows"][1]) == ("Markov", {"measure": "never", "value": None})
-    assert solution.markings.shape == (2, 1)
+    copy = pickle.loads(pickle.dumps(solution))
+    assert (dict(copy), copy.markings.tolist()) == (dict(solution), [[0], [1]])
 
 
 def test_a_net_in_which_nothing_happens():
-    assert dict(solve(pg.Net())) == {}
-    assert solve(token("a"))["a"] == solve(token("a"), until=2)["a"] == 1
+    assert dict(pg.solve(pg.Net())) == {}
+    assert pg.solve(token("a"))["a"] == pg.solve(token("a"), until=2)["a"] == 1

@@ -7,7 +7,6 @@ from scipy import stats
 
 import petrigsmp as pg
 from models import kanban
-from petrigsmp.exact import reachability
 from tests.exact.nets import exp, queue, tandem, token
 
 
@@ -16,7 +15,7 @@ from tests.exact.nets import exp, queue, tandem, token
     [(1, 160, 616), (2, 4600, 28120), (3, 58400, 446400), (4, 454475, 3979850), (5, 2546432, 24460016)],
 )
 def test_kanban_has_its_published_size(t, markings, edges):
-    graph = reachability(kanban.build(), params={"t": t})
+    graph = pg.reachability(kanban.build(), params={"t": t})
     assert (len(graph), graph.n_edges) == (markings, edges)
     assert set(graph.bounds.values()) == {t}
     assert graph.deadlocks == []
@@ -25,7 +24,7 @@ def test_kanban_has_its_published_size(t, markings, edges):
 
 @pytest.mark.parametrize(("c", "markings"), [(5, 66), (15, 496), (31, 2016)])
 def test_tandem_has_its_published_size(c, markings):
-    assert len(reachability(tandem(c))) == markings
+    assert len(pg.reachability(tandem(c))) == markings
 
 
 def test_a_deadlock_comes_with_a_shortest_sequence():
@@ -36,7 +35,7 @@ def test_a_deadlock_comes_with_a_shortest_sequence():
     net.event("never", exp(1), inputs=["a", "b"])
     net.event("still", exp(0), inputs="end")
     net.event("paused", pg.Deterministic(1), inputs="end", speed=0)
-    graph = reachability(net)
+    graph = pg.reachability(net)
     (deadlock,) = graph.deadlocks
     assert deadlock.marking == {"start": 0, "a": 0, "b": 0, "end": 1}
     assert deadlock.sequence == ["short", "last"]
@@ -50,7 +49,7 @@ def test_guards_inhibitors_and_capacities_bound_places():
     net.event("a+", exp(1), outputs=net.place("a"), guard="a < 2")
     net.event("b+", exp(1), outputs=net.place("b"), inhibitors={"b": 3})
     net.event("c+", exp(1), outputs={net.place("c", capacity=5): 2})
-    graph = reachability(net)
+    graph = pg.reachability(net)
     assert graph.bounds == {"a": 2, "b": 3, "c": 4}
     assert len(graph) == 3 * 4 * 3 == len(np.unique(graph.markings, axis=0))
 
@@ -61,7 +60,7 @@ def test_immediate_events_go_first_by_priority_and_weight():
         net.event(name, pg.Immediate(), inputs="start", outputs="end", priority=priority, weight=weight)
     net.event("timed", pg.Deterministic(0), inputs="start", priority=5)
     net.event("alone", pg.Immediate(), inputs="end", weight=0)
-    graph = reachability(net)
+    graph = pg.reachability(net)
     chances = {data["event"]: data["probability"] for *_, data in graph.to_networkx().edges(data=True)}
     assert chances == {"light": 0.25, "heavy": 0.75, "alone": 1}
     assert graph.n_vanishing == 2
@@ -72,7 +71,7 @@ def test_a_joint_of_immediate_events_stands_for_its_members():
     for name in "ab":
         net.event(f"take_{name}", pg.Immediate(), inputs=net.place(name, 1))
     net.joint(["take_a", "take_b"], inputs=["a", "b"], outputs=net.place("both"))
-    graph = reachability(net)
+    graph = pg.reachability(net)
     assert graph.markings.tolist() == [[1, 1, 0], [0, 0, 1]]
     assert graph.dead_events == []
 
@@ -81,7 +80,7 @@ def test_cases_that_end_alike_share_an_edge_and_a_loop_is_one():
     net = token("here", "there")
     cases = [pg.Case(1, outputs="there"), pg.Case(2, outputs="there"), pg.Case(1, outputs="here"), pg.Case(0)]
     net.event("go", exp(8), inputs="here", cases=cases)
-    graph = reachability(net).to_networkx()
+    graph = pg.reachability(net).to_networkx()
     assert isinstance(graph, networkx.MultiDiGraph)
     assert sorted(graph.edges(data="rate")) == [(0, 0, 2), (0, 1, 6)]
     assert graph.nodes[1] == {
@@ -94,7 +93,7 @@ def test_every_drawn_value_is_followed_with_its_probability():
     net.place("heads")
     net.place("x", "Discrete([-0.5, 2], [0.25, 0.75])", real=True)
     net.event("toss", exp(1), inputs="start", outputs={"heads": pg.Empirical([0, 1]) + stats.binom(999, 0.5)})
-    graph = reachability(net)
+    graph = pg.reachability(net)
     assert len(graph) == 2 + 2 * 1001
     edges = graph.to_networkx().out_edges(0, data="rate")
     rates = {int(graph.markings[target, 1]): rate for _, target, rate in edges}
@@ -111,7 +110,7 @@ def test_places_widen_as_they_fill():
         net.event(
             f"e{i}", exp(1), tests=places[i], assign={places[i + 1]: 2 * places[i]}, inhibitors=places[i + 1]
         )
-    graph = reachability(net)
+    graph = pg.reachability(net)
     assert graph.markings.tolist() == [[2**i * (i <= k) for i in range(53)] for k in range(53)]
 
 
@@ -121,8 +120,8 @@ def test_the_limit_names_the_places_that_still_grow():
     with pytest.raises(
         pg.AnalysisError, match=r"more than 1,000 markings.*growing: 'n' \(up to \d+\)\. Bound"
     ):
-        reachability(net, max_states=1000)
-    assert len(reachability(queue(1, 1, 999), max_states=1000)) == 1000
+        pg.reachability(net, max_states=1000)
+    assert len(pg.reachability(queue(1, 1, 999), max_states=1000)) == 1000
 
 
 @pytest.mark.parametrize(
@@ -142,7 +141,7 @@ def test_what_cannot_be_listed_is_refused_by_name(options, message):
     net.event("drop", exp(1), inputs="n")
     net.event("e", **{"delay": exp(1)} | options)
     with pytest.raises(pg.AnalysisError, match=message):
-        reachability(net)
+        pg.reachability(net)
 
 
 def test_a_flow_and_a_weightless_tie_are_refused():
@@ -150,10 +149,10 @@ def test_a_flow_and_a_weightless_tie_are_refused():
     for name in ("one", "other"):
         net.event(name, pg.Immediate(), inputs="a", weight=0)
     with pytest.raises(pg.AnalysisError, match="'one', 'other' are tied"):
-        reachability(net)
+        pg.reachability(net)
     net.flow(net.place("level", real=True), 1)
     with pytest.raises(pg.AnalysisError, match="'level' flows"):
-        reachability(net)
+        pg.reachability(net)
 
 
 def test_python_functions_are_called():
@@ -162,5 +161,5 @@ def test_python_functions_are_called():
     net.event(
         "step", exp(1), guard=n > 1, assign={n: pg.fn.call(lambda k: 3 * k + 1 if k % 2 else k // 2, n)}
     )
-    graph = reachability(net)
+    graph = pg.reachability(net)
     assert (len(graph.deadlocks[0].sequence), graph.bounds["n"]) == (111, 9232)  # the Collatz sequence of 27

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import petrigsmp as pg
 from petrigsmp.engine.progress import Progress
-from petrigsmp.exact import elimination, solve, stationary
+from petrigsmp.exact import elimination, stationary
 from petrigsmp.exact.iteration import TOLERANCE, Iteration, NotConverged
 from tests.exact.nets import machines
 
@@ -28,6 +28,7 @@ CHAINS = {
     "steep": [(12, 1e-5, 1)] * 3,
     "steep towards the end": [(12, 1, 1e-5)] * 3,
     "slow": [(60, 0.99, 1), (60, 1, 0.98)],
+    "twelve time scales": [(2, 10 ** (-0.7 * i), 30 * 10 ** (-0.7 * i)) for i in range(12)],
     "nearly decomposable": [(2, 1e-9, 3e-9), (10, 1, 2), (10, 3, 2), (3, 2e-5, 1e-5)],
 }
 
@@ -41,7 +42,7 @@ def test_the_iteration_is_within_the_bound_that_it_proves(name):
     assert x / x.sum() == pytest.approx(expected, rel=2 * iteration.error + 1e-13, abs=0)
 
 
-@pytest.mark.parametrize("name", CHAINS)
+@pytest.mark.parametrize("name", [name for name in CHAINS if len(CHAINS[name]) < 5])
 def test_elimination_keeps_every_entry_accurate(name):
     rates, expected = lattice(*CHAINS[name])
     x = elimination.stationary_by_elimination(rates, np.inf, False)
@@ -57,11 +58,11 @@ def test_a_small_residual_is_not_taken_for_a_small_error():
 def test_elimination_takes_over_and_failing_that_the_solver_raises(monkeypatch):
     net = machines(10, lambda i: 1e-25 if i == 0 else 1, lambda i: 3e-25 if i == 0 else 1)
     monkeypatch.setattr(stationary, "_elimination_work", lambda _: 1e11)
-    solution = solve(net, "down0")
+    solution = pg.solve(net, "down0")
     assert (solution["down0"], solution.methods) == (pytest.approx(0.25, rel=1e-12), ("elimination",))
     monkeypatch.setattr(elimination, "_MOST_ENTRIES", 1000)
     with pytest.raises(pg.AnalysisError, match="did not converge"):
-        solve(net, "down0")
+        pg.solve(net, "down0")
 
 
 def test_wells_too_deep_for_a_float_raise():
