@@ -87,9 +87,9 @@ GREATSPN = (
     '<constant name="r" consttype="REAL" value="0.5"/>{}</nodes></gspn></project>'
 )
 TOKEN = re.compile(r"[\w.]+|[*<>=!&|/-]+|\s+|.", re.DOTALL)
-VALUE = re.compile(r'(?<==")[^"]*|(?<=>)[^<>]*[^<>\s][^<>]*(?=<)')
-ELEMENT = re.compile(r"<[\w:-]+(?: [^<>]*)?/>|<([\w:-]+)(?: [^<>]*)?>.*?</\1>", re.DOTALL)
-TAG = re.compile(r'[\w.-]+="[^"]*"')
+VALUE = re.compile(r'(?<==")[^"]*|(?<=>)\s*+[^<>]++(?=<)')
+ELEMENT = re.compile(r"<[\w:-]++[^<>]*+(?<=/)>|<([\w:-]++)[^<>]*+>.{0,3000}?</\1>", re.DOTALL)
+TAG = re.compile(r'(?<=\s)[\w.-]++="[^"]*+"')
 
 
 def damage_formula(text: str, others: list[str], rng: random.Random) -> str:
