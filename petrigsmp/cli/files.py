@@ -1,0 +1,100 @@
+"""`info`, `draw` and `convert`."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+import petrigsmp as pg
+from petrigsmp.cli import options as shared
+from petrigsmp.cli.options import named_numbers, read, refuse, take
+from petrigsmp.cli.output import DIAGRAM, JSON, Target, check_distinct_files
+from petrigsmp.cli.terminal import Command, safe, show, show_json
+from petrigsmp.net.edges import KINDS
+from petrigsmp.net.text import format_number
+
+_LISTED, _WIDEST_NAME = 30, 32
+
+
+@click.command(cls=Command)
+@shared.FILE
+@JSON
+@shared.READING
+def info(file: str, as_json: bool, **options: Any) -> None:
+    """List a net's places, events, parameters and measures."""
+    net = read(file, options)
+    kinds = Counter(edge.kind for edge in net.edges())
+    parts: dict[str, dict[str, Any]] = {
+        "places": {name: str(place.tokens) for name, place in net.places.items()},
+        "events": {name: str(event.delay) for name, event in net.events.items()},
+        "flows": {name: str(rate) for name, rate in net.flows.items()},
+        "params": {name: _number(param.value) for name, param in net.params.items()},
+        "measures": {name: str(measure) for name, measure in net.measures.items()},
+        "edges": {kind: kinds[kind] for kind in KINDS},
+    }
+    if as_json:
+        show_json({"name": net.name, **parts})
+        return
+    lines = [net.name or Path(file).name]
+    for title, rows in parts.items():
+        count = kinds.total() if title == "edges" else len(rows)
+        lines += [f"{title} ({count:,})", *_listing(rows)] if rows else []
+    show("\n".join(map(safe, lines)))
+
+
+def _number(value: float) -> float | str:
+    return value if math.isfinite(value) else format_number(value)  # JSON has no infinity
+
+
+def _listing(rows: dict[str, Any]) -> Iterator[str]:
+    shown = [(safe(name), value) for name, value in list(rows.items())[:_LISTED]]
+    width = min(max(len(name) for name, _ in shown), _WIDEST_NAME)
+    for name, value in shown:
+        yield f"  {name:{width}}  {format_number(value) if isinstance(value, float) else value}"
+    if len(rows) > _LISTED:
+        yield f"  and {len(rows) - _LISTED:,} more, which --json lists"
+
+
+@click.command(cls=Command)
+@shared.FILE
+@option("-o", "--output", type=DIAGRAM, required=True, help="A .svg, .png, .pdf or .dot file.")
+@option("--kinds", metavar="KIND,...", multiple=True, help=f"Show only these edges: {', '.join(KINDS)}.")
+@named_numbers("--marking", help="What a place holds, in place of its initial tokens.")
+@option("--highlight", metavar="EVENT", help="Make what this event can change and wake stand out.")
+@shared.AROUND
+@option("--captions/--no-captions", default=None, help="Write delays and guards under the names.")
+@option("--legend/--no-legend", default=None, help="Add a key to the symbols and edges.")
+@option("--reachability", is_flag=True, help="Draw the reachable markings, not the net.")
+@shared.READING
+def draw(file: str, output: Path, reachability: bool, **options: Any) -> None:
+    """Draw a net as SVG, PNG, PDF or DOT."""
+    from petrigsmp.view.diagram import MOST_NODES
+
+    check_distinct_files()
+    if reachability:
+        refuse(options, ("kinds", "marking", "highlight", "around"), "is for a net, not for --reachability")
+    if options["around"] is None:
+        refuse(options, ("radius",), "needs --around")
+    options["kinds"] = tuple(kind.strip() for kinds in options["kinds"] for kind in kinds.split(","))
+    net = read(file, options)
+    take(options, "params")
+    pg.draw(pg.reachability(net, max_states=MOST_NODES) if reachability else net, output, **options)
+
+
+@click.command(cls=Command)
+@shared.FILE
+@click.argument("output", type=Target(".graphml", ".pnml", ".pnpro"))
+@shared.READING
+def convert(file: str, output: Path, **options: Any) -> None:
+    """Write a net as .graphml, .pnml or .pnpro.
+
+    The extension of OUTPUT gives the format. One that would lose some of the net's meaning is refused.
+    """
+    check_distinct_files()
+    pg.write(read(file, options), output)

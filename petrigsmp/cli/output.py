@@ -1,0 +1,119 @@
+"""Where results go: the options that name files, and the printing and writing of a result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+import petrigsmp as pg
+from petrigsmp.cli.options import Decorator, Options, take, together
+from petrigsmp.cli.terminal import show
+
+STANDARD_OUTPUT = "-"
+
+
+class Target(click.ParamType):
+    """A file to be written. What would go wrong with it is found before any long work."""
+
+    name = "path"
+
+    def __init__(self, *suffixes: str, may_print: bool = False) -> None:
+        self.suffixes, self.may_print = suffixes, may_print
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == STANDARD_OUTPUT and self.may_print:
+            return value
+        try:
+            problem = self._problem(value)
+        except OSError as error:
+            problem = str(error.strerror)
+        if problem:
+            self.fail(f"cannot write {value!r}: {problem}", param, ctx)
+        return Path(value)
+
+    def _problem(self, value: str) -> str:
+        path = Path(os.path.realpath(value))
+        if path.is_dir() or value.endswith(os.sep):
+            return "it is a folder"
+        if self.suffixes and Path(value).suffix.lower() not in self.suffixes:
+            return f"its name must end in {' or '.join(self.suffixes)}"
+        if value == STANDARD_OUTPUT:
+            return "this option needs a file"
+        if os.path.exists(value) and not os.access(value, os.W_OK):
+            return "it is read-only"
+        if os.path.exists(value) and not os.path.isfile(value):  # a pipe or a device
+            return ""
+        if not path.parent.is_dir():
+            return f"there is no folder {str(Path(value).parent)!r}"
+        return "" if os.access(path.parent, os.W_OK | os.X_OK) else "its folder is read-only"
+
+
+def check_distinct_files() -> None:
+    """Refuse to write over the file that is read, or to write one file twice."""
+    values = click.get_current_context().params
+    seen = {os.path.realpath(values["file"]): "the file that is read"}
+    for path in values.values():
+        if isinstance(path, Path) and (path.is_file() or not path.exists()):
+            if (real := os.path.realpath(path)) in seen:
+                raise click.UsageError(f"{str(path)!r} is also {seen[real]}; give it another name")
+            seen[real] = "another option's file"
+
+
+DIAGRAM = Target(".svg", ".png", ".pdf", ".dot", ".gv")
+JSON = option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+TABLES = together(
+    JSON,
+    option(
+        "--csv", type=Target(may_print=True), help="Write the table as CSV, with every digit; - prints it."
+    ),
+)
+
+
+def plotting(what: str) -> Decorator:
+    return together(
+        option("--plot", type=Target(".png", ".svg", ".pdf"), help=f"Plot {what} to a .png, .svg or .pdf."),
+        option("--show", "names", metavar="NAME", multiple=True, help="What to plot. Repeatable."),
+    )
+
+
+class Report:
+    """What the user wants done with a result. It takes its options out of a command's."""
+
+    def __init__(self, options: Options) -> None:
+        check_distinct_files()
+        self.as_json, self.csv = options.pop("as_json"), options.pop("csv")
+        self.plot, self.style = options.pop("plot", None), take(options, "kind", "names")
+        if self.as_json and self.csv == STANDARD_OUTPUT:
+            raise click.UsageError("--json and --csv - both print; give --csv a file")
+        if self.plot is None and self.style and options.get("trace") is None:
+            raise click.UsageError(f"{'--kind' if 'kind' in self.style else '--show'} needs --plot")
+
+    def tabulate(self, compute: Callable[[], Any]) -> Any:
+        """Print and save a result's table, and return the result. Ctrl-C gives the table so far."""
+        try:
+            result = compute()
+        except pg.Interrupted as interrupt:
+            self._table(interrupt.results)
+            raise
+        self._table(result)
+        return result
+
+    def _table(self, result: Any) -> None:
+        from petrigsmp.formats.atomic import write_atomically
+
+        if self.csv == STANDARD_OUTPUT:
+            show(result.to_csv())
+            return
+        show(result.to_json() if self.as_json else result.to_text())
+        if self.csv is not None:
+            write_atomically(self.csv, result.to_csv().encode("utf-8", "backslashreplace"))
+
+    def draw(self, result: Any) -> None:
+        """Plot a result, if a plot is wanted."""
+        if self.plot is not None:
+            pg.plot(result, path=self.plot, **self.style)

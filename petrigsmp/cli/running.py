@@ -1,0 +1,183 @@
+"""`simulate` and `animate`."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+import petrigsmp as pg
+from petrigsmp.cli import options as shared
+from petrigsmp.cli.options import Options, cluster, read, refuse, take
+from petrigsmp.cli.output import DIAGRAM, TABLES, Report, Target, check_distinct_files, plotting
+from petrigsmp.cli.terminal import Command, show
+from petrigsmp.cli.values import COUNT, NUMBER
+from petrigsmp.net.errors import unknown
+
+_GOALS = ("n", "precision", "tolerance")
+_OF_MANY_RUNS = ("confidence", "control_variates", "max_seconds", "workers", "scheduler")
+_KINDS_OF_ONE, _KINDS_OF_MANY = ("path", "clocks", "timeline"), ("band", "intervals", "histogram")
+_SAMPLES_OF_A_PATH, _SAMPLES_OF_A_BAND, _RUNS_OF_A_BAND = 4001, 201, 1000
+_PLACES_SAMPLED, _PLACES_TRACED = 50, 100
+_ROWS_AT_ONCE = 10_000
+_FIRINGS_REPLAYED = 5000
+
+
+@click.command(cls=Command)
+@shared.FILE
+@shared.ENDING
+@shared.STOP
+@shared.MEASURES
+@shared.RUNNING
+@shared.RUNS
+@shared.precision()
+@shared.TOLERANCE
+@shared.WORKERS
+@TABLES
+@option("--svg", type=DIAGRAM, help="Draw the net with the marking at the end of the (first) run.")
+@option("--trace", type=Target(), help="Write each firing of the (first) run as CSV.")
+@plotting("the places over time")
+@option("--kind", type=click.Choice([*_KINDS_OF_ONE, *_KINDS_OF_MANY, "stays"]), help="Another kind of plot.")
+@shared.READING
+@shared.PROGRESS
+def simulate(file: str, **options: Any) -> None:
+    """Make one run, or many for confidence intervals.
+
+    With --runs, --precision or --tolerance it estimates each measure's mean over independent runs.
+    """
+    report = Report(options)
+    svg, trace = options.pop("svg"), options.pop("trace")
+    many = any(options[goal] is not None for goal in _GOALS)
+    if not many:
+        refuse(options, _OF_MANY_RUNS, "is for many runs: give --runs or --precision")
+    kind = report.style.get("kind")
+    if kind in (_KINDS_OF_ONE if many else _KINDS_OF_MANY):
+        raise click.UsageError(f"--kind {kind} is for {'one run' if many else 'many runs: give --runs'}")
+    net = read(file, options)
+    columns = _places(net, report.style.get("names"), _PLACES_TRACED) if trace else []
+    if many:
+        options["seed"] = _many_runs(net, options, report).seed
+        run = pg.simulate(net, trace=bool(trace), **options) if svg or trace else None
+    else:
+        run = _one_run(net, options, report, bool(trace))
+    if run is not None and run.trace is not None and trace:
+        _write_trace(run.trace, [name for name in columns if name not in net.flows], trace)
+    if svg:
+        pg.draw(net, svg, marking=run)
+
+
+def _one_run(net: pg.Net, options: Options, report: Report, traced: bool) -> pg.Run:
+    kind = report.plot and report.style.get("kind", "path")
+    samples = _sampling(net, options, report, _SAMPLES_OF_A_PATH) if kind == "path" else {}
+    traced = traced or (kind in _KINDS_OF_ONE and not samples)
+    if kind == "clocks":
+        options.setdefault("method", "clocks")
+    run = report.tabulate(lambda: _run_or_part(net, trace=traced, **samples, **options))
+    report.draw(run)
+    return run
+
+
+def _run_or_part(net: pg.Net, progress: bool | None = None, **options: Any) -> pg.Run:
+    """Like `simulate`, but Ctrl-C raises `Interrupted` with the run so far."""
+    from petrigsmp.engine.machine import Machine
+    from petrigsmp.engine.options import check_options
+    from petrigsmp.engine.simulation import run_to_end
+
+    machine = Machine(net, check_options(net, **options))
+    machine.begin()
+    try:
+        return pg.Run(machine, run_to_end(machine, progress))
+    except KeyboardInterrupt as interrupt:
+        try:
+            so_far = pg.Run(machine, "interrupted")
+        except pg.SimulationError:  # a second Ctrl-C has landed in the middle of a firing
+            raise interrupt from None
+        raise pg.Interrupted(so_far) from None
+
+
+def _many_runs(net: pg.Net, options: Options, report: Report) -> pg.Results:
+    """Report on many runs, and leave in `options` those of a single one."""
+    effort = take(options, *_GOALS, *_OF_MANY_RUNS)
+    if effort.get("control_variates"):
+        options.setdefault("method", "clocks")  # as they do themselves; the first run must be the same
+    banded = report.plot and report.style.get("kind", "band") == "band"
+    samples = _sampling(net, options, report, _SAMPLES_OF_A_BAND) if banded else {}
+    # Samples of every run would take more memory than they are worth, and cut the budget of runs.
+    apart = bool(samples) and effort.get("n", math.inf) > _RUNS_OF_A_BAND
+    with cluster(effort):
+        results = report.tabulate(
+            lambda: pg.replicate(net, **options, **effort, **({} if apart else samples))
+        )
+        first = {"measures": {}, "n": min(results.n, _RUNS_OF_A_BAND), "seed": results.seed}
+        first |= take(dict(effort), "confidence", "workers", "executor")
+        report.draw(pg.replicate(net, **options | first, **samples) if apart else results)
+    return results
+
+
+def _sampling(net: pg.Net, options: Options, report: Report, count: int) -> Options:
+    """Return the arguments that sample the places to be plotted, if the run's end is known."""
+    import numpy as np
+
+    if not 0 < options.get("until", 0) < math.inf:
+        return {}
+    places = _places(net, report.style.get("names"), _PLACES_SAMPLED)
+    return {"times": np.linspace(0, options["until"], count), "observe": [net.places[p] for p in places]}
+
+
+def _places(net: pg.Net, names: Sequence[str] | None, most: int) -> list[str]:
+    for name in names or ():
+        if name not in net.places:
+            raise unknown("place", name, net.places)
+    return list(names or list(net.places)[:most])
+
+
+def _write_trace(trace: pg.Trace, places: list[str], path: Path) -> None:
+    from petrigsmp.formats.atomic import atomic_file
+
+    with atomic_file(path) as file:
+        for rows in _trace_rows(trace, places):
+            csv.writer(text := io.StringIO()).writerows(rows)
+            file.write(text.getvalue().encode("utf-8", "backslashreplace"))
+
+
+def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[Any]]]:
+    """Yield the header and then the firings, some at a time, each with the marking after it."""
+    from petrigsmp.engine.tables import _csv_cell
+
+    header = ["time", "event", "case"]
+    yield [header + [_csv_cell(f"place {name}" if name.lower() in header else name) for name in places]]
+    cells = {name: _csv_cell(name) for name in trace.net.events}
+    kinds = {name: float if trace.net.places[name].real else int for name in places}
+    marking = {name: kinds[name](trace.initial[name]) for name in places}
+    for start in range(0, len(trace), _ROWS_AT_ONCE):
+        part, rows = slice(start, start + _ROWS_AT_ONCE), list[Sequence[Any]]()
+        firings = zip(trace.times[part].tolist(), trace.events[part], trace.cases[part].tolist(), strict=True)
+        for i, (time, event, case) in enumerate(firings, start):
+            marking |= {name: kinds[name](x) for name, x in trace.changes(i).items() if name in marking}
+            rows.append([time, cells[event], "" if case < 0 else case, *marking.values()])
+        yield rows
+
+
+@click.command(cls=Command)
+@shared.FILE
+@option("-o", "--output", type=Target(".html", ".htm"), required=True, help="The page to write.")
+@option("--until", type=NUMBER, metavar="T", help="End the run at this time.")
+@option("--max-firings", type=COUNT, help=f"The most firings that the page holds: {_FIRINGS_REPLAYED}.")
+@shared.STOP
+@shared.SEED
+@shared.AROUND
+@shared.READING
+def animate(file: str, output: Path, **options: Any) -> None:
+    """Write a page that replays a run in the browser."""
+    check_distinct_files()
+    net, part = read(file, options), take(options, "around", "radius")
+    limit = options.setdefault("max_firings", _FIRINGS_REPLAYED)
+    run = pg.simulate(net, {}, trace=True, method="clocks", **options)
+    pg.animate(run, output, max_firings=limit, **part)
+    show(f"{run.firings:,} firings to time {run.time:g} ({run.reason}), seed {run.seed}")
