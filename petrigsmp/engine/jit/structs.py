@@ -16,6 +16,7 @@ from typing import (
     ClassVar,
     Generic,
     NamedTuple,
+    NoReturn,
     Self,
     TypeVar,
     get_args,
@@ -123,6 +124,11 @@ class Struct:
         old = self.arrays[name]
         self.allocate(**{name: length})
         self.arrays[name].view("u1")[: old.nbytes] = old.view("u1")
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a running simulation holds addresses, and cannot be pickled: pickle its net and its seed"
+        )
 
     def copy(self) -> Self:
         """Return a record with its own copy of each table that can be written."""
