@@ -80,11 +80,13 @@ def check_options(
         grid,
         bool(trace),
         check_choice(method, "method", METHODS),
-        # Every event of a large net may well fire a few times in one instant.
-        1_000_000 + 10 * len(net.events)
-        if stall_limit is None
-        else check_whole(stall_limit, "stall_limit", 1),
+        _usual_stall_limit(net) if stall_limit is None else check_whole(stall_limit, "stall_limit", 1),
     )
+
+
+def _usual_stall_limit(net: Net) -> int:
+    """Each event of a large net may fire a few times in one instant. With flows a firing is far slower."""
+    return (5_000 if net.flows else 1_000_000) + 10 * len(net.events)
 
 
 def check_time(value: Any, role: str) -> float:

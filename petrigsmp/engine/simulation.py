@@ -72,8 +72,8 @@ def simulate(
     progress
         Whether to show a progress bar. By default a long run shows one on a terminal.
     stall_limit
-        How many firings may pass without time advancing before that is an error: a million, and ten more
-        for each event, unless given.
+        How many firings may pass without time advancing before that is an error: a million, or 5,000
+        in a net with flows, and ten more for each event, unless given.
 
     Examples
     --------
