@@ -61,15 +61,15 @@ def by_runs(net: pg.Net, measure: Any, truth: float, change: dict, changed: floa
     }
 
 
-def in_the_long_run(net: pg.Net, measure: Any, truth: float) -> dict:
-    ask = partial(pg.steady_state, net, {"x": measure}, precision=PRECISION)
+def in_the_long_run(net: pg.Net, measure: Any, truth: float, precision: float = PRECISION) -> dict:
+    ask = partial(pg.steady_state, net, {"x": measure}, precision=precision)
     return {name: (partial(ask, estimator=name), truth) for name in ("batch", "regenerative")}
 
 
 def mm1(load: float) -> dict:
     net, more = queue(load, pg.Exponential(rate=1)), 1.05 * load
     runs = by_runs(net, "queue", transient_mean(load, 50), {"load": more}, transient_mean(more, 50), until=50)
-    return runs | in_the_long_run(net, "queue", load / (1 - load))
+    return runs | in_the_long_run(net, "queue", load / (1 - load), 2 * PRECISION if load > 0.5 else PRECISION)
 
 
 def mg1(load: float = 0.5, sigma: float = 1.0) -> dict:

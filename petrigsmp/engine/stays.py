@@ -36,25 +36,29 @@ class Stays:
 
     def __init__(self, index: np.ndarray, bins: np.ndarray, overtaking: str = "") -> None:
         self._index, self._bins, self.overtaking = index, bins, overtaking
-        self.count = float(bins["count"].sum())
+        self._counts, self._shortest, self._longest = bins
+        self.count = float(self._counts.sum())
 
     @classmethod
     def of(cls, bins: np.ndarray, overtaking: str = "") -> Stays:
-        """Return the stays in all the kernel's bins for one line."""
+        """Return the stays in the kernel's bins for one line."""
         index = np.flatnonzero(bins["count"] > 0)
-        return cls(index, bins[index], overtaking)
+        return cls(
+            index, np.array([bins[field][index] for field in ("count", "shortest", "longest")]), overtaking
+        )
 
     @classmethod
     def pooled(cls, parts: list[Stays]) -> Stays:
         """Return the stays of several together."""
-        rows = np.concatenate([part._bins for part in parts])
         every = np.concatenate([part._index for part in parts])
-        index, where = np.unique(every, return_inverse=True)
-        bins = np.zeros(len(index), rows.dtype)
-        bins["shortest"] = np.inf
-        for field, combine in (("count", np.add), ("shortest", np.minimum), ("longest", np.maximum)):
-            combine.at(bins[field], where, rows[field])
-        return cls(index, bins, parts[0].overtaking)
+        order = np.argsort(every, kind="stable")
+        every, rows = every[order], np.concatenate([part._bins for part in parts], axis=1)[:, order]
+        starts = np.flatnonzero(np.diff(every, prepend=-1))
+        bins = [
+            join.reduceat(row, starts)
+            for join, row in zip((np.add, np.minimum, np.maximum), rows, strict=True)
+        ]
+        return cls(every[starts], np.array(bins), parts[0].overtaking)
 
     def __add__(self, other: Stays) -> Stays:
         return self.pooled([self, other])
@@ -73,35 +77,36 @@ class Stays:
         self._warn()
         ends = self._quantile(np.array([0.0, 1.0])) if self.count else np.array([0.0, 1.0])
         edges = np.histogram_bin_edges(ends, bins)
-        below = self._below(np.append(edges[:-1], np.nextafter(edges[-1], np.inf)))
+        below = [self._below(edge) for edge in (*edges[:-1], np.nextafter(edges[-1], np.inf))]
         return np.diff(below), edges
 
     def _quantile(self, levels: np.ndarray) -> np.ndarray:
         if not self.count:
             return np.full(levels.shape, np.nan)
-        passed, rank = np.cumsum(self._bins["count"]), levels * self.count
+        passed, rank = np.cumsum(self._counts), levels * self.count
         i = np.minimum(np.searchsorted(passed, rank), len(passed) - 1)
-        here = self._bins[i]
-        return here["longest"] - (here["longest"] - here["shortest"]) * (passed[i] - rank) / here["count"]
+        count, shortest, longest = self._bins[:, i]
+        return longest - (longest - shortest) * (passed[i] - rank) / count
 
-    def _below(self, stays: np.ndarray) -> np.ndarray:
-        """Return how many stays are shorter than each of these, taking those of a bin as evenly spread."""
-        bins, stays = self._bins, stays[:, None]
-        with np.errstate(all="ignore"):
-            share = np.minimum((stays - bins["shortest"]) / (bins["longest"] - bins["shortest"]), 1)
-        return (np.where(stays > bins["shortest"], share, 0) * bins["count"]).sum(axis=1)
+    def _below(self, stay: float) -> float:
+        """Return how many stays are shorter than this, taking those of a bin as evenly spread."""
+        i = int(self._longest.searchsorted(stay))
+        below = float(self._counts[:i].sum())
+        if i < len(self._counts) and stay > self._shortest[i]:
+            below += self._counts[i] * (stay - self._shortest[i]) / (self._longest[i] - self._shortest[i])
+        return below
 
     def _blur(self, level: float) -> tuple[float, float]:
         """Return the range in which the histogram leaves a quantile.
 
         That is all of its bin if this far outweighs a neighbour, as it does where one stay is very common.
         """
-        counts, value = self._bins["count"], float(self._quantile(np.array(level)))
+        counts, value = self._counts, float(self._quantile(np.array(level)))
         i = min(int(np.searchsorted(np.cumsum(counts), level * self.count)), len(counts) - 1)
         neighbours = counts[np.abs(self._index - self._index[i]) == 1]
         if len(neighbours) == 2 and counts[i] < _LUMP * neighbours.min():
             return value, value
-        return float(self._bins[i]["shortest"]), float(self._bins[i]["longest"])
+        return float(self._shortest[i]), float(self._longest[i])
 
     def _warn(self) -> None:
         if self.overtaking:

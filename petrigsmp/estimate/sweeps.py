@@ -82,7 +82,7 @@ class Sweep(Tabular):
             titles = [f"param {title}" for title in titles]
         facts = {name: getattr(self, name) for name in ("converged", "reason", "seed", "confidence", "grid")}
         rows = [[*key, *rest] for key, rest in zip(keys, cells, strict=True)]
-        heading = f"{len(self):,} points, seed {self.seed}"
+        heading = f"{len(self):,} point{'s' * (len(self) != 1)}, seed {self.seed}"
         return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + 1)
 
     def _sheet(self) -> Sheet:

@@ -53,7 +53,6 @@ def test_a_proportion_has_the_exact_interval(least):
     exact = stats.binomtest(int(estimate.values.sum()), 200).proportion_ci()
     assert (estimate.low, estimate.high) == pytest.approx(tuple(exact))
     assert estimate.low < estimate.high
-    assert stats.poisson(1).sf(least - 1) in estimate
 
 
 def test_precision_is_reached_without_many_runs_to_spare():

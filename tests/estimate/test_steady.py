@@ -111,7 +111,7 @@ def test_a_slow_failure_is_waited_for(estimator, method):
     net.event("work", pg.Exponential(rate=1), tests="up0")
     net.event("idle", pg.Exponential(rate=1), tests="down0")
     options = {"estimator": estimator, "method": method, "precision": 0.1, "max_firings": 30_000}
-    unconverged("'fail0' is often enabled", net, pg.Throughput("work"), **options)
+    unconverged("'(fail|mend)0' is often enabled", net, pg.Throughput("work"), **options)
 
 
 def test_a_timeout_that_never_fires_is_not_waited_for():

@@ -50,7 +50,7 @@ def test_the_notebook_and_the_terminal_keep_names_as_text(result):
     page = html.fromstring(result._repr_html_())
     assert "<script>&" in [cell.text for cell in page.iter("td")]
     assert "\x1b" not in repr(result)
-    assert len(repr(result).splitlines()) == 2 + len(NAMES)
+    assert repr(result).splitlines()[1 + len(NAMES)].split()[isinstance(result, pg.Sweep)] == "é"
 
 
 def test_pandas_has_a_row_for_each_measure(result):

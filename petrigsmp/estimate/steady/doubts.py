@@ -10,11 +10,11 @@ from petrigsmp.engine.readings import Readings
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.steady.path import NoSteadyState, Path
 from petrigsmp.estimate.steady.ratios import Ratios
-from petrigsmp.net.measures import Sojourn
 
 _SECTIONS = 16
 _FEW_FIRINGS, _OFTEN = 10, 0.1
-_OTHER_PATHS, _GLIMPSE, _FAR = 8, 1 / 64, 10
+_OTHER_PATHS, _FAR = 8, 6
+_GLIMPSE, _LONG_LOOK = 1 / 64, 1 / 4  # shares of the path's length
 
 
 def growing(kept: Ratios) -> list[int]:
@@ -51,14 +51,20 @@ def check_other_paths(
     for run in range(1, 1 + _OTHER_PATHS):
         path.begin(run)
         path.advance(until=max(warmup, _GLIMPSE * length))
-        path.restart()
-        path.advance(until=path.state.time + _GLIMPSE * length)
-        values = path.machine.values().tolist()
-        for (name, estimate), value in zip(estimates.items(), values, strict=False):
-            spread = (estimate.sigma or 0.0) / math.sqrt(_GLIMPSE * length)
-            is_stay = isinstance(path.series.measures[name], Sojourn)  # which a short stretch cuts off
-            if not is_stay and abs(value - estimate.value) > _FAR * spread + allowed[name]:
-                raise NoSteadyState(
-                    f"the long run depends on the path: {name!r} is about {estimate.value:.3g} on one and "
-                    f"{value:.3g} on another; replicate with a warmup averages over paths"
-                )
+        # One excursion can throw a glimpse far out, so a long look has to bear it out.
+        if _differs(path, estimates, _GLIMPSE * length, allowed) and (
+            difference := _differs(path, estimates, _LONG_LOOK * length, allowed)
+        ):
+            raise NoSteadyState(
+                f"the long run depends on the path: {difference}; replicate with a warmup averages over paths"
+            )
+
+
+def _differs(path: Path, estimates: dict[str, Estimate], span: float, allowed: dict[str, float]) -> str:
+    """Go on for a span of time, and say which measure is far from its estimate there; or return ""."""
+    path.restart()
+    path.advance(until=path.state.time + span)
+    for (name, estimate), value in zip(estimates.items(), path.machine.values().tolist(), strict=False):
+        if abs(value - estimate.value) > _FAR * (estimate.sigma or 0.0) / math.sqrt(span) + allowed[name]:
+            return f"{name!r} is about {estimate.value:.3g} on one and {value:.3g} on another"
+    return ""

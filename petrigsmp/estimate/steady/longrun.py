@@ -153,7 +153,7 @@ class LongRun:
         allowed = {name: share * (abs(each.value) or 1) for name, each in look.estimates.items()}
         other = Path(self.path.net, self.series, self.question.options, self._tick)
         self.deadline, length = Deadline(None), min(look.time, 4 * self._trusted_from)
-        other.until, other.budget = math.inf, 4 * self.path.state.firings
+        other.until, other.budget = math.inf, 16 * self.path.state.firings
         try:
             check_other_paths(
                 other, look.estimates, min(look.warmup, length / 2) + self._start, length, allowed

@@ -38,8 +38,8 @@ class Ratios:
             self.stays[i] = Stays.pooled(parts)
             self.bases[:, i] = [segment.left[line] for segment in segments]
             if sojourn.quantile is not None:
-                stay = self.stays[i]._quantile(np.array([sojourn.quantile]))
-                self.amounts[:, i] = [part._below(stay)[0] for part in parts]
+                stay = float(self.stays[i]._quantile(np.array(sojourn.quantile)))
+                self.amounts[:, i] = [part._below(stay) for part in parts]
 
     @cached_property
     def values(self) -> np.ndarray:
