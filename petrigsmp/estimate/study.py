@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.options import check_whole
 from petrigsmp.engine.progress import Progress
 from petrigsmp.estimate.goal import Deadline, Goal, OutOfTime, StoppingRule, check_goal, check_positive
-from petrigsmp.estimate.results import Interrupted, Results, lack_of_values, warn
+from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
 from petrigsmp.estimate.runner import Arrays, Job, Runner
 from petrigsmp.net.errors import AnalysisError, NetError, brief
 
@@ -77,8 +78,10 @@ def gather(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: 
     """Make a job's runs and return their summary. `unnamed` is as for `StoppingRule`."""
     deadline, wanted = Deadline(effort.max_seconds), effort.n or _USUAL_RUNS
 
+    rule = StoppingRule(effort.goal, unnamed)
+
     def watch(done: int) -> None:
-        bar.update(done)
+        bar.update(done, note=rule.lagging)
         deadline.check()
 
     with (
@@ -87,7 +90,7 @@ def gather(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: 
     ):
         try:
             if effort.goal.is_set:
-                results = _to_precision(runner, effort, summarize, StoppingRule(effort.goal, unnamed), bar)
+                results = _to_precision(runner, effort, summarize, rule, bar)
             else:
                 runner.extend(wanted)
                 results = summarize(runner.arrays())

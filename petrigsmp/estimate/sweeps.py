@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.options import check_params, check_seed
 from petrigsmp.engine.progress import Progress
 from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.estimate.controls import ControlledJob
 from petrigsmp.estimate.intervals import Estimate
-from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields, warn
+from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields
 from petrigsmp.estimate.runner import Arrays, Maker, Runner, Tick
 from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.steady.longrun import LongRun, Question

@@ -1,6 +1,7 @@
 """Where a process starts afresh, and where it only seems to."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,13 +9,16 @@ from scipy import integrate, stats
 
 import petrigsmp as pg
 from petrigsmp.engine.lower.laws import flatten
+from petrigsmp.engine.readings import Readings
 from petrigsmp.estimate.steady import regenerative
+from petrigsmp.estimate.steady.longrun import LongRun
+from petrigsmp.estimate.steady.main import check_question
 from petrigsmp.estimate.steady.splitting import Split
 from petrigsmp.net.delays import as_delay
 from petrigsmp.net.expr import constant
 from tests.estimate.nets import hyperexponential, machines, near, poisson, queue
 
-BOTH_UP = {"both": "up0 + up1 == 2"}
+MODELS = Path(__file__).parents[2] / "models"
 
 
 def regenerate(net, measures=None, **options):
@@ -86,21 +90,36 @@ def test_a_net_that_reads_the_time_or_flows_is_refused_by_name():
 
 
 @pytest.mark.parametrize(
-    ("life", "repair", "share"),
+    ("net", "measure", "share"),
     [
-        (hyperexponential(4), hyperexponential(1), 0.8),
-        (pg.Erlang(3, rate=1), pg.Gamma(2, scale=0.5), 0.75),
+        (pg.read(MODELS / "two_machines.graphml"), "up1 + up2 == 2", 0.8),
+        (machines(pg.Erlang(3, rate=1), pg.Gamma(2, scale=0.5)), "up0 + up1 == 2", 0.75),
     ],
 )
-def test_splitting_regenerates_two_machines(life, repair, share):
-    results = regenerate(machines(life, repair), BOTH_UP, precision=0.01)
+def test_splitting_regenerates_two_machines(net, measure, share):
+    results = regenerate(net, {"both": measure}, precision=0.01)
     assert results.converged
     assert results.details["split"]
     assert near(results["both"], share**2)
 
 
+def test_a_split_clock_is_exponential_at_each_regeneration():
+    net = pg.Net()
+    for name in "ab":
+        net.event(name, hyperexponential(1))
+    question = check_question(net, None, estimator="regenerative", seed=1)
+    run = LongRun(net, question, lambda *_: None)
+    run.path.begin()
+    run.method.start()
+    (split,), remaining = run.method.details["split"], []
+    for _ in range(500):
+        run.method.advance(1)
+        remaining.append(Readings(run.path.state).of_event("ab".index(split))[0].remaining)
+    assert stats.kstest(remaining, stats.expon(scale=3).cdf).pvalue > 0.001
+
+
 def test_splitting_gives_the_sigma_of_renewal_theory():
-    # Each renewal process adds its variance / mean^3. Cutting at every visit to the marking would not.
+    # Each renewal process adds its variance / mean^3.
     net = pg.Net()
     for name in "ab":
         net.event(name, pg.Mixture([(0.9, pg.Exponential(rate=9)), (0.1, pg.Exponential(mean=9))]))

@@ -45,9 +45,9 @@ class Look(NamedTuple):
 
 
 class LongRun:
-    """One estimate of a steady state. `watch` is told now and then of the firings made and planned."""
+    """One estimate of a steady state. `watch` is told the firings made and planned, and what lags."""
 
-    def __init__(self, net: Net, question: Question, watch: Callable[[int, int], None]) -> None:
+    def __init__(self, net: Net, question: Question, watch: Callable[[int, int, str], None]) -> None:
         self.question, self.watch, self.deadline = question, watch, Deadline(question.max_seconds)
         self.series = Series(net, question.options.questions.measures or {})
         self.path = Path(net, self.series, question.options, self._tick)
@@ -79,7 +79,8 @@ class LongRun:
             raise Interrupted(self._results(self._look(final=False), "interrupted")) from None
 
     def _tick(self) -> None:
-        self.watch(self.path.state.firings, self._planned)
+        firings = self.path.state.firings
+        self.watch(firings, max(firings, self._planned), self.rule.lagging)
         self.deadline.check()
 
     def _grow(self) -> Look:

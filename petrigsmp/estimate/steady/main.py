@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
 from petrigsmp.engine.progress import Progress
 from petrigsmp.engine.stays import warn_of_overtaking
 from petrigsmp.estimate.goal import check_goal, check_positive
-from petrigsmp.estimate.results import Results, listing, warn
+from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.afresh import check_can_regenerate
 from petrigsmp.estimate.steady.longrun import LongRun, Question
@@ -83,7 +84,7 @@ def steady_state(
         confidence=confidence, max_seconds=max_seconds, **options,
     )  # fmt: skip
     with Progress(progress, "simulating", None, " firings") as bar:
-        results = LongRun(net, question, lambda done, planned: bar.update(done, max(done, planned))).results()
+        results = LongRun(net, question, bar.update).results()
     if not results.converged:
         warn(f"not converged: {results.reason}")
     return results
