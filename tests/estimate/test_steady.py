@@ -165,3 +165,14 @@ def test_the_nets_own_measures_without_a_long_run_are_left_out_aloud():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(pg.Error, match=message):
         pg.steady_state(queue(), **options)
+
+
+def test_batch_means_follow_a_flow():
+    # The age of a Poisson process has the mean of its gaps.
+    net = pg.Net()
+    age = net.place("age", real=True)
+    net.flow(age, 1)
+    net.event("reset", pg.Exponential(rate=2), assign={age: 0})
+    results = pg.steady_state(net, precision=0.05, seed=1)
+    assert results.converged
+    assert near(results["age"], 0.5)

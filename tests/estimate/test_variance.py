@@ -130,3 +130,12 @@ def test_a_rare_proportion_keeps_its_exact_interval():
     estimate = pg.replicate(poisson(), control_variates=True, **options)["p"]
     exact = stats.binomtest(int(estimate.values.sum()), 300).proportion_ci()
     assert (estimate.low, estimate.high, estimate.variance_ratio) == pytest.approx((*exact, 1))
+
+
+def test_control_variates_serve_a_net_that_flows():
+    net = pg.Net()
+    level = net.place("level", real=True)
+    net.flow(level, 1)
+    net.event("empty", pg.Exponential(rate=1), assign={level: 0})
+    estimate = pg.replicate(net, {"x": pg.Final(level)}, until=2, n=300, seed=1, control_variates=True)["x"]
+    assert near(estimate, 1 - math.exp(-2))
