@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.net.errors import NetError, brief
 
-_LEAST_GROWTH, _DOUBT_GROWTH, _MOST_GROWTH = 1.25, 2.0, 8.0
+_LEAST_GROWTH, _DOUBT_GROWTH, _MOST_GROWTH = 1.5, 2.0, 8.0
 _MARGIN = 1.1
 
 

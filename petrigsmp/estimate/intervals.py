@@ -127,10 +127,18 @@ def _student(freedom: float, confidence: float) -> float:
     return float(stdtrit(freedom, (1 + confidence) / 2))
 
 
-def student_estimate(value: float, stderr: float, n: int, freedom: float, confidence: float) -> Estimate:
-    """Return an estimate with Student's interval."""
-    half = _student(freedom, confidence) * stderr
-    return Estimate(value, stderr, value - half, value + half, n, confidence)
+def student_estimate(
+    value: float, stderr: float, n: int, freedom: float, confidence: float, lean: float = 0.0
+) -> Estimate:
+    """Return an estimate with Student's interval. `lean` is the skewness of the value itself.
+
+    Data that lack their share of a long tail have a low mean and a low variance at once, so Student's
+    interval misses too often on that side. That side is moved out to where Willink (2005) puts it.
+    """
+    t, a = _student(freedom, confidence), abs(lean) / 6
+    far = max(t, (1 - math.cbrt(1 - 6 * a * (t + a))) / (2 * a)) if a else t
+    below, above = (t, far) if lean > 0 else (far, t)
+    return Estimate(value, stderr, value - below * stderr, value + above * stderr, n, confidence)
 
 
 def proportion_estimate(hits: int, n: int, confidence: float) -> Estimate:
@@ -155,14 +163,18 @@ def constant_estimate(value: float, n: int, confidence: float, signed: bool = Tr
     return Estimate(value, 0.0, low, value + half, n, confidence, note=note)
 
 
-def is_too_skewed(deviations: np.ndarray) -> Any:
-    """Tell, for each column, whether its mean is far from normal, by Cochran's rule: n > 25 skewness^2."""
+def skewness(deviations: np.ndarray) -> np.ndarray:
+    """Return the skewness of each column, or 0 where normal data could well have shown as much."""
     with np.errstate(all="ignore"):
         scaled = deviations / np.abs(deviations).max(axis=0)
         squares = scaled * scaled
-        squared_skewness = (squares * scaled).mean(axis=0) ** 2 / squares.mean(axis=0) ** 3
-    # A few values from a normal law often show a skewness of 1 or more.
-    return squared_skewness > max(len(deviations) / 25, 4)
+        found = (squares * scaled).mean(axis=0) / squares.mean(axis=0) ** 1.5
+    return np.where(np.abs(found) > min(3 * math.sqrt(6 / len(deviations)), 2), found, 0.0)
+
+
+def is_too_skewed(skew: Any, n: int) -> Any:
+    """Tell whether a mean is far from normal, by Cochran's rule that n should exceed 25 skewness^2."""
+    return skew * skew > max(n / 25, 4)
 
 
 def mean_estimate(
@@ -198,7 +210,8 @@ def _mean_estimate(values: np.ndarray, confidence: float, proportion: bool, sign
     spread = most - least
     deviations = (values - mean) / spread
     stderr = spread * math.sqrt(float((deviations * deviations).sum()) / (n - 1) / n)
-    estimate = student_estimate(mean, stderr, n, n - 1, confidence)
-    if is_too_skewed(deviations):
+    skew = float(skewness(deviations))
+    estimate = student_estimate(mean, stderr, n, n - 1, confidence, skew / math.sqrt(n))
+    if is_too_skewed(skew, n):
         return estimate._with("rests on a few extreme runs, so its interval may be too short", reliable=False)
     return estimate

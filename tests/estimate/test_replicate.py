@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import petrigsmp as pg
+from petrigsmp.estimate.intervals import mean_estimate
 from tests.estimate.nets import interrupting, near, poisson, queue
 
 CALLS = {"calls": pg.Final("calls")}
@@ -16,6 +17,17 @@ def test_the_interval_is_students():
     assert (estimate.low, estimate.high) == pytest.approx(tuple(expected))
     assert estimate.stderr == pytest.approx(stats.sem(estimate.values))
     assert estimate.n == 40
+
+
+def test_a_long_tail_lengthens_the_interval_on_its_side():
+    samples = np.random.default_rng(1).exponential(size=(4000, 30))
+    estimates = [mean_estimate(sample, 0.95) for sample in samples]
+    plain = stats.ttest_1samp(samples, 0, axis=1).confidence_interval()
+    assert [estimate.low for estimate in estimates] == pytest.approx(plain.low)
+    assert sum(estimate.high < 1 for estimate in estimates) < (plain.high < 1).sum()
+    assert mean_estimate(-(samples[0] ** 3), 0.95).low == pytest.approx(
+        -mean_estimate(samples[0] ** 3, 0.95).high
+    )
 
 
 def test_values_and_their_quantiles_follow_the_law():

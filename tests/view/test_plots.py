@@ -63,8 +63,8 @@ def test_a_band_is_about_the_mean(results):
     ax, paths = pg.plot(results), results.samples["queue"]
     assert ax.lines[0].get_ydata() == pytest.approx(paths.mean(axis=0))
     corners = ax.collections[1].get_paths()[0].vertices
-    width = np.ptp(corners[corners[:, 0] == 50, 1])
-    assert width == pytest.approx(2 * 1.968 * paths[:, 2].std(ddof=1) / np.sqrt(300), rel=1e-3)
+    last = pg.replicate(queue(), {"n": pg.Final("queue")}, until=50, n=300, seed=1)["n"]
+    assert np.unique(corners[corners[:, 0] == 50, 1]) == pytest.approx([last.low, last.high])
 
 
 def test_histograms_hold_every_run_and_stay(results, steady_beat):

@@ -120,7 +120,7 @@ class LongRun:
         dropped, labels = self.method.warm_up(self.segments), self.series.labels
         kept = Ratios(self.path, self.segments[dropped:])
         estimates = kept.estimates(self.method.window(len(kept.segments)), self.question.goal.confidence)
-        skewed = np.flatnonzero(is_too_skewed(kept.residuals[:, : len(estimates)])).tolist()
+        skewed = np.flatnonzero(is_too_skewed(kept.skewness, len(kept.segments))).tolist()
         doubts = dict.fromkeys(skewed, "rests on too few large excursions") | self.method.doubts(kept)
         rising = growing(kept) if final else []
         for i in rising:

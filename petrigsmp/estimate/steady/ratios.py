@@ -13,6 +13,7 @@ from petrigsmp.estimate.intervals import (
     Estimate,
     constant_estimate,
     no_estimate,
+    skewness,
     student_estimate,
 )
 from petrigsmp.estimate.runs import is_signed
@@ -50,6 +51,11 @@ class Ratios:
     def residuals(self) -> np.ndarray:
         return residuals(self.amounts, self.bases)
 
+    @cached_property
+    def skewness(self) -> np.ndarray:
+        """That of the segments, for each measure."""
+        return skewness(self.residuals[:, : len(self._measures)])
+
     def estimates(self, window: int, confidence: float) -> dict[str, Estimate]:
         """Return each measure, from overlapping batches of `window` segments (Meketon and Schmeiser, 1984).
 
@@ -60,11 +66,12 @@ class Ratios:
         squares = ((sums[window:] - sums[:-window]) ** 2).sum(axis=0)
         stderrs = np.sqrt(squares / (window * (count - window) * (count - window + 1)))
         freedom = count - 1 if window == 1 else 1.5 * (count / window - 1)
+        columns = self.values.tolist(), stderrs.tolist(), (self.skewness / math.sqrt(count)).tolist()
         return {
-            name: self._of_measure(i, student_estimate(value, stderr, count // window, freedom, confidence))
-            for i, (name, value, stderr) in enumerate(
-                zip(measures, self.values.tolist(), stderrs.tolist(), strict=False)
+            name: self._of_measure(
+                i, student_estimate(value, stderr, count // window, freedom, confidence, lean)
             )
+            for i, (name, value, stderr, lean) in enumerate(zip(measures, *columns, strict=False))
         }
 
     @cached_property
@@ -99,7 +106,7 @@ def residuals(amounts: np.ndarray, bases: np.ndarray) -> np.ndarray:
 
 def _quantile_estimate(stays: Stays, level: float, share: Estimate) -> Estimate:
     """Carry the interval of the share below a quantile over to the quantile (Woodruff, 1952)."""
-    levels = np.clip([level - share.half_width, level, level + share.half_width], 0, 1)
+    levels = np.clip(level + share.value - np.array([share.high, share.value, share.low]), 0, 1)
     low, value, high = stays._quantile(levels).tolist()
     stderr = share.stderr * (high - low) / (2 * share.half_width) if share.stderr else 0.0
     shortest, longest = stays._blur(level)
