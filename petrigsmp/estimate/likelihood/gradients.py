@@ -187,8 +187,15 @@ def _by_likelihood_ratio(
     return found
 
 
-def _derivative(values: np.ndarray, effort: Effort, note: str = "", **more: Any) -> Derivative:
-    return Derivative(**vars(mean_estimate(values, effort.goal.confidence)._with(note)), **more)
+def _derivative(values: np.ndarray, effort: Effort) -> Derivative:
+    return Derivative(**vars(mean_estimate(values, effort.goal.confidence)))
+
+
+def _chord(rises: np.ndarray, width: float, step: float, note: str, effort: Effort) -> Derivative:
+    """Divide after estimating, so that an interval for rises that never varied has the slope's scale."""
+    rise = mean_estimate(rises, effort.goal.confidence)
+    slope = {field: getattr(rise, field) / width for field in ("value", "stderr", "low", "high", "values")}
+    return Derivative(**vars(rise._with(note, **slope)), method=FINITE_DIFFERENCE, step=step)
 
 
 def _by_differences(
@@ -217,10 +224,9 @@ def _by_differences(
     note = f"a finite difference from {low:.6g} to {high:.6g} (step {size:g}), since "
     if step is None:
         warn(f"the derivative by {name!r} is {note}{next(iter(reasons.values()))}; step= sets the step")
-    slopes = (found[high] - found[low]).T / (high - low)
     return {
-        (m, name): _derivative(column, effort, note + why, method=FINITE_DIFFERENCE, step=size)
-        for (m, why), column in zip(reasons.items(), slopes, strict=True)
+        (m, name): _chord(rises, high - low, size, note + why, effort)
+        for (m, why), rises in zip(reasons.items(), (found[high] - found[low]).T, strict=True)
     }
 
 

@@ -198,6 +198,21 @@ def test_a_parameter_of_the_stop_condition_takes_a_difference():
     assert (result.value, result.step) == (1, 2)
 
 
+def test_a_difference_that_no_run_saw_has_an_interval_that_holds_the_slope():
+    result = pg.gradient(job("Uniform(0, a)", 2), DONE, wrt="a", until=1, n=50, seed=1, step=1e-4)["done"][
+        "a"
+    ]
+    assert result.value == 0 and -1 / 4 in result
+
+
+def test_a_net_that_flows_takes_both_methods():
+    net = job("Exponential(rate=a)")
+    net.flow(net.place("x", real=True), "b * jobs")
+    result = pg.gradient(net, {"x": pg.Final("x")}, wrt=["a", "b"], until=1, n=1500, seed=1, step=0.1)["x"]
+    assert (result["a"].method, result["b"].method) == (RATIO, DIFFERENCE)
+    assert agrees(result["a"], 2 / math.e - 1) and agrees(result["b"], 1 - 1 / math.e)
+
+
 def test_each_pair_has_its_own_method():
     measures = DONE | {"low": pg.Final("jobs < a")}
     result = pg.gradient(job("Exponential(rate=a)", 0.5), measures, wrt="a", until=1, n=100, seed=1, step=0.1)
