@@ -50,11 +50,13 @@ __version__ = "0.1.0"
 
 # The layers above `net` bring in heavy libraries, so each is imported when one of its names is first used.
 _LAYERS = {
-    "engine": ["Clock", "Run", "Simulation", "Stays", "Trace", "simulate"],
+    "engine": ["Clock", "Run", "Simulation", "Stays", "Trace", "environment", "simulate"],
     "formats": ["from_networkx", "read", "write"],
     "estimate": [
         "Comparison",
         "Estimate",
+        "Fit",
+        "Gradient",
         "Interrupted",
         "Results",
         "Sweep",

@@ -104,7 +104,7 @@ class Report:
         return result
 
     def _table(self, result: Any) -> None:
-        from petrigsmp.formats.atomic import write_atomically
+        from petrigsmp.net.atomic import write_atomically
 
         if self.csv == STANDARD_OUTPUT:
             show(result.to_csv())

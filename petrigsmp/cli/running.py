@@ -138,7 +138,7 @@ def _places(net: pg.Net, names: Sequence[str] | None, most: int) -> list[str]:
 
 
 def _write_trace(trace: pg.Trace, places: list[str], path: Path) -> None:
-    from petrigsmp.formats.atomic import atomic_file
+    from petrigsmp.net.atomic import atomic_file
 
     with atomic_file(path) as file:
         for rows in _trace_rows(trace, places):

@@ -46,7 +46,9 @@ class Host:
     @contextmanager
     def deferring_interrupts(self) -> Iterator[None]:
         """Hold a first Ctrl-C back until the next tick, so that it cannot land in the middle of a firing."""
-        often_asked = self.plan.code.functions or self.plan.lowered.laws.scipy or self.flows
+        often_asked = (
+            self.plan.code.functions or self.plan.lowered.laws.scipy or self.flows or self.state.deciding
+        )
         in_main = often_asked and threading.current_thread() is threading.main_thread()
         if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield

@@ -9,12 +9,12 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrigsmp.net.errors import Error, FormatError
+from petrigsmp.net.atomic import write_atomically
+from petrigsmp.net.errors import Error
 
 _SHOWN = 60
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
@@ -145,8 +145,5 @@ def _plain(value: Any) -> Any:
 
 def _saved(text: str, path: str | os.PathLike[str] | None) -> str:
     if path is not None:
-        try:
-            Path(path).write_bytes(text.encode("utf-8", "backslashreplace"))
-        except OSError as error:
-            raise FormatError(f"cannot write {path}: {error.strerror}") from error
+        write_atomically(path, text.encode("utf-8", "backslashreplace"))
     return text

@@ -1,11 +1,8 @@
 """Reading and writing nets in any of the formats."""
 
-import gc
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 
-from petrigsmp.formats.atomic import as_path, atomic_file
 from petrigsmp.formats.document import MAX_BYTES, Document
 from petrigsmp.formats.graphml import read_graphml
 from petrigsmp.formats.graphml_writer import graphml_lines
@@ -13,7 +10,9 @@ from petrigsmp.formats.pnml.reader import read_pnml
 from petrigsmp.formats.pnml.writer import pnml_lines
 from petrigsmp.formats.pnpro.reader import read_pnpro
 from petrigsmp.formats.pnpro.writer import pnpro_lines
+from petrigsmp.net.atomic import as_path, atomic_file
 from petrigsmp.net.checks import check_choice
+from petrigsmp.net.collector import collector_paused
 from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.net import Net, parameter_value
 
@@ -66,7 +65,7 @@ def read(
     try:
         if dialect is not None:
             dialect = check_choice(str(dialect).lower(), "dialect", DIALECTS)
-        with _no_collection():
+        with collector_paused():
             return _read(Document(file), given, name, dialect)
     except (FormatError, NetError) as error:
         raise FormatError(f"{file}: {error}") from None
@@ -113,7 +112,7 @@ def write(net: Net, path: str | os.PathLike[str]) -> None:
     try:
         if file.suffix.lower() not in _WRITERS:
             raise FormatError(f"the extension gives the format, and must be one of {', '.join(_WRITERS)}")
-        with _no_collection():
+        with collector_paused():
             lines = [f"{line}\n".encode() for line in _WRITERS[file.suffix.lower()](net)]
         if sum(map(len, lines)) > MAX_BYTES:
             raise FormatError(f"it would pass the limit of {MAX_BYTES // 2**20} MiB on files that are read")
@@ -121,15 +120,3 @@ def write(net: Net, path: str | os.PathLike[str]) -> None:
         raise FormatError(f"cannot write {file}: {error}") from None
     with atomic_file(file) as output:
         output.writelines(lines)
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Pause the cycle collector, which would scan a large net many times over while it is built."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.formats.atomic import as_path, write_atomically
+from petrigsmp.net.atomic import as_path, write_atomically
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal, name_of
 from petrigsmp.net.edges import KINDS

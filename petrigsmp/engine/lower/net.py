@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -17,6 +15,7 @@ from petrigsmp.engine.lower.code import Checked, Code, Node, stream_key
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
+from petrigsmp.net.collector import collector_paused
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.expr import ONE, Const, Name, constant
 from petrigsmp.net.memoryless import why_not_memoryless
@@ -26,18 +25,6 @@ from petrigsmp.net.nodes import Place
 # An event with a constant effect keeps the list of those it affects, if that walk is at most this long.
 # Without a limit the lists would be quadratic around a hub.
 _LONGEST_LIST = 48
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Keep Python's collector from walking a large net again and again while rows that last are made."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class Lowered:

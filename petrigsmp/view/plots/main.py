@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.formats.atomic import as_path, write_atomically
+from petrigsmp.net.atomic import as_path, write_atomically
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.errors import AnalysisError, FormatError, brief
 

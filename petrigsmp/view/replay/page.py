@@ -11,7 +11,7 @@ from importlib.resources import files
 from string import Template
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.formats.atomic import as_path, write_atomically
+from petrigsmp.net.atomic import as_path, write_atomically
 from petrigsmp.net.checks import is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.errors import FormatError, NetError
