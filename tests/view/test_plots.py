@@ -4,7 +4,7 @@ import pytest
 from matplotlib import pyplot
 
 import petrigsmp as pg
-from tests.estimate.nets import queue
+from tests.estimate.nets import machines, queue
 
 matplotlib.use("agg")
 STAY = {"queue": "queue", "stay": pg.Sojourn("queue")}
@@ -33,6 +33,14 @@ def test_a_path_is_steps_to_the_end(steady_beat):
     assert ax.lines[0].get_xydata().tolist() == [[0, 0], [2, 1], [3.5, 0], [4, 1], [5.5, 0], [6, 1], [7, 1]]
     assert ax.lines[0].get_drawstyle() == "steps-post"
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "queue")
+
+
+def test_small_counts_get_a_lane_each():
+    ax = pg.plot(pg.simulate(machines(pg.Deterministic(2), pg.Deterministic(1), 1), until=4, trace=True))
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["up0", "down0"]
+    up, down = (line.get_ydata() for line in ax.lines)
+    assert up == pytest.approx([-0.4, 0.4, -0.4, -0.4])
+    assert down == pytest.approx([1.4, 0.6, 1.4, 1.4])
 
 
 def test_a_long_path_keeps_its_peak():
@@ -88,7 +96,7 @@ def test_intervals_and_sweeps_show_the_estimates(results):
 def test_names_stay_text_and_a_file_needs_no_window(tmp_path):
     net = pg.Net()
     for name in ["$\\nosuch$", "_hidden", *"abcdefg"]:
-        net.place(name)
+        net.place(name, 20)
     ax = pg.plot(pg.simulate(net, until=1, trace=True), path=tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert ax.get_legend().get_texts()[1].get_text() == "_hidden"

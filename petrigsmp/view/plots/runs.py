@@ -13,6 +13,7 @@ from petrigsmp.view.plots import style
 
 _COLUMNS = 4000  # a picture has no room for more times than this
 _CLOCKED_FIRINGS = 200
+_FEW_TOKENS, _LANE = 8, 0.8
 
 
 def path(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
@@ -27,24 +28,42 @@ def path(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
     names = style.choose(
         ax, names, dict.fromkeys([*samples, *traced] if names else samples or traced), "place"
     )
-    entries, heights = [], []
-    for i, name in enumerate(names):
-        if trace is not None and name in traced:
-            times, values = trace.path(name)
-            times, values = np.append(times, trace.end), np.append(values, values[-1])
-        else:
-            assert isinstance(run, Run) and run.times is not None
-            times, values = run.times, samples[name]
-        jumps = not run.net.flows or (name in run.net.places and name not in run.net.flows)
-        steps = "steps-post" if jumps else "default"
-        (line,) = ax.plot(*_thinned(times, values), drawstyle=steps, linewidth=1.3, **style.pen(i))
-        entries.append((line, style.text(name)))
-        heights.append(values)
+    curves = [_thinned(*_curve(run, name, trace if name in traced else None)) for name in names]
+    heights = np.concatenate([values for _, values in curves])
     counts = all(name in run.net.places and not run.net.places[name].real for name in names)
-    ax.set(xlabel="time", ylabel=entries[0][1] if len(names) == 1 else "tokens" if counts else "value")
+    ax.set_xlabel("time")
     ax.margins(x=0)
-    style.whole_ticks(ax.yaxis, np.concatenate(heights))
+    if counts and len(names) > 1 and not (heights > _FEW_TOKENS).any():
+        _in_lanes(ax, names, curves, max(np.nan_to_num(heights).max(initial=0), 1))
+        return
+    entries = []
+    for i, (name, curve) in enumerate(zip(names, curves, strict=True)):
+        jumps = not run.net.flows or (name in run.net.places and name not in run.net.flows)
+        (line,) = ax.plot(
+            *curve, drawstyle="steps-post" if jumps else "default", linewidth=1.3, **style.pen(i)
+        )
+        entries.append((line, style.text(name)))
+    ax.set_ylabel(entries[0][1] if len(names) == 1 else "tokens" if counts else "value")
+    style.whole_ticks(ax.yaxis, heights)
     style.legend(ax, entries)
+
+
+def _curve(run: Run | Trace, name: str, trace: Trace | None) -> tuple[np.ndarray, np.ndarray]:
+    if trace is None:
+        assert isinstance(run, Run) and run.times is not None
+        return run.times, run.samples[name]
+    times, values = trace.path(name)
+    return np.append(times, trace.end), np.append(values, values[-1])
+
+
+def _in_lanes(ax: Axes, names: list[str], curves: list[tuple[np.ndarray, np.ndarray]], most: float) -> None:
+    """Give each place a lane, since small counts on one scale would hide one another."""
+    for row, (times, values) in enumerate(curves):
+        floor = row + _LANE / 2
+        tops = floor - _LANE * values / most
+        ax.plot(times, tops, drawstyle="steps-post", linewidth=1, color=style.colour(row))
+        ax.fill_between(times, floor, tops, step="post", alpha=0.3, linewidth=0, color=style.colour(row))
+    style.label_rows(ax, names, f"tokens, from 0 to {most:g} in each lane")
 
 
 def _thinned(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
