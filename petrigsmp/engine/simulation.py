@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from petrigsmp.engine.decisions import Policy, machine_for
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.names import ByName, marking_by_name
@@ -41,6 +42,7 @@ def simulate(
     observe: Any = None,
     trace: bool = False,
     method: str = "auto",
+    policy: Policy | None = None,
     progress: bool | None = None,
     stall_limit: int | None = None,
 ) -> Run:
@@ -69,6 +71,9 @@ def simulate(
     method
         "clocks" gives each event its own random stream, which makes runs of similar nets comparable.
         "direct" is the clock-free algorithm for Markov nets. "auto" picks.
+    policy
+        A function of an event's name and the marking that makes each `Decision`. It returns the index of a
+        case, or the probability of each. Without one, the weights of the cases decide.
     progress
         Whether to show a progress bar. By default a long run shows one on a terminal.
     stall_limit
@@ -87,7 +92,7 @@ def simulate(
         net, measures, until=until, max_firings=max_firings, stop=stop, warmup=warmup, seed=seed,
         params=params, times=times, observe=observe, trace=trace, method=method, stall_limit=stall_limit,
     )  # fmt: skip
-    machine = Machine(net, options)
+    machine = machine_for(net, options, policy)
     machine.begin()
     return Run(machine, run_to_end(machine, progress))
 
@@ -146,13 +151,14 @@ class Simulation:
         observe: Any = None,
         trace: bool = False,
         method: str = "auto",
+        policy: Policy | None = None,
         stall_limit: int | None = None,
     ) -> None:
         options = check_options(
             net, measures, until=math.inf, warmup=warmup, seed=seed, params=params, times=times,
             observe=observe, trace=trace, method=method, stall_limit=stall_limit,
         )  # fmt: skip
-        self._machine = Machine(net, options)
+        self._machine = machine_for(net, options, policy)
         self._machine.state.stop_when_decided = False
         self._machine.begin()
 
