@@ -33,7 +33,8 @@ METHODS = ("splitting", "cross-entropy")
 LEAST_REPETITIONS = 20
 # The mean of repetitions is near normal once each has about this squared coefficient of variation.
 _SPREAD = 0.15
-_TRIAL_REPETITIONS, _GROWTH, _MOST_REPETITIONS = 24, 6.0, 1_000_000
+_TRIAL_REPETITIONS, _GROWTH = 24, 6.0
+_BUDGET = 20  # repetitions, times the square of the precision: 35 times what that spread needs
 _LEAST_SURVIVORS, _LEAST_RUNS = 20, 2000
 _NAME = "probability"
 
@@ -97,14 +98,13 @@ def rare_event(
     >>> arrive = net.event("arrive", pg.Exponential(rate=1), outputs=queue)
     >>> serve = net.event("serve", pg.Exponential(rate=2), inputs=queue)
     >>> overflow = pg.rare_event(net, queue >= 30, before=queue == 0, seed=1)
-    >>> f"{overflow:.0e}"
-    '9e-10'
+    >>> round(overflow.value * 2**30)  # the gambler's ruin gives 1 / (2**30 - 1)
+    1
     """
-    effort = check_effort(
-        _MOST_REPETITIONS, precision, None, confidence, max_seconds, workers, executor, progress
-    )
+    effort = check_effort(None, precision, None, confidence, max_seconds, workers, executor, progress)
     if not effort.goal.is_set:
         raise NetError("precision must be a share of the value, such as 0.1 for 10%")
+    effort = effort._replace(n=math.ceil(_BUDGET / min(precision, 0.1) ** 2))
     method = check_choice(method, "method", METHODS)
     options = check_options(net, until=until, seed=seed, params=params, stall_limit=stall_limit)
     climb = _climb(net, options, target, before, level)
