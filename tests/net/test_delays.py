@@ -126,3 +126,14 @@ def test_memoryless(delay, options, memoryless):
     net.place("a")
     net.param("k", 1)
     assert is_memoryless(net.event("e", delay, **options), net.places) is memoryless
+
+
+@pytest.mark.parametrize("family", [pg.Gamma, pg.Weibull, pg.Pareto])
+def test_a_scale_by_position_is_refused_under_the_name_of_its_family(family):
+    with pytest.raises(TypeError, match=f"^{family.__name__}"):
+        family(2, 3)
+
+
+def test_the_weights_of_a_mixture_must_have_a_sum():
+    with pytest.raises(pg.NetError, match="the weights sum to inf"):
+        pg.Mixture([(1e308, pg.Deterministic(1)), (1e308, pg.Deterministic(2))])

@@ -1,0 +1,162 @@
+"""The distributions that a few parameters describe."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from petrigsmp.net.delays.base import Delay
+from petrigsmp.net.errors import NetError
+from petrigsmp.net.expr import Expr, ExprLike, constant
+
+
+class Exponential(Delay):
+    """The memoryless delay, given by its `rate` or by its `mean`. A rate of 0 never fires."""
+
+    __slots__ = ("by_mean",)
+
+    def __init__(self, *, rate: ExprLike | None = None, mean: ExprLike | None = None) -> None:
+        if (rate is None) == (mean is None):
+            raise NetError("Exponential takes either rate= or mean=")
+        self.by_mean = rate is None
+        super().__init__(mean if rate is None else rate)
+
+    @property
+    def fields(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("mean",) if self.by_mean else ("rate",)
+
+    keywords = ("rate", "mean")
+
+    def _domain(self, field: str) -> str:
+        return "positive" if self.by_mean else "0 or more"
+
+    @property
+    def rate(self) -> Expr:
+        """The rate, however the delay was given."""
+        return 1 / self.args[0] if self.by_mean else self.args[0]
+
+    @property
+    def key(self) -> Hashable:
+        return (self.fields, super().key)
+
+
+class _Bounded(Delay):
+    """A delay whose parameters are points of its support, in rising order."""
+
+    __slots__ = ()
+
+    def _domain(self, field: str) -> str:
+        return "any"
+
+    def problem(self, values: list[float | None]) -> str | None:
+        known = [value for value in values if value is not None]
+        return super().problem(values) or (
+            f"it needs {' <= '.join(self.fields)}" if known != sorted(known) else None
+        )
+
+    @property
+    def atomic(self) -> bool:
+        low, high = constant(self.args[0]), constant(self.args[-1])
+        return low is None or high is None or low == high
+
+    @property
+    def lowest(self) -> float:
+        return min(constant(arg) or 0.0 for arg in self.args)
+
+
+class Deterministic(_Bounded):
+    """Exactly `value`. `Deterministic(0)` is timed: it fires after the immediate events of its instant."""
+
+    __slots__ = ()
+    fields = ("value",)
+
+    def __init__(self, value: ExprLike) -> None:
+        super().__init__(value)
+
+
+class Uniform(_Bounded):
+    """Uniform between `low` and `high`."""
+
+    __slots__ = ()
+    fields = ("low", "high")
+
+    def __init__(self, low: ExprLike, high: ExprLike) -> None:
+        super().__init__(low, high)
+
+
+class Triangular(_Bounded):
+    """A density that rises from `low` to `mode` and falls to `high`."""
+
+    __slots__ = ()
+    fields = ("low", "mode", "high")
+
+    def __init__(self, low: ExprLike, mode: ExprLike, high: ExprLike) -> None:
+        super().__init__(low, mode, high)
+
+
+class Erlang(Delay):
+    """The sum of `k` exponential phases, each of this `rate`."""
+
+    __slots__ = ()
+    fields = ("k", "rate")
+
+    def __init__(self, k: ExprLike, *, rate: ExprLike) -> None:
+        super().__init__(k, rate)
+
+    def _domain(self, field: str) -> str:
+        return "a whole number from 1" if field == "k" else "0 or more"
+
+
+class Gamma(Delay):
+    """The gamma distribution, with mean `shape * scale`."""
+
+    __slots__ = ()
+    fields = ("shape", "scale")
+
+    def __init__(self, shape: ExprLike, *, scale: ExprLike) -> None:
+        super().__init__(shape, scale)
+
+
+class Weibull(Delay):
+    """P(T > t) = exp(-(t / scale) ** shape)."""
+
+    __slots__ = ()
+    fields = ("shape", "scale")
+
+    def __init__(self, shape: ExprLike, *, scale: ExprLike) -> None:
+        super().__init__(shape, scale)
+
+
+class Pareto(Delay):
+    """P(T > t) = (scale / t) ** shape, for t from `scale` on."""
+
+    __slots__ = ()
+    fields = ("shape", "scale")
+
+    def __init__(self, shape: ExprLike, *, scale: ExprLike) -> None:
+        super().__init__(shape, scale)
+
+
+class LogNormal(Delay):
+    """exp(X), where X is normal with mean `mu` and standard deviation `sigma`."""
+
+    __slots__ = ()
+    fields = ("mu", "sigma")
+
+    def __init__(self, mu: ExprLike, sigma: ExprLike) -> None:
+        super().__init__(mu, sigma)
+
+    def _domain(self, field: str) -> str:
+        return "any" if field == "mu" else "positive"
+
+
+class Normal(Delay):
+    """The normal distribution. As a delay it is conditioned on being positive; as a drawn value it is not."""
+
+    __slots__ = ()
+    fields = ("mean", "sd")
+
+    def __init__(self, mean: ExprLike, sd: ExprLike) -> None:
+        super().__init__(mean, sd)
+
+    def _domain(self, field: str) -> str:
+        return "any" if field == "mean" else "positive"
