@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 from petrigsmp.net.effects import outcomes, shifts
@@ -18,6 +19,22 @@ class Edge(NamedTuple):
     place: str
     event: str
     kind: str
+
+
+class Users:
+    """Which events of a growing net need or read each place. It looks at an event once, when first asked."""
+
+    def __init__(self) -> None:
+        self.by_name: dict[str, list[Event]] = {}
+        self.seen = 0
+
+    def of(self, place: str, events: dict[str, Event]) -> list[Event]:
+        new = list(islice(reversed(events.values()), len(events) - self.seen))
+        for event in reversed(new):
+            for name in {*event.inputs, *event.tests, *event.inhibitors, *_names(event.expressions())}:
+                self.by_name.setdefault(name, []).append(event)
+        self.seen = len(events)
+        return self.by_name.get(place, [])
 
 
 def places_by_kind(event: Event, places: Mapping[str, Place]) -> dict[str, list[str]]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from petrigsmp.net.checks import Checker, check_choice, check_label, check_position, check_priority
 from petrigsmp.net.delays import Decision, Together, as_delay
-from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, waking_places
+from petrigsmp.net.edges import KINDS, Edge, Users, modified_places, places_by_kind, waking_places
 from petrigsmp.net.errors import NetError
 from petrigsmp.net.expr import ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
 from petrigsmp.net.frozen import Table
@@ -51,7 +51,7 @@ class Net:
         self._flows: dict[str, Expr] = {}
         self._measures: dict[str, Measure] = Table("measure")
         self._derived: dict[Hashable, Any] = {}
-        self._check = Checker(self)
+        self._check, self._users = Checker(self), Users()
 
     @property
     def name(self) -> str:
@@ -240,12 +240,17 @@ class Net:
         if not flowing.real or flowing.capacity is not None or flowing.name in self._flows:
             raise NetError(f"{role}: a flow needs a real place that has no capacity and no other flow")
         derivative = self._check.expr(rate, role, ("time", "flow"))
-        trial = self.copy()
-        trial._flows[flowing.name] = derivative
-        trial._events.clear()
-        for event in self._events.values():
-            trial._add_like(event)
+        for event in self._users.of(flowing.name, self._events):
+            self._check_as_flowing(event, flowing.name)
         self._add(self._flows, flowing.name, derivative)
+
+    def _check_as_flowing(self, event: Event, place: str) -> None:
+        """Raise the error that adding an event would, had the place been flowing by then."""
+        trial = Net()
+        trial._params, trial._places, trial._flows = self._params, self._places, {place: ZERO}
+        trial._events = {name: self._events[name] for name in event.members}
+        trial._check = Checker(trial)
+        trial._add_like(event)
 
     def measure(self, name: str, measure: Measure | ExprLike) -> Measure:
         """Add a measure that is reported when a call names none. A bare expression means its Mean."""
@@ -327,7 +332,7 @@ class Net:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _derived={})
-        self._check = Checker(self)
+        self._check, self._users = Checker(self), Users()
 
     def __eq__(self, other: object) -> bool:
         return self._content() == other._content() if isinstance(other, Net) else NotImplemented

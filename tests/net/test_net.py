@@ -241,3 +241,23 @@ def test_a_copy_grows_apart(twin, grow):
     grown = twin(net)
     grow(grown)
     assert grown != net == shop()
+
+
+def test_a_flow_checks_just_the_events_that_use_its_place(monkeypatch):
+    net = pg.Net()
+    levels = [net.place(f"x{i}", real=True) for i in range(50)]
+    for level in levels[:25]:
+        net.event(f"reset {level}", pg.Crossing(level >= 1), assign={level: 0})
+    net.joint(["reset x0", "reset x1"], assign={"x0": "x1"})
+    checked, add_like = [], pg.Net._add_like
+    monkeypatch.setattr(pg.Net, "_add_like", lambda net, event: checked.append(add_like(net, event).name))
+    for level in levels[:48]:
+        net.flow(level, 1)
+    assert sorted(checked) == sorted(net.events)
+    net.event("guarded", pg.Immediate(), guard="x48 > 1")
+    net.event("takes", pg.Immediate(), inputs="x49")
+    for twin in (net, net.copy(), pickle.loads(pickle.dumps(net))):
+        for place, event in (("x48", "guarded"), ("x49", "takes")):
+            with pytest.raises(pg.NetError, match=f"'{event}'.*'{place}' flows"):
+                twin.flow(place, 1)
+        assert len(twin.flows) == 48
