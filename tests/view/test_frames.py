@@ -67,6 +67,29 @@ def test_a_joint_fires_its_members():
     assert frame.visits == {"a+b": "checked", "a": "set", "b": "set"}
 
 
+def test_a_change_from_outside_is_a_frame_of_its_own():
+    net = pg.Net()
+    jobs, level = net.place("jobs"), net.place("level", real=True)
+    net.flow(level, jobs)
+    net.event("work", pg.Deterministic(2), inputs=jobs)
+    sim = pg.Simulation(net, trace=True)
+    for time, count in [(1, 2), (3, 0), (3, 1), (6, 4)]:
+        sim.run(until=time)
+        sim.set(jobs, count)
+    trace = sim.run(until=7).trace
+    frames, end = record(trace, {*net.places, *net.events}, 10)
+    assert [(frame.time, frame.event, frame.changes, frame.visits) for frame in frames[1:]] == [
+        (1, None, {"jobs": 2}, {"work": "set"}),
+        (3, "work", {"jobs": 1}, {"work": "set"}),
+        (3, None, {"jobs": 0}, {"work": "cancelled"}),
+        (3, None, {"jobs": 1}, {"work": "set"}),
+        (5, "work", {"jobs": 0}, {"work": "checked"}),
+        (6, None, {"jobs": 4}, {"work": "set"}),
+    ]
+    assert (end, frames[-1].flows[-1][1]["level"]) == (7, pytest.approx(10))
+    assert len(record(trace, {"jobs"}, 1)[0]) == 3
+
+
 def test_a_long_run_is_cut_short_with_a_warning():
     run = pg.simulate(ring(2), max_firings=30, seed=1, trace=True)
     with pytest.warns(UserWarning, match="only the first 10 of the run's 30 firings"):
@@ -89,14 +112,12 @@ def test_mistakes_are_named_and_write_nothing(tmp_path):
     run = pg.simulate(ring(2), until=1, seed=1, trace=True)
     changed = pg.Simulation(ring(2), seed=1, trace=True)
     changed.run(until=1)
-    changed.set("p0", 40)
     for subject, name, options, message in [
         (pg.simulate(ring(2), until=1), "run.html", {}, "trace=True"),
         (ring(2), "run.html", {}, "takes a run"),
         (run, "run.svg", {}, r"must end in \.html"),
         (run, "run.html", {"max_firings": math.pi}, "whole number"),
-        (changed.run(until=1), "run.html", {}, "'p0' was changed by Simulation.set"),
-        (changed.run(until=5), "run.html", {}, "'p0' was changed by Simulation.set"),
+        (changed.copy(seed=2).run(until=5), "run.html", {}, "took a new seed"),
     ]:
         with pytest.raises(pg.Error, match=message):
             pg.animate(subject, tmp_path / name, **options)

@@ -190,3 +190,18 @@ def test_it_works_in_a_notebook_cell(show):
     frame = show(f"<!DOCTYPE html>{shop()._repr_html_()}").frame_locator("iframe")
     frame.locator("#step").click()
     assert frame.locator("#event").inner_text() == "arrive fired"
+
+
+def test_a_change_from_outside_is_a_step_but_no_firing(show):
+    net = pg.Net()
+    net.event("serve", pg.Deterministic(2), inputs=net.place("jobs"))
+    sim = pg.Simulation(net, trace=True)
+    sim.run(until=1)
+    sim.set("jobs", 2)
+    page = show(pg.animate(sim.run(until=4)))
+    press(page, "ArrowRight")
+    assert (page.text_content("#event"), tokens(page, "jobs")) == ("Set from outside", 2)
+    assert page.text_content("#position") == "firing 0 of 1, at time 1"
+    assert rows(page, "visits") == [["serve", "enabling", "clock set"]]
+    press(page, "ArrowRight")
+    assert (page.text_content("#event"), tokens(page, "jobs")) == ("serve fired", 1)

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from petrigsmp.net.edges import waking_places
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.nodes import Event
 
@@ -23,7 +22,7 @@ _ROUNDING = 1e-9
 
 
 class Frame(NamedTuple):
-    """The start of a run, or one firing. It holds only what differs from the frame before."""
+    """The start of a run, a firing, or a change from outside. It holds what differs from the frame before."""
 
     time: float
     event: str | None
@@ -39,26 +38,37 @@ def record(trace: Trace, shown: Collection[str], firings: int) -> tuple[list[Fra
     firings = min(firings, len(trace))
     end = trace.end if firings == len(trace) else float(trace.times[firings - 1])
     untils = [*trace.times[:firings].tolist(), end]
-    recorder = _Recorder(trace, shown, end / _FLOW_SAMPLES)
-    replay = islice(trace.replay(), firings + 1)
-    frames = [recorder.frame(sim, number, untils[number]) for number, sim in enumerate(replay)]
-    _check_paths(trace, frames, whole=firings == len(trace))
+    recorder, settings = _Recorder(trace, shown, end / _FLOW_SAMPLES), _settings(trace)
+    frames = []
+    for number, sim in enumerate(islice(trace.replay(), firings + 1)):
+        following = settings[number] if number < firings or firings == len(trace) else []
+        ends = [*(setting.time for setting in following), untils[number]]
+        frames.append(recorder.after_firing(sim, number, ends[0]))
+        twin = sim.copy() if following else sim  # the replay makes the same changes before its next firing
+        for setting, until in zip(following, ends[1:], strict=True):
+            if setting.time > twin.time:
+                twin.run(until=setting.time)
+            twin.set(setting.place, setting.value)
+            frames.append(recorder.after_setting(twin, setting, until))
     return frames, end
 
 
-def _check_paths(trace: Trace, frames: list[Frame], whole: bool) -> None:
-    """Refuse a run in which a place did not take the path that the firings gave it."""
-    paths: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for frame in frames:
-        for name, value in frame.changes.items():
-            paths[name].append((frame.time, value))
-    for name, path in paths.items():
-        times, values = trace.path(name)
-        unseen = times[len(path) :]
-        if not np.array_equal(path, np.transpose([times, values])[: len(path)]) or (
-            len(unseen) and (whole or unseen[0] < frames[-1].time)
-        ):
-            raise AnalysisError(f"the replay shows only firings, but {name!r} was changed by Simulation.set")
+class _Setting(NamedTuple):
+    """A call of `Simulation.set`."""
+
+    time: float
+    place: str
+    value: float
+
+
+def _settings(trace: Trace) -> dict[int, list[_Setting]]:
+    """Return the changes from outside, by the number of firings before them."""
+    settings: dict[int, list[_Setting]] = defaultdict(list)
+    places, rows = list(trace.net.places), trace._rows
+    for earlier, row in enumerate(np.flatnonzero(rows["event"] < 0).tolist()):
+        place, value = trace._writes[rows["writes_end"][row] - 1].tolist()
+        settings[row - earlier].append(_Setting(float(rows["time"][row]), places[place], value))
+    return settings
 
 
 class _Recorder:
@@ -82,30 +92,44 @@ class _Recorder:
             for place in waking_places(event, net.places):
                 self.woken[place].append(name)
 
-    def frame(self, sim: Simulation, number: int, until: float) -> Frame:
+    def after_firing(self, sim: Simulation, number: int, until: float) -> Frame:
         """Return the frame of a simulation that has just made this many firings."""
         trace = self.trace
-        if number:
-            time, event = float(trace.times[number - 1]), trace.net.events[trace.events[number - 1]]
-            fired, changes = [event.name, *event.members], trace.changes(number - 1)
-            reached = [*fired, *self.resampled, *(name for place in changes for name in self.woken[place])]
-            case = int(trace.cases[number - 1])
-        else:
-            time, fired, changes, reached, case = 0.0, [], self.initial, list(self.events), -1
+        if not number:
+            return self._frame(sim, 0.0, until, self.initial, list(self.events))
+        time, event = float(trace.times[number - 1]), trace.net.events[trace.events[number - 1]]
+        fired = [event.name, *event.members]
+        frame = self._frame(sim, time, until, trace.changes(number - 1), [*fired, *self.resampled], fired)
+        return frame._replace(event=event.name, case=int(trace.cases[number - 1]))
+
+    def after_setting(self, sim: Simulation, setting: _Setting, until: float) -> Frame:
+        return self._frame(sim, setting.time, until, {setting.place: setting.value}, [])
+
+    def _frame(
+        self,
+        sim: Simulation,
+        time: float,
+        until: float,
+        changes: dict[str, float],
+        reached: list[str],
+        fired: Collection[str] = (),
+    ) -> Frame:
+        """Return a frame in which the engine visits these events, and those that the changes wake."""
+        reached = [*reached, *(name for place in changes for name in self.woken[place])]
         changes = {name: value for name, value in changes.items() if name in self.initial}
         visited = [name for name in dict.fromkeys(reached) if name in self.events]
-        now = None if trace.method == "direct" else sim.clocks
+        now = None if self.trace.method == "direct" else sim.clocks
         clocks = {name: [] if now is None else now[name] for name in visited}
-        visits = {name: self._fate(self.events[name], time, clocks[name], name in fired) for name in visited}
+        visits = {name: self._fate(self.events[name], time, clocks[name], fired) for name in visited}
         self.readings |= {name: (time, readings) for name, readings in clocks.items()}
         flows = list(self._flows(sim, time, until)) if self.flowing else []
-        return Frame(time, fired[0] if fired else None, case, changes, visits, clocks, flows)
+        return Frame(time, None, -1, changes, visits, clocks, flows)
 
-    def _fate(self, event: Event, time: float, after: list[Clock], fired: bool) -> str:
-        """Say what a visit did to an event's clocks."""
+    def _fate(self, event: Event, time: float, after: list[Clock], fired: Collection[str]) -> str:
+        """Say what a visit did to an event's clocks, after these events fired."""
         since, before = self.readings.get(event.name, (time, []))
         before = [_later(clock, time - since) for clock in before]
-        if fired and before:
+        if event.name in fired and before:
             before.remove(min(before, key=lambda clock: clock.remaining))
         scale = _ROUNDING * max(time, 1)
         if len(after) < len(before):
@@ -114,7 +138,7 @@ class _Recorder:
             return "resumed" if min(clock.age for clock in after) > scale else "set"
         if np.allclose(before, after, rtol=_ROUNDING, atol=scale, equal_nan=True):
             return "unchanged" if after else "checked"
-        renewed = event.name in self.resampled or any(
+        renewed = (fired and event.name in self.resampled) or any(
             new.age <= scale < old.age for old, new in zip(before, after, strict=True)
         )
         return "redrawn" if renewed else "updated"

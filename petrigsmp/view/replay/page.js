@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
 const frames = run.frames;
 const last = frames.length - 1;
+const firingsBy = (frameIndex) => frames.filter((frame, i) => i <= frameIndex && frame.event !== null).length;
 const svg = document.querySelector("#diagram svg");
 const parts = (role) => [...svg.querySelectorAll(`:scope > g.${role}`)];
 const edges = parts("edge");
@@ -149,8 +150,9 @@ function showFiring() {
 
 function describeFiring(frame, lit) {
   const branch = frame.case < 0 ? "" : `, case ${frame.case}`;
-  byId("position").textContent = `firing ${index} of ${last}, at time ${number(frame.time, 6)}`;
-  byId("event").textContent = index ? `${frame.event} fired${branch}` : "The start";
+  byId("position").textContent = `firing ${firingsBy(index)} of ${firingsBy(last)}, at time ${number(frame.time, 6)}`;
+  const unfired = index ? "Set from outside" : "The start";
+  byId("event").textContent = frame.event === null ? unfired : `${frame.event} fired${branch}`;
   const changes = index ? frame.changes : [];
   fillTable("changes", changes.map(([name, value]) => [name, `${number(state.before.get(name))} → ${number(value)}`]));
   const reason = (name) => {
