@@ -5,12 +5,13 @@ import pytest
 from scipy import stats
 
 import petrigsmp as pg
+from petrigsmp.engine.kernel.forecast import LARGE
 from tests.engine.scenes import METHODS, times_of
 from tests.engine.tolerance import LEVEL, assert_mean
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("size", [16, 17, 129, 1025])
+@pytest.mark.parametrize("size", [16, 17, 129, 1025, 2049])
 def test_each_of_many_events_fires_at_its_own_changing_rate(size, method):
     net = pg.Net()
     rates = 1 + np.arange(size) % 7
@@ -59,3 +60,42 @@ def test_each_place_in_a_long_tie_goes_by_weight():
         20_000 * weights[first] / 20 * weights[second] / (20 - weights[first]) for first, second in pairs
     ]
     assert stats.chisquare(observed, expected).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_looking_ahead_leaves_each_firing_to_the_rates_of_its_moment(method):
+    """Each firing hands most of the total rate to another part of the net, which voids the forecasts."""
+    size, groups = LARGE + 52, 3
+    net = pg.Net()
+    turn = net.place("turn")
+    weights = np.random.default_rng(1).exponential(size=size) ** 2
+    group, block = np.arange(size) * groups // size, np.arange(size) // 100
+    for index in range(size):
+        boost = 1 + 9 * (turn == int(group[index])) if index % 10 == 0 else 1
+        rate = weights[index] * boost * (10 if index % 10 == 0 else 1)
+        net.event(str(index), pg.Exponential(rate=rate), assign={turn: (group[index] + 1) % groups})
+    trace = pg.simulate(net, max_firings=40_000, seed=1, method=method, trace=True).trace
+    fired = trace.events.astype(int)
+    turns = np.append(0, (group[fired[:-1]] + 1) % groups)
+    rates = weights * np.where(np.arange(size) % 10, 1, 10 + 90 * (group == np.arange(groups)[:, None]))
+    for now in range(groups):
+        shares = np.bincount(block, rates[now]) / rates[now].sum()
+        observed = np.bincount(block[fired[turns == now]], minlength=len(shares))
+        assert stats.chisquare(observed, shares * observed.sum()).pvalue > LEVEL
+    spent = np.diff(trace.times, prepend=0) * rates.sum(axis=1)[turns]
+    assert stats.kstest(spent, "expon").pvalue > LEVEL
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_net_with_forecasts_takes_one_path_however_it_is_cut(method):
+    net = pg.Net()
+    places = [net.place(f"p{index}", index % 2) for index in range(LARGE + 1)]
+    for index, place in enumerate(places):
+        net.event(f"e{index}", pg.Exponential(rate=1 + index % 5), inputs=place, outputs=places[index - 1])
+    whole = pg.simulate(net, until=1, seed=1, method=method, trace=True).trace
+    sim = pg.Simulation(net, seed=1, method=method, trace=True)
+    for time in np.linspace(0.1, 1, 7):
+        sim.step()
+        sim = sim.copy()
+        cut = sim.run(until=time).trace
+    assert (list(cut.times), list(cut.events)) == (list(whole.times), list(whole.events))
