@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import solve_ivp
 
 import petrigsmp as pg
 from petrigsmp import fn
@@ -178,3 +179,137 @@ def test_an_integrated_rate_that_jumps_is_refused(rate):
 def test_the_direct_method_refuses_flows():
     with pytest.raises(pg.Error, match="'x' flows"):
         pg.simulate(flowing(0, 1)[0], until=1, method="direct")
+
+
+@pytest.mark.parametrize("unit", [1e-3, 100, 1e4])
+def test_a_steep_hazard_gives_the_same_time_in_any_unit(unit):
+    def life(k):
+        net = pg.Net()
+        net.event("die", pg.Hazard(k * fn.exp(k * fn.age())))
+        return pg.simulate(net, max_firings=1, seed=1).time
+
+    assert life(unit) * unit == pytest.approx(life(1), **CLOSE)
+
+
+@pytest.mark.parametrize("peak", [104, 1e4])
+def test_a_late_pulse_with_kinks_is_seen_by_flows_measures_crossings_and_hazards(peak):
+    net, clock = flowing(0, 1)
+    pulse = fn.max(0, 1 - abs(clock - peak))
+    net.event("top", pg.Crossing(pulse >= 0.5))
+    net.event("burst", pg.Hazard(50 * pulse), inputs=net.place("once", 1))
+    run = pg.simulate(net, {"area": pg.Integral(pulse)}, until=2 * peak, seed=1, trace=True)
+    assert run["area"] == pytest.approx(1, **CLOSE)
+    assert run.trace.times[run.trace.events == "top"] == pytest.approx([peak - 0.5], **CLOSE)
+    assert run.count("burst") == 1
+
+    net, _ = flowing(0, f"max(0, 1 - abs(time() - {peak}))")
+    assert pg.simulate(net, until=2 * peak).marking["x"] == pytest.approx(1, **CLOSE)
+
+
+def test_steps_of_a_flow_are_found_where_they_happen():
+    net, x = flowing(0, 0.5)
+    net.event("seven", pg.Crossing(fn.floor(x) >= 7))
+    net.event("full", pg.Crossing(fn.min(x, 9) >= 9))
+    measures = {
+        "hit": pg.HittingTime(fn.floor(x) == 104), "stay": pg.Integral(fn.ceil(x) == 104),
+        "nights": pg.Integral(x % 24 < 1), "day": pg.HittingTime(x // 24), "most": pg.Maximum(x % 24),
+    }  # fmt: skip
+    run = pg.simulate(net, measures, until=470, trace=True)
+    assert dict(run) == pytest.approx({"hit": 208, "stay": 2, "nights": 20, "day": 48, "most": 24}, **CLOSE)
+    assert run.trace.times == pytest.approx([14, 18], **CLOSE)
+
+
+def test_rounding_noise_is_not_chased():
+    net, x = flowing(0, 1e-4)
+    net.event("tilt", pg.Crossing(fn.cos(x) < 1 - 1e-8))
+    run = pg.simulate(net, {"area": pg.Integral(1 - fn.cos(x))}, max_firings=1)
+    assert (run.time, run["area"]) == pytest.approx((2**0.5, 2**1.5 * 1e-8 / 6), rel=1e-6)
+
+    net, x = flowing(0.1, "cos(time())")
+    net.flow(net.place("error", 1e-20, real=True), x - 0.1 - fn.sin(fn.time()))
+    assert pg.simulate(net, until=10).marking["error"] == pytest.approx(0, **CLOSE)
+
+
+def test_a_decay_goes_on_past_the_smallest_float():
+    net, x = flowing(1e-280, "-x")
+    assert pg.simulate(net, until=200).mean(x) * 200 == pytest.approx(1e-280, rel=1e-8, abs=0)
+
+
+def test_a_place_stops_exactly_on_the_level_of_its_crossing():
+    net, x = flowing(0.9, -0.7)
+    net.event("refill", pg.Crossing(x <= 0), assign={x: 0.9, net.place("left", 1, real=True): x})
+    run = pg.simulate(net, {"below": pg.Reached(x < 0), "root": fn.sqrt(x)}, max_firings=20, trace=True)
+    assert dict(run) == pytest.approx({"below": 0, "root": 2 / 3 * 0.9**0.5}, **CLOSE)
+    assert list(run.trace.path("left")[1]) == [1, 0]
+
+
+@pytest.mark.parametrize("favourite", ["a", "b"])
+def test_crossings_that_agree_but_for_rounding_tie(favourite):
+    net, x = flowing(0, 1)
+    token = net.place("token", 1)
+    for name, level in {"a": 0.3, "b": 0.1 * 3}.items():
+        net.event(name, pg.Crossing(x >= level), inputs=token, priority=int(name == favourite))
+    assert list(pg.simulate(net, until=5, trace=True).trace.events) == [favourite]
+
+
+def test_a_ball_that_comes_to_rest_does_not_fall_through_the_floor():
+    net = pg.Net()
+    height, speed = net.place("height", 1, real=True), net.place("speed", 0, real=True)
+    net.flow(height, speed)
+    net.flow(speed, -2)
+    net.event("bounce", pg.Crossing(height <= 0), assign={speed: -speed / 2})
+    with pytest.raises(pg.SimulationError, match=r"'bounce' at time (3|2\.9999).*ever faster"):
+        pg.simulate(net, until=5)
+
+
+def test_a_wait_in_vain_ends_at_the_last_thing_that_happened():
+    net, x = flowing(0, 1)
+    net.event("never", pg.Crossing(x < -1))
+    run = pg.simulate(net, {"hit": pg.HittingTime(x >= 5), "miss": pg.Reached(x < -2), "mean": x})
+    assert (run.reason, run.time, run.marking["x"]) == ("deadlock", 5, 5)
+    assert dict(run) == pytest.approx({"hit": 5, "miss": 0, "mean": 2.5})
+    sim = pg.Simulation(net)
+    sim.run(until=2)
+    assert (sim.step(), sim.time) == (None, 2)
+    assert sim.run(until=4).mean(x) == pytest.approx(2)
+
+
+def test_a_condition_that_a_flow_would_pass_unseen_is_refused():
+    net, x = flowing(1, "-x")
+    with pytest.raises(pg.NetError, match=r"x == 0\.3 would be missed"):
+        pg.simulate(net, until=3, stop=x == 0.3)
+
+
+def test_a_constant_flow_that_overflows_is_a_fault():
+    with pytest.raises(pg.SimulationError, match="not finite"):
+        pg.simulate(flowing(0, 1e308)[0], until=5)
+
+
+def test_a_tank_runs_dry_by_torricellis_law():
+    net, x = flowing(1, "-sqrt(max(x, 0))")
+    net.event("refill", pg.Crossing(x <= 1e-8), assign={x: 1})
+    assert firing_times(net, max_firings=2) == pytest.approx([1.9998, 3.9996], **CLOSE)
+
+
+def test_a_harvested_predator_and_prey_agree_with_solve_ivp():
+    net = pg.Net()
+    prey, hunters = net.place("prey", 1, real=True), net.place("hunters", 0.5, real=True)
+    net.flow(prey, prey * (1.5 - prey / 5 - fn.min(hunters, 1.4)))
+    net.flow(hunters, hunters * (prey - 1 - fn.sin(fn.time()) / 4))
+    net.event("harvest", pg.Crossing(prey * hunters >= 3), assign={hunters: hunters / 3})
+    run = pg.simulate(net, {"area": pg.Integral(abs(prey - hunters))}, until=20, trace=True)
+
+    def slopes(t, y):
+        return y[0] * (1.5 - y[0] / 5 - min(y[1], 1.4)), y[1] * (y[0] - 1 - math.sin(t) / 4), abs(y[0] - y[1])
+
+    def harvest(_, y):
+        return y[0] * y[1] - 3
+
+    harvest.terminal = True
+    times, state = [0], [1, 0.5, 0]
+    while times[-1] < 20:
+        solution = solve_ivp(slopes, (times[-1], 20), state, "LSODA", events=harvest, rtol=1e-12, atol=1e-13)
+        times.append(solution.t[-1])
+        state = solution.y[:, -1] / [1, 3, 1]
+    assert len(times) > 3
+    assert [*run.trace.times, run["area"]] == pytest.approx([*times[1:-1], state[2]], rel=1e-7)

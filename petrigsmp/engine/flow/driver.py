@@ -13,15 +13,18 @@ import numpy as np
 
 from petrigsmp.engine.faults import located
 from petrigsmp.engine.flow import series
+from petrigsmp.engine.flow.boundaries import Boundary, on_levels
 from petrigsmp.engine.flow.formulas import Formula, Point, as_formula, jump_in, moves
 from petrigsmp.engine.flow.pieces import Piece, solved_piece, straight_piece
-from petrigsmp.engine.flow.watches import Boundary, Watches
+from petrigsmp.engine.flow.watches import Watches
 from petrigsmp.engine.kernel.model import EXTERNAL, NONE
 from petrigsmp.engine.kernel.state import RUNNING, SAME_INSTANT, State
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.delays import Crossing
 from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.expr import Expr
+
+_NEVER = 1e100  # a run with no end is dead if nothing happens by this time
 
 
 class Stretch(NamedTuple):
@@ -33,6 +36,17 @@ class Stretch(NamedTuple):
     problem: str | None  # or why the run cannot go past there
     clears: dict[int, float]  # when each Crossing that has fired stops holding
     budgets: dict[int, float]  # of each Hazard, at the start of the piece
+    met: tuple[int, ...] = ()  # the Crossings that turn true at its end
+
+
+class Departure(NamedTuple):
+    """The state from which a run set out to wait for an event that may never come."""
+
+    now: float
+    time: float
+    undecided: int
+    stretch: Stretch | None
+    tables: dict[str, np.ndarray]
 
 
 class Flows:
@@ -53,7 +67,7 @@ class Flows:
         for e in np.flatnonzero(state.arrays["events"]["kind"] == EXTERNAL).tolist():
             event = net.events[lowered.event_names[e]]
             if isinstance(event.delay, Crossing):
-                self.crossings[e] = Boundary.of(event.delay.args[0], self._formula)
+                self.crossings[e] = Boundary.of(event.delay.args[0], self._formula, self.rows)
             else:
                 self.hazards[e] = self._smooth(
                     event.delay.args[0], f"event {event.name!r}: a Hazard without a bound"
@@ -61,6 +75,8 @@ class Flows:
         self.watches = Watches(plan, self._formula)
         self.epoch = (-1, -1)
         self.stretch: Stretch | None = None
+        self.departure: Departure | None = None
+        self.met_at: dict[int, float] = {}  # when the flow last made each Crossing true
 
     def _formula(self, expr: Expr) -> Formula:
         return as_formula(expr, self.plan.lowered.cell_of, self.rows)
@@ -77,6 +93,7 @@ class Flows:
         """Return flows that go on from here for another plan or state."""
         twin = copy.copy(self)
         twin.plan, twin.state, twin.watches = plan, state, Watches(plan, self._formula)
+        twin.met_at, twin.departure = dict(self.met_at), None
         return twin
 
     def _running(self, events: dict[int, Boundary] | dict[int, Formula]) -> list[int]:
@@ -92,7 +109,7 @@ class Flows:
         """Return an event that is due in the present marking and not yet known to be, or NONE."""
         timers, point = self.state.arrays["timers"], self._point()
         for e in self._running(self.crossings):
-            if not self.crossings[e].holds(self.crossings[e].gap(point)):
+            if not self.crossings[e].holds_at(point):
                 timers["rate"][e] = 0
             elif timers["rate"][e] == 0:
                 return e
@@ -106,9 +123,12 @@ class Flows:
         awaited = self._running(self.crossings) or self._running(self.hazards) or self.watches.undecided(s)
         if goal <= s.now or (goal == math.inf and not awaited):
             return max(goal, s.now)
-        stretch = self._stretch()
-        if stretch is None:
+        self._note_firings()
+        if goal < math.inf:
+            self.departure = None
+        elif self._waits_in_vain():
             return goal
+        stretch = self._stretch()
         # A crossing within rounding of the goal belongs to that instant.
         arrives = stretch.event != NONE and stretch.end <= goal * (1 + SAME_INSTANT)
         end = self.watches.first_met(
@@ -119,7 +139,43 @@ class Flows:
             raise located(self.plan, s, stretch.event, stretch.problem, end)
         if end == stretch.end and arrives:
             s.next_time, s.next_event = min(end, goal), stretch.event
+            self._meet(stretch)
         return min(end, goal)
+
+    def _note_firings(self) -> None:
+        """Forget what a firing, or a change from outside, has made void."""
+        s = self.state
+        if self.epoch[1] != s.disturbances:
+            self.met_at = {}
+        if self.epoch != (s.firings, s.disturbances):
+            self.epoch, self.stretch, self.departure = (s.firings, s.disturbances), None, None
+
+    def _waits_in_vain(self) -> bool:
+        """Tell whether a wait with no end has lasted for ever, and if so go back to where it began."""
+        s = self.state
+        if self.departure is None or self.departure.undecided != s.undecided:
+            tables = {name: s.arrays[name].copy() for name in ("cells", "verdicts", "timers")}
+            self.departure = Departure(s.now, s.time, s.undecided, self.stretch, tables)
+        if s.now < _NEVER:
+            return False
+        s.now, s.time, _, self.stretch, tables = self.departure
+        for name, table in tables.items():
+            s.arrays[name][:] = table
+        return True
+
+    def _meet(self, stretch: Stretch) -> None:
+        """Put places on the levels that they have reached, and refuse Zeno's endless series of crossings."""
+        s = self.state
+        for e in stretch.met:
+            if 0 < stretch.end - self.met_at.get(e, -math.inf) <= SAME_INSTANT * stretch.end:
+                problem = "its crossings come ever faster, so time stops advancing; let a guard end them"
+                raise located(self.plan, s, e, problem, stretch.end)
+            self.met_at[e] = stretch.end
+        if stretch.met:
+            point = on_levels(
+                self._point()._replace(time=stretch.end), [self.crossings[e] for e in stretch.met]
+            )
+            s.arrays["cells"]["value"][self.cells] = point.flowing
 
     def _arrive(self, stretch: Stretch, time: float) -> None:
         s, piece = self.state, stretch.piece
@@ -133,11 +189,9 @@ class Flows:
             fires = e == stretch.event and time == stretch.end
             timers["budget"][e] = 0.0 if fires else budget - series.integral(rate, piece.start, time)
 
-    def _stretch(self) -> Stretch | None:
-        """Return the stretch that the present lies in, or None if time has run out of floats."""
+    def _stretch(self) -> Stretch:
+        """Return the stretch that the present lies in."""
         s, old = self.state, self.stretch
-        if self.epoch != (s.firings, s.disturbances):
-            self.epoch, old = (s.firings, s.disturbances), None
         if old is not None and s.now < old.end:
             return old
         try:
@@ -147,7 +201,7 @@ class Flows:
             names = brief(", ".join(map(repr, self.rows)))
             problem = f"the flow of {names} cannot be followed: it is not finite, or too steep"
             raise located(self.plan, s, NONE, problem) from None
-        self.stretch = None if piece.end > 1e300 else self._search(piece)
+        self.stretch = self._search(piece)
         return self.stretch
 
     def _search(self, piece: Piece) -> Stretch:
@@ -168,7 +222,18 @@ class Flows:
                 )
             if time <= stretch.end:
                 stretch = stretch._replace(end=time, event=e, problem=problem)
-        return stretch
+        return (
+            self._with_ties(stretch) if stretch.event in self.crossings and not stretch.problem else stretch
+        )
+
+    def _with_ties(self, stretch: Stretch) -> Stretch:
+        """Let a stretch that ends at a crossing go on to the last one of that instant."""
+        piece, met = stretch.piece, {stretch.event: stretch.end}
+        early, late = max(math.nextafter(stretch.end, 0), piece.start), stretch.end * (1 + SAME_INSTANT)
+        for e in self._running(self.crossings):
+            if e not in met and (time := self.crossings[e].met_between(piece, early, late)) is not None:
+                met[e] = time
+        return stretch._replace(end=max(met.values()), met=tuple(met))
 
     def _crosses(self, stretch: Stretch, e: int) -> float:
         flips = self.crossings[e].flips(stretch.piece, stretch.piece.start, stretch.end)

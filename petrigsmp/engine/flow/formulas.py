@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import reduce
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,16 @@ class Point(NamedTuple):
     flowing: np.ndarray
     time: Any
     set_at: float = 0.0
+    jitter: float = 0.0  # a share by which to disturb whatever can cancel, to show the rounding noise
 
 
-Formula = Callable[[Point], Any]
+class Formula(NamedTuple):
+    """An expression as a function of a point. It is smooth but where one of its `breaks` changes sign."""
+
+    value: Callable[[Point], Any]
+    moves: bool = False
+    breaks: Sequence[Formula] = ()
+
 
 _JUMPING = (*COMPARISONS, "and", "or", "not", "where", "floor", "ceil", "//", "%")
 _CHAINS: dict[str, Callable[[Any, Any], Any]] = {
@@ -55,26 +63,66 @@ def jump_in(expr: Expr, flowing: Container[str]) -> Expr | None:
 
 
 def as_formula(expr: Expr, cell_of: Mapping[str, int], row_of: Mapping[str, int]) -> Formula:
-    """Return the function that evaluates an expression. `row_of` gives the rows of the flowing places."""
+    """Return the formula of an expression. `row_of` gives the rows of the flowing places."""
     if isinstance(expr, Const):
         value = np.float64(expr.value)
-        return lambda point: value
+        return Formula(lambda point: value)
     if isinstance(expr, Name):
         index = row_of.get(expr.name, cell_of[expr.name])
-        return (
-            (lambda point: point.flowing[index]) if expr.name in row_of else lambda point: point.cells[index]
-        )
+        if expr.name in row_of:
+            return Formula(lambda point: point.flowing[index], moves=True)
+        return Formula(lambda point: point.cells[index])
     assert isinstance(expr, Op)
-    if expr.op in ("time", "age"):
-        return (lambda point: point.time) if expr.op == "time" else lambda point: point.time - point.set_at
+    if expr.op == "time":
+        return Formula(lambda point: point.time, moves=True)
+    if expr.op == "age":
+        return Formula(lambda point: point.time - point.set_at, moves=True)
     args = [as_formula(arg, cell_of, row_of) for arg in expr.args]
-    if expr.op in _CHAINS:
-        join = _CHAINS[expr.op]
-        if expr.op not in _JUMPING:
-            return lambda point: reduce(join, [arg(point) for arg in args])
-        return lambda point: 1.0 * reduce(join, [arg(point) for arg in args])
-    function = _elementwise(expr.function) if isinstance(expr, Call) else _FUNCTIONS[expr.op]
-    return lambda point: 1.0 * function(*[arg(point) for arg in args])
+    if isinstance(expr, Call):
+        return _applied(_elementwise(expr.function), args)
+    return _operation(expr.op, args)
+
+
+def _operation(op: str, args: list[Formula]) -> Formula:
+    function = _FUNCTIONS.get(op) or (lambda *values: reduce(_CHAINS[op], values))
+    formula = _applied(function, args)
+    if not formula.moves:
+        return formula
+    if op in ("+", "-", "log"):
+        return formula._replace(value=_with_noise(function, args, op == "log"))
+    gaps = _gaps(op, args)
+    # Each gap holds the breaks of what it reads.
+    return formula._replace(breaks=gaps) if gaps else formula
+
+
+def _applied(function: Callable[..., Any], args: list[Formula]) -> Formula:
+    values = [arg.value for arg in args]
+    return Formula(
+        lambda point: 1.0 * function(*[value(point) for value in values]),
+        any(arg.moves for arg in args),
+        [gap for arg in args for gap in arg.breaks],
+    )
+
+
+def _with_noise(function: Callable[..., Any], args: list[Formula], log: bool) -> Callable[[Point], Any]:
+    """Return a sum or a logarithm, whose rounding error does not shrink with its value."""
+
+    def value(point: Point) -> Any:
+        terms = [arg.value(point) for arg in args]
+        if point.jitter:
+            return function(*terms) + point.jitter * (1 if log else sum(map(abs, terms)))
+        return function(*terms)
+
+    return value
+
+
+def _gaps(op: str, args: list[Formula]) -> list[Formula]:
+    """Return formulas that change sign where an operation has a kink or a jump."""
+    if op in (*COMPARISONS, "min", "max"):
+        return [_operation("-", [a, b]) for a, b in combinations(args, 2) if a.moves or b.moves]
+    if op in ("floor", "ceil", "//", "%"):
+        return [_applied(lambda value, step=1.0: np.sin(np.pi * value / step), args)]
+    return args if op == "abs" else []
 
 
 def _elementwise(function: Callable[..., float]) -> Callable[..., Any]:

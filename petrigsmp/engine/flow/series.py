@@ -1,15 +1,17 @@
 """Roots, integrals and maxima of a curve in time, through Chebyshev series (as in Trefethen's Chebfun).
 
-An interval is halved until a short series matches the curve on each part. All roots of a series can be
-found, so a curve that crosses a level and comes back within one solver step is not missed.
+An interval is cut at the curve's kinks and jumps, and then halved until a short series matches the curve on
+each part. All roots of a series can be found, so a curve that crosses a level and comes back within one
+solver step is not missed.
 """
 
 from __future__ import annotations
 
+import heapq
 import math
-from collections.abc import Callable, Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -20,13 +22,20 @@ _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _INTEGRATE = chebyshev.chebint(np.eye(_DEGREE + 1), lbnd=-1)
 _ORDERS = np.arange(_DEGREE + 2)
-_TOLERANCE, _JITTER, _DEEPEST = 1e-11, 1e-15, 40
+_TOLERANCE, _DEEPEST = 1e-11, 40
+_MARGIN = 1e-14  # the share of its time within which a break is located
+JITTER = 1e-15
+TINY = 1e-290  # below this, floats soon lose their digits
 
 
-class Curve(Protocol):
-    """Values at some times. With `jitter`, what it reads is off by that share, which shows its noise."""
+class Curve(NamedTuple):
+    """A function of time, which is smooth but where one of its `breaks` changes sign.
 
-    def __call__(self, times: Any, jitter: float = 0.0) -> Any: ...
+    `at(times, jitter)` gives its values with what it reads off by that share, which shows its noise.
+    """
+
+    at: Callable[..., Any]
+    breaks: Sequence[Curve]
 
 
 class Undefined(Exception):
@@ -59,28 +68,58 @@ class Span(NamedTuple):
         return _INTEGRATE @ self.series * ((self.end - self.start) / 2)
 
 
-def spans(curve: Curve, start: float, end: float, scale: float = 0.0, depth: int = 0) -> Iterator[Span]:
+def cuts(curve: Curve, start: float, end: float) -> Iterator[float]:
+    """Yield the times at which a curve may have a kink or a jump, from left to right."""
+    return heapq.merge(*[_sign_changes(gap, start, end) for gap in curve.breaks])
+
+
+def _sign_changes(gap: Curve, start: float, end: float) -> Iterator[float]:
+    """Yield the times at which a gap changes sign, or has a cut itself."""
+    for a, b in _parts(gap, start, end):
+        try:
+            yield from _flips(gap, lambda value: value >= 0, a, _smooth_spans(gap, a, b))
+        except Undefined as undefined:  # the curve need not be: the gap may be in a branch not taken
+            yield undefined.time
+        if b < end:
+            yield b
+
+
+def _parts(curve: Curve, start: float, end: float) -> Iterable[tuple[float, float]]:
+    return pairwise(chain([start], cuts(curve, start, end), [end])) if curve.breaks else [(start, end)]
+
+
+def spans(curve: Curve, start: float, end: float) -> Iterator[Span]:
     """Yield spans that cover an interval, from left to right."""
-    if end <= start:
-        return
-    times = start + (_NODES + 1) * ((end - start) / 2)
-    values = curve(times)
-    series = _FIT @ values
-    middle, error = (start + end) / 2, np.abs(series[-3:]).max()
-    last = depth == _DEEPEST or not start < middle < end
-    if math.isfinite(error):
-        scale = max(scale, np.abs(values).max())
-        if (
-            last
-            or error <= _TOLERANCE * scale
-            or error <= 10 * np.median(np.abs(curve(times, _JITTER) - values))
-        ):
-            yield Span(start, end, values, series)
-            return
-    elif last:
-        raise Undefined(start)
-    yield from spans(curve, start, middle, scale, depth + 1)
-    yield from spans(curve, middle, end, scale, depth + 1)
+    for a, b in _parts(curve, start, end):
+        yield from _smooth_spans(curve, a, b)
+
+
+def _smooth_spans(curve: Curve, start: float, end: float) -> Iterator[Span]:
+    # The ends are within rounding of a jump, and may lie on its other side.
+    margin = _MARGIN * end if curve.breaks else 0.0
+    waiting = [(start, end, 0)] if end - start > 2 * margin else []
+    while waiting:
+        a, b, depth = waiting.pop()
+        times = a + (_NODES + 1) * ((b - a) / 2)
+        if margin:
+            times = times.clip(start + margin, end - margin)
+        values = curve.at(times)
+        span, middle = Span(a, b, values, _FIT @ values), (a + b) / 2
+        if depth < _DEEPEST and a < middle < b and not _matches(curve, times, span):
+            waiting += [(middle, b, depth + 1), (a, middle, depth + 1)]
+        elif math.isfinite(span.series.sum()):
+            yield span
+        elif not (b == end and math.isfinite(values[0]) and math.isnan(values[-1])):
+            raise Undefined(a)  # but rounding may take the very end out of a domain, as of sqrt(x) at 0
+
+
+def _matches(curve: Curve, times: np.ndarray, span: Span) -> bool:
+    """Tell whether a series has converged, to the tolerance or to the curve's own rounding noise."""
+    error = np.abs(span.series[-3:]).max()
+    return math.isfinite(error) and (
+        error <= _TOLERANCE * np.abs(span.values).max() + TINY
+        or error <= 10 * np.median(np.abs(curve.at(times, JITTER) - span.values))
+    )
 
 
 def flips(gap: Curve, holds: Callable[[float], bool], start: float, end: float) -> Iterator[float]:
@@ -88,22 +127,55 @@ def flips(gap: Curve, holds: Callable[[float], bool], start: float, end: float) 
 
     `gap` is the difference of its sides, and `holds` says for which of those it is true.
     """
-    before, truth = start, holds(gap(start))
-    for span in spans(gap, start, end):
+    return _flips(gap, holds, start, spans(gap, start, end))
+
+
+def _flips(
+    gap: Curve, holds: Callable[[float], bool], start: float, cover: Iterable[Span]
+) -> Iterator[float]:
+    before, truth = start, holds(gap.at(start))
+    for span in cover:
         roots = span.roots(span.series)
-        for time in [*[(a + b) / 2 for a, b in pairwise([span.start, *roots, span.end]) if roots], span.end]:
-            if holds(gap(time)) != truth:
+        ends = [span.start, *roots, span.end] if roots or gap.breaks else []
+        for time in [*[(a + b) / 2 for a, b in pairwise(ends)], span.end]:
+            if holds(gap.at(time)) != truth:
                 truth = not truth
-                yield _first_time(gap, lambda time, truth=truth: holds(gap(time)) == truth, before, time)  # type: ignore[misc]
+                yield flip_between(gap, holds, before, time)
             before = time
 
 
-def _first_time(gap: Curve, test: Callable[[float], bool], low: float, high: float) -> float:
-    root = brentq(gap, low, high, xtol=1e-300, rtol=1e-15, disp=False)
-    step = math.ulp(root)
-    while root < high and not test(root):
-        root, step = root + step, 2 * step
-    return min(root, high)
+def flip_between(gap: Curve, holds: Callable[[float], bool], low: float, high: float) -> float:
+    """Return the first float at which a comparison has the truth that it has at `high` and not at `low`."""
+    try:
+        guess = brentq(gap.at, low, high, xtol=1e-300, rtol=1e-15, disp=False)
+    except ValueError:  # the gap is NaN somewhere
+        guess = high
+    truth = holds(gap.at(high))
+    return _first_time(lambda time: holds(gap.at(time)) == truth, low, high, guess)
+
+
+def _first_time(test: Callable[[float], bool], low: float, high: float, time: float) -> float:
+    """Find where a test turns true between two times: by growing steps from a guess, then by halving."""
+    step = math.ulp(time)
+    while True:
+        low, high, time = (low, time, time - step) if test(time) else (time, high, time + step)
+        step *= 2
+        if not low < time < high:
+            time, step = (low + high) / 2, math.inf
+            if not low < time < high:
+                return high
+
+
+def first_true(condition: Curve, start: float, end: float) -> float:
+    """Return the first time after `start` at which a condition holds, or else `end`."""
+    before = start
+    for a, b in _parts(condition, start, end):
+        for time in ((a + b) / 2, b):
+            if time > before and condition.at(time) != 0:
+                guess = a if start < a and time < b else time
+                return _first_time(lambda time: condition.at(time) != 0, before, time, guess)
+            before = time
+    return end
 
 
 def integral(curve: Curve, start: float, end: float) -> float:
@@ -114,7 +186,7 @@ def maximum(curve: Curve, start: float, end: float) -> float:
     greatest = -math.inf
     for span in spans(curve, start, end):
         peaks = np.array(span.roots(chebyshev.chebder(span.series)))
-        greatest = max(greatest, span.values.max(), curve(peaks).max() if len(peaks) else -math.inf)
+        greatest = max(greatest, span.values.max(), curve.at(peaks).max() if len(peaks) else -math.inf)
     return greatest
 
 
@@ -125,7 +197,7 @@ def time_to_spend(rate: Curve, budget: float, start: float, end: float) -> float
         valid_to = span.end
         if span.values.min() < -_TOLERANCE * np.abs(span.values).max():
             falls = flips(rate, lambda value: value < 0, span.start, span.end)
-            valid_to = span.start if rate(span.start) < 0 else next(falls, span.end)
+            valid_to = span.start if rate.at(span.start) < 0 else next(falls, span.end)
         x_end = 2 * (valid_to - span.start) / (span.end - span.start) - 1
 
         def excess(x: float, spent: np.ndarray = spent, budget: float = budget) -> float:
