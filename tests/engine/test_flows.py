@@ -262,6 +262,17 @@ def test_a_ball_that_comes_to_rest_does_not_fall_through_the_floor():
         pg.simulate(net, until=5)
 
 
+def test_a_ball_whose_flow_is_switched_off_rests_on_the_floor():
+    net = pg.Net()
+    height, speed = net.place("height", 1, real=True), net.place("speed", 0, real=True)
+    moving = net.place("moving", 1)
+    net.flow(height, moving * speed)
+    net.flow(speed, moving * -2)
+    net.event("bounce", pg.Crossing(height <= 0), assign={speed: -speed / 2, moving: abs(speed) > 1e-6})
+    run = pg.simulate(net, until=5)
+    assert (run.firings, run.marking["height"]) == (22, 0)  # the 22nd bounce is at a speed of 2**-20
+
+
 def test_a_wait_in_vain_ends_at_the_last_thing_that_happened():
     net, x = flowing(0, 1)
     net.event("never", pg.Crossing(x < -1))
