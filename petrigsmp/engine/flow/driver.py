@@ -168,7 +168,7 @@ class Flows:
         s = self.state
         for e in stretch.met:
             if 0 < stretch.end - self.met_at.get(e, -math.inf) <= SAME_INSTANT * stretch.end:
-                problem = "its crossings come ever faster, so time stops advancing; let one of them switch the flow off"
+                problem = "its crossings come ever faster and time stops; let one switch the flow off"
                 raise located(self.plan, s, e, problem, stretch.end)
             self.met_at[e] = stretch.end
         if stretch.met:
