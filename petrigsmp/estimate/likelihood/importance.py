@@ -24,7 +24,8 @@ from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.net import Net
 
 DOMINATED = "a few weights dominate, so the estimate and its interval may be far off"
-# They do if the effective sample size is under this share of the runs that count, or is few at all.
+# They do if they at least halve the effective sample size, and leave it under this share of what it was,
+# or few at all, or the terms skewed.
 _SHARE, _FEW = 0.01, 30
 _REFUSALS = {
     state.NOT_COVERED: "its delay for {name!r} cannot take every value that the net's can",
@@ -98,8 +99,10 @@ def weighted_estimate(
     values = np.where(log_weights == -np.inf, 0.0, values)  # a path that the net cannot take needs no value
     with np.errstate(divide="ignore", over="ignore"):
         log_terms = np.log(np.abs(values)) + log_weights
-        estimate = mean_estimate(np.sign(values) * np.exp(log_terms), confidence, signed=signed)
+        terms = np.sign(values) * np.exp(log_terms)
         size, unweighted = effective_size(log_terms), effective_size(np.log(np.abs(values)))
-    if size < max(_SHARE * unweighted, min(_FEW, unweighted / 2)) or (unweighted and estimate.value == 0):
+    estimate = mean_estimate(terms, confidence, signed=signed)
+    few = size < max(_SHARE * unweighted, _FEW) or not estimate.reliable
+    if (few and size < unweighted / 2) or (unweighted and not terms.any()):
         return estimate._with(DOMINATED, reliable=False, effective_n=size)
     return estimate._with(effective_n=size)

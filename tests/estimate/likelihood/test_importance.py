@@ -110,6 +110,19 @@ def test_it_warns_when_a_few_weights_dominate():
     assert not next(iter(results.values())).reliable
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_it_warns_of_swapped_rates_in_a_tandem_whose_servers_are_alike(seed):
+    net = queue()
+    second = net.place("second")
+    net.event("move", pg.Exponential(rate=net.param("speed", 4.5)), inputs="jobs", outputs=second)
+    net.event("leave", pg.Exponential(rate=net.param("exit", 4.5)), inputs=second)
+    full = {"full": pg.Reached("jobs + second >= 20", before="jobs + second == 0")}
+    with pytest.warns(UserWarning, match="a few weights dominate"):
+        pg.replicate(
+            net, full, n=1000, seed=seed, params={"service": 0}, proposal={"arrival": 4.5, "exit": 1}
+        )
+
+
 @pytest.mark.parametrize(
     ("net", "proposal", "message"),
     [
