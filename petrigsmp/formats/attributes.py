@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 from petrigsmp.formats.report import short
-from petrigsmp.formats.values import INFINITY_WORDS
+from petrigsmp.formats.values import INFINITY_WORDS, TRUTH_WORDS
 from petrigsmp.net.delays import Delay, Mixture
 from petrigsmp.net.edges import places_by_kind
 from petrigsmp.net.errors import FormatError
@@ -97,7 +97,7 @@ def spell(formula: Any) -> Any:
     """Return an expression, delay or measure as a number or as text, or itself if it has no text."""
     if type(formula) is Const and math.isfinite(value := formula.value):
         return int(value) if value == int(value) and abs(value) < 2**53 else value
-    if isinstance(formula, Name) and formula.name.lower() in INFINITY_WORDS:
+    if isinstance(formula, Name) and formula.name.lower() in INFINITY_WORDS + TRUTH_WORDS:
         return f"`{formula.name}`"
     return str(formula) if _has_text(formula) else formula
 

@@ -15,10 +15,10 @@ from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Case
 
 _DEFAULT_DELAY = Exponential(rate=1)
-_PLAIN = ("normal", "regular", "standard", "ordinary", "arc", "flow", "directed", "undirected")
+PLAIN_WORDS = ("normal", "regular", "standard", "ordinary", "arc", "flow", "directed", "undirected")
 # What tools call the roles of arcs. None leaves it to the arc's direction.
 ROLE_WORDS: dict[str, str | None] = {
-    **dict.fromkeys(_PLAIN),
+    **dict.fromkeys(PLAIN_WORDS),
     **dict.fromkeys(("input", "in"), "input"),
     **dict.fromkeys(("output", "out"), "output"),
     **dict.fromkeys(("test", "read"), "test"),

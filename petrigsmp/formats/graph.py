@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from petrigsmp.formats.attributes import Attributes, edge_attributes, graph_attributes, node_attributes
 from petrigsmp.formats.bipartite import Graph, to_net
+from petrigsmp.formats.conventions import is_blank
 from petrigsmp.formats.yed import drop_automatic_position
 from petrigsmp.net.errors import FormatError
 from petrigsmp.net.net import Net
@@ -59,8 +60,6 @@ def from_networkx(graph: networkx.Graph) -> Net:
     )
     for _, data, _ in found.nodes:
         drop_automatic_position(data)
-        found.keys.update(data)
-    found.keys.update(key for edge in found.edges for key in edge[2])
     return to_net(found, {})
 
 
@@ -68,8 +67,9 @@ def _tidy(data: Mapping[Any, Any]) -> Attributes:
     """Return attributes with lower-case keys, and without the blanks and NaNs of a table's empty cells."""
     tidy = {}
     for key, value in data.items():
+        name = str(key).strip().lower()
         if isinstance(value, str):
-            value = value.strip() or None
+            value = None if is_blank(name, value.strip()) else value.strip()
         if value is not None and not (isinstance(value, float) and value != value):
-            tidy[str(key).strip().lower()] = value
+            tidy[name] = value
     return tidy

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from petrigsmp.formats import yed
 from petrigsmp.formats.attributes import VERSION, VERSION_KEY, Attributes, unquote
-from petrigsmp.formats.bipartite import KNOWN_KEYS, Graph, to_net
+from petrigsmp.formats.bipartite import Graph, to_net
+from petrigsmp.formats.conventions import KNOWN_KEYS, is_blank
 from petrigsmp.formats.document import Document, Element, attribute, choose_net, local
 from petrigsmp.formats.options import check_version
-from petrigsmp.formats.report import At, short
+from petrigsmp.formats.report import At, short, some, warn
 from petrigsmp.formats.values import truth
 from petrigsmp.net.errors import FormatError
 from petrigsmp.net.net import Net
@@ -33,9 +34,12 @@ def read_graphml(document: Document, params: Mapping[str, float], name: str | No
     graph = choose_net(graphs, name, dict(reader.graphs))
     with At(graph.line, "the graph"):
         check_version(graph.data.get(VERSION_KEY, VERSION))
-    graph.keys.update(graph.node_defaults, graph.edge_defaults)
+    drawn = [] if graph.is_ours else [(id, data) for id, data, _ in graph.nodes if _PICTURE in data]
     _apply_pictures(graph)
-    return to_net(graph, params)
+    net = to_net(graph, params)
+    if drawn:
+        _warn_of_drawn_tokens(drawn, {end for edge in graph.edges for end in edge[:2]})
+    return net
 
 
 class _Reader:
@@ -121,11 +125,10 @@ class _Reader:
             value = (item.text or "").strip()
             if len(item) and name in KNOWN_KEYS:
                 value = "".join(item.itertext()).strip()
-            if not value or (is_float and value.lower() == "nan"):
+            if is_blank(name, value) or (is_float and value.lower() == "nan"):
                 continue
             if data.setdefault(name, value) != value and name in KNOWN_KEYS:
                 raise FormatError(f"its {name} is given as {short(data[name])} and as {short(value)}")
-        self.graph.keys.update(data)
         return data
 
     def end_graph(self, element: Element, parent: Element) -> None:
@@ -134,10 +137,9 @@ class _Reader:
                 self.groups.add(parent.get("id"))
             return
         graph = self.graph
-        keys = set(graph.keys)
         with At(element.sourceline, "the graph"):
             graph.data = self.defaults["graph"] | self.data(element, "graph")
-        graph.line, graph.keys = element.sourceline, keys
+        graph.line = element.sourceline
         graph.node_defaults, graph.edge_defaults = self.defaults["node"], self.defaults["edge"]
         for source, target, _, _, line in graph.edges if self.groups else ():
             if source in self.groups or target in self.groups:
@@ -155,6 +157,17 @@ def _undeclared(id: str | None, keys: Mapping[str, _Key]) -> _Key:
     if name.lower() not in KNOWN_KEYS:
         raise FormatError(f"it has data for the key {short(id)}, which is not declared")
     return _Key(name.lower())
+
+
+def _warn_of_drawn_tokens(nodes: list[tuple[Hashable, Attributes]], joined: set[Hashable]) -> None:
+    """Name what may have been drawn as tokens, and is not read so."""
+    advice = "tokens are a label of dots, or a number as a place's second label"
+    circles = [data for _, data in nodes if data.get("shape_type") == "ellipse"]
+    unmarked = [data for data in circles if "tokens" not in data and "marking" not in data]
+    if numbers := [data["label"] for data in unmarked if data.get("label", "").isdecimal()]:
+        warn(f"the labels {some(numbers)} are read as names; {advice}")
+    if loose := [data.get("label", id) for id, data in nodes if id not in joined]:
+        warn(f"the nodes {some(loose)} have no edge, and are places or events all the same; {advice}")
 
 
 def _apply_pictures(graph: Graph) -> None:

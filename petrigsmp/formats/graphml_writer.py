@@ -90,6 +90,8 @@ class _Writer:
 
     def node(self, node: Place | Event, centre: Position) -> str:
         data = check_text({"name": quote(node.name), **node_attributes(node)})
+        if node.label == self.ids[node.name]:
+            data["labelled"] = True
         # networkx copies a label and position out of the graphics, so ours come after those to prevail.
         late: Attributes = {key: data.pop(key) for key in ("label", "x", "y") if key in data}
         graphics, late["drawn"] = yed.draw_node(

@@ -76,7 +76,7 @@ PLACE_OPTIONS: Readers = {
 EVENT_OPTIONS: Readers = {
     "delay": values.delay,
     "first": values.delay,
-    "guard": values.expression,
+    "guard": values.condition,
     "assign": _equations,
     "cases": _cases,
     "speed": values.expression,
@@ -122,7 +122,8 @@ def check_version(given: Any) -> None:
         )
 
 
-def own_label(data: Attributes, name: str) -> str | None:
-    """Return the label of a node in our format."""
+def own_label(data: Attributes, name: str, id: object = None) -> str | None:
+    """Return the label of a node in our format. Other tools make its name or id a label, which is none."""
     label = unquote(str(data.get("label", "")))
-    return label if label not in ("", name) or values.truth(data.get("labelled", False), "labelled") else None
+    is_meant = label not in ("", name, id) or values.truth(data.get("labelled", False), "labelled")
+    return label if is_meant else None

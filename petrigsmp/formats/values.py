@@ -15,6 +15,7 @@ from petrigsmp.net.parser import parse_delay, parse_expr
 T = TypeVar("T")
 
 INFINITY_WORDS = ("inf", "infinite", "infinity")
+TRUTH_WORDS = ("true", "false")
 _TRUTH = {"true": True, "yes": True, "1": True, "1.0": True}
 _TRUTH |= {"false": False, "no": False, "0": False, "0.0": False}
 _MINUS = "\N{MINUS SIGN}"
@@ -74,6 +75,12 @@ def bound(value: Any) -> Expr:
     """Return an expression that may be a word for infinity."""
     infinite = isinstance(value, str) and value.strip().lower() in INFINITY_WORDS
     return as_expr(math.inf) if infinite else expression(value)
+
+
+def condition(value: Any) -> Expr:
+    """Return an expression that may be true or false in any letter case."""
+    is_word = isinstance(value, str) and value.strip().lower() in TRUTH_WORDS
+    return expression(value.strip().title() if is_word else value)
 
 
 def delay(value: Any) -> Delay:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from petrigsmp.formats import values
 from petrigsmp.formats.attributes import Attributes
 from petrigsmp.formats.document import Element, attribute
+from petrigsmp.formats.draft import PLAIN_WORDS
 from petrigsmp.formats.markup import escape
 from petrigsmp.formats.report import short
 from petrigsmp.net.errors import FormatError
@@ -120,15 +121,17 @@ def apply_node_picture(data: Attributes, picture: NodePicture, arranged: bool) -
     if arranged and picture.box and ("x" not in data or was_moved(data, picture)):
         x, y, width, height = picture.box
         data["x"], data["y"] = x + width / 2, y + height / 2
-    label, tokens = _label_and_tokens(picture.labels)
     if "drawn" in data:
         label, tokens = [*picture.labels, "", ""][:2]
         _, _, drawn_label, drawn_tokens = _drawn(data, 4)
+        if drawn_tokens and picture.labels == [drawn_tokens]:  # it is the name's label that was removed
+            label, tokens = drawn_label, drawn_tokens
         if label != drawn_label:
             data["label"] = label
         if tokens != drawn_tokens and picture.shape == "ellipse":
             _take_edit(data, "tokens", drawn_tokens or "0", _count_dots(tokens) or "0")
         return
+    label, tokens = _label_and_tokens(picture.labels)
     if label:
         data.setdefault("label", label)
     if tokens and picture.shape == "ellipse" and "marking" not in data:
@@ -137,11 +140,18 @@ def apply_node_picture(data: Attributes, picture: NodePicture, arranged: bool) -
 
 def _label_and_tokens(labels: list[str]) -> tuple[str, str]:
     """Tell the name from the tokens, which are drawn as dots or, beside a name, as a number."""
+    labels = [part for label in labels for part in _split_off_tokens(label)]
     words = [label for label in labels if not _count_dots(label).isdecimal()]
     counts = [label for label in labels if _count_dots(label).isdecimal()]
     if counts and not words and counts[0].isdecimal():
         words.append(counts.pop(0))
     return words[0] if words else "", _count_dots(counts[0]) if counts else ""
+
+
+def _split_off_tokens(label: str) -> list[str]:
+    """Part a name from the dots that follow it in one label."""
+    name = label.rstrip(_DOTS + " \n")
+    return [name, label[len(name) :]] if name and name != label else [label]
 
 
 def _count_dots(label: str) -> str:
@@ -163,7 +173,7 @@ def apply_edge_picture(data: Attributes, picture: EdgePicture, is_ours: bool) ->
         data.setdefault("label", picture.label)
     if picture.heads == _PLAIN_HEADS:
         return False
-    if "role" in data or "kind" in data:
+    if any(str(data[key]).lower() not in PLAIN_WORDS for key in ("role", "kind") if key in data):
         if not _STOPS.isdisjoint(picture.heads):  # which the attributes must not contradict
             data.setdefault("arc_type", "inhibitor")
         return False

@@ -73,12 +73,20 @@ def test_sides(build, key, place, event):
         ({"Weight": 2.0}, "input", "2"),
         ({"multiplicity": 3, "weight": 1.0}, "input", "3"),
         ({"label": "4"}, "input", "4"),
-        ({"label": "takes", "type": "Directed"}, "input", "1"),
+        ({"type": "Directed"}, "input", "1"),
         ({"kind": "Inhibitor", "weight": "p + 1"}, "inhibitor", "p + 1"),
         ({"type": "inhibition"}, "inhibitor", "1"),
         ({"inhibitor": "TRUE"}, "inhibitor", "1"),
         ({"inhibitor": False}, "input", "1"),
         ({"role": "read"}, "test", "1"),
+        ({"is_inhibitor": True, "weight": 2}, "inhibitor", "2"),
+        ({"edge_type": "Inhibitor"}, "inhibitor", "1"),
+        ({"edge_type": "read"}, "test", "1"),
+        ({"edge_type": "p2t"}, "input", "1"),
+        ({"interaction": "inhibition"}, "inhibitor", "1"),
+        ({"arrowhead": "odot"}, "inhibitor", "1"),
+        ({"label": "inhibitor"}, "inhibitor", "1"),
+        ({"type": "NA", "role": "None"}, "input", "1"),
     ],
 )
 def test_arcs(build, data, role, count):
@@ -126,6 +134,8 @@ def test_derived_edges_are_checked_and_completed(build):
         ([("t", {"kind": "event", "tokens": 2})], "an event, which cannot have tokens"),
         ([("p", {"kind": "place", "tokens": 1, "marking": 2})], "tokens and marking differ"),
         ([("t", {"kind": "event", "rate": 1, "delay": "Uniform(0, 1)"})], "both a delay"),
+        ([("t", {"kind": "event", "rate": 2, "timed": False})], "is immediate, but has rate"),
+        ([("t", {"kind": "immediate", "delay": 2})], "is immediate, but has delay"),
         ([], "holds no net"),
     ],
 )
@@ -135,15 +145,16 @@ def test_what_is_no_net_is_refused_by_name(build, parts, message):
 
 
 def test_an_attribute_that_looks_meant_is_not_ignored_in_silence(build):
-    with pytest.warns(UserWarning, match="'timed', 'token' are not read"):
+    with pytest.warns(UserWarning, match="'firing_rate', 'token' are not read"):
         build(
-            ("p", {"kind": "place", "token": 2, "color": "red", "height": 3}), ("t", EVENT[1] | {"timed": 0})
+            ("p", {"kind": "place", "token": 2, "color": "red", "height": 3}),
+            ("t", EVENT[1] | {"firing_rate": 2}),
         )
 
 
 def test_a_node_type_that_is_no_side_is_not_ignored_in_silence(build):
-    with pytest.warns(UserWarning, match="types 'immediate' have no effect"):
-        build(("t", EVENT[1] | {"type": "immediate"}))
+    with pytest.warns(UserWarning, match="types 'general' have no effect"):
+        build(("t", EVENT[1] | {"type": "general"}))
 
 
 def test_undirected_edges_need_roles(load):
@@ -203,3 +214,82 @@ def test_python_values_in_a_graph():
         "(2, 3)", pg.Uniform(1, 2), inputs=expected.place("1", 2, position=(1, 2)), servers=math.inf
     )
     assert pg.from_networkx(graph) == expected
+
+
+@pytest.mark.parametrize(
+    "data",
+    [{"kind": "immediate"}, {"bipartite": 1, "type": "Immediate"}]
+    + [{"kind": "event", "rate": 0} | flag for flag in ({"timed": False}, {"immediate": "TRUE"})],
+)
+def test_other_ways_to_say_immediate(build, data):
+    assert build(("t", data)).events["t"].immediate
+
+
+@pytest.mark.parametrize(
+    ("data", "count"),
+    [
+        ({"label": "k"}, "1"),
+        ({"label": "2", "weight": 1.0}, "1"),
+        ({"Edge Label": "2", "weight": 1.0}, "1"),
+        ({"multiplicity": 3, "weight": 2}, "3"),
+    ],
+)
+def test_what_could_be_a_multiplicity_is_not_ignored_in_silence(build, data, count):
+    with pytest.warns(UserWarning, match="'[k2]' of edges are not read as multiplicities"):
+        assert arcs(build(PLACE, EVENT, ("p", "t", data))) == {("t", "input", "p"): count}
+
+
+@pytest.mark.parametrize(
+    ("where", "key"), [(0, "guard"), (0, "multiplicity"), (1, "capacity"), (2, "rate"), (2, "guard")]
+)
+def test_an_attribute_on_the_wrong_element_is_not_ignored_in_silence(build, where, key):
+    parts = [PLACE, EVENT, ("p", "t", {})]
+    parts[where] = (*parts[where][:-1], parts[where][-1] | {key: 2})
+    with pytest.warns(UserWarning, match=f"'{key}' have no effect on some nodes or edges"):
+        build(*parts)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_graph_built_in_igraph(tmp_path):
+    igraph = pytest.importorskip("igraph")
+    graph = igraph.Graph([(0, 1), (2, 1)], directed=True)
+    graph.vs["name"], graph.vs["type"] = ["p", "t", "q"], [False, True, False]
+    graph.vs[0]["tokens"], graph.vs[1]["delay"], graph.es[1]["role"] = 2, "Uniform(1, 2)", "inhibitor"
+    graph.write_graphml(str(tmp_path / "net.graphml"))
+    expected = pg.Net()
+    expected.event("t", pg.Uniform(1, 2), inputs=expected.place("p", 2), inhibitors=expected.place("q"))
+    assert pg.read(tmp_path / "net.graphml") == expected
+
+
+def drawing(label, heads=("none", "standard"), data="", more=""):
+    """Return a yEd file with an edge from a circle, which has this label, to a bar."""
+    return f"""<graphml xmlns:y="http://www.yworks.com/xml/graphml">
+    <key id="n" for="node" yfiles.type="nodegraphics"/><key id="e" for="edge" yfiles.type="edgegraphics"/>
+    <graph>
+    <node id="p"><data key="n"><y:NodeLabel>{label}</y:NodeLabel><y:Shape type="ellipse"/></data></node>
+    <node id="t"><data key="rate">1</data><data key="n"><y:Shape type="rectangle"/></data></node>{more}
+    <edge source="p" target="t">{data}<data key="e"><y:Arrows source="{heads[0]}" target="{heads[1]}"/></data>
+    </edge></graph></graphml>"""
+
+
+@pytest.mark.parametrize("label", ["p\n\N{BULLET}\N{BULLET}", "p \N{BLACK CIRCLE} \N{BLACK CIRCLE}"])
+def test_dots_in_the_label_that_holds_the_name(load, label):
+    assert str(load(drawing(label)).places["p"].tokens) == "2"
+
+
+def test_tokens_drawn_in_other_ways_are_not_ignored_in_silence(load):
+    with pytest.warns(UserWarning, match="labels '3' are read as names"):
+        load(drawing("3"))
+    with pytest.warns(UserWarning, match="nodes 'dot' have no edge"):
+        load(drawing("p", more='<node id="dot"><data key="n"><y:Shape type="ellipse"/></data></node>'))
+
+
+@pytest.mark.parametrize(("target", "role"), [("none", "output"), ("standard", "test")])
+def test_a_plain_kind_leaves_the_role_to_the_arrowheads(load, target, role):
+    text = drawing("p", ("standard", target), '<data key="kind">arc</data>')
+    assert arcs(load(text)) == {("t", role, "p"): "1"}
+
+
+@pytest.mark.parametrize(("word", "value"), [("TRUE", True), ("false", False)])
+def test_a_guard_in_any_letter_case(build, word, value):
+    assert build(("t", EVENT[1] | {"guard": word})) == build(("t", EVENT[1] | {"guard": value}))

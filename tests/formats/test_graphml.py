@@ -63,13 +63,14 @@ def test_any_text_that_xml_can_carry_comes_back(tmp_path, names, label, x):
     assert all(back == net for back in through_files(net, tmp_path))
 
 
-@pytest.mark.parametrize("name", ["inf", "Infinity", "nan", "immediate", "True", "0", "1,5", "x"])
+@pytest.mark.parametrize(
+    "name", ["inf", "Infinity", "nan", "immediate", "True", "false", "None", "NA", "0", "1,5", "x"]
+)
 def test_a_name_that_looks_like_a_value_stays_a_name(tmp_path, name):
     net = pg.Net()
     value = net.param(name, 2)
-    net.event(
-        "e", pg.Deterministic(value), inputs={net.place("p", value, capacity=value): value}, servers=value
-    )
+    inputs = {net.place("p", value, capacity=value): value}
+    net.event("e", pg.Deterministic(value), inputs=inputs, servers=value, guard=value)
     assert all(back == net for back in through_files(net, tmp_path))
 
 
@@ -242,3 +243,50 @@ def test_params_replace_the_values_of_the_file(everything):
 
 def test_the_empty_net_comes_back(tmp_path):
     assert all(back == pg.Net() for back in through_files(pg.Net(), tmp_path))
+
+
+@pytest.fixture
+def graph(line, tmp_path):
+    pg.write(line, tmp_path / "line.graphml")
+    return nx.read_graphml(tmp_path / "line.graphml")
+
+
+@pytest.mark.filterwarnings("error")
+def test_edits_through_networkx_take_effect(graph, tmp_path):
+    graph.nodes["waiting"]["tokens"] = "2 + 5"
+    graph.nodes["done"]["name"] = "served"
+    graph.edges["serve", "done", 0]["multiplicity"] = 1
+    graph.add_node("log", kind="place")
+    graph.add_edge("serve", "log", weight=2)
+    expected = pg.Net("line")
+    expected.place("waiting", "2 + 5")
+    outputs = {expected.place("served", position=(200, 50)): 1, expected.place("log"): 2}
+    expected.event("serve", "Exponential(rate=2 * waiting)", inputs="waiting", outputs=outputs)
+    nx.write_graphml(graph, tmp_path / "edited.graphml")
+    assert pg.from_networkx(graph) == pg.read(tmp_path / "edited.graphml") == expected
+
+
+@pytest.mark.parametrize(
+    ("place", "data", "message"),
+    [
+        ("done", {"weight": 2}, "multiplicity is 5, but its weight is 2"),
+        ("waiting", {"weight": 2}, "only an arc has a multiplicity"),
+        ("waiting", {"label": "2"}, "only an arc has a multiplicity"),
+        ("waiting", {"multiplicity": 1}, "only an arc has a multiplicity"),
+    ],
+)
+def test_a_count_that_cannot_take_effect_is_reported(graph, place, data, message):
+    graph.edges["serve", place, 0].update(data)
+    with pytest.raises(pg.FormatError, match=message):
+        pg.from_networkx(graph)
+
+
+def test_a_label_that_is_the_id_comes_back(tmp_path):
+    net = pg.Net()
+    net.place("a b", label="a_b")
+    assert all(back == net for back in through_files(net, tmp_path))
+
+
+def test_removing_the_name_from_the_picture_leaves_the_tokens(line, dump, load):
+    text, found = re.subn(r"<y:NodeLabel[^>]*>waiting</y:NodeLabel>", "", dump(line))
+    assert found == 1 and load(text) == line

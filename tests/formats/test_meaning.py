@@ -82,6 +82,7 @@ def test_greatspn_truncates_an_exponential_with_an_atom(load):
 
 
 @pytest.mark.parametrize("header", [PIPE4, PIPE5, ""])
+@pytest.mark.filterwarnings("ignore:no transition says")
 def test_without_timed_a_transition_is_immediate_and_its_rate_a_weight(load, header):
     choice = [pipe_transition(name, rate=rate) + arc("p", name) for name, rate in [("a", 1), ("b", 3)]]
     run = pg.simulate(load(pnml(header, place("p", FIRINGS), *choice)), until=0, seed=1)
@@ -164,6 +165,7 @@ RIVALS = {"low": (1, 1000), "high": (2, 1)}  # priority and weight
     ],
     ids=["GreatSPN", "PIPE", "ProM"],
 )
+@pytest.mark.filterwarnings("ignore:no transition says")
 def test_the_larger_priority_wins(load, text):
     assert pg.simulate(load(text), until=0, seed=1).count("high") == 20
 

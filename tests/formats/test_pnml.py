@@ -153,7 +153,7 @@ TIMING = [
     ),
     (element("transition", labels(distribution="normal"), id="t"), "<distribution>"),
     (prom_transition("t", "GAUSSIAN_KERNEL", "1;2;3"), "'GAUSSIAN_KERNEL' is not supported"),
-    (prom_transition("t", "NORMAL", "1;2", priority=1) + prom_transition("u", "NORMAL", "1;2"), "hold back"),
+    (prom_transition("t", "NORMAL", "1;2", priority=1) + prom_transition("u", "BETA", "1;2"), "hold back"),
 ]
 
 
@@ -169,7 +169,14 @@ def test_timing_that_we_cannot_give_is_refused_unless_it_is_left_out(load, part,
     ("part", "message"),
     [
         (element("place", "<hlinitialMarking/>", id="q"), "line 3: place 'q': .*coloured"),
-        (element("place", "<initialMarking><multiset/></initialMarking>", id="q"), "coloured"),
+        (
+            element(
+                "place",
+                "<initialMarking><multiset><item><value><object>1</object></value></item></multiset></initialMarking>",
+                id="q",
+            ),
+            "coloured",
+        ),
         (TRANSITION + arc("p", "t", "<inscription><variable>x</variable></inscription>"), "coloured"),
         ('<token id="Red"/>' + place("q", "Red,1,Blue,2"), "'Blue', 'Red' are in use; coloured"),
         (element("transition", id="t", guard="amount > 5"), "line 3: transition 't': its data guard"),
@@ -300,3 +307,43 @@ def test_what_other_tools_would_not_see_is_refused(dump, options, feature):
     net.event("e", pg.Immediate(), **options)
     with pytest.raises(pg.FormatError, match=f"event 'e': PNML cannot express .*{feature}"):
         dump(net, "pnml")
+
+
+def test_the_priorities_and_weights_that_pm4py_writes_by_default(load):
+    text = pnml(
+        prom_transition("fixed", "DETERMINISTIC", 2, priority=1, weight=0),
+        prom_transition("random", "EXPONENTIAL", 1, weight=0),
+        prom_transition("silent", "IMMEDIATE", priority=1, weight=0),
+    )
+    expected = pg.Net("net")
+    expected.event("fixed", pg.Deterministic(2))
+    expected.event("random", pg.Exponential(rate=1))
+    expected.event("silent", pg.Immediate(), priority=1)
+    assert load(text, dialect="pm4py") == expected
+    with pytest.raises(pg.FormatError, match=r"line \d+: .*give dialect="):
+        load(text)
+
+
+@pytest.mark.filterwarnings("ignore:the net has no timing")
+def test_plain_tokens_in_an_untyped_place_of_snakes(load):
+    item = "<item><value><token/></value><multiplicity> 3 </multiplicity></item>"
+    inside = f'<type domain="universal"/><initialMarking><multiset>{item}</multiset></initialMarking>'
+    assert str(load(pnml(element("place", inside, id="p"))).places["p"].tokens) == "3"
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        element("toolspecific", tool="X", type="inhibitor"),
+        element("toolspecific", tool="X", inhibitor="true"),
+        element("toolspecific", "reset", tool="X"),
+    ],
+)
+def test_an_arc_that_an_unknown_block_marks_is_refused(load, block):
+    with pytest.raises(pg.FormatError, match="block for the tool 'X' says"):
+        load(pnml(place("p"), TRANSITION, arc("p", "t", block)))
+
+
+def test_a_rate_is_not_made_a_weight_in_silence(load):
+    with pytest.warns(UserWarning, match="so all are immediate"):
+        load(pnml(element("transition", labels(rate=2), id="t")))

@@ -234,3 +234,12 @@ def test_what_greatspn_cannot_express_is_refused_by_name(dump, delay, options, f
     net.event("e", delay, inputs=net.place("p"), **options)
     with pytest.raises(pg.FormatError, match=f"event 'e': PNPRO cannot express .*{feature}"):
         dump(net, "pnpro")
+
+
+@pytest.mark.parametrize(
+    ("rate", "warnings"),
+    [("-2 + 5", 1), ("9 + -2 * 2 - 2", 1), ("(-2) + 5", 0), ("5 + -2", 0), ("If[-1 < 1 + 1, 3, 4]", 0)],
+)
+def test_a_sign_that_greatspn_extends_over_a_sum_is_named(load, recwarn, rate, warnings):
+    load(pnpro(element("transition", name="t", delay=rate, nservers=1)))
+    assert ["-(a + b)" in str(warning.message) for warning in recwarn] == [True] * warnings

@@ -146,6 +146,10 @@ class Pipe(Dialect):
             for count in node.options["inputs"].values():
                 if not constant(count):  # PIPE makes the enabling degree 0 where a weight is
                     node.require(count > 0)
+        transitions = self.structure.items["transition"]
+        is_stated = self.declared or not self.is_guess or any("timed" in item.parts for item in transitions)
+        if transitions and not is_stated and not self.structure.untimed:
+            warn("no transition says whether it is <timed>, so all are immediate, as in PIPE and Storm")
         other = "pipe4" if self.version == "pipe5" else "pipe5"
         for rule, where in self.surprises.items() if self.is_guess else ():
             warn(f'{rule}, so we do too at {some(where)}; dialect="{other}" gives the other meaning')

@@ -146,16 +146,33 @@ class Prom(Dialect):
         return delays[kind, len(texts)](*parameters)
 
     def finish(self) -> None:
+        if self.tool == "pm4py":
+            self._finish_pm4py()
+        else:
+            self._check_priorities()
+        if self.plain:
+            warn(f"the transitions {some(self.plain)} have no timing, so they are immediate, as in ProM")
+
+    def _check_priorities(self) -> None:
         lowest = min([*self.immediate_priorities, *[priority for _, priority in self.timed]], default=0)
         for node, priority in self.timed:
+            if priority > lowest and self.tool is None:
+                with node.at:
+                    raise _ambiguous(
+                        "a timed transition's priority would hold back others in ProM, not in pm4py"
+                    )
             if priority > lowest:
                 raise node.at.error(
                     f"it is timed and has priority {priority}, so it would hold back transitions of priority "
                     f"{lowest} while it waits, which is not supported; {UNTIMED_ADVICE}"
                 )
-        if self.plain:
-            warn(f"the transitions {some(self.plain)} have no timing, so they are immediate, as in ProM")
-        if self.tool == "pm4py" and (rivals := self._timed_rivals()):
+
+    def _finish_pm4py(self) -> None:
+        weighted = [node.options for node in self.draft.nodes.values() if "weight" in node.options]
+        if not any(options["weight"] for options in weighted):  # its default, among which it picks evenly
+            for options in weighted:
+                del options["weight"]
+        if rivals := self._timed_rivals():
             warn(f"the timed transitions {some(rivals)} race for their tokens; pm4py picks by weight")
 
     def _timed_rivals(self) -> list[str]:

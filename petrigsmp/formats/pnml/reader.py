@@ -13,6 +13,8 @@ from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.net import Net
 
+_ANY_TOKEN = ("channel", "universal")
+
 
 def read_pnml(document: Document, params: Mapping[str, float], name: str | None, dialect: str | None) -> Net:
     """Return the net of a PNML file."""
@@ -93,7 +95,8 @@ def _node(item: Item, reader: Dialect) -> Node:
 
 def _check_supported(item: Item, is_place: bool) -> None:
     if is_place:
-        if "type" in item.parts and "".join(item.parts["type"].itertext()).strip() != "channel":
+        given = item.parts.get("type")  # Yasper's channel and SNAKES's universal type take plain tokens
+        if given is not None and (given.get("domain") or "".join(given.itertext()).strip()) not in _ANY_TOKEN:
             raise FormatError("it has a <type> of token; coloured nets are not supported")
         return
     guard = attribute(item.element, "guard")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from petrigsmp.formats import values
 from petrigsmp.formats.document import Element, attribute, local
 from petrigsmp.formats.report import At, short, some, warn
 from petrigsmp.net.errors import FormatError
@@ -78,11 +79,24 @@ def label_text(label: Element) -> str:
             texts.append(child.text or "")
         elif name == "token":  # before the standard, a marking was <token><value>
             texts.append(label_text(child))
+        elif name == "multiset" and (count := _plain_tokens(child)) is not None:
+            texts.append(str(count))
         elif name not in ("graphics", "toolspecific", "parameter", "offset") and local(label) != "name":
             raise FormatError(f"its <{local(label)}> holds <{name}>, not a number; {_COLOURED}")
     if len(texts) > 1 and local(label) != "name":
         raise FormatError(f"its <{local(label)}> has several values")
     return (texts[0] if texts else label.get("value") or label.text or "").strip()
+
+
+def _plain_tokens(multiset: Element) -> int | None:
+    """Count the tokens in a marking of SNAKES, or return None if one of them has a value."""
+    if any(
+        local(part) not in ("item", "value", "token", "multiplicity") for part in multiset.iterdescendants()
+    ):
+        return None
+    if any(item.find("{*}value/{*}token") is None for item in multiset):
+        return None
+    return sum(values.whole(item.findtext("{*}multiplicity", "1"), "a multiplicity") for item in multiset)
 
 
 class Structure:
@@ -137,7 +151,7 @@ class Structure:
                 if name not in _DECORATION and name not in _AS_ATTRIBUTES[tag]:
                     self._unknown(name, f"the attribute {name}", tag)
             for block in item.blocks:
-                if len(block) and not attribute(block, "tool").lower().startswith(_KNOWN_TOOLS):
+                if not attribute(block, "tool").lower().startswith(_KNOWN_TOOLS):
                     self._unknown_block(block, tag)
         if tag == "place":
             if is_subprocess and item.id in self._places:
@@ -155,12 +169,14 @@ class Structure:
 
     def _unknown_block(self, block: Element, tag: str) -> None:
         tool = attribute(block, "tool")
-        for part in block.iterdescendants() if tag == "arc" else ():
-            if found := _SPECIAL_ARC.search(" ".join([local(part), part.text or "", *part.attrib.values()])):
+        for part in block.iter() if tag == "arc" else ():
+            pairs = [f"{key} {value}" for key, value in part.items() if key not in ("tool", "version")]
+            if found := _SPECIAL_ARC.search(" ".join([local(part), part.text or "", *pairs])):
                 raise FormatError(
                     f"its block for the tool {short(tool)} says {found[0]!r}, which is not supported"
                 )
-        self._unread[f"toolspecific {tool}"] = None
+        if len(block) or (block.text or "").strip() or set(block.attrib) - {"tool", "version"}:
+            self._unread[f"toolspecific {tool}"] = None
 
     def _check_references(self) -> None:
         sides = {item.id: tag for tag in ("place", "transition") for item in self.items[tag]}

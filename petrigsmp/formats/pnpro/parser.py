@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from petrigsmp.formats.constants import can_be_negative
-from petrigsmp.formats.report import short
+from petrigsmp.formats.report import short, warn
 from petrigsmp.net import fn
 from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, Const, Expr, Op, binary, too_deep
@@ -117,6 +117,8 @@ def parse(text: str, look_up: Callable[[str], Value], density: bool = False) -> 
         parser = _Parser(text, look_up, density)
         value = parser.operation(1)
         parser.expect("")
+        if parser.adds_to_negated:
+            warn(f"in {short(text)} we read -a + b as (-a) + b; GreatSPN's grammar makes it -(a + b)")
         return value
     except (FormatError, NetError) as error:
         if hasattr(error, "line"):
@@ -133,6 +135,7 @@ class _Parser:
         # Constants are written out and roundings repeat their operand, so a short text can grow huge.
         self.most_terms = 1000 + 10 * len(text)
         self.token, self.depth = "", 0
+        self.after_sign = self.adds_to_negated = False
         self.advance()
 
     def advance(self) -> str:
@@ -160,6 +163,8 @@ class _Parser:
             raise too_deep()
         left = self.operand()
         while (strength := _STRENGTH.get(self.token, 0)) >= at_least:
+            self.after_sign &= strength >= _STRENGTH["+"]
+            self.adds_to_negated |= self.after_sign and strength == _STRENGTH["+"]
             op, right = self.advance(), self.operation(strength + 1)
             left = _compare(op, left, right) if op in COMPARISONS else _OPERATORS[op](left, right)
         if max(left.real.size, left.whole.size) > self.most_terms:
@@ -171,6 +176,7 @@ class _Parser:
         if self.accept("!"):
             return Value(~self.operation(_NOT).real)
         if self.accept("-"):
+            self.after_sign = True
             return _both(lambda x: -x)(self.operation(_SIGN))
         if self.accept("("):
             return self.closed(")")
@@ -184,8 +190,10 @@ class _Parser:
         return self.word(self.advance())
 
     def closed(self, end: str) -> Value:
+        outside, self.after_sign = self.after_sign, False
         value = self.operation(1)
         self.expect(end)
+        self.after_sign = outside
         return value
 
     def cases(self) -> Value:
