@@ -26,6 +26,8 @@ def fault(plan: Plan, s: State) -> SimulationError:
         values = s.arrays["arguments"][start : start + len(delay.args)].tolist()
         negative = f"a delay cannot be negative, but it reaches {_shown(min(values))}"
         problem = f"{brief(delay)}: {delay.problem(values) or negative}"
+    elif request == requests.BAD_RATE and 0 < value < np.inf:
+        e, problem = index, f"the rate has exploded to {value:.3g}"
     elif request == requests.BAD_RATE:
         e, problem = index, f"the rate must be finite and 0 or more, not {_shown(value)}"
     elif request == requests.OVERFLOW:

@@ -78,10 +78,12 @@ class Host:
         function, start = self.plan.code.functions[s.request_index], s.request_start
         values = s.arrays["stack"][start : start + s.request_count].tolist()
         result = call_with_numbers(function, values)
-        if not hasattr(result, "__float__"):
+        try:
+            s.request_value = result.__float__()
+        except (AttributeError, TypeError, OverflowError):
             name = getattr(function, "__name__", "the function")
-            raise located(self.plan, s, s.event, f"{name} returned {brief(repr(result))}, which is no number")
-        s.request_value = float(result)
+            problem = f"{name} returned {brief(repr(result))}, which is no number"
+            raise located(self.plan, s, s.event, problem) from None
 
     def _scipy_hazard(self, s: State) -> None:
         survival = float(self.plan.lowered.laws.scipy[s.request_index].survival(s.request_value))

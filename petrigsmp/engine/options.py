@@ -6,7 +6,7 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -106,7 +106,7 @@ def check_until(until: Any) -> float:
 
 def check_whole(value: Any, role: str, least: int = 0) -> int:
     """Return a count, which may be written as 1e6."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if not whole or isinstance(value, bool) or value < least:
         raise NetError(f"{role} must be a whole number, {least} or more, not {brief(repr(value))}")
     return min(int(value), NO_LIMIT)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ from petrigsmp.net.errors import AnalysisError
 
 if TYPE_CHECKING:
     from petrigsmp.engine.simulation import Simulation
+
+
+class Setting(NamedTuple):
+    """A change to a place from outside."""
+
+    time: float
+    place: str
+    value: float
 
 
 class Trace:
@@ -87,6 +95,16 @@ class Trace:
         return {self._place_names[p]: value for p, value in writes.tolist()}
 
     @cached_property
+    def settings(self) -> dict[int, list[Setting]]:
+        """Each `Simulation.set` as (time, place, value), by the number of firings before it."""
+        settings: dict[int, list[Setting]] = {}
+        for earlier, row in enumerate(np.flatnonzero(self._rows["event"] == NONE).tolist()):
+            place, value = self._writes[self._rows["writes_end"][row] - 1].tolist()
+            setting = Setting(float(self._rows["time"][row]), self._place_names[place], value)
+            settings.setdefault(row - earlier, []).append(setting)
+        return settings
+
+    @cached_property
     def _place_names(self) -> list[str]:
         return list(self._place_index)
 
@@ -103,14 +121,13 @@ class Trace:
             self.net, seed=self.seed, params=self.params, method=self.method, stall_limit=self._stall_limit
         )
         yield sim
-        for time, event, case, _, writes_end, _ in self._rows.tolist():
-            if event == NONE:
-                place, value = self._writes[writes_end - 1].tolist()
+        for firing in range(len(self) + 1):
+            for time, place, value in self.settings.get(firing, ()):
                 if time > sim.time:
                     sim.run(until=time)
-                sim.set(self._place_names[place], value)
-            else:
-                sim._machine.state.choice = NONE if self.policy is None else case
+                sim.set(place, value)
+            if firing < len(self):
+                sim._machine.state.choice = NONE if self.policy is None else int(self.cases[firing])
                 sim.step()
                 yield sim
 

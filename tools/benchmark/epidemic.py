@@ -15,6 +15,13 @@ from tools.benchmark.race import US, Lap, race
 PEOPLE, FIRST_CASES = 20_000, set(range(20))
 
 
+def build(graph: nx.Graph) -> pg.Net:
+    """Return the net with a measure that every firing changes: the number who are infectious."""
+    net = on_graph(graph, FIRST_CASES)
+    net.measure("peak", pg.Maximum(pg.fn.sum(net.places[f"I{person}"] for person in graph)))
+    return net
+
+
 def ours(net: pg.Net, seed: int) -> Lap:
     run = pg.simulate(net, seed=seed)
     return Lap(run.firings, run["infected"])
@@ -35,10 +42,10 @@ def with_eon(graph: nx.Graph, seed: int) -> Lap:
 
 def main(repeats: int) -> None:
     graph = nx.random_regular_graph(6, PEOPLE, seed=1)
-    net = on_graph(graph, FIRST_CASES)
+    net = build(graph)
     contenders = {
         US: lambda seed: ours(net, seed),
         "EoN": lambda seed: with_eon(graph, seed),
-        "+ building": lambda seed: ours(on_graph(graph, FIRST_CASES), seed),
+        "+ building": lambda seed: ours(build(graph), seed),
     }
     race("Epidemic on a network", contenders, repeats)

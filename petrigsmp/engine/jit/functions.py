@@ -100,7 +100,7 @@ def _load(function: Callable[..., Any]) -> Any:
                 "nogil": True,
                 "no_cfunc_wrapper": True,
             }
-            dispatcher = numba.njit(function, pipeline_class=_EntryCompiler, **options)
+            dispatcher: Any = numba.njit(function, pipeline_class=_EntryCompiler, **options)
             dispatcher._cache = SourceKeyedCache.of(function, _announce)
             dispatcher.compile(signature)
             _LOADED[function] = dispatcher, dispatcher.overloads[signature]

@@ -16,6 +16,7 @@ from petrigsmp.net.nodes import Event
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Simulation, Trace
+    from petrigsmp.engine.trace import Setting
 
 _FLOW_SAMPLES = 1000  # over the whole replay, besides one just before each firing
 _ROUNDING = 1e-9
@@ -38,10 +39,10 @@ def record(trace: Trace, shown: Collection[str], firings: int) -> tuple[list[Fra
     firings = min(firings, len(trace))
     end = trace.end if firings == len(trace) else float(trace.times[firings - 1])
     untils = [*trace.times[:firings].tolist(), end]
-    recorder, settings = _Recorder(trace, shown, end / _FLOW_SAMPLES), _settings(trace)
+    recorder, settings = _Recorder(trace, shown, end / _FLOW_SAMPLES), trace.settings
     frames = []
     for number, sim in enumerate(islice(trace.replay(), firings + 1)):
-        following = settings[number] if number < firings or firings == len(trace) else []
+        following = settings.get(number, []) if number < firings or firings == len(trace) else []
         ends = [*(setting.time for setting in following), untils[number]]
         frames.append(recorder.after_firing(sim, number, ends[0]))
         twin = sim.copy() if following else sim  # the replay makes the same changes before its next firing
@@ -51,24 +52,6 @@ def record(trace: Trace, shown: Collection[str], firings: int) -> tuple[list[Fra
             twin.set(setting.place, setting.value)
             frames.append(recorder.after_setting(twin, setting, until))
     return frames, end
-
-
-class _Setting(NamedTuple):
-    """A call of `Simulation.set`."""
-
-    time: float
-    place: str
-    value: float
-
-
-def _settings(trace: Trace) -> dict[int, list[_Setting]]:
-    """Return the changes from outside, by the number of firings before them."""
-    settings: dict[int, list[_Setting]] = defaultdict(list)
-    places, rows = list(trace.net.places), trace._rows
-    for earlier, row in enumerate(np.flatnonzero(rows["event"] < 0).tolist()):
-        place, value = trace._writes[rows["writes_end"][row] - 1].tolist()
-        settings[row - earlier].append(_Setting(float(rows["time"][row]), places[place], value))
-    return settings
 
 
 class _Recorder:
@@ -102,7 +85,7 @@ class _Recorder:
         frame = self._frame(sim, time, until, trace.changes(number - 1), [*fired, *self.resampled], fired)
         return frame._replace(event=event.name, case=int(trace.cases[number - 1]))
 
-    def after_setting(self, sim: Simulation, setting: _Setting, until: float) -> Frame:
+    def after_setting(self, sim: Simulation, setting: Setting, until: float) -> Frame:
         return self._frame(sim, setting.time, until, {setting.place: setting.value}, [])
 
     def _frame(
