@@ -214,3 +214,13 @@ def test_a_rejected_point_is_no_firing():
 def test_a_scipy_delay_is_followed_in_a_mixture():
     lives = lifetimes("Mixture([(1, scipy.stats.expon()), (phase, Deterministic(9))])", 0.1, n=200)
     assert_share(np.isclose(lives, 9), math.exp(-0.1) / (1 + math.exp(-0.1)))
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_triangular_delay_is_the_same_in_any_unit(unit):
+    def first_time(unit):
+        net = pg.Net()
+        net.event("e", pg.Triangular(0, unit, 3 * unit))
+        return pg.simulate(net, max_firings=20, seed=1).time
+
+    assert first_time(unit) / unit == pytest.approx(first_time(1))

@@ -38,7 +38,7 @@ i4 = Annotated[int, "i4"]
 u8 = Annotated[int, "u8"]
 
 _CODES = {float: "f8", int: "i8", bool: "?", i1: "i1", i4: "i4", u8: "u8"}
-_CACHE_LINE = 64
+_CACHE_LINE, _HUGE_PAGE = 64, 1 << 21
 
 
 class Table(Generic[T]):
@@ -144,8 +144,10 @@ def aligned_zeros(length: int, dtype: np.dtype[Any]) -> np.ndarray:
     size = length * dtype.itemsize
     if size <= 64 * _CACHE_LINE:
         return np.zeros(length, dtype)
-    raw = np.zeros(size + _CACHE_LINE, "u1")
-    start = -raw.ctypes.data % _CACHE_LINE
+    # NumPy asks for huge pages from 4 MiB on, which spares a large net many misses of the address cache.
+    boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else _CACHE_LINE
+    raw = np.zeros(size + 2 * boundary, "u1")
+    start = -raw.ctypes.data % boundary
     return raw[start : start + size].view(dtype)
 
 

@@ -150,16 +150,16 @@ def _triangular_hazard(low: float, mode: float, high: float, t: float) -> float:
     if t <= low:
         return 0.0
     if t < mode:
-        return -math.log1p(-(t - low) * (t - low) / ((high - low) * (mode - low)))
-    return -math.log((high - t) * (high - t) / ((high - low) * (high - mode)))
+        return -math.log1p(-(t - low) / (high - low) * ((t - low) / (mode - low)))
+    return -math.log((high - t) / (high - low) * ((high - t) / (high - mode)))
 
 
 @kernel
 def _invert_triangular(low: float, mode: float, high: float, h: float) -> float:
     below = -math.expm1(-h)
     if below * (high - low) < mode - low:
-        return low + math.sqrt(below * (high - low) * (mode - low))
-    return high - math.sqrt(math.exp(-h) * (high - low) * (high - mode))
+        return low + math.sqrt(below * (high - low)) * math.sqrt(mode - low)
+    return high - math.sqrt(math.exp(-h) * (high - low)) * math.sqrt(high - mode)
 
 
 @kernel

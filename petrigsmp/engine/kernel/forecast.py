@@ -17,7 +17,8 @@ LARGE = 2048  # events
 HORIZON = 32  # firings that the queue holds; a power of 2
 MOST_LEVELS = 16
 _STAGE = 2  # firings from one stage to the next, which is about one wait for memory
-_SUBTREES = 16
+_SUBTREES = 64
+_COLD_LEVELS = 3  # of the calendar, from the leaves up
 
 
 @kernel
@@ -89,15 +90,16 @@ def _descend_ahead(s: State) -> int:
 @inline
 def _fetch(s: State, age: int, direct: bool) -> None:
     """Fetch one link for each of the forecasts from this age on."""
+    stage = _STAGE if direct else 1
     e = _forecast(s, age).event
     prefetch(s.events[e])
     prefetch(s.counts + e)
 
-    event = s.events[_forecast(s, age + _STAGE).event]
+    event = s.events[_forecast(s, age + stage).event]
     prefetch(s.shifts[event.shifts])
     prefetch(s.wakes + event.wakes)
 
-    event = s.events[_forecast(s, age + 2 * _STAGE).event]
+    event = s.events[_forecast(s, age + 2 * stage).event]
     for i in range(event.shifts, event.shifts_end):
         prefetch(s.cells[s.shifts[i].cell])
     for i in range(event.wakes, event.wakes_end):
@@ -105,7 +107,7 @@ def _fetch(s: State, age: int, direct: bool) -> None:
         if not direct:
             prefetch(s.timers[s.wakes[i]])
 
-    event = s.events[_forecast(s, age + 3 * _STAGE).event]
+    event = s.events[_forecast(s, age + 3 * stage).event]
     for i in range(event.wakes, event.wakes_end):
         woken = s.events[s.wakes[i]]
         prefetch(s.cells[woken.need_a])
@@ -113,4 +115,26 @@ def _fetch(s: State, age: int, direct: bool) -> None:
         if direct:
             prefetch(s.sums + (s.first_leaf + woken.leaf))
         else:
-            prefetch(s.calendar[s.first_leaf + s.wakes[i]])
+            for height in range(_COLD_LEVELS):
+                prefetch(s.calendar[(s.first_leaf + s.wakes[i]) >> height])
+    if s.n_probes:
+        _fetch_probes(s, age + 2 * stage)
+
+
+@kernel
+def _fetch_probes(s: State, age: int) -> None:
+    """Do the same for the chain from a place to the first probe that reads it, and to that one's cell."""
+    for link in range(4):
+        event = s.events[_forecast(s, age + link).event]
+        for i in range(event.shifts, event.shifts_end):
+            first = s.first_watcher + s.shifts[i].cell
+            if link == 0:
+                prefetch(first)
+            elif first[0] < first[1]:
+                watcher = s.watchers + first[0]
+                if link == 1:
+                    prefetch(watcher)
+                elif link == 2:
+                    prefetch(s.probes[watcher[0]])
+                else:
+                    prefetch(s.cells[s.probes[watcher[0]].cell])
