@@ -104,14 +104,12 @@ class Report:
         return result
 
     def _table(self, result: Any) -> None:
-        from petrigsmp.net.atomic import write_atomically
-
         if self.csv == STANDARD_OUTPUT:
             show(result.to_csv())
             return
         show(result.to_json() if self.as_json else result.to_text())
         if self.csv is not None:
-            write_atomically(self.csv, result.to_csv().encode("utf-8", "backslashreplace"))
+            result.to_csv(self.csv)
 
     def draw(self, result: Any) -> None:
         """Plot a result, if a plot is wanted."""

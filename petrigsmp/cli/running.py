@@ -16,15 +16,16 @@ import petrigsmp as pg
 from petrigsmp.cli import options as shared
 from petrigsmp.cli.options import Options, cluster, read, refuse, take
 from petrigsmp.cli.output import DIAGRAM, TABLES, Report, Target, check_distinct_files, plotting
-from petrigsmp.cli.terminal import Command, show
+from petrigsmp.cli.terminal import Command, show, tell
 from petrigsmp.cli.values import COUNT, NUMBER
+from petrigsmp.net.atomic import atomic_file
 from petrigsmp.net.errors import unknown
 
 _GOALS = ("n", "precision", "tolerance")
 _OF_MANY_RUNS = ("confidence", "control_variates", "max_seconds", "workers", "scheduler")
 _KINDS_OF_ONE, _KINDS_OF_MANY = ("path", "clocks", "timeline"), ("band", "intervals", "histogram")
 _SAMPLES_OF_A_PATH, _SAMPLES_OF_A_BAND, _RUNS_OF_A_BAND = 4001, 201, 1000
-_PLACES_SAMPLED, _PLACES_TRACED = 50, 100
+_PLACES_PLOTTED, _PLACES_TRACED = 7, 100
 _ROWS_AT_ONCE = 10_000
 _FIRINGS_REPLAYED = 5000
 
@@ -60,7 +61,7 @@ def simulate(file: str, **options: Any) -> None:
     if kind in (_KINDS_OF_ONE if many else _KINDS_OF_MANY):
         raise click.UsageError(f"--kind {kind} is for {'one run' if many else 'many runs: give --runs'}")
     net = read(file, options)
-    columns = _places(net, report.style.get("names"), _PLACES_TRACED) if trace else []
+    columns = _places(net, report.style.get("names"), _PLACES_TRACED, "trace") if trace else []
     if many:
         options["seed"] = _many_runs(net, options, report).seed
         run = pg.simulate(net, trace=bool(trace), **options) if svg or trace else None
@@ -126,20 +127,20 @@ def _sampling(net: pg.Net, options: Options, report: Report, count: int) -> Opti
 
     if not 0 < options.get("until", 0) < math.inf:
         return {}
-    places = _places(net, report.style.get("names"), _PLACES_SAMPLED)
+    places = _places(net, report.style.get("names"), _PLACES_PLOTTED, "plot")
     return {"times": np.linspace(0, options["until"], count), "observe": [net.places[p] for p in places]}
 
 
-def _places(net: pg.Net, names: Sequence[str] | None, most: int) -> list[str]:
+def _places(net: pg.Net, names: Sequence[str] | None, most: int, use: str) -> list[str]:
     for name in names or ():
         if name not in net.places:
             raise unknown("place", name, net.places)
+    if not names and len(net.places) > most:
+        tell(f"Warning: the {use} has the first {most} of {len(net.places):,} places; --show picks others")
     return list(names or list(net.places)[:most])
 
 
 def _write_trace(trace: pg.Trace, places: list[str], path: Path) -> None:
-    from petrigsmp.net.atomic import atomic_file
-
     with atomic_file(path) as file:
         for rows in _trace_rows(trace, places):
             csv.writer(text := io.StringIO()).writerows(rows)
@@ -148,11 +149,11 @@ def _write_trace(trace: pg.Trace, places: list[str], path: Path) -> None:
 
 def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[Any]]]:
     """Yield the header and then the firings, some at a time, each with the marking after it."""
-    from petrigsmp.engine.tables import _csv_cell
+    from petrigsmp.engine.tables import csv_cell
 
     header = ["time", "event", "case"]
-    yield [header + [_csv_cell(f"place {name}" if name.lower() in header else name) for name in places]]
-    cells = {name: _csv_cell(name) for name in trace.net.events}
+    yield [header + [csv_cell(f"place {name}" if name.lower() in header else name) for name in places]]
+    cells = {name: csv_cell(name) for name in trace.net.events}
     kinds = {name: float if trace.net.places[name].real else int for name in places}
     marking = {name: kinds[name](trace.initial[name]) for name in places}
     for start in range(0, len(trace), _ROWS_AT_ONCE):

@@ -71,7 +71,7 @@ class Tabular:
         sheet, lines = self._sheet(), []
         for row in (sheet.columns, *sheet.rows):
             # The writer quotes only those line breaks that occur in its own line ending.
-            csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(_csv_cell, row))
+            csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(csv_cell, row))
             lines.append(line.getvalue().removesuffix("\r\n") + "\n")
         return _saved("".join(lines), path)
 
@@ -127,7 +127,8 @@ def _html_row(tag: str, cells: list[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def _csv_cell(cell: Any) -> Any:
+def csv_cell(cell: Any) -> Any:
+    """Return a cell that a spreadsheet does not take for a formula. NaN is empty."""
     if isinstance(cell, str):
         return "'" + cell if cell.lstrip().startswith(_STARTS_A_FORMULA) or cell[:1] in ("\t", "\r") else cell
     return "" if isinstance(cell, float) and math.isnan(cell) else cell

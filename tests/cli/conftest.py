@@ -42,7 +42,8 @@ class Shell:
     def __call__(self, line, *more):
         result = CliRunner().invoke(main, [*line.split(), *more], "", catch_exceptions=False)
         assert "Traceback" not in result.output
-        return result
+        # The first use of a kernel adds a line to standard error.
+        return self(line, *more) if "petrigsmp: compiling" in result.stderr else result
 
     def ok(self, line, *more):
         result = self(line, *more)

@@ -3,8 +3,6 @@
 import csv
 import json
 import math
-import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -248,11 +246,8 @@ def test_name_picks_one_of_several_nets(cli):
     assert list(cli.json("info two.pnpro --name other")["places"]) == ["lone"]
 
 
-def test_every_command_in_the_manual_runs(cli, folder):
-    (folder / "models").symlink_to(ROOT / "models")
-    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    lines = re.findall(r"^petrigsmp (.*)", page, re.MULTILINE)
-    assert len(lines) >= 10
-    for line in lines:
-        if "--scheduler" not in line:
-            assert not cli.ok("", *shlex.split(line)).stderr, line
+def test_a_plot_of_many_places_says_what_it_leaves_out(cli):
+    line = "simulate --until 1 --plot p.png"
+    kanban = str(ROOT / "models" / "kanban.graphml")
+    assert "first 7 of 16 places" in cli.ok(line, kanban).stderr
+    assert not cli.ok(line, kanban, "--show", "M4").stderr

@@ -15,7 +15,7 @@ import petrigsmp as pg
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(pg.__file__).parents[1])}
 COMMAND = [sys.executable, "-m", "petrigsmp"]
-PATIENCE = 600  # seconds; the first run compiles the kernel
+PATIENCE = 300  # seconds; the first run compiles the kernel
 
 
 def run(line, **options):
@@ -66,8 +66,8 @@ def interrupted(line, bar):
         for _ in range(3):
             wait_for(bar)
         process.send_signal(signal.SIGINT)
+        output, _ = process.communicate(timeout=PATIENCE)  # first, or a long table would fill the pipe
         assert "Traceback" not in wait_for("Interrupted.")
-        output, _ = process.communicate(timeout=PATIENCE)
     assert process.returncode == 130
     return json.loads(output)
 
@@ -141,8 +141,8 @@ def test_a_dask_scheduler_gives_the_same_bits(cli):
     lines = ["simulate queue.graphml --runs 300", "sweep queue.graphml --vary arrival=1,2"]
     with distributed.LocalCluster(n_workers=1, **local) as cluster:
         for line in lines:
-            tasks = cluster.scheduler.n_tasks
+            expected, tasks = cli.json(f"{line} --until 20 --seed 1"), cluster.scheduler.n_tasks
             result = run(f"{line} --until 20 --seed 1 --json --scheduler {cluster.scheduler_address}")
             assert (result.returncode, result.stderr) == (0, "")
-            assert json.loads(result.stdout) == cli.json(f"{line} --until 20 --seed 1")
+            assert json.loads(result.stdout) == expected
             assert cluster.scheduler.n_tasks > tasks

@@ -8,7 +8,6 @@ import pytest
 
 import petrigsmp as pg
 from models import admission_control
-from petrigsmp.engine import environment
 from tests.engine.tolerance import assert_mean, assert_share
 
 NET = admission_control.build()
@@ -156,7 +155,7 @@ def test_a_policy_needs_a_decision_and_must_be_a_function():
 def test_the_environment_names_the_extra_that_it_lacks(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     with pytest.raises(pg.Error, match=r"petrigsmp\[gymnasium\]"):
-        environment(NET, "profit")
+        pg.environment(NET, "profit")
 
 
 @pytest.fixture
@@ -188,13 +187,13 @@ def episode(env, act, seed=None):
 def test_the_environment_passes_check_env(gymnasium, net, reward):
     from gymnasium.utils.env_checker import check_env
 
-    env = environment(net, reward, until=50)
+    env = pg.environment(net, reward, until=50)
     assert isinstance(env, gymnasium.Env)
     check_env(env)
 
 
 def test_an_agent_with_a_threshold_earns_what_solve_says(gymnasium):
-    env = environment(NET, {"served": 10, pg.Mean("queue"): -1}, until=50, observe="queue")
+    env = pg.environment(NET, {"served": 10, pg.Mean("queue"): -1}, until=50, observe="queue")
     earned = [sum(episode(env, lambda seen: int(seen[0] >= 2), None if i else 1)[0]) for i in range(400)]
     assert_mean(earned, 50 * pg.solve(NET, until=50, params={"threshold": 2})["profit"])
     runs = pg.replicate(NET, until=50, n=400, seed=1, params={"threshold": 2})
@@ -212,17 +211,17 @@ def test_an_agent_with_a_threshold_earns_what_solve_says(gymnasium):
     ],
 )
 def test_rewards_accrue_from_decision_to_decision(gymnasium, reward, limits, rewards, terminated):
-    assert episode(environment(offers(), reward, **limits), lambda _: 2) == (rewards, terminated)
+    assert episode(pg.environment(offers(), reward, **limits), lambda _: 2) == (rewards, terminated)
 
 
 def test_a_dead_net_terminates(gymnasium):
     net = pg.Net()
     net.event("spend", pg.Decision(), inputs=net.place("coins", 2), cases=[pg.Case(1), pg.Case(1)])
-    assert episode(environment(net, pg.Count("spend")), lambda _: 0) == ([1, 1], True)
+    assert episode(pg.environment(net, pg.Count("spend")), lambda _: 0) == ([1, 1], True)
 
 
 def test_the_observation_tells_which_decision_waits(gymnasium):
-    env = environment(two_decisions(), pg.Final("total"), observe=["total", "2 * total"])
+    env = pg.environment(two_decisions(), pg.Final("total"), observe=["total", "2 * total"])
     observation, info = env.reset()
     assert (observation.tolist(), info["event"], info["time"]) == ([0, 0, 1, 0], "take", 1)
     observation, *_, info = env.step(2)
@@ -231,7 +230,7 @@ def test_the_observation_tells_which_decision_waits(gymnasium):
 
 
 def test_environments_run_side_by_side(gymnasium):
-    envs = gymnasium.vector.SyncVectorEnv([lambda: environment(offers(), pg.Final("total"), until=2)] * 2)
+    envs = gymnasium.vector.SyncVectorEnv([lambda: pg.environment(offers(), pg.Final("total"), until=2)] * 2)
     envs.reset(seed=1)
     assert [envs.step(np.array([1, 2]))[1].tolist() for _ in range(4)] == [[1, 2], [1, 2], [0, 0], [1, 2]]
 
@@ -239,8 +238,8 @@ def test_environments_run_side_by_side(gymnasium):
 def test_mistakes_with_the_environment(gymnasium):
     for reward, message in [("proft", "proft"), (pg.Sojourn("queue"), "does not add up"), ({}, "at least")]:
         with pytest.raises(pg.NetError, match=message):
-            environment(NET, reward)
-    env = environment(offers(), "total", until=1)
+            pg.environment(NET, reward)
+    env = pg.environment(offers(), "total", until=1)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(0)
     env.reset()
