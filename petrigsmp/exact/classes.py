@@ -10,7 +10,7 @@ import numpy as np
 
 from petrigsmp.engine.options import check_options, check_whole
 from petrigsmp.exact.clocks import Clocks, clocks_of, general_events
-from petrigsmp.exact.explorer import Explorer
+from petrigsmp.exact.explorer import Explorer, counters
 from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.wording import listed, quoted
 from petrigsmp.net.delays import Crossing, Hazard
@@ -79,16 +79,16 @@ def classify(
     if plain_case := _by_events(net):
         return plain_case
     try:
-        graph = Graph(Explorer(net, params), max_states, progress)
+        graph = Graph(Explorer(net, params, forget=counters(net)), max_states, progress)
     except AnalysisError as error:
-        return _in_doubt(net, str(error))
+        return _in_doubt(net, f"as the search for one failed: {error}")
     every = clocks_of(graph)
     found = _by_clocks(every)
     if found.regenerative and (not graph.complete or obstacles(graph, every)):
         return Classification(GENERAL, found.events, found.reason)
     if graph.complete or found.kind == GENERAL:
         return found
-    return _in_doubt(net, f"none does in the first {graph.size:,} markings (max_states)")
+    return _in_doubt(net, f"though none does in the first {graph.size:,} markings (max_states)")
 
 
 def _by_events(net: Net) -> Classification | None:
@@ -111,7 +111,7 @@ def _by_events(net: Net) -> Classification | None:
 
 def _in_doubt(net: Net, why: str) -> Classification:
     names = tuple(event.name for event in general_events(net) if event.memory != "resample")
-    return Classification(GENERAL, names, f"a clock of {quoted(names)} may outlive a firing, though {why}")
+    return Classification(GENERAL, names, f"a clock of {quoted(names)} may outlive a firing, {why}")
 
 
 def _by_clocks(every: list[Clocks]) -> Classification:
@@ -167,8 +167,8 @@ def obstacles(graph: Graph, every: list[Clocks]) -> list[str]:
             reasons.append(f"{name!r} is given by a Hazard")
         elif delay.uses("time"):
             reasons.append(f"the delay of {name!r} reads time()")
-        elif clocks.event.first is not None and clocks.counts[graph.initial > 0].any():
-            reasons.append(f"{name!r} starts with a first delay")
+        elif clocks.delayed and not clocks.first_ends():
+            reasons.append(f"the first delay of {name!r} may never end")
     for e, event in enumerate(graph.net.events.values()):
         timed_joint = event.members and not graph.net.events[event.members[0]].immediate
         if timed_joint and (graph.labels == e).any():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -80,17 +79,34 @@ class Clocks:
 
     @cached_property
     def _arguments(self) -> tuple[np.ndarray, np.ndarray]:
-        enabled, tables = self.counts > 0, self.graph.lowered.model.arrays
-        operands: Iterable[int] = ()
-        if not isinstance(self.event.delay, Hazard):
-            law = tables["laws"][self._row["law"]]
-            operands = tables["operands"][law["operands"] : law["operands"] + law["count"]]
-        columns = [self._tabulate(operand, enabled)[enabled] for operand in operands]
-        settings = np.zeros(self.graph.size, int)
-        if all((column == column[0]).all() for column in columns):
-            return np.array([[column[0] for column in columns]]), settings
-        rows, settings[enabled] = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+        enabled, settings = self.counts > 0, np.zeros(self.graph.size, int)
+        if isinstance(self.event.delay, Hazard):
+            return np.empty((1, 0)), settings
+        rows, settings[enabled] = self._distinct_arguments(self._row["law"], enabled)
         return rows, settings
+
+    def _distinct_arguments(self, index: int, where: np.ndarray) -> tuple[np.ndarray, np.ndarray | int]:
+        """Return the rows of values that a law's arguments have in some markings, and which each one has."""
+        tables = self.graph.lowered.model.arrays
+        law = tables["laws"][index]
+        operands = tables["operands"][law["operands"] : law["operands"] + law["count"]]
+        columns = [self._tabulate(operand, where)[where] for operand in operands]
+        if all((column == column[0]).all() for column in columns):
+            return np.array([[column[0] for column in columns]]), 0
+        return np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+
+    @property
+    def delayed(self) -> bool:
+        """Whether a run can begin with a clock that is drawn from `first`."""
+        return self.event.first is not None and bool(self.counts[self.graph.initial > 0].any())
+
+    def first_ends(self) -> bool:
+        """Tell whether the first delay is sure to be finite."""
+        assert self.event.first is not None
+        rows, _ = self._distinct_arguments(
+            self._detail["first"], (self.graph.initial > 0) & (self.counts > 0)
+        )
+        return all(np.isfinite(Law.of(self.event.first, row).values).all() for row in rows.tolist())
 
     @property
     def settings(self) -> np.ndarray:

@@ -9,9 +9,11 @@ from petrigsmp.engine.host import Host
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.exact.kernel import search
 from petrigsmp.exact.kernel.search import Search
-from petrigsmp.exact.laws import Law
+from petrigsmp.exact.laws import MOST_ATOMS, Law
 from petrigsmp.exact.wording import ADVICE
+from petrigsmp.net.delays import Delay, Mixture
 from petrigsmp.net.errors import AnalysisError, brief
+from petrigsmp.net.scipy_delay import ScipyDelay
 
 _MOST_COMBINATIONS = 100_000
 
@@ -46,9 +48,10 @@ class Enumerator(Host):
         if key not in self._atoms:
             delay = self.plan.lowered.laws.delays[s.request_index]
             law = Law.of(delay, arguments)
-            if law.parts:
+            if law.parts or _is_unbounded(delay):
+                kind = "continuous" if law.parts else "unbounded"
                 raise AnalysisError(
-                    f"{self._drawer(s)} draws a value from {brief(delay)}, which is continuous, so the "
+                    f"{self._drawer(s)} draws a value from {brief(delay)}, which is {kind}, so the "
                     f"markings cannot be listed; {ADVICE}"
                 )
             self._atoms[key] = list(zip(law.values.tolist(), law.chances.tolist(), strict=True))
@@ -77,3 +80,10 @@ class Enumerator(Host):
     def _drawer(self, s: Search) -> str:
         names = self.plan.lowered.event_names
         return f"event {names[s.event]!r}" if 0 <= s.event < len(names) else "the initial marking"
+
+
+def _is_unbounded(delay: Delay) -> bool:
+    """Tell whether a discrete distribution has more values than its `Law` lists."""
+    if isinstance(delay, Mixture):
+        return any(map(_is_unbounded, delay.components))
+    return isinstance(delay, ScipyDelay) and delay.support[1] - delay.support[0] >= MOST_ATOMS

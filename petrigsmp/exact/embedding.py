@@ -56,12 +56,19 @@ class Usage(NamedTuple):
 
 
 class Embedding:
-    """The embedded chain of a graph, as plain `weights`, with the `durations` of one unit of each row."""
+    """The embedded chain of a graph, as plain `weights`, with the `durations` of one unit of each row.
+
+    `delayed` names the events that begin with a first delay, of which the chain knows nothing. It `starts`
+    in the initial markings, or after such a delay in any of its states.
+    """
 
     def __init__(self, graph: Graph, every: list[Clocks], progress: bool | None) -> None:
         self.graph = graph
         lasting = [clocks for clocks in every if clocks.outlives.any()]
         racing = [clocks for clocks in every if clocks not in lasting]
+        self.delayed, self.starts = [clocks.name for clocks in every if clocks.delayed], graph.initial
+        if self.delayed:
+            self.starts = sum((c.running & ~c.new for c in lasting), np.zeros(graph.size)) == 0
         self._uses = np.ones(graph.size)  # of its own marking, by a row that is no spell
         self._wins = {clocks.index: np.zeros(graph.size) for clocks in every}
         self._spells: list[Spells] = []

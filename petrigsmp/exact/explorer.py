@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -19,10 +19,12 @@ from petrigsmp.exact.kernel.search import Search
 from petrigsmp.exact.packing import Packing
 from petrigsmp.exact.wording import ADVICE, listed, marking_text
 from petrigsmp.net.delays import Crossing, Hazard
+from petrigsmp.net.edges import waking_places
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.errors import AnalysisError, SimulationError
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Event
 
 MAX_STATES = 5_000_000
 _LARGEST_NUMBER = 2**31 - 2
@@ -36,14 +38,20 @@ _SINGLE_WIDENINGS = 24
 class Explorer(Machine):
     """A search of a net's markings, which can then evaluate `expressions` in each of them.
 
-    It does not go on from a tangible marking in which `cut_where` holds.
+    It does not go on from a tangible marking in which `cut_where` holds. The places to `forget`, which
+    nothing may read, are empty in every marking.
     """
 
     state_type = Search
     state: Search
 
     def __init__(
-        self, net: Net, params: object, expressions: Iterable[Expr] = (), cut_where: Expr = ZERO
+        self,
+        net: Net,
+        params: object,
+        expressions: Iterable[Expr] = (),
+        cut_where: Expr = ZERO,
+        forget: Container[str] = (),
     ) -> None:
         options = check_options(net, params=params, seed=0, method="clocks")  # type: ignore[arg-type]
         _refuse_continuous_change(net)
@@ -59,8 +67,8 @@ class Explorer(Machine):
             peaks=s.n_places, case_weights=self.lowered.scratch_size, tie_weights=s.n_instant, words=0,
             parents=0, kinds=0, first=0, targets=0, labels=0, amounts=0,
         )  # fmt: skip
-        self._widenings = 0
-        self._set_packing(Packing.narrowest([place.real for place in net.places.values()]))
+        self._widenings, self.forgotten = 0, forget
+        self._set_packing(Packing.narrowest(net.places.values(), forget))
         self._make_marking_room(_FIRST_ROOM)
         self._make_edge_room(_FIRST_ROOM)
 
@@ -105,7 +113,7 @@ class Explorer(Machine):
             text += ". Still growing: " + listed(
                 f"{names[p]!r} (up to {peaks['value'][p]:,.15g})" for p in rising
             )
-        if real := [repr(name) for name in names if places[name].real]:
+        if real := [repr(name) for name in names if places[name].real and name not in self.forgotten]:
             text += f". Every value of a real place makes a marking of its own: {listed(real)}"
         return AnalysisError(f"{text}. Bound the places with a capacity, raise the limit, or simulate")
 
@@ -171,12 +179,24 @@ def _physical_memory() -> float:
         return np.inf
 
 
+def _effect(event: Event) -> list[Expr]:
+    """Return the expressions that decide what a firing does."""
+    changes = [change for case in outcomes(event) for change in case.values()]
+    return [case.weight for case in event.cases] + [expr for change in changes for expr in change.expressions]
+
+
+def counters(net: Net, expressions: Iterable[Expr] = ()) -> set[str]:
+    """Return the places that neither an event nor one of some expressions reads."""
+    unread = set(net.places).difference(*[expr.names for expr in expressions])
+    for event in net.events.values():
+        unread.difference_update(waking_places(event, net.places), *[expr.names for expr in _effect(event)])
+    return unread
+
+
 def _refuse_continuous_change(net: Net) -> None:
     reasons = [f"place {name!r} flows" for name in net.flows]
     for name, event in net.events.items():
-        effect = [case.weight for case in event.cases]
-        effect += [expr for changes in outcomes(event) for c in changes.values() for expr in c.expressions]
-        if any(expr.uses("time") for expr in effect):
+        if any(expr.uses("time") for expr in _effect(event)):
             reasons.append(f"the effect of event {name!r} reads time()")
         if isinstance(event.delay, Crossing):
             reasons.append(f"event {name!r} is a Crossing")

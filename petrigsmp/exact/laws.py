@@ -17,7 +17,8 @@ from petrigsmp.net.errors import AnalysisError, brief
 from petrigsmp.net.expr import constant
 from petrigsmp.net.scipy_delay import ScipyDelay
 
-_MOST_ATOMS = 100_000
+MOST_ATOMS = 100_000
+_UNDERFLOW, _ROUNDING = 1e-300, 1e-15
 
 
 class Smooth(NamedTuple):
@@ -121,10 +122,14 @@ def _scipy_atoms(delay: ScipyDelay) -> tuple[np.ndarray, np.ndarray]:
     family = getattr(delay.distribution, "dist", delay.distribution)
     if hasattr(family, "xk"):
         return family.xk + (low - family.xk[0]), family.pk
-    if high - low >= _MOST_ATOMS:
-        raise AnalysisError(
-            f"{brief(delay)} has more than {_MOST_ATOMS:,} values, which the exact methods cannot go through"
-        )
+    if high - low >= MOST_ATOMS:
+        # Values whose probabilities underflow can be left out, which ends any tail that is geometric.
+        ends = low + np.geomspace(1, MOST_ATOMS - 1, 100).round()
+        law = delay.distribution
+        past = (law.pmf(ends) < _UNDERFLOW) & (Smooth.of(law).above(ends) < _ROUNDING)
+        if not past.any():
+            raise AnalysisError(f"{brief(delay)} has more than {MOST_ATOMS:,} values, too many to go through")
+        high = ends[np.argmax(past)]
     values = np.arange(low, high + 1)
     return values, delay.distribution.pmf(values)
 

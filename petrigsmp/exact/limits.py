@@ -10,7 +10,7 @@ import numpy as np
 from petrigsmp.exact.embedding import Embedding, Usage
 from petrigsmp.exact.matrices import between, closed_classes, reachable, with_source
 from petrigsmp.exact.stationary import Solver
-from petrigsmp.exact.wording import quoted
+from petrigsmp.exact.wording import ADVICE, quoted
 from petrigsmp.net.errors import AnalysisError
 
 
@@ -25,13 +25,15 @@ class Limit:
         self.classes = closed_classes(chain.weights)
         self.transient = self.classes < 0
         if self.classes.any():  # not every marking is a state that the embedded chain comes to
-            reached = reachable(chain.weights, self.graph.initial)
+            reached = reachable(chain.weights, chain.starts)
             self.transient &= reached
             closed = reached & ~self.transient
             self.classes[~closed] = -1
             self.classes[closed] = np.unique(self.classes[closed], return_inverse=True)[1]
         self.recurrent = self.classes >= 0
         self.n_classes = int(self.classes.max()) + 1
+        if self.n_classes > 1:
+            self._refuse_delayed()
         self._refuse_timeless_traps()
 
     def _by_class(self, values: np.ndarray) -> np.ndarray:
@@ -47,23 +49,35 @@ class Limit:
                 f"{quoted(events)} can fire for ever while no time passes"
             )
 
+    def _refuse_delayed(self) -> None:
+        if self.chain.delayed:
+            raise AnalysisError(
+                f"the answer depends on how a run begins, where {quoted(self.chain.delayed)} has a first "
+                f"delay; {ADVICE}"
+            )
+
     @cached_property
     def passage(self) -> np.ndarray:
-        """The units of each transient row that the chain uses before it comes to a closed class.
+        """The units of each transient row that the chain uses before it comes to a closed class."""
+        self._refuse_delayed()
+        return self._passage(self.graph.initial, self.transient)
 
-        They are the stationary vector of the chain that starts again each time, per start.
-        """
-        states, weights = np.flatnonzero(self.transient), self.chain.weights
+    def _passage(self, start: np.ndarray, reached: np.ndarray) -> np.ndarray:
+        """Return the stationary vector of the chain that starts again each time, per start."""
+        states, weights = np.flatnonzero(reached), self.chain.weights
         x = np.zeros(self.graph.size)
         if len(states):
             leaks = (weights @ (1.0 * self.recurrent))[states]
-            cycle = self.solver.stationary(
-                with_source(between(weights, states), self.graph.initial[states], leaks)
-            )
+            cycle = self.solver.stationary(with_source(between(weights, states), start[states], leaks))
             if not cycle[0] > 1e-250 * cycle.max():
                 raise AnalysisError("the net takes too long to come to rest for a float to hold that time")
             x[states] = cycle[1:] / cycle[0]
         return x
+
+    def entries(self, start: np.ndarray) -> np.ndarray:
+        """Return how much of some amounts, which are put on transient states, ends in each closed class."""
+        passage = self._passage(start, self.transient & reachable(self.chain.weights, start))
+        return self._by_class(passage @ self.chain.weights)
 
     @cached_property
     def chances(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from petrigsmp.exact.embedding import Usage
 from petrigsmp.exact.process import Process
+from petrigsmp.exact.sojourns import Sojourn
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.expr import Expr
@@ -35,7 +36,7 @@ class LongRun:
             case kinds.Final():
                 return self._final(measure.expr), ""
             case kinds.Sojourn():
-                return self._sojourn(measure.args[0])
+                return Sojourn(self.process, measure.args[0]).mean()
             case kinds.Reached():
                 return self._reached(measure.condition), ""
         return self._hitting_time(measure.args[0])
@@ -73,26 +74,6 @@ class LongRun:
                 "Final may have no limit while delays that are not memoryless go on; use Mean"
             )
         return self._total(self.limit.long_run, expr)
-
-    def _sojourn(self, tokens: Expr) -> tuple[float, str]:
-        """Little's law within each closed class, as a run stays in one."""
-        held = self.process.values(tokens, np.ones(self.graph.size, bool))
-        if not any(
-            (held[sources] > held[self.graph.targets[edges]]).any() for sources, edges in self.graph.blocks()
-        ):
-            return math.nan, "no token ever leaves"
-        stay = 0.0
-        for chance, usage in self.limit.each_class():
-            leaving = sum(
-                flows @ np.maximum(held[sources] - held[self.graph.targets[edges]], 0)
-                for sources, edges, flows in usage.flows()
-            )
-            if not leaving:
-                raise AnalysisError(
-                    "tokens can stop leaving for good, so their stay has no long run; replicate"
-                )
-            stay += chance * (usage.times @ held) / leaving
-        return float(stay), ""
 
     def _goals(self, condition: Expr) -> np.ndarray:
         """Tell for each closed class whether it is a marking in which the condition was met."""

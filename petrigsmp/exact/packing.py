@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Iterable
+
 import numpy as np
 
 from petrigsmp.exact.kernel.store import REAL, Slot
+from petrigsmp.net.nodes import Place
 
 _WORD = 64
 _COUNT_BITS = 53
 
 
 class Packing:
-    """Where each place lies in the words of a marking. A width of 64 marks a real place."""
+    """Where each place lies in the words of a marking. A real place has width 64, a forgotten one 0."""
 
     def __init__(self, widths: np.ndarray) -> None:
         self.widths = widths
@@ -19,13 +22,13 @@ class Packing:
         for width in widths.tolist():
             if used + width > _WORD:
                 word, used = word + 1, 0
-            rows.append((word, used, REAL if width == _WORD else (1 << width) - 1))
+            rows.append((word, used % _WORD, REAL if width == _WORD else (1 << width) - 1))
             used += width
         self.slots, self.n_words = np.array(rows, Slot.dtype), word + 1
 
     @classmethod
-    def narrowest(cls, real: list[bool]) -> Packing:
-        return cls(np.where(real, _WORD, 1))
+    def narrowest(cls, places: Iterable[Place], forget: Container[str]) -> Packing:
+        return cls(np.array([0 if p.name in forget else _WORD if p.real else 1 for p in places], int))
 
     def widened(self, place: int, tokens: float, with_peers: bool) -> Packing:
         """Return a layout in which a place holds these tokens, as may all that were as narrow."""

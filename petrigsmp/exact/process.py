@@ -11,7 +11,7 @@ import numpy as np
 from petrigsmp.exact.classes import obstacles
 from petrigsmp.exact.clocks import clocks_of, due_where_cut, general_events
 from petrigsmp.exact.embedding import Embedding
-from petrigsmp.exact.explorer import Explorer
+from petrigsmp.exact.explorer import Explorer, counters
 from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.limits import Limit
 from petrigsmp.exact.markov import MarkovChain
@@ -38,13 +38,21 @@ class Task(NamedTuple):
 
 
 class Process:
-    """The net, stopped where `cut_where` holds. It can evaluate the given expressions."""
+    """The net, stopped where `cut_where` holds. It can evaluate the given expressions.
 
-    def __init__(self, task: Task, expressions: Sequence[Expr], cut_where: Expr = ZERO) -> None:
+    A net with many markings is rid of the counters that nothing reads, unless it is to be `whole`.
+    """
+
+    def __init__(
+        self, task: Task, expressions: Sequence[Expr], cut_where: Expr = ZERO, whole: bool = False
+    ) -> None:
         self.task = task
-        looks = [_FIRST_LOOK] if general_events(task.net) and task.max_states > _FIRST_LOOK else []
-        for limit in [*looks, task.max_states]:
-            explorer = Explorer(task.net, task.params, expressions, cut_where)
+        unread = set() if whole else counters(task.net, [*expressions, cut_where])
+        looks = [(task.max_states, unread)]
+        if unread or (general_events(task.net) and task.max_states > _FIRST_LOOK):
+            looks.insert(0, (min(_FIRST_LOOK, task.max_states), set()))
+        for limit, forget in looks:
+            explorer = Explorer(task.net, task.params, expressions, cut_where, forget)
             self.graph = graph = Graph(explorer, limit, task.progress)
             self.clocks = clocks_of(graph)
             if task.needs_markov:

@@ -33,6 +33,8 @@ def race(runners: list[Runner], rate: float) -> tuple[np.ndarray, float]:
 
     The memoryless events fire at `rate` in all, so they win with that rate times the mean time.
     """
+    if rate == 0 and all(not runner.law.parts and runner.law.values[0] == math.inf for runner in runners):
+        return np.zeros(len(runners)), 1.0  # the marking is dead, so any unit of time will do
     totals = np.zeros((len(runners), 2))
     jumps = [time for runner in runners for time in runner.law.breakpoints()]
     for i, runner in enumerate(runners):

@@ -16,7 +16,7 @@ from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.wording import listed
 from petrigsmp.net.effects import Change, outcomes
 from petrigsmp.net.errors import AnalysisError
-from petrigsmp.net.expr import Expr
+from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import MAX_COUNT
 from petrigsmp.net.text import format_name
@@ -123,11 +123,11 @@ def _gain(change: Change, values: Mapping[Hashable, float]) -> float:
 
 
 def _fixed_values(net: Net, params: dict[str, float], expressions: list[Expr]) -> dict[Hashable, float]:
-    """Evaluate those of some expressions that read parameters and nothing else."""
+    """Evaluate those of some expressions that are no plain numbers, and read nothing but parameters."""
     fixed = [
         expr
         for expr in expressions
-        if expr.names
+        if constant(expr) is None
         and net.params.keys() >= set(expr.names)
         and not (expr.uses("draw") or expr.uses("time"))
     ]

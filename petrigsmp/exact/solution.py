@@ -17,7 +17,6 @@ from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.uniformization import course
 from petrigsmp.exact.wording import counted
-from petrigsmp.net.expr import Expr
 
 V = TypeVar("V")
 
@@ -46,8 +45,8 @@ class Solution(Tabular, Mapping[str, float]):
         Why a value is infinite or NaN, by the measure's name.
     """
 
-    def __init__(self, task: Task, options: Options, expressions: list[Expr]) -> None:
-        self._task, self._expressions = task, expressions
+    def __init__(self, task: Task, options: Options) -> None:
+        self._task = task
         self.net, self.params, self.times = task.net, options.params, options.times
         self.until = None if options.until == math.inf else options.until
         self.kind, self.n_markings, self.error = "Markov", 0, 0.0
@@ -59,8 +58,8 @@ class Solution(Tabular, Mapping[str, float]):
 
     @cached_property
     def _whole(self) -> Process:
-        """The process that is cut nowhere, which a solution of only `Reached` may never need."""
-        return Process(self._task, self._expressions)
+        """The process that is cut nowhere and forgets no place, which the measures may never need."""
+        return Process(self._task, (), whole=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_whole"}

@@ -79,13 +79,15 @@ def solve(
     check = Checker(net, strict=False)
     observed = {k: check.expr(x, f"observe {k!r}") for k, x in (options.questions.observe or {}).items()}
     groups = _by_cut(asked, needs_whole=bool(observed) or not asked)
-    of_whole = groups.get(ZERO.key, (ZERO, {}))[1]
-    solution = Solution(task, options, [*_expressions(of_whole), *observed.values()])
+    solution = Solution(task, options)
     solution._values = dict.fromkeys(asked, math.nan)
     for key, (cut, some) in groups.items():
-        process = solution._whole if key == ZERO.key else Process(task, _expressions(some), cut)
+        sampled = observed if key == ZERO.key else {}
+        process = Process(task, [*_expressions(some), *sampled.values()], cut)
+        if key == ZERO.key and not process.graph.explorer.forgotten:
+            solution._whole = process
         if timed:
-            _answer_until(solution, process, some, observed if key == ZERO.key else {})
+            _answer_until(solution, process, some, sampled)
         else:
             _answer_long_run(solution, process, some)
         _describe(solution, process)
@@ -102,7 +104,9 @@ def _checked_measures(net: Net, options: Options) -> dict[str, Measure]:
         elif isinstance(measure, kinds.Sojourn) and measure.quantile is not None:
             problem = "a quantile of a Sojourn has no exact method; ask for its mean"
         elif isinstance(measure, kinds.Sojourn | kinds.HittingTime) and options.until < math.inf:
-            problem = f"a {type(measure).__name__} is solved only in the long run; leave out until and times"
+            problem = (
+                f"a {type(measure).__name__} is solved only in the long run; leave out until= and times="
+            )
         else:
             continue
         raise AnalysisError(f"measure {name!r}: {problem}, or estimate it with replicate")
@@ -145,6 +149,8 @@ def _answer_until(
     found = curves(process, asked, times)
     for name, curve in zip(measures, found, strict=False):
         solution._values[name] = float(curve[-1])
+        if solution.until == 0 and math.isnan(curve[-1]):
+            solution.notes[name] = "there is no time to average over"
         if solution.times is not None:
             solution._curves[name] = curve[:-1]
     solution._samples |= {

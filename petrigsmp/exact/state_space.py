@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,6 +61,11 @@ class Reachability:
         self._graph, self.net = graph, graph.net
         self.n_edges, self.n_vanishing = len(graph.targets), int(graph.vanishing.sum())
         self.bounds = graph.named(graph.explorer.state.arrays["peaks"]["value"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The compiled search holds addresses, so a copy searches again.
+        params = self._graph.explorer.options.params
+        return partial(reachability, params=params, max_states=len(self)), (self.net,)
 
     def __len__(self) -> int:
         return self._graph.size

@@ -68,3 +68,10 @@ def test_a_search_that_is_cut_short_proves_nothing():
     assert verdict(net, max_states=50) == ("general", {"count"}, False)
     assert verdict(net) == ("general", {"count"}, True)
     assert "outlives a firing of 'late'" in repr(pg.classify(net))
+
+
+def test_a_counter_does_not_hide_that_a_net_is_semi_markov():
+    net = token("up", "down")
+    net.event("fail", pg.Uniform(0, 1), inputs="up", outputs=["down", net.place("failures")])
+    net.event("mend", FIXED, inputs="down", outputs="up")
+    assert verdict(net) == ("semi-Markov", {"fail", "mend"}, False)

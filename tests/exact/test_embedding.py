@@ -28,6 +28,8 @@ MEANS = [
     (pg.Empirical([0.2, 0.2, 1.1]), 0.5),
     (pg.Mixture([(1, pg.Deterministic(1)), (3, pg.Exponential(mean=0.2))]), 0.4),
     (stats.beta(0.5, 2), 0.2),
+    (stats.geom(0.8), 1.25),
+    (stats.poisson(0.6), 0.6),
     (stats.invgauss(0.5), 0.5),  # whose far quantiles are wild
     (stats.fisk(3), math.pi / 3 / math.sin(math.pi / 3)),  # whose far tail is rounded to 0
     (stats.randint(0, 2), 0.5),
@@ -220,10 +222,11 @@ def test_a_marking_between_two_tied_firings_is_not_counted():
     [
         (pg.Pareto(1, scale=1), {}, "mean is infinite"),
         (pg.Pareto(0.3, scale=1), {}, "mean is infinite"),
-        (pg.Erlang(2, rate=0), {}, "rate of 0"),
+        (pg.Mixture([(1, pg.Erlang(2, rate=0)), (1, exp(1))]), {}, "rate of 0"),
+        (stats.zipf(3), {}, "100,000 values"),
         (pg.Hazard("age()", 100), {}, "Hazard"),
         (pg.Hazard("age()"), {}, "Hazard"),
-        (exp(1), {"first": pg.Deterministic(1)}, "first delay"),
+        (exp(1), {"first": exp(0)}, "may never end"),
     ],
     ids=str,
 )
@@ -246,3 +249,25 @@ def test_what_needs_a_markov_net_says_so():
         pg.solve(net).generator.toarray()
     with pytest.raises(pg.AnalysisError, match="Final may have no limit"):
         pg.solve(net, pg.Final("n"))
+
+
+@pytest.mark.parametrize(("room", "busy"), [(1, 1 / 3), (5, 1 - 0.501087981285)])
+def test_a_first_delay_leaves_the_long_run_as_it_is(room, busy):
+    net = queue(0.5, pg.Deterministic(1), room, tokens=1, first=pg.Uniform(5, 9))
+    assert pg.solve(net, {"busy": "n > 0"})["busy"] == close(busy)
+    with pytest.raises(pg.AnalysisError, match="'serve' has a first delay"):
+        pg.solve(net, pg.HittingTime("n == 0"))
+
+
+def test_a_first_delay_that_can_decide_the_end_is_refused():
+    net = token("start", "quick", "slow")
+    net.event("hare", pg.Deterministic(1), first=pg.Deterministic(3), inputs="start", outputs="quick")
+    net.event("tortoise", pg.Deterministic(2), inputs="start", outputs="slow")
+    with pytest.raises(pg.AnalysisError, match="'hare' has a first delay"):
+        pg.solve(net)
+
+
+def test_a_clock_of_rate_0_ends_the_run():
+    net = pg.Net()
+    net.event("burn", pg.Erlang(2, rate="n - 1"), inputs=net.place("n", 3))
+    assert list(pg.solve(net, ["n", pg.Count("burn"), pg.Integral("n > 1")]).values()) == close([1, 2, 3])

@@ -151,10 +151,10 @@ def test_several_closed_classes():
     solution = pg.solve(net, list(expected))
     assert list(solution.values()) == close(list(expected.values()))
     assert "probability 0.75 the condition never holds" in solution.notes["HittingTime(a2)"]
-    for measure in (pg.Sojourn("a1"), pg.Integral("a1")):
-        with pytest.raises(pg.AnalysisError, match="measure 'm'"):
-            pg.solve(net, {"m": measure})
-    assert math.isnan(pg.solve(net, {"m": pg.Sojourn("dead")})["m"])
+    with pytest.raises(pg.AnalysisError, match="measure 'm'"):
+        pg.solve(net, {"m": pg.Integral("a1")})
+    stays = pg.solve(net, [pg.Sojourn(place) for place in ("start", "a1", "dead")])
+    assert list(stays.values()) == pytest.approx([1 / 8, math.nan, math.nan], nan_ok=True)
 
 
 def test_a_sojourn_is_averaged_over_runs_not_over_tokens():
@@ -246,3 +246,16 @@ def test_a_solution_prints_and_exports():
 def test_a_net_in_which_nothing_happens():
     assert dict(pg.solve(pg.Net())) == {}
     assert pg.solve(token("a"))["a"] == pg.solve(token("a"), until=2)["a"] == 1
+
+
+def test_counters_that_nothing_reads_need_no_bound():
+    net = pg.Net()
+    net.event("arrive", exp(1), outputs=net.place("n", capacity=2))
+    net.event("serve", exp(2), inputs="n", outputs={net.place("served"): 1, net.place("pay", real=True): 0.1})
+    measures = {"n": "n", "out": pg.Throughput("serve"), "full": pg.HittingTime("n == 2")}
+    solution = pg.solve(net, measures, max_states=100)
+    assert list(solution.values()) == close([4 / 7, 6 / 7, 4])
+    assert pg.solve(net, {"one": pg.HittingTime("served == 1")})["one"] == close(1.5)
+    for asks_for_it in (lambda: solution.markings, lambda: pg.solve(net, max_states=100)):
+        with pytest.raises(pg.AnalysisError, match=r"Still growing: 'served'"):
+            asks_for_it()

@@ -93,3 +93,9 @@ def test_exponentially_many_semiflows_stop_at_the_limit():
     with pytest.raises(pg.AnalysisError, match=r"place semiflows.*max_flows"):
         limited.to_dict()
     assert len(limited.events) == 1
+
+
+def test_a_formula_in_numbers_is_a_constant():
+    net = pg.Net()
+    net.event("e", pg.Immediate(), inputs={net.place("a"): "1 + 1"}, outputs={net.place("b"): "max(1, 3)"})
+    assert pg.invariants(net).places == [{"a": 3, "b": 2}]

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import networkx
 import numpy as np
@@ -128,7 +129,8 @@ def test_the_limit_names_the_places_that_still_grow():
     ("options", "message"),
     [
         ({"assign": {"x": "Uniform(0, 1)"}}, "'e' draws a value from Uniform.*continuous"),
-        ({"outputs": {"n": stats.poisson(2)}}, "poisson.*more than 100,000 values"),
+        ({"outputs": {"n": stats.poisson(2)}}, "'e' draws a value from .*poisson.*unbounded"),
+        ({"outputs": {"n": stats.zipf(2)}}, "zipf.*more than 100,000 values"),
         ({"assign": {"x": "time()"}}, r"'e' reads time\(\)"),
         ({"assign": {"n": "n - 1"}}, r"event 'e': .* not -1.*in the reachable marking \(x=1\)"),
         ({"delay": exp("n - 1")}, "event 'e': the rate must be"),
@@ -163,3 +165,23 @@ def test_python_functions_are_called():
     )
     graph = pg.reachability(net)
     assert (len(graph.deadlocks[0].sequence), graph.bounds["n"]) == (111, 9232)  # the Collatz sequence of 27
+
+
+@pytest.mark.parametrize(
+    ("delay", "options", "markings"),
+    [
+        (pg.Erlang(2, rate="n - 1"), {}, 3),
+        (exp("n - 1"), {"memory": "repeat"}, 3),
+        (exp("n - 1"), {"on_change": "keep"}, 4),  # its clock might be from another marking
+    ],
+)
+def test_a_rate_of_0_never_fires_whatever_the_memory(delay, options, markings):
+    net = pg.Net()
+    net.event("burn", delay, inputs=net.place("n", 3), **options)
+    graph = pg.reachability(net)
+    assert (len(graph), graph.deadlocks[0].marking) == (markings, {"n": 4 - markings})
+
+
+def test_a_graph_pickles():
+    graph = pg.reachability(kanban.build(), params={"t": 2})
+    assert pickle.loads(pickle.dumps(graph)).to_dict() == graph.to_dict()

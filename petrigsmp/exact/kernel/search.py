@@ -7,8 +7,9 @@ a memoryless event, or 1 for any other, times the probability of the cases and d
 from petrigsmp.engine.jit import Table, cold, entry, i1, i4, inline, kernel, overrides
 from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.evaluate import arguments_of, draw_value, evaluate
+from petrigsmp.engine.kernel.families import ERLANG, EXPONENTIAL
 from petrigsmp.engine.kernel.laws import check_arguments
-from petrigsmp.engine.kernel.model import IMMEDIATE, JOINT, NONE
+from petrigsmp.engine.kernel.model import IMMEDIATE, JOINT, KEEP, NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import (
     apply_outcome,
@@ -143,7 +144,20 @@ def _can_be_due(s: Search, e: int) -> bool:
             if not (member.kind == IMMEDIATE or member.atomic) or not is_enabled(s, s.relatives[i]):
                 return False
     s.event = e
-    return is_enabled(s, e) and evaluate(s, detail.speed) > 0
+    return is_enabled(s, e) and evaluate(s, detail.speed) > 0 and not _has_rate_0(s, e)
+
+
+@cold
+def _has_rate_0(s: Search, e: int) -> bool:
+    """Tell whether an enabled event's clock is sure to be one that never runs out."""
+    event, detail = s.events[e], detail_of(s, e)
+    if event.kind >= IMMEDIATE or detail.first != NONE or detail.on_change == KEEP:
+        return False
+    law = s.laws[event.law]
+    if law.components_end - law.components != 1:
+        return False
+    family = s.components[law.components].family
+    return family in (EXPONENTIAL, ERLANG) and arguments_of(s, event.law)[law.count - 1] == 0
 
 
 @kernel

@@ -7,6 +7,7 @@ from petrigsmp.engine.kernel.state import State
 # Why a search returns. After any but DONE and TOO_MANY it goes on with the marking that it was at.
 GOING, DONE, TOO_MANY, MORE_MARKINGS, MORE_EDGES, MORE_BITS = range(6)
 REAL = -1  # the mask of a real place, which takes a whole word
+FORGOTTEN = 0  # the mask of a place that is not kept, and so is empty in every marking
 
 _GOLDEN = -0x61C8864680B583EB  # 2**64 over the golden ratio
 
@@ -63,6 +64,8 @@ def pack_place(s: Store, place: int) -> None:
     slot, value = s.slots[place], s.cells[place].value
     bits = bits_of(value + 0.0) if slot.mask == REAL else truncated(value)
     if unlikely(bits & ~slot.mask != 0):
+        if slot.mask == FORGOTTEN:
+            return
         s.status, s.narrow_place, s.narrow_value = MORE_BITS, place, value
     s.key[slot.word] = (s.key[slot.word] & ~(slot.mask << slot.shift)) | (bits << slot.shift)
 
