@@ -35,6 +35,10 @@ _WORK_BETWEEN_TICKS = 1 << 21
 _SINGLE_WIDENINGS = 24
 
 
+class TooManyMarkings(AnalysisError):
+    """A search has reached a limit."""
+
+
 class Explorer(Machine):
     """A search of a net's markings, which can then evaluate `expressions` in each of them.
 
@@ -102,7 +106,7 @@ class Explorer(Machine):
         s = self.state
         return s.arrays["words"][: s.n_markings * s.n_words].reshape(s.n_markings, s.n_words)
 
-    def too_many(self, limit: str) -> AnalysisError:
+    def too_many(self, limit: str) -> TooManyMarkings:
         """Return the error for a search that reached a limit, with the places that are to blame."""
         s, names, places = self.state, self.lowered.place_names, self.lowered.net.places
         peaks = s.arrays["peaks"]
@@ -115,7 +119,7 @@ class Explorer(Machine):
             )
         if real := [repr(name) for name in names if places[name].real and name not in self.forgotten]:
             text += f". Every value of a real place makes a marking of its own: {listed(real)}"
-        return AnalysisError(f"{text}. Bound the places with a capacity, raise the limit, or simulate")
+        return TooManyMarkings(f"{text}. Bound the places with a capacity, raise the limit, or simulate")
 
     def _call(self, action: int, argument: int = 0, event: int = NONE) -> int:
         try:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options, check_options, check_whole
 from petrigsmp.exact import quadrature
@@ -97,20 +98,26 @@ def solve(
 def _checked_measures(net: Net, options: Options) -> dict[str, Measure]:
     given, check = options.questions.measures, Checker(net, strict=False)
     measures = default_measures(net) if given is None else given
+    problems = {}
     for name, measure in measures.items():
         check.measure(measure, name)
-        if isinstance(measure, kinds.Maximum):
-            problem = "a Maximum has no exact method; ask whether a level is Reached"
-        elif isinstance(measure, kinds.Sojourn) and measure.quantile is not None:
-            problem = "a quantile of a Sojourn has no exact method; ask for its mean"
-        elif isinstance(measure, kinds.Sojourn | kinds.HittingTime) and options.until < math.inf:
-            problem = (
-                f"a {type(measure).__name__} is solved only in the long run; leave out until= and times="
-            )
-        else:
-            continue
-        raise AnalysisError(f"measure {name!r}: {problem}, or estimate it with replicate")
-    return measures
+        if problem := _why_unsolved(measure, options.until):
+            problems[name] = f"measure {name!r}: {problem}, or estimate it with replicate"
+    for problem in problems.values():
+        if given is not None or len(problems) == len(measures):
+            raise AnalysisError(problem)
+        warn(f"leaving out {problem}")
+    return {name: measure for name, measure in measures.items() if name not in problems}
+
+
+def _why_unsolved(measure: Measure, until: float) -> str:
+    if isinstance(measure, kinds.Maximum):
+        return "a Maximum has no exact method; ask whether a level is Reached"
+    if isinstance(measure, kinds.Sojourn) and measure.quantile is not None:
+        return "a quantile of a Sojourn has no exact method; ask for its mean"
+    if isinstance(measure, kinds.Sojourn | kinds.HittingTime) and until < math.inf:
+        return f"a {type(measure).__name__} is solved only in the long run; leave out until= and times="
+    return ""
 
 
 def _by_cut(

@@ -259,3 +259,13 @@ def test_counters_that_nothing_reads_need_no_bound():
     for asks_for_it in (lambda: solution.markings, lambda: pg.solve(net, max_states=100)):
         with pytest.raises(pg.AnalysisError, match=r"Still growing: 'served'"):
             asks_for_it()
+
+
+def test_a_measure_of_the_net_without_a_method_is_left_out():
+    net = queue(1, 2, 1)
+    net.measure("peak", pg.Maximum("n"))
+    with pytest.raises(pg.AnalysisError, match="'peak'"):
+        pg.solve(net)
+    net.measure("busy", pg.Mean("n"))
+    with pytest.warns(UserWarning, match="leaving out measure 'peak'"):
+        assert dict(pg.solve(net)) == {"busy": close(1 / 3)}
