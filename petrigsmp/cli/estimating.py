@@ -13,7 +13,7 @@ from petrigsmp.cli import options as shared
 from petrigsmp.cli.options import Options, cluster, read, refuse
 from petrigsmp.cli.output import TABLES, Report, plotting
 from petrigsmp.cli.terminal import Command
-from petrigsmp.cli.values import NAMED_NUMBERS, NUMBER, by_name
+from petrigsmp.cli.values import NAMED_NUMBERS, TIME, by_name
 
 
 @click.command(cls=Command)
@@ -35,6 +35,7 @@ def steady(file: str, **options: Any) -> None:
     """
     report = Report(options)
     net = read(file, options)
+    report.check_measures(net, options)
     report.draw(report.tabulate(lambda: pg.steady_state(net, **_steady_goal(options))))
 
 
@@ -75,6 +76,7 @@ def sweep(file: str, grid: dict[str, list[float]], **options: Any) -> None:
     else:
         refuse(options, ("at",), "needs --estimator regenerative")
     net = read(file, options, {name: values[0] for name, values in grid.items()})
+    report.check_measures(net, options)
     options = _steady_goal(options) if is_steady else options
     with cluster(options):
         report.draw(report.tabulate(lambda: pg.sweep(net, grid, **options)))
@@ -84,7 +86,7 @@ def sweep(file: str, grid: dict[str, list[float]], **options: Any) -> None:
 @shared.FILE
 @option("--target", metavar="CONDITION", required=True, help="The rare event, as in 'queue >= 30'.")
 @option("--before", metavar="CONDITION", help="It must happen before this does, as in 'queue == 0'.")
-@option("--until", type=NUMBER, metavar="T", help="It must happen by this time.")
+@option("--until", type=TIME, help="It must happen by this time.")
 @option("--level", metavar="EXPRESSION", help="What rises on the way there, if the target does not show it.")
 @option("--method", type=click.Choice(["splitting", "cross-entropy"]), help="The estimator: splitting.")
 @shared.precision(": 0.1")

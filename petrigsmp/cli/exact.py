@@ -13,13 +13,13 @@ from petrigsmp.cli import options as shared
 from petrigsmp.cli.options import read, take
 from petrigsmp.cli.output import JSON, TABLES, Report
 from petrigsmp.cli.terminal import Command, safe, show, show_json
-from petrigsmp.cli.values import COUNT, NUMBER, NUMBERS
+from petrigsmp.cli.values import COUNT, NUMBERS, TIME
 
 
 @click.command(cls=Command)
 @shared.FILE
 @shared.MEASURES
-@option("--until", type=NUMBER, metavar="T", help="Solve for runs that end at this time, not the long run.")
+@option("--until", type=TIME, help="Solve for runs that end at this time, not the long run.")
 @option("--times", type=NUMBERS, help="Add each measure's curve to --json, as in 1,2,5 or START:STOP:STEP.")
 @shared.MAX_STATES
 @TABLES

@@ -74,17 +74,26 @@ def _listing(rows: dict[str, Any]) -> Iterator[str]:
 @shared.READING
 def draw(file: str, output: Path, reachability: bool, **options: Any) -> None:
     """Draw a net as SVG, PNG, PDF or DOT."""
-    from petrigsmp.view.diagram import MOST_NODES
-
     check_distinct_files()
     if reachability:
         refuse(options, ("kinds", "marking", "highlight", "around"), "is for a net, not for --reachability")
-    if options["around"] is None:
-        refuse(options, ("radius",), "needs --around")
+    shared.check_around(options)
     options["kinds"] = tuple(kind.strip() for kinds in options["kinds"] for kind in kinds.split(","))
     net = read(file, options)
     take(options, "params")
-    pg.draw(pg.reachability(net, max_states=MOST_NODES) if reachability else net, output, **options)
+    pg.draw(_few_markings(net) if reachability else net, output, **options)
+
+
+def _few_markings(net: pg.Net) -> pg.Reachability:
+    from petrigsmp.exact.explorer import TooManyMarkings
+    from petrigsmp.view.diagram import MOST_NODES
+
+    try:
+        return pg.reachability(net, max_states=MOST_NODES)
+    except TooManyMarkings:
+        raise pg.AnalysisError(
+            f"the net has more than {MOST_NODES:,} markings, too many to draw; petrigsmp check describes them"
+        ) from None
 
 
 @click.command(cls=Command)

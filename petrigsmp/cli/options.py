@@ -12,7 +12,7 @@ from click import option
 
 import petrigsmp as pg
 from petrigsmp.cli.terminal import tell
-from petrigsmp.cli.values import COUNT, NAMED_NUMBER, NUMBER, SHARE, WHOLE, by_name
+from petrigsmp.cli.values import COUNT, NAMED_NUMBER, NUMBER, SHARE, TIME, WHOLE, by_name
 from petrigsmp.net.measures import Measure, as_measure
 
 Decorator = Callable[[Any], Any]
@@ -49,12 +49,12 @@ MEASURES = option(
 SEED = option("--seed", type=WHOLE, help="The same seed gives the same result. Left out, one is drawn.")
 STALL_LIMIT = option("--stall-limit", type=COUNT, help="How many firings may pass without time advancing.")
 ENDING = together(
-    option("--until", type=NUMBER, metavar="T", help="End a run at this time."),
+    option("--until", type=TIME, help="End a run at this time."),
     option("--max-firings", type=WHOLE, help="End a run after this many firings."),
 )
 STOP = option("--stop", metavar="CONDITION", help="End a run once this holds, as in 'queue > 20'.")
 RUNNING = together(
-    option("--warmup", type=NUMBER, metavar="T", help="Measure nothing before this time."),
+    option("--warmup", type=TIME, help="Measure nothing before this time."),
     SEED,
     option("--method", type=click.Choice(["auto", "clocks", "direct"]), help="The simulation algorithm."),
     STALL_LIMIT,
@@ -109,6 +109,11 @@ def refuse(options: Options, names: Sequence[str], why: str) -> None:
             raise click.UsageError(f"{param.opts[-1]} {why}")
 
 
+def check_around(options: Options) -> None:
+    if options["around"] is None:
+        refuse(options, ("radius",), "needs --around")
+
+
 def read(file: str, options: Options, more_params: dict[str, float] | None = None) -> pg.Net:
     """Read the net, and leave in `options` only what a function of the library takes beside it."""
     params = options.get("params") or {}
@@ -130,7 +135,11 @@ def _measures(net: pg.Net, texts: Sequence[str]) -> dict[str, Measure]:
         name, formula = (match[1].strip(), match[2].strip()) if match else (text, text)
         if name in measures:
             raise pg.NetError(f"the measure {name!r} is given twice")
-        measures[name] = _measure(net, formula)
+        measures[name] = measure = _measure(net, formula)
+        if match and name in net.places and isinstance(measure, pg.Mean) and name not in measure.expr.names:
+            raise pg.NetError(
+                f"{text!r} gives a place's name to another mean; write '==' to compare, or pick another name"
+            )
     return measures
 
 

@@ -12,7 +12,8 @@ from click import option
 
 import petrigsmp as pg
 from petrigsmp.cli.options import Decorator, Options, take, together
-from petrigsmp.cli.terminal import show
+from petrigsmp.cli.terminal import Command, show
+from petrigsmp.net.errors import unknown
 
 STANDARD_OUTPUT = "-"
 
@@ -93,6 +94,14 @@ class Report:
         if self.plot is None and self.style and options.get("trace") is None:
             raise click.UsageError(f"{'--kind' if 'kind' in self.style else '--show'} needs --plot")
 
+    def check_measures(self, net: pg.Net, options: Options) -> None:
+        """Refuse, before the work, to plot a measure that will not be there."""
+        from petrigsmp.engine.lower.plan import default_measures
+
+        for name in self.style.get("names", ()):
+            if name not in (known := options.get("measures") or default_measures(net)):
+                raise unknown("measure", name, known)
+
     def tabulate(self, compute: Callable[[], Any]) -> Any:
         """Print and save a result's table, and return the result. Ctrl-C gives the table so far."""
         try:
@@ -107,7 +116,7 @@ class Report:
         if self.csv == STANDARD_OUTPUT:
             show(result.to_csv())
             return
-        show(result.to_json() if self.as_json else result.to_text())
+        show(result.to_json() if self.as_json else _text(result))
         if self.csv is not None:
             result.to_csv(self.csv)
 
@@ -115,3 +124,11 @@ class Report:
         """Plot a result, if a plot is wanted."""
         if self.plot is not None:
             pg.plot(result, path=self.plot, **self.style)
+
+
+def _text(result: Any) -> str:
+    """Return a result's table, in which the reason for falling short speaks of the command's options."""
+    command = click.get_current_context().command
+    assert isinstance(command, Command)
+    reason = getattr(result, "reason", "")
+    return result.to_text().replace(reason, command.reworded(reason))

@@ -17,13 +17,14 @@ from petrigsmp.cli import options as shared
 from petrigsmp.cli.options import Options, cluster, read, refuse, take
 from petrigsmp.cli.output import DIAGRAM, TABLES, Report, Target, check_distinct_files, plotting
 from petrigsmp.cli.terminal import Command, show, tell
-from petrigsmp.cli.values import COUNT, NUMBER
+from petrigsmp.cli.values import COUNT, TIME
 from petrigsmp.net.atomic import atomic_file
 from petrigsmp.net.errors import unknown
 
 _GOALS = ("n", "precision", "tolerance")
 _OF_MANY_RUNS = ("confidence", "control_variates", "max_seconds", "workers", "scheduler")
 _KINDS_OF_ONE, _KINDS_OF_MANY = ("path", "clocks", "timeline"), ("band", "intervals", "histogram")
+_KINDS_OF_MEASURES = ("intervals", "histogram", "stays")
 _SAMPLES_OF_A_PATH, _SAMPLES_OF_A_BAND, _RUNS_OF_A_BAND = 4001, 201, 1000
 _PLACES_PLOTTED, _PLACES_TRACED = 7, 100
 _ROWS_AT_ONCE = 10_000
@@ -61,6 +62,8 @@ def simulate(file: str, **options: Any) -> None:
     if kind in (_KINDS_OF_ONE if many else _KINDS_OF_MANY):
         raise click.UsageError(f"--kind {kind} is for {'one run' if many else 'many runs: give --runs'}")
     net = read(file, options)
+    if kind in _KINDS_OF_MEASURES:
+        report.check_measures(net, options)
     columns = _places(net, report.style.get("names"), _PLACES_TRACED, "trace") if trace else []
     if many:
         options["seed"] = _many_runs(net, options, report).seed
@@ -168,7 +171,7 @@ def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[An
 @click.command(cls=Command)
 @shared.FILE
 @option("-o", "--output", type=Target(".html", ".htm"), required=True, help="The page to write.")
-@option("--until", type=NUMBER, metavar="T", help="End the run at this time.")
+@option("--until", type=TIME, help="End the run at this time.")
 @option("--max-firings", type=COUNT, help=f"The most firings that the page holds: {_FIRINGS_REPLAYED}.")
 @shared.STOP
 @shared.SEED
@@ -177,6 +180,7 @@ def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[An
 def animate(file: str, output: Path, **options: Any) -> None:
     """Write a page that replays a run in the browser."""
     check_distinct_files()
+    shared.check_around(options)
     net, part = read(file, options), take(options, "around", "radius")
     limit = options.setdefault("max_firings", _FIRINGS_REPLAYED)
     run = pg.simulate(net, {}, trace=True, method="clocks", **options)

@@ -40,6 +40,12 @@ def _number(text: str) -> float:
     return float(_decimal(text))
 
 
+def _time(text: str) -> float:
+    if (time := _number(text)) < 0:
+        raise ValueError(f"{text!r} is not a time, 0 or more")
+    return time
+
+
 def _count(text: str, least: int) -> int:
     found = _decimal(text)
     if not math.isfinite(found) or found != int(found) or found < least:
@@ -86,6 +92,7 @@ def by_name(ctx: click.Context, param: click.Parameter, pairs: Iterable[tuple[st
 
 
 NUMBER = Parsed("x", _number)
+TIME = Parsed("t", _time)
 WHOLE = Parsed("n", lambda text: _count(text, 0))
 COUNT = Parsed("n", lambda text: _count(text, 1))
 SHARE = Parsed("share", _share)

@@ -26,7 +26,7 @@ def files():
         ("simulate queue.graphml", "give --until, --max-firings or --stop"),
         ("simulate queue.graphml --until soon", "'soon' is not a number"),
         ("simulate queue.graphml --until nan", "'nan' is not a number"),
-        ("simulate queue.graphml --until -1", "0 or more"),
+        ("simulate queue.graphml --until -1", "'--until': '-1' is not a time"),
         (f"{RUN} -p arival=2", "did you mean 'arrival'"),
         (f"{RUN} -p arrival", "NAME=VALUE"),
         (f"{RUN} -p arrival=0,5", "decimal point"),
@@ -35,6 +35,8 @@ def files():
         (f"{RUN} -m x=Mean(qeue)", "did you mean 'queue'"),
         (f"{RUN} -m x=queue -m x=2", "given twice"),
         (f"{RUN} -m x=__import__('os')", "__import__"),
+        (f"{RUN} -m queue=3", "write '==' to compare"),
+        (f"{RUN} -m queue=arrival", "write '==' to compare"),
         (f"{RUN} --stop queue>", "stop"),
         (f"{RUN} --runs 0", "1 or more"),
         (f"{RUN} --runs 2.5", "whole number"),
@@ -55,6 +57,9 @@ def files():
         (f"{ENDLESS} --csv queue.graphml", "the file that is read"),
         (f"{ENDLESS} --csv a.csv --trace ./a.csv", "another option's file"),
         (f"{ENDLESS} --plot p.png --show qeue", "did you mean 'queue'"),
+        (f"{ENDLESS} -n 2 --plot p.png --kind intervals --show qeue", "did you mean 'queue'"),
+        ("steady queue.graphml --plot p.png --show qeue", "did you mean 'queue'"),
+        ("sweep queue.graphml --vary arrival=1 --until 1e18 --plot p.png --show x", "no measure named 'x'"),
         ("simulate ticker.graphml --until 1 --method direct", "use --method clocks"),
         ("steady queue.graphml -m Final(queue)", "needs petrigsmp simulate --runs N"),
         ("sweep queue.graphml --until 1", "--vary"),
@@ -70,6 +75,8 @@ def files():
         ("draw queue.graphml -o old.svg --highlight srve", "did you mean 'serve'"),
         ("draw queue.graphml -o old.svg --kinds rates", "'rate'"),
         ("draw queue.graphml -o old.svg --radius 1", "needs --around"),
+        ("draw queue.graphml -o old.svg --reachability", "too many to draw"),
+        ("animate queue.graphml -o new.html --radius 1", "needs --around"),
         ("animate queue.graphml -o old.svg", "must end in .html"),
         ("convert queue.graphml out.txt", "must end in .graphml"),
         ("convert queue.graphml queue.graphml", "the file that is read"),
@@ -97,6 +104,12 @@ def test_a_read_only_folder_is_found_before_the_run(cli):
 def test_a_users_name_is_not_taken_for_an_argument():
     message = "the event's place 'until=3' and `seed=1` need until=2.5; so does dir/seed=1.xml"
     assert simulate.reworded(message) == message.replace("until=2.5", "--until 2.5")
+
+
+def test_a_table_that_falls_short_speaks_of_options(cli):
+    table = cli.ok("steady queue.graphml --max-firings 2000 --seed 1").stdout
+    assert "--max-firings" in table
+    assert "max_firings" not in table
 
 
 @pytest.fixture
