@@ -24,18 +24,29 @@ def sums_shape(n_events: int) -> tuple[int, int, int]:
 
 @kernel
 def clear_sums(s: State) -> None:
+    s.unsummed = 0
     for node in range(s.first_leaf + s.n_events):
         s.sums[node] = 0.0
 
 
 @inline
 def set_rate(s: State, e: int, rate: float) -> None:
-    sums, node = s.sums, s.first_leaf + s.events[e].leaf
-    sums[node] = rate
+    """Enter an event's rate. The sums above it wait for `add_up`, since the next one is often its neighbour."""
+    node = s.first_leaf + s.events[e].leaf
+    s.sums[node] = rate
+    if node >= _ROOT and node & -_BRANCH != s.unsummed:
+        add_up(s)
+        s.unsummed = node & -_BRANCH
+
+
+@inline
+def add_up(s: State) -> None:
+    """Bring the sums above the leaves that were last entered up to date."""
+    node, s.unsummed = s.unsummed, 0
     while node >= _ROOT:
-        x = sums + (node & -_BRANCH)
+        x = s.sums + (node & -_BRANCH)
         node = (node - _ROOT) >> 3
-        sums[node] = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
+        s.sums[node] = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
 
 
 @inline
@@ -52,9 +63,8 @@ def _passed(sums: tuple[float, float, float, float], before: float, target: floa
 
 
 @inline
-def pick_top(s: State, word: int) -> tuple[int, float]:
+def _pick_top(s: State, word: int) -> tuple[int, float]:
     """Return a child of the root in proportion to its sum, and the total rate."""
-    # Scalar sums, in groups for a short chain: a vector load would wait for the rates just stored.
     x = s.sums
     a, b, c, d = _running(x), _running(x + 4), _running(x + 8), _running(x + 12)
     before_c = a[3] + b[3]
@@ -72,24 +82,44 @@ def children_of(node: int) -> int:
 
 
 @inline
-def pick_child(s: State, node: int, word: int) -> int:
-    """Return a child of a node in proportion to its sum.
+def _draw_at(level: int, word: int) -> float:
+    """Give each level a draw of its own. Then a change elsewhere in the tree seldom moves the leaf that a
+    word leads to, which is what lets `forecast` look ahead."""
+    return fraction(derived_word(word, level + 1))
 
-    Each node has a draw of its own. So a change elsewhere in the tree seldom moves the leaf that a word
-    leads to, which is what lets `forecast` look ahead.
-    """
+
+@inline
+def _pick_child(s: State, node: int, level: int, word: int) -> int:
+    """Return a child of a node in proportion to its sum."""
     first = children_of(node)
-    child, _ = pick_share(s.sums + first, _BRANCH, fraction(derived_word(word, first)))
-    return first + (child & (_BRANCH - 1))
+    a, b = _running(s.sums + first), _running(s.sums + (first + 4))
+    target = _draw_at(level, word) * s.sums[node]
+    return first + ((_passed(a, 0.0, target) + _passed(b, a[3], target)) & (_BRANCH - 1))
+
+
+# The same two picks in vector registers. These take fewer instructions, but wait for a sum just stored:
+# they serve where many picks are made side by side, and those above where each waits for the last.
+
+
+@inline
+def vector_top(s: State, word: int) -> tuple[int, float]:
+    child, total = pick_share(s.sums, _ROOT, fraction(word))
+    return child & (_ROOT - 1), total
+
+
+@inline
+def vector_child(s: State, node: int, level: int, word: int) -> int:
+    child, _ = pick_share(s.sums + children_of(node), _BRANCH, _draw_at(level, word))
+    return children_of(node) + (child & (_BRANCH - 1))
 
 
 @inline
 def plan_by_rates(s: State, word: int) -> None:
     """Draw the next timed firing. A random word picks its event."""
     while True:
-        node, total = pick_top(s, word)
-        while node < s.first_leaf:
-            node = pick_child(s, node, word)
+        node, total = _pick_top(s, word)
+        for level in range(s.levels):
+            node = _pick_child(s, node, level, word)
         if not unlikely(s.sums[node] == 0):
             plan_leaf(s, node, total)
             return

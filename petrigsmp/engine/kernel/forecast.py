@@ -9,7 +9,14 @@ costs time and nothing else.
 from petrigsmp.engine.jit import Table, cold, i4, inline, kernel
 from petrigsmp.engine.jit.intrinsics import prefetch
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
-from petrigsmp.engine.kernel.direct import children_of, pick_child, pick_top, plan_by_rates, plan_leaf
+from petrigsmp.engine.kernel.direct import (
+    add_up,
+    children_of,
+    plan_by_rates,
+    plan_leaf,
+    vector_child,
+    vector_top,
+)
 from petrigsmp.engine.kernel.state import Forecast, State
 from petrigsmp.engine.kernel.streams import next_word
 
@@ -47,8 +54,10 @@ def plan_ahead(s: State) -> None:
     """Find the next timed firing, and move the queue on by one."""
     s.turn += 1
     if s.direct:
+        age = _descend_ahead(s)
+        add_up(s)  # here, so that no pick comes straight after its stores
+        _fetch(s, age, True)
         _plan_by_forecast(s)
-        _fetch(s, _descend_ahead(s), True)
     else:
         plan_by_clocks(s)
         # The successor of the event that fired, within its part of the calendar, has its turn soon.
@@ -59,11 +68,11 @@ def plan_ahead(s: State) -> None:
 @inline
 def _plan_by_forecast(s: State) -> None:
     """Use the oldest word. Checking the path that it took, all levels at once, beats finding it again."""
-    word, path = _forecast(s, HORIZON).word, _path(s, HORIZON)
-    node, total = pick_top(s, word)
+    word, path = _forecast(s, HORIZON - 1).word, _path(s, HORIZON - 1)
+    node, total = vector_top(s, word)
     holds = node == path[0]
     for level in range(s.levels):
-        holds &= pick_child(s, path[level], word) == path[level + 1]
+        holds &= vector_child(s, path[level], level, word) == path[level + 1]
     if holds and s.sums[path[s.levels]] > 0:
         plan_leaf(s, path[s.levels], total)
     else:
@@ -74,11 +83,11 @@ def _plan_by_forecast(s: State) -> None:
 def _descend_ahead(s: State) -> int:
     """Draw a new word, take each older one a level down, and return the age of the one that is through."""
     _forecast(s, 0).word = word = next_word(s.stream)
-    _path(s, 0)[0] = pick_top(s, word)[0]
+    _path(s, 0)[0] = vector_top(s, word)[0]
     for level in range(s.levels):
         age = (level + 1) * _STAGE
         path = _path(s, age)
-        path[level + 1] = pick_child(s, path[level], _forecast(s, age).word)
+        path[level + 1] = vector_child(s, path[level], level, _forecast(s, age).word)
         prefetch(s.sums + children_of(path[level + 1]) if level + 1 < s.levels else s.sums)
     age = s.levels * _STAGE
     prefetch(s.by_leaf + (_path(s, age)[s.levels] - s.first_leaf))

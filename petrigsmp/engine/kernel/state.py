@@ -246,6 +246,7 @@ class State(Model):
     first_leaf: int
     calendar: Table[Entry]
     sums: Table[float]
+    unsummed: int  # the first of some leaves whose sum is out of date, or 0
     n_due: int
     due: Table[i4]
     rivals: Table[Rival]

@@ -4,7 +4,7 @@ from petrigsmp.engine.jit import cold, inline, kernel
 from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.crews import discard_clocks, visit_general
-from petrigsmp.engine.kernel.direct import plan_by_rates, set_rate
+from petrigsmp.engine.kernel.direct import add_up, plan_by_rates, set_rate
 from petrigsmp.engine.kernel.flows import visit_external
 from petrigsmp.engine.kernel.forecast import plan_ahead
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED
@@ -79,6 +79,7 @@ def plan(s: State, direct: bool) -> None:
     if unlikely(s.large):
         plan_ahead(s)
     elif direct:
+        add_up(s)
         plan_by_rates(s, next_word(s.stream))
     else:
         plan_by_clocks(s)
