@@ -6,13 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import Plan, default_measures
-from petrigsmp.engine.options import check_seed
+from petrigsmp.engine.options import check_params, check_seed
 from petrigsmp.engine.tables import Sheet
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results, listing
@@ -58,13 +59,15 @@ def compare(
     Parameters
     ----------
     first, second
-        Two nets; or a net, and the parameters that differ in the second.
+        Two nets; or a net, and the parameters that differ in the second. `compare(net, one, other)` takes
+        two sets of parameters.
     measures
         As for `simulate`. Left out, they are those of the default measures that both nets have.
     params
         The parameters of both, or a pair: those of the first and those of the second.
     **options
-        As for `replicate`. A `precision` is relative to the difference; if that may be 0, give a `tolerance`.
+        As for `replicate`, but for `control_variates` and `proposal`. A `precision` is relative to the
+        difference; if that may be 0, give a `tolerance`.
 
     Examples
     --------
@@ -77,6 +80,9 @@ def compare(
     """
     effort, options = split_effort(options)
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
+    if isinstance(second, Mapping) and _are_parameters(measures, first):
+        both = check_params(first, params)
+        second, measures, params = None, None, [both | check_params(first, x) for x in (second, measures)]
     sides = _sides(first, second, params)
     checked = [check_run_options(net, measures, options | {"params": values}) for net, values in sides]
     nets = [net for net, _ in sides]
@@ -130,13 +136,23 @@ def _difference(first: Estimate, second: Estimate) -> Estimate:
     return estimate._with(variance_ratio=(math.hypot(first.stderr, second.stderr) / estimate.stderr) ** 2)
 
 
+def _are_parameters(measures: Any, net: Net) -> bool:
+    """Tell values of parameters from measures, as which they would be constants that never differ."""
+    if not (isinstance(net, Net) and isinstance(measures, Mapping) and measures):
+        return False
+    return all(getattr(key, "name", key) in net.params and isinstance(x, Real) for key, x in measures.items())
+
+
 def _sides(first: Net, second: Any, params: Any) -> list[tuple[Net, Any]]:
     is_pair = isinstance(params, list | tuple)
     if is_pair and len(params) != 2:
         raise NetError(f"params takes one set of parameters or a pair of them, not {len(params)}")
     one, other = params if is_pair else (params, params)
-    if isinstance(second, Mapping) and isinstance(other or {}, Mapping):
-        return [(first, one), (first, {**(other or {}), **second})]
+    if isinstance(second, Mapping):
+        return [
+            (first, one),
+            (first, check_run_options(first, None, {"params": other}).params | dict(second)),
+        ]
     if isinstance(second, Net) or (second is None and is_pair):
         return [(first, one), (first if second is None else second, other)]
     raise NetError(

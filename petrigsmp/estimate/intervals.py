@@ -14,6 +14,7 @@ from petrigsmp.net.errors import AnalysisError
 if TYPE_CHECKING:
     from petrigsmp.engine.stays import Stays
 
+CERTAIN = 1 - 1e-7  # the confidence of a check that should not raise a false alarm
 ROUNDING = 1e-10  # values that agree this closely, relative to their size, are the same
 
 
@@ -71,8 +72,8 @@ class Estimate:
 
     def quantile(self, level: Any) -> Any:
         """Return a quantile of the runs' values, or several. It is NaN if a value is missing."""
-        levels = np.asarray(level, float)
-        if not ((levels >= 0) & (levels <= 1)).all():
+        levels = np.asarray(level)
+        if levels.dtype.kind not in "iuf" or not ((levels >= 0) & (levels <= 1)).all():
             raise AnalysisError(f"a quantile must lie between 0 and 1, not {level!r}")
         found = np.quantile(self._runs(), levels)
         return found if levels.ndim else float(found)

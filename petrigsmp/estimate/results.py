@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn as warn
 from petrigsmp.engine.names import ByName
 from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded

@@ -29,12 +29,17 @@ _RUN_OPTIONS = (
     "until", "max_firings", "stop", "warmup", "seed", "params", "times", "observe", "trace", "method",
     "stall_limit",
 )  # fmt: skip
-_OTHER_OPTIONS = ("n", "precision", "tolerance", "confidence", "max_seconds", "workers", "executor")
+_OTHER_OPTIONS = (
+    "n", "precision", "tolerance", "confidence", "max_seconds", "workers", "executor", "control_variates",
+    "proposal",
+)  # fmt: skip
 
 
 def check_run_options(net: Net, measures: Any, options: Mapping[str, Any]) -> Options:
     """Return the options of `simulate` for use in many runs."""
     for name in options.keys() - _RUN_OPTIONS:
+        if name in _OTHER_OPTIONS:
+            raise NetError(f"{name}= is an option of pg.replicate that does not apply here")
         meant = "n" if name in ("runs", "max_runs", "replications") else name
         raise NetError(f"there is no option {name!r}{suggestion(meant, _RUN_OPTIONS + _OTHER_OPTIONS)}")
     if options.get("trace"):

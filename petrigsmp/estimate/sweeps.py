@@ -203,7 +203,7 @@ def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
     checked = {}
     for key, values in grid.items():
         name = name_of(key, "a parameter")
-        listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        listed = list(values) if np.iterable(values) and not isinstance(values, str) else []
         if not listed:
             raise NetError(f"the sweep of {name!r} needs a list of values, not {brief(repr(values))}")
         if name in fixed or name in checked:

@@ -139,3 +139,18 @@ def test_control_variates_serve_a_net_that_flows():
     net.event("empty", pg.Exponential(rate=1), assign={level: 0})
     estimate = pg.replicate(net, {"x": pg.Final(level)}, until=2, n=300, seed=1, control_variates=True)["x"]
     assert near(estimate, 1 - math.exp(-2))
+
+
+def test_two_sets_of_parameters_in_a_row_are_not_taken_for_measures():
+    results = pg.compare(poisson(7), {"rate": 1}, {"rate": 1.5}, until=10, n=500, seed=1)
+    assert near(results["call"], 0.5)
+
+
+def test_an_option_that_only_replicate_has():
+    with pytest.raises(pg.NetError, match=r"proposal= is an option of pg\.replicate"):
+        pg.compare(poisson(), {"rate": 2}, until=1, proposal={"rate": 3})
+
+
+def test_a_sweep_needs_a_list_of_values():
+    with pytest.raises(pg.NetError, match="needs a list of values"):
+        pg.sweep(poisson(), {"rate": np.array(1.0)}, until=1)

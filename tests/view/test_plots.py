@@ -125,3 +125,10 @@ def test_what_is_missing_is_named(run, options, message):
     with pytest.raises(pg.Error, match=message):
         pg.plot(pg.simulate(queue(), until=5, **run), **options)
     assert not pyplot.get_fignums()
+
+
+def test_a_file_name_in_place_of_axes():
+    net = pg.Net()
+    net.place("queue")
+    with pytest.raises(pg.AnalysisError, match="path= names a file"):
+        pg.plot(pg.simulate(net, until=1, trace=True), "path.png")

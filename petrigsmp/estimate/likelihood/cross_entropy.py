@@ -25,6 +25,8 @@ from petrigsmp.net.net import Net
 _SHARE = 0.05  # of runs that a round learns from
 _RUNS, _MOST_RUNS, _ENOUGH = 10_000, 1_000_000, 30
 _POLISHING = 2  # rounds at the target itself
+_GLANCE = 1000  # runs
+_KEPT_ALIVE = 0.02  # firings in a run, of all the seldom events together
 _BATCH_WORDS = 1 << 20
 
 
@@ -70,12 +72,24 @@ class Tilter(Scorer):
             )
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
+    def usual_exposures(self) -> np.ndarray:
+        """Return how often each event may be expected to fire in a plain run in which its clock runs."""
+        s = self.state
+        runs = min(_GLANCE, max(_BATCH_WORDS // max(s.n_events, 1), 1))
+        self.tilted_runs(np.ones(s.n_events), math.inf, 0, runs)
+        exposures = np.where(self.tilted, s.arrays["exposures"].reshape(runs, s.n_events), 0.0)
+        return exposures.sum(axis=0) / np.maximum((exposures > 0).sum(axis=0), 1)
+
 
 def tune(climb: Climb, tick: Tick) -> np.ndarray:
     """Return each event's tilt, after raising the level that runs reach round by round."""
     machine = Tilter(climb, True)
     machine.host.on_tick = tick
-    tilts, reached, runs, first, polished = np.ones(len(climb.net.events)), -math.inf, _RUNS, 0, 0
+    # An event that no run fires would never be tuned, though it might lead straight to the target.
+    exposures = machine.usual_exposures() * len(climb.net.events)
+    seldom = (exposures > 0) & (exposures < _KEPT_ALIVE)
+    least = np.divide(_KEPT_ALIVE, exposures, out=np.zeros(len(exposures)), where=seldom)
+    tilts, reached, runs, first, polished = np.maximum(least, 1), -math.inf, _RUNS, 0, 0
     for _ in range(MOST_STAGES):
         first -= runs  # the repetitions have the runs from 0 up
         peaks = machine.tilted_runs(tilts, math.inf, first, runs)["peaks"]
@@ -85,8 +99,8 @@ def tune(climb: Climb, tick: Tick) -> np.ndarray:
                 raise climb.stuck(reached, runs)
             runs *= 10
             continue
-        tilts, reached = _best_tilts(machine.tilted_runs(tilts, threshold, first, runs)), threshold
-        runs, polished = _RUNS, polished + (threshold == math.inf)
+        tilts = np.maximum(_best_tilts(machine.tilted_runs(tilts, threshold, first, runs)), least)
+        reached, runs, polished = threshold, _RUNS, polished + (threshold == math.inf)
         if polished > _POLISHING:
             return tilts
     raise AnalysisError(f"the target is not in sight after {MOST_STAGES} rounds, at the level {reached:g}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.names import ByName
 from petrigsmp.engine.options import check_params
 from petrigsmp.engine.tables import Sheet, Tabular
@@ -17,7 +18,7 @@ from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer
 from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
 from petrigsmp.estimate.likelihood.optimum import maximize
 from petrigsmp.estimate.likelihood.roles import Role, parameter_names, readings_of
-from petrigsmp.estimate.results import displayed, warn
+from petrigsmp.estimate.results import displayed
 from petrigsmp.net.errors import AnalysisError, NetError, SimulationError
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Param
@@ -177,6 +178,7 @@ def _check_fits(net: Net, name: str, held: dict[str, float]) -> None:
 
 
 def _with_ends(traces: Any, until: Any) -> list[tuple[Any, Any]]:
+    traces = list(traces) if isinstance(traces, Iterator) else traces
     sources = [traces] if is_one_log(traces) else list(traces)
     ends = list(until) if np.ndim(until) else [until] * len(sources)
     if len(ends) != len(sources):

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.options import Options, check_params
 from petrigsmp.estimate.goal import check_positive
-from petrigsmp.estimate.intervals import mean_estimate
+from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
 from petrigsmp.estimate.likelihood.calculus import NotSmooth, derivative
 from petrigsmp.estimate.likelihood.derivatives import FINITE_DIFFERENCE, Derivative, Gradient
 from petrigsmp.estimate.likelihood.kernel.state import SCORE
@@ -26,7 +27,6 @@ from petrigsmp.estimate.likelihood.roles import (
     readings_of,
 )
 from petrigsmp.estimate.likelihood.views import Views
-from petrigsmp.estimate.results import warn
 from petrigsmp.estimate.runs import RunsJob, check_run_options, with_common_numbers
 from petrigsmp.estimate.study import Effort, check_effort
 from petrigsmp.net.errors import NetError, SimulationError
@@ -35,7 +35,7 @@ from petrigsmp.net.measures import Final, Integral, Mean, Measure
 from petrigsmp.net.net import Net
 
 _USUAL_STEP = 0.01  # as a share of the value
-_AT_AN_EDGE = "its value is at an edge, such as a rate or weight of 0, where runs show too little"
+_AT_AN_EDGE = "its value is at or near an edge, such as a rate or weight of 0, where runs show too little"
 
 Pair = tuple[str, str]  # a measure and a parameter
 
@@ -164,7 +164,7 @@ class ScoreJob(ScoredJob):
 def _by_likelihood_ratio(
     net: Net, options: Options, measures: dict[str, Measure], pairs: list[Pair], effort: Effort
 ) -> dict[Pair, Derivative]:
-    """Estimate d E[Y] = E[(Y - baseline) * score + dY], for those pairs whose runs all have a score."""
+    """Estimate d E[Y] = E[(Y - baseline) * score + dY], for those pairs whose runs have sound scores."""
     wrt = list(dict.fromkeys(name for _, name in pairs))
     own = {
         pair: slope for pair in pairs if (slope := _own_derivative(measures[pair[0]], pair[1])) is not None
@@ -181,10 +181,15 @@ def _by_likelihood_ratio(
         slopes, n = columns.get((m, name), 0.0), len(values)
         if not np.isfinite(values).all():
             found[m, name] = _derivative(values, effort)
-        elif np.isfinite(scores).all() and np.isfinite(slopes).all():
+        elif _averages_zero(scores) and np.isfinite(slopes).all():
             # The baseline of each run is the mean of the others, which adds no bias.
             found[m, name] = _derivative((values - values.mean()) * n / (n - 1) * scores + slopes, effort)
     return found
+
+
+def _averages_zero(scores: np.ndarray) -> bool:
+    """A score has mean 0. If these have not, the runs lack some rare firing that the slope may rest on."""
+    return 0 in mean_estimate(scores, CERTAIN)
 
 
 def _derivative(values: np.ndarray, effort: Effort) -> Derivative:

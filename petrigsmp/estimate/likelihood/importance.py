@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.options import Options
-from petrigsmp.estimate.intervals import Estimate, mean_estimate
+from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, Ledger
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
 from petrigsmp.estimate.likelihood.proposals import CANNOT, proposed_net
 from petrigsmp.estimate.likelihood.views import Views
-from petrigsmp.estimate.results import Results, listing, warn
+from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runner import Arrays
-from petrigsmp.estimate.runs import are_unnamed, is_signed, results_of_runs
+from petrigsmp.estimate.runs import are_unnamed, is_proportion, is_signed, results_of_runs
 from petrigsmp.estimate.study import Effort, study
 from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.net import Net
@@ -27,6 +28,7 @@ DOMINATED = "a few weights dominate, so the estimate and its interval may be far
 # They do if they at least halve the effective sample size, and leave it under this share of what it was,
 # or few at all, or the terms skewed.
 _SHARE, _FEW = 0.01, 30
+_UNSEEN = "the runs miss some of the net's paths, so this is right only if it is 0 on those"
 _REFUSALS = {
     state.NOT_COVERED: "its delay for {name!r} cannot take every value that the net's can",
     state.NOT_COMPARABLE: "the delay of {name!r} can change, or its speed differs, which needs a proposal "
@@ -48,6 +50,10 @@ def replicate_under(proposal: Any, net: Net, options: Options, effort: Effort) -
     if dominated := [name for name, estimate in results.items() if DOMINATED in estimate.note]:
         size = results[dominated[0]].effective_n
         warn(f"{listing(dominated)}: {DOMINATED} (effective sample size {size:.3g} of {results.n:,} runs)")
+    if lacking := [name for name, estimate in results.items() if _UNSEEN in estimate.note]:
+        warn(
+            f"{listing(lacking)}: {_UNSEEN} (the weights average {results.details['mean_weight']:.3g}, not 1)"
+        )
     return results
 
 
@@ -78,8 +84,14 @@ class WeightedJob(ScoredJob):
             name: weighted_estimate(column, log_weights, confidence, is_signed(measure, self.net))
             for (name, measure), column in zip(plan.measures.items(), arrays["values"].T, strict=True)
         }
+        with np.errstate(over="ignore"):
+            weight = mean_estimate(np.exp(log_weights), CERTAIN)
+        # A proposal for a probability is meant to pass over the paths on which nothing happens.
+        for name, measure in plan.measures.items() if weight.high < 1 - ROUNDING else ():
+            if not is_proportion(measure) and DOMINATED not in estimates[name].note:
+                estimates[name] = estimates[name]._with(_UNSEEN)
         results = results_of_runs(estimates, plan, self.options, confidence, arrays)
-        results.details["effective_sample_size"] = effective_size(log_weights)
+        results.details |= {"effective_sample_size": effective_size(log_weights), "mean_weight": weight.value}
         return results
 
 

@@ -52,6 +52,11 @@ class Climb:
 
     def stuck(self, reached: float, trials: int) -> AnalysisError:
         """Return the error for a level that runs do not get beyond."""
+        if reached == -math.inf:
+            return AnalysisError(
+                f"before={self.before} already holds at the start, which counts, so the probability is 0: "
+                "start from the marking that follows, such as a queue with one token"
+            )
         return AnalysisError(
             f"none of {trials:,} runs got the level {self.level} above {reached:g}, or to the target. Either "
             "the target cannot be reached, or it needs a level= that rises towards it in smaller steps"

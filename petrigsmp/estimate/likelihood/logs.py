@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.options import check_time
@@ -18,7 +19,6 @@ from petrigsmp.engine.run import Run
 from petrigsmp.engine.trace import Trace
 from petrigsmp.estimate.likelihood.kernel.state import Logged
 from petrigsmp.estimate.likelihood.spreadsheet import Columns, find_columns, read_columns
-from petrigsmp.estimate.results import warn
 from petrigsmp.net.errors import AnalysisError, FormatError, NetError, brief, suggestion
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
@@ -66,6 +66,8 @@ def _is_rows(source: Sequence[Any]) -> bool:
 
 def as_log(source: Any, net: Net, until: Any, decimal: str | None) -> Log:
     """Return any of the forms that `log_likelihood` takes as a log of this net."""
+    if isinstance(source, Iterator):
+        source = list(source)
     if isinstance(source, Run):
         if source.trace is None:
             raise NetError("the run has no trace: simulate with trace=True")
@@ -81,8 +83,9 @@ def as_log(source: Any, net: Net, until: Any, decimal: str | None) -> Log:
 
 def _columns(source: Any) -> Columns:
     given: list[Any]
-    if isinstance(source, Mapping) or hasattr(source, "columns"):
-        titles = list(source)
+    fields = source.dtype.names if isinstance(source, np.ndarray) else None
+    if isinstance(source, Mapping) or hasattr(source, "columns") or fields:
+        titles = list(fields or source)
         found = find_columns([str(title) for title in titles])
         if found is None:
             raise NetError(f"a log needs the columns time and event, but has {brief(titles)}")
@@ -93,6 +96,10 @@ def _columns(source: Any) -> Columns:
         given = [[row[i] if i < len(row) else None for row in source] for i in range(3)]
     else:
         raise NetError(f"expected {_FORMS}, not {brief(repr(source))}")
+    if not all(map(np.iterable, given)):
+        raise NetError(
+            f"each column of a log is a list, with an item for each firing, not {brief(repr(given))}"
+        )
     times, events, *rest = map(list, given)
     cases = rest[0] if rest else [None] * len(times)
     if not len(times) == len(events) == len(cases):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.net import lower
 from petrigsmp.engine.options import check_options
 from petrigsmp.engine.progress import Progress
@@ -20,13 +21,15 @@ from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.cross_entropy import TiltedJob, tune
 from petrigsmp.estimate.likelihood.density import why_flowing
 from petrigsmp.estimate.likelihood.levels import Climb, level_of
+from petrigsmp.estimate.likelihood.oversights import oversight
 from petrigsmp.estimate.likelihood.splitting import SplittingJob, find_stages
-from petrigsmp.estimate.results import Interrupted, Results, warn
+from petrigsmp.estimate.results import Interrupted, Results
 from petrigsmp.estimate.runner import Arrays, Runner, Tick
 from petrigsmp.estimate.study import Effort, check_effort, gather
 from petrigsmp.net.checks import Checker, check_choice
 from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.expr import ZERO, ExprLike
+from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net
 
 METHODS = ("splitting", "cross-entropy")
@@ -128,8 +131,10 @@ def rare_event(
         raise Interrupted(finish(interrupt.results)) from None
     if results.n < LEAST_REPETITIONS:
         raise AnalysisError(f"max_seconds={max_seconds:g} ran out before {LEAST_REPETITIONS} repetitions")
+    results.reason = results.reason.replace(f"max_seconds={left or 0:g}", f"max_seconds={max_seconds}")
+    if results.converged and isinstance(job, SplittingJob):
+        results.reason = oversight(job, results[_NAME])
     if not results.converged:
-        results.reason = results.reason.replace(f"max_seconds={left or 0:g}", f"max_seconds={max_seconds}")
         warn(f"not converged: {results.reason}")
     return finish(results)
 
@@ -137,6 +142,8 @@ def rare_event(
 def _climb(net: Net, options: Any, target: Any, before: Any, level: Any) -> Climb:
     if part := why_flowing(net):
         raise AnalysisError(f"rare_event cannot follow {part}")
+    if isinstance(target, Measure):
+        raise NetError(f"the target is a condition, with before= beside it, not the measure {target!r}")
     if before is None and options.until == math.inf and (endless := lower(net).endless(options.params)):
         raise NetError(f"event {endless!r} never stops firing, so give before= or until=")
     check = Checker(net, strict=False)

@@ -91,25 +91,25 @@ class Splitter(Scorer):
         s.parents, s.children, s.n_parents = s.children, s.parents, min(s.n_passed, s.room)
 
 
-def find_stages(climb: Climb, tick: Tick) -> list[Stage]:
+def find_stages(climb: Climb, tick: Tick, most_trials: int = _MOST_PILOT_TRIALS) -> list[Stage]:
     """Return thresholds, up to the target, that each let about a quarter of the trials pass."""
     machine = Splitter(climb, True, _PILOT_TRIALS // 4)
     machine.host.on_tick = tick
     while True:
         try:
-            return _pilot(machine, climb)
+            return _pilot(machine, climb, most_trials)
         except Outgrown:
             continue
 
 
-def _pilot(machine: Splitter, climb: Climb) -> list[Stage]:
+def _pilot(machine: Splitter, climb: Climb, most_trials: int) -> list[Stage]:
     machine.restart(-1)
     stages, reached, trials = list[Stage](), -math.inf, _PILOT_TRIALS
     while reached < math.inf:
         machine.stage(math.inf, trials)
         peaks = machine.state.arrays["peaks"]
         threshold = next_threshold(peaks, reached, _SHARE)
-        enough = _PILOT_SURVIVORS if trials < _MOST_PILOT_TRIALS else 1
+        enough = _PILOT_SURVIVORS if trials < most_trials else 1
         if (
             threshold is not None
             and (peaks >= threshold).sum() >= enough
@@ -118,7 +118,7 @@ def _pilot(machine: Splitter, climb: Climb) -> list[Stage]:
             machine.descend()
             stages.append(Stage(threshold, share))
             reached, trials = threshold, _PILOT_TRIALS
-        elif trials < _MOST_PILOT_TRIALS:
+        elif trials < most_trials:
             trials *= 10
         else:
             raise climb.stuck(reached, trials)

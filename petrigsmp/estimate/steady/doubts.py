@@ -12,32 +12,43 @@ from petrigsmp.estimate.steady.path import NoSteadyState, Path
 from petrigsmp.estimate.steady.ratios import Ratios
 
 _SECTIONS = 16
-_FEW_FIRINGS, _OFTEN = 10, 0.1
+_FEW_FIRINGS = 10
+_OFTEN = 3  # segments at whose end an event was enabled
 _OTHER_PATHS, _FAR = 8, 6
 _GLIMPSE, _LONG_LOOK = 1 / 64, 1 / 4  # shares of the path's length
 
 
 def growing(kept: Ratios) -> list[int]:
-    """Return the series that rise from each section of the path to the next."""
+    """Return the series whose size rises from each section of the path to the next."""
     starts = np.linspace(0, len(kept.segments), _SECTIONS, endpoint=False).astype(int)
     with np.errstate(all="ignore"):
-        means = np.add.reduceat(kept.amounts, starts) / np.add.reduceat(kept.bases, starts)
+        means = np.abs(np.add.reduceat(kept.amounts, starts)) / np.add.reduceat(kept.bases, starts)
         return np.flatnonzero((np.diff(means, axis=0) > 0).all(axis=0) & kept.residuals.any(axis=0)).tolist()
 
 
 def slow_event(kept: Ratios) -> str:
-    """Name an event that is bound to fire but has hardly done so, such as a rare failure; or return ""."""
-    machine = kept.path.machine
+    """Name an event or case that is bound to fire but hardly has, such as a rare failure; or return ""."""
+    machine, events = kept.path.machine, list(kept.path.net.events.values())
     counts = np.sum([segment.counts for segment in kept.segments], axis=0)
-    waiting = np.mean([segment.waiting for segment in kept.segments], axis=0)
-    for e in np.flatnonzero((counts < _FEW_FIRINGS) & (waiting > _OFTEN)).tolist():
+    waiting = np.sum([segment.waiting for segment in kept.segments], axis=0)
+    for e in np.flatnonzero((counts < _FEW_FIRINGS) & (waiting >= _OFTEN)).tolist():
         # A timeout that is always cancelled in time is not bound to fire.
-        if machine.state.arrays["events"][e]["memoryless"] or any(
-            clock.age > clock.speed * kept.time / _FEW_FIRINGS**2
-            for clock in Readings(machine.state).of_event(e)
+        if (
+            machine.state.arrays["events"][e]["memoryless"]
+            or events[e].memory == "age"
+            or any(
+                clock.age > clock.speed * kept.time / _FEW_FIRINGS**2
+                for clock in Readings(machine.state).of_event(e)
+            )
         ):
-            name = machine.plan.lowered.event_names[e]
-            return f"event {name!r} is often enabled but has fired only {counts[e]} times"
+            return f"event {events[e].name!r} is often enabled but has fired only {counts[e]} times"
+    for e, columns in kept.path.series.case_weights.items():
+        weights = kept.path.values[columns]
+        seldom = (weights > 0) & (counts[e] * weights < _FEW_FIRINGS * weights.sum())
+        if counts[e] >= len(kept.segments) and seldom.any():
+            return (
+                f"case {seldom.argmax()} of event {events[e].name!r} is too unlikely to have shown its effect"
+            )
     return ""
 
 

@@ -14,8 +14,9 @@ from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import NO_LIMIT, Options
 from petrigsmp.engine.stays import Stays
 from petrigsmp.estimate.runner import Tick
-from petrigsmp.net.expr import Expr, Name
-from petrigsmp.net.measures import Mean, Measure, Sojourn
+from petrigsmp.estimate.steady.backlogs import backlogs
+from petrigsmp.net.expr import Expr
+from petrigsmp.net.measures import Final, Mean, Measure, Sojourn
 from petrigsmp.net.net import Net
 
 _BUDGET, _PATIENCE = 10**9, 1 << 24  # firings
@@ -51,20 +52,25 @@ class Segment(NamedTuple):
 
 
 class Series:
-    """What is followed along a path: the measures, then the mean of each place that an event takes from.
+    """What is followed along a path: the measures, then the mean of each backlog.
 
-    Those places show a backlog that grows, or a slow drift, which the measures themselves may not.
     A mean sojourn is, by Little's law, the integral of its places over the tokens that left.
     """
 
     def __init__(self, net: Net, measures: dict[str, Measure]) -> None:
         self.measures = measures
         self.sojourns = {i: each for i, each in enumerate(measures.values()) if isinstance(each, Sojourn)}
-        taken = {name for event in net.events.values() for name in event.inputs}
-        self.places = [name for name in net.places if name in taken]
-        self.labels = [*map(repr, measures), *[f"place {name!r}" for name in self.places]]
-        extra = [*map(Name, self.places), *[each.args[0] for each in self.sojourns.values()]]
-        self.asked = measures | {f"\0{i}": Mean(expr) for i, expr in enumerate(extra)}
+        steering = backlogs(net)
+        self.labels = [*map(repr, measures), *steering]
+        extra: list[Measure] = [*map(Mean, steering.values())]
+        extra += [Mean(each.args[0]) for each in self.sojourns.values()]
+        self.case_weights: dict[int, slice] = {}  # of each event whose weights are fixed, among those asked
+        for e, event in enumerate(net.events.values()):
+            if event.cases and all(_is_fixed(case.weight, net) for case in event.cases):
+                start = len(measures) + len(extra)
+                self.case_weights[e] = slice(start, start + len(event.cases))
+                extra += [Final(case.weight) for case in event.cases]
+        self.asked = measures | {f"\0{i}": measure for i, measure in enumerate(extra)}
         self.sources = np.arange(len(self.labels))  # where each series is among those asked
         self.sources[list(self.sojourns)] = len(self.labels) + np.arange(len(self.sojourns))
 
@@ -86,6 +92,7 @@ class Path:
             self.budget = _BUDGET // slowness
             self.patience = max(_PATIENCE, 1000 * len(net.events)) // slowness
         self._unwatched, self._cut_at = machine.plan.model, 0
+        self.values = np.empty(0)  # of all that is asked, over the last segment
 
     def begin(self, run: int = 0) -> None:
         self.machine.begin(run)
@@ -139,10 +146,11 @@ class Path:
         """Return the segment that ends here, which must have taken some time, and start the next."""
         s, sojourns = self.state, self.series.sojourns
         arrays, span = s.arrays, s.time - s.origin
+        self.values = self.machine.values().copy()
         segment = Segment(
             span,
             self.uncut,
-            self.machine.values()[self.series.sources] * span,
+            self.values[self.series.sources] * span,
             arrays["lines"]["left"].copy() if sojourns else np.empty(0),
             arrays["counts"].copy(),
             self._waiting(),
@@ -157,6 +165,10 @@ class Path:
         if s.direct:
             return s.arrays["sums"][leaves] > 0
         return s.arrays["calendar"]["time"][leaves].view(float) < math.inf
+
+
+def _is_fixed(expr: Expr, net: Net) -> bool:
+    return not expr.uses("time") and all(name in net.params for name in expr.names)
 
 
 def has_budget(options: Options) -> bool:

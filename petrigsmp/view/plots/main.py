@@ -56,7 +56,9 @@ def plot(
     'time'
     """
     painters = _painters(result)
-    if kind is not None and kind not in painters:
+    if ax is not None and not hasattr(ax, "get_xlim"):
+        raise AnalysisError(f"ax takes Matplotlib's Axes, not {brief(repr(ax))}; path= names a file to save")
+    if kind is not None and kind not in list(painters):
         kinds = ", ".join(map(repr, painters))
         raise AnalysisError(f"a plot of {type(result).__name__} can be of the kinds {kinds}, not {kind!r}")
     extension = None if path is None else as_path(path).suffix.lower()[1:]
@@ -101,7 +103,7 @@ def _painters(result: Any) -> dict[str, Painter]:
         return {"sweep": estimates.sweep}
     raise AnalysisError(
         f"plot takes what simulate, replicate, steady_state, compare or sweep return, not "
-        f"{brief(repr(result))}; pg.draw draws a net"
+        f"a {type(result).__name__}; pg.draw draws a net"
     )
 
 

@@ -117,3 +117,15 @@ def test_a_log_without_until_ends_at_its_last_firing_with_a_warning():
 def test_other_things_are_refused(source, message):
     with pytest.raises(pg.NetError, match=message):
         score(source)
+
+
+def test_a_log_as_a_structured_array_or_an_iterator():
+    net = pg.Net()
+    net.event("call", pg.Exponential(rate=net.param("rate", 1)))
+    times, events = [0.5, 2.0], ["call", "call"]
+    for rows in (np.rec.fromarrays([times, events], names="time,event"), zip(times, events, strict=True)):
+        assert pg.log_likelihood(net, rows, until=3) == -3
+    logs = ((times, events) for _ in range(3))
+    assert pg.fit(net, logs, "rate", until=4)["rate"].value == pytest.approx(0.5, rel=1e-4)
+    with pytest.raises(pg.NetError, match="each column"):
+        pg.log_likelihood(net, {"time": 1, "event": "call"}, until=3)
