@@ -176,3 +176,7 @@ def test_batch_means_follow_a_flow():
     results = pg.steady_state(net, precision=0.05, seed=1)
     assert results.converged
     assert near(results["age"], 0.5)
+
+
+def test_a_tolerance_alone_replaces_the_usual_precision():
+    assert pg.steady_state(queue(), "queue", tolerance=0.004, seed=1)["queue"].half_width <= 0.004

@@ -71,3 +71,14 @@ def test_a_failure_that_is_an_unlikely_case():
     with pytest.warns(UserWarning, match="case 1 of event 'work'"):
         pg.steady_state(net, RATE, **OPTIONS)
     assert near(pg.steady_state(net, RATE, params={risk: 0}, **OPTIONS)["rate"], 1)
+
+
+@pytest.mark.parametrize("method", ["direct", "clocks"])
+def test_a_slow_event_that_is_made_first_and_sorts_last(method):
+    net = pg.Net()
+    alive = net.place("alive", 1)
+    net.event("wilt", pg.Exponential(rate=1e-9), inputs=alive)
+    net.event("work", pg.Exponential(rate=1), tests=alive)
+    net.event("bloom", pg.Exponential(rate=1), inhibitors=alive)
+    with pytest.warns(UserWarning, match="'wilt' is often enabled"):
+        pg.steady_state(net, RATE, method=method, **OPTIONS)

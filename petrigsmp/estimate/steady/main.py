@@ -26,11 +26,18 @@ from petrigsmp.net.net import Net
 _OF_MANY_RUNS = ("stop", "times", "observe", "n", "workers", "executor")
 
 
+class _Usual(float):
+    """The precision that holds unless a tolerance is given in its place."""
+
+
+_ONE_PERCENT = _Usual(0.01)
+
+
 def steady_state(
     net: Net,
     measures: Any = None,
     *,
-    precision: float | None = 0.01,
+    precision: float | None = _ONE_PERCENT,
     tolerance: float | None = None,
     estimator: str = "batch",
     at: Mapping[Any, float] | None = None,
@@ -48,8 +55,9 @@ def steady_state(
     measures
         As for `simulate`, of the kinds that have a long run: `Mean`, `Throughput` and `Sojourn`.
     precision, tolerance
-        Go on until each interval's half-width is at most this share of its value, or this amount. With
-        neither, the run uses all of `until` or `max_firings`.
+        Go on until each interval's half-width is at most this share of its value, or this amount. A
+        tolerance alone replaces the 1%. With `precision=None` and no tolerance, the run uses all of `until`
+        or `max_firings`.
     estimator
         "batch" finds the warm-up, and grows batches until they are uncorrelated. "regenerative" cuts the
         run where the process starts afresh: where each clock is memoryless, has just been set, or can be
@@ -94,7 +102,7 @@ def check_question(
     net: Net,
     measures: Any,
     *,
-    precision: Any = 0.01,
+    precision: Any = _ONE_PERCENT,
     tolerance: Any = None,
     estimator: str = "batch",
     at: Any = None,
@@ -107,6 +115,7 @@ def check_question(
         if options.pop(name, None) is not None:
             raise NetError(f"a steady state comes from one run with no end, so {name}= is for pg.replicate")
     checked = check_run_options(net, measures, options)
+    precision = None if isinstance(precision, _Usual) and tolerance is not None else precision
     goal = check_goal(precision, tolerance, confidence)
     if not goal.is_set and not has_budget(checked):
         raise NetError("without a precision, a steady state needs until= or max_firings=")

@@ -161,9 +161,9 @@ class Path:
 
     def _waiting(self) -> np.ndarray:
         s = self.state
-        leaves = slice(s.first_leaf, s.first_leaf + s.n_events)
         if s.direct:
-            return s.arrays["sums"][leaves] > 0
+            return s.arrays["sums"][s.first_leaf + s.arrays["events"]["leaf"]] > 0
+        leaves = slice(s.first_leaf, s.first_leaf + s.n_events)
         return s.arrays["calendar"]["time"][leaves].view(float) < math.inf
 
 
