@@ -31,7 +31,7 @@ def clear_sums(s: State) -> None:
 
 @inline
 def set_rate(s: State, e: int, rate: float) -> None:
-    """Enter an event's rate. The sums above it wait for `add_up`, since the next one is often its neighbour."""
+    """Enter an event's rate. The sums above it wait for `add_up`, as the next is often a neighbour."""
     node = s.first_leaf + s.events[e].leaf
     s.sums[node] = rate
     if node >= _ROOT and node & -_BRANCH != s.unsummed:
