@@ -10,7 +10,7 @@ from click import option
 
 import petrigsmp as pg
 from petrigsmp.cli import options as shared
-from petrigsmp.cli.options import Options, cluster, read, refuse
+from petrigsmp.cli.options import cluster, read, refuse
 from petrigsmp.cli.output import TABLES, Report, plotting
 from petrigsmp.cli.terminal import Command
 from petrigsmp.cli.values import NAMED_NUMBERS, TIME, by_name
@@ -36,12 +36,7 @@ def steady(file: str, **options: Any) -> None:
     report = Report(options)
     net = read(file, options)
     report.check_measures(net, options)
-    report.draw(report.tabulate(lambda: pg.steady_state(net, **_steady_goal(options))))
-
-
-def _steady_goal(options: Options) -> Options:
-    """Let a tolerance replace the usual precision, which could end the run before the tolerance is met."""
-    return ({"precision": None} if "tolerance" in options else {}) | options
+    report.draw(report.tabulate(lambda: pg.steady_state(net, **options)))
 
 
 @click.command(cls=Command)
@@ -77,7 +72,6 @@ def sweep(file: str, grid: dict[str, list[float]], **options: Any) -> None:
         refuse(options, ("at",), "needs --estimator regenerative")
     net = read(file, options, {name: values[0] for name, values in grid.items()})
     report.check_measures(net, options)
-    options = _steady_goal(options) if is_steady else options
     with cluster(options):
         report.draw(report.tabulate(lambda: pg.sweep(net, grid, **options)))
 

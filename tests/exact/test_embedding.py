@@ -228,7 +228,7 @@ def test_a_marking_between_two_tied_firings_is_not_counted():
         (pg.Hazard("age()"), {}, "Hazard"),
         (exp(1), {"first": exp(0)}, "may never end"),
     ],
-    ids=str,
+    ids=lambda value: str(value).split(" at 0x")[0],
 )
 def test_delays_without_a_method_are_refused(delay, options, message, room):
     with pytest.raises(pg.AnalysisError, match=f"'serve'.*{message}.*steady_state"):
