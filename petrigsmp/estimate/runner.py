@@ -59,7 +59,8 @@ class Runner:
     """The runs of a job from 0 on, as a context manager.
 
     `watch` is called in the caller's thread with the number of runs done, and may raise to end the work.
-    After any exception the runner still holds the first `done` runs.
+    After any exception the runner still holds the first `done` runs. `singly` makes each run a chunk,
+    for runs so unlike that one says nothing of how long the next will take.
     """
 
     def __init__(
@@ -68,8 +69,9 @@ class Runner:
         workers: int | None = None,
         executor: Executor | None = None,
         watch: Callable[[int], None] = lambda done: None,
+        singly: bool = False,
     ) -> None:
-        self.job, self.watch, self.done = job, watch, 0
+        self.job, self.watch, self.done, self._singly = job, watch, 0, singly
         self._remote = executor is not None and not isinstance(executor, ThreadPoolExecutor)
         usual = count_cores() if executor is None else getattr(executor, "_max_workers", _UNKNOWN_WIDTH)
         self._width = workers or usual
@@ -127,6 +129,8 @@ class Runner:
 
     def _size(self, left: int) -> int:
         """Return the runs of the next chunk: fewer towards the end, so that the workers finish together."""
+        if self._singly:
+            return 1
         stretch = _REMOTE if self._remote else 1
         least, most = (stretch * seconds / self._pace for seconds in (_SHORTEST, _LONGEST))
         share = left if self._width == 1 else left / (2 * self._width)

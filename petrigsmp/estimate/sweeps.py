@@ -171,7 +171,7 @@ def _steady_states(
 ) -> None:
     effort = check_effort(workers=options.pop("workers", None), executor=options.pop("executor", None))
     job = SteadyJob(net, check_question(net, measures, **options), points)
-    with Runner(job, effort.workers, effort.executor, bar.update) as runner:
+    with Runner(job, effort.workers, effort.executor, bar.update, singly=True) as runner:
         try:
             runner.extend(len(points))
         finally:
