@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.errors import AnalysisError

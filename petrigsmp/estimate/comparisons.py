@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import Plan, default_measures
 from petrigsmp.engine.options import check_params, check_seed
 from petrigsmp.engine.tables import Sheet
@@ -20,6 +19,7 @@ from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runner import Arrays, Maker, Tick
 from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.study import split_effort, study
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.net import Net
 

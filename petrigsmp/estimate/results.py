@@ -11,7 +11,7 @@ import numpy as np
 from petrigsmp.engine.names import ByName
 from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded
-from petrigsmp.net.errors import unknown
+from petrigsmp.net.errors import listed, unknown
 
 _LISTED = 4
 _OPTIONAL = ("variance_ratio", "sigma", "effective_n")
@@ -144,5 +144,4 @@ def lack_of_values(estimates: Mapping[str, Estimate]) -> str:
 
 def listing(names: list[str]) -> str:
     """Return some names, or the first few."""
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(map(repr, names[:_LISTED])) + more
+    return listed(map(repr, names), _LISTED)

@@ -17,11 +17,11 @@ from petrigsmp.exact.draws import Enumerator
 from petrigsmp.exact.kernel import search, store
 from petrigsmp.exact.kernel.search import Search
 from petrigsmp.exact.packing import Packing
-from petrigsmp.exact.wording import ADVICE, listed, marking_text
+from petrigsmp.exact.wording import ADVICE, marking_text
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.effects import outcomes
-from petrigsmp.net.errors import AnalysisError, SimulationError
+from petrigsmp.net.errors import AnalysisError, SimulationError, listed
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event

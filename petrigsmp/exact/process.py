@@ -16,8 +16,8 @@ from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.limits import Limit
 from petrigsmp.exact.markov import MarkovChain
 from petrigsmp.exact.stationary import Solver
-from petrigsmp.exact.wording import ADVICE, listed, quoted
-from petrigsmp.net.errors import AnalysisError, brief
+from petrigsmp.exact.wording import ADVICE, quoted
+from petrigsmp.net.errors import AnalysisError, brief, listed
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net

@@ -13,9 +13,8 @@ from petrigsmp.engine.options import check_options, check_whole
 from petrigsmp.exact.explorer import Explorer
 from petrigsmp.exact.farkas import minimal_semiflows
 from petrigsmp.exact.graph import Graph
-from petrigsmp.exact.wording import listed
 from petrigsmp.net.effects import Change, outcomes
-from petrigsmp.net.errors import AnalysisError
+from petrigsmp.net.errors import AnalysisError, listed
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import MAX_COUNT

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options, check_options, check_whole
 from petrigsmp.exact import quadrature
@@ -19,6 +18,7 @@ from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.solution import Solution
 from petrigsmp.exact.stationary import Solver
 from petrigsmp.net import measures as kinds
+from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.expr import ZERO, Expr, Op

@@ -4,16 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from petrigsmp.net.errors import LISTED, listed
 from petrigsmp.net.text import format_name
 
 ADVICE = "estimate with steady_state or replicate instead"
-_LISTED = 8
-
-
-def listed(items: Iterable[str], most: int = _LISTED, joint: str = ", ") -> str:
-    """Join some items, or the first few."""
-    items = list(items)
-    return joint.join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def quoted(names: Iterable[str]) -> str:
@@ -27,4 +21,4 @@ def counted(count: int, noun: str) -> str:
 def marking_text(marking: Mapping[str, float]) -> str:
     """Return the places that are not empty, with what they hold."""
     held = (f"{format_name(name)}={tokens:.15g}" for name, tokens in marking.items() if tokens)
-    return f"({listed(held, 2 * _LISTED) or 'all places empty'})"
+    return f"({listed(held, 2 * LISTED) or 'all places empty'})"

@@ -10,7 +10,8 @@ from petrigsmp.formats import conventions, values
 from petrigsmp.formats.attributes import VERSION, VERSION_KEY, Attributes, unquote
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.options import check_version, own_label, read_net_options
-from petrigsmp.formats.report import At, some, warn
+from petrigsmp.formats.report import At, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.edges import KINDS, places_by_kind
 from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import constant

@@ -9,7 +9,8 @@ from petrigsmp.formats import values
 from petrigsmp.formats.attributes import NO_KIND, VERSION_KEY, Attributes
 from petrigsmp.formats.draft import ROLE_WORDS
 from petrigsmp.formats.options import EVENT_OPTIONS, PLACE_OPTIONS, read_options
-from petrigsmp.formats.report import short, some, warn
+from petrigsmp.formats.report import short, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.edges import KINDS
 from petrigsmp.net.errors import FormatError, suggestion

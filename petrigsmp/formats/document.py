@@ -8,7 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
 
-from petrigsmp.formats.report import short, some, warn
+from petrigsmp.formats.report import short, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import FormatError, suggestion
 
 T = TypeVar("T")

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-from petrigsmp.formats.report import At, some, warn
+from petrigsmp.formats.report import At, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
 from petrigsmp.net.errors import FormatError, suggestion

@@ -9,8 +9,9 @@ from petrigsmp.formats.bipartite import Graph, to_net
 from petrigsmp.formats.conventions import KNOWN_KEYS, is_blank
 from petrigsmp.formats.document import Document, Element, attribute, choose_net, local
 from petrigsmp.formats.options import check_version
-from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.formats.report import At, short, some
 from petrigsmp.formats.values import truth
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import FormatError
 from petrigsmp.net.net import Net
 

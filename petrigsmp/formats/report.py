@@ -1,7 +1,5 @@
 """Errors and warnings that say where in a file their cause lies."""
 
-import inspect
-import warnings
 from collections.abc import Collection
 from itertools import islice
 from types import TracebackType
@@ -41,14 +39,6 @@ class At:
         error = FormatError(f"{self}: {problem.removeprefix(self.subject + ': ')}")
         vars(error)["line"] = self.line
         return error
-
-
-def warn(message: str) -> None:
-    """Warn at the line of the user's code that called the package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("petrigsmp."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def some(names: Collection[object], most: int = _LISTED) -> str:

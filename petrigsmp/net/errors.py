@@ -34,6 +34,7 @@ class UnknownName(NetError, KeyError):
 
 # Comparing a typo with every name of a huge net would take longer than building the net.
 _NAMES_COMPARED = 20_000
+LISTED = 8  # items in a message
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
@@ -47,6 +48,12 @@ def brief(thing: object) -> str:
     """Return the text of something, cut to a length that suits a message."""
     text = str(thing)
     return text if len(text) <= 120 else text[:117] + "..."
+
+
+def listed(items: Iterable[str], most: int = LISTED, joint: str = ", ") -> str:
+    """Join some items, or the first few."""
+    items = list(items)
+    return joint.join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> UnknownName:

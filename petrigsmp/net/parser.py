@@ -13,6 +13,7 @@ from functools import lru_cache, partial
 from typing import Any, NoReturn
 
 from petrigsmp.net import fn
+from petrigsmp.net.cursor import Cursor
 from petrigsmp.net.delays import DELAYS, Delay, as_delay
 from petrigsmp.net.errors import NetError, brief, suggestion
 from petrigsmp.net.expr import MAX_DEPTH, ONE, ZERO, Const, Expr, Name, as_expr, binary, too_deep
@@ -78,7 +79,7 @@ def _parse(text: str, convert: Callable[[Any], Any], functions: Mapping[str, Cal
     raise NetError(f"cannot read {brief(text)!r}: {problem}")
 
 
-class _Parser:
+class _Parser(Cursor):
     """Precedence climbing over the tokens of one text. Values are expressions, delays, measures or lists."""
 
     def __init__(self, text: str, functions: Mapping[str, Callable[..., Any]]) -> None:
@@ -98,16 +99,6 @@ class _Parser:
         self.column = match.start(self.kind) + 1 if match else 0
         self.ahead = next(self.matches, None)
         return taken
-
-    def accept(self, token: str) -> bool:
-        found = self.token == token
-        if found:
-            self.advance()
-        return found
-
-    def expect(self, token: str) -> None:
-        if not self.accept(token):
-            self.refuse()
 
     def refuse(self) -> NoReturn:
         if not self.token:

@@ -12,7 +12,7 @@ from petrigsmp.engine.lower import formulas
 from petrigsmp.engine.lower.code import Code, Node, checked
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.net import effects
-from petrigsmp.net.delays import Crossing, Decision, Exponential, Hazard, Immediate, Together
+from petrigsmp.net.delays import Crossing, Decision, Exponential, Hazard, Together
 from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, constant
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
@@ -138,15 +138,7 @@ class EventRows:
     def _kind(self, event: Event) -> int:
         delay = event.delay
         if not delay.is_distribution:
-            if isinstance(delay, Crossing) or (isinstance(delay, Hazard) and delay.bound is None):
-                return model.EXTERNAL
-            return (
-                model.IMMEDIATE
-                if isinstance(delay, Immediate)
-                else model.JOINT
-                if event.members
-                else model.GENERAL
-            )
+            return _kind_without_a_law(event)
         plain = (
             constant(event.speed) == 1
             and constant(event.servers) == 1
@@ -256,6 +248,15 @@ class EventRows:
     def _shift(self, gains: Iterable[tuple[str, float]]) -> None:
         cell_of = self.code.cell_of
         self.shifts += sorted([(cell_of[name], gain) for name, gain in gains])
+
+
+def _kind_without_a_law(event: Event) -> int:
+    if event.immediate:
+        return model.IMMEDIATE
+    if event.members:
+        return model.JOINT
+    is_thinned = isinstance(event.delay, Hazard) and event.delay.bound is not None
+    return model.GENERAL if is_thinned else model.EXTERNAL
 
 
 def _is_small(count: float) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn
 from petrigsmp.engine.names import ByName
 from petrigsmp.engine.options import check_params
 from petrigsmp.engine.tables import Sheet, Tabular
@@ -19,6 +18,7 @@ from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
 from petrigsmp.estimate.likelihood.optimum import maximize
 from petrigsmp.estimate.likelihood.roles import Role, parameter_names, readings_of
 from petrigsmp.estimate.results import displayed
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import AnalysisError, NetError, SimulationError
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Param

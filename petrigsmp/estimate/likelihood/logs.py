@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.options import check_time
@@ -19,6 +18,7 @@ from petrigsmp.engine.run import Run
 from petrigsmp.engine.trace import Trace
 from petrigsmp.estimate.likelihood.kernel.state import Logged
 from petrigsmp.estimate.likelihood.spreadsheet import Columns, find_columns, read_columns
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import AnalysisError, FormatError, NetError, brief, suggestion
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.net import lower
 from petrigsmp.engine.options import check_options
 from petrigsmp.engine.progress import Progress
@@ -26,6 +25,7 @@ from petrigsmp.estimate.likelihood.splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import Interrupted, Results
 from petrigsmp.estimate.runner import Arrays, Runner, Tick
 from petrigsmp.estimate.study import Effort, check_effort, gather
+from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker, check_choice
 from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.expr import ZERO, ExprLike

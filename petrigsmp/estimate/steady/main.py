@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from petrigsmp.engine.caution import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
 from petrigsmp.engine.progress import Progress
@@ -17,6 +16,7 @@ from petrigsmp.estimate.runs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.afresh import check_can_regenerate
 from petrigsmp.estimate.steady.longrun import LongRun, Question
 from petrigsmp.estimate.steady.path import has_budget
+from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.errors import AnalysisError, NetError, brief

@@ -9,8 +9,9 @@ from petrigsmp.formats.document import attribute
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure
-from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.formats.report import At, short, some
 from petrigsmp.net import fn
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import ONE, Expr, Name, as_expr, constant

@@ -9,7 +9,8 @@ from petrigsmp.formats.document import Element, attribute
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure
-from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.formats.report import At, short, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import (
     Delay,
     Deterministic,

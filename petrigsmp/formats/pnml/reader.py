@@ -8,7 +8,8 @@ from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml import own, pipe, prom
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure, label_text
-from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.formats.report import At, short, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.net import Net

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from petrigsmp.formats import values
 from petrigsmp.formats.document import Element, attribute, local
-from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.formats.report import At, short, some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import FormatError
 
 _COLOURED = "coloured nets are not supported"

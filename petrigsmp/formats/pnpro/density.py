@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.pnpro.parser import DENSITIES
-from petrigsmp.formats.report import some, warn
+from petrigsmp.formats.report import some
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Delay, Deterministic, Erlang, Mixture, Pareto, Triangular, Uniform, as_delay
 from petrigsmp.net.errors import FormatError, brief
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Op, constant

@@ -9,8 +9,10 @@ from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from petrigsmp.formats.constants import can_be_negative
-from petrigsmp.formats.report import short, warn
+from petrigsmp.formats.report import short
 from petrigsmp.net import fn
+from petrigsmp.net.caution import warn
+from petrigsmp.net.cursor import Cursor
 from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, Const, Expr, Op, binary, too_deep
 
@@ -126,7 +128,7 @@ def parse(text: str, look_up: Callable[[str], Value], density: bool = False) -> 
         raise FormatError(f"cannot read {short(text)}: {error}") from None
 
 
-class _Parser:
+class _Parser(Cursor):
     """Precedence climbing over the tokens of one text."""
 
     def __init__(self, text: str, look_up: Callable[[str], Value], density: bool) -> None:
@@ -141,16 +143,6 @@ class _Parser:
     def advance(self) -> str:
         taken, self.token = self.token, next(self.tokens, "").replace(" ", "")
         return taken
-
-    def accept(self, token: str) -> bool:
-        found = self.token == token
-        if found:
-            self.advance()
-        return found
-
-    def expect(self, token: str) -> None:
-        if not self.accept(token):
-            self.refuse()
 
     def refuse(self) -> NoReturn:
         if self.token == "<":

@@ -10,8 +10,9 @@ from petrigsmp.formats.document import Document, Element, attribute, choose_net,
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnpro.density import as_general_delay
 from petrigsmp.formats.pnpro.scope import OWN_NAME, Scope
-from petrigsmp.formats.report import At, short, some, warn
+from petrigsmp.formats.report import At, short, some
 from petrigsmp.net import fn
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import Const, Expr, Op, constant

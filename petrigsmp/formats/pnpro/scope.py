@@ -8,7 +8,8 @@ from petrigsmp.formats.constants import evaluate
 from petrigsmp.formats.document import Element, attribute, local
 from petrigsmp.formats.draft import Draft
 from petrigsmp.formats.pnpro.parser import Value, parse
-from petrigsmp.formats.report import At, short, warn
+from petrigsmp.formats.report import At, short
+from petrigsmp.net.caution import warn
 from petrigsmp.net.errors import FormatError, suggestion
 from petrigsmp.net.expr import Const, Name
 

@@ -11,8 +11,9 @@ from petrigsmp.formats.plain import cannot_express, check_plain
 from petrigsmp.formats.pnpro.reader import GRID, HEIGHT, WIDTHS
 from petrigsmp.formats.pnpro.scope import OWN_NAME
 from petrigsmp.formats.pnpro.text import Speller, format_literal
-from petrigsmp.formats.report import At, some, warn
+from petrigsmp.formats.report import At, some
 from petrigsmp.net import fn
+from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.expr import Const, Expr, Name, binary, constant, total

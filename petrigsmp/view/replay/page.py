@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 import math
 import os
-import warnings
 from html import escape
 from importlib.resources import files
 from string import Template
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.net.atomic import as_path, write_atomically
+from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.errors import FormatError, NetError
@@ -91,7 +91,7 @@ def animate(
     frames, end = record(trace, shown, int(limit))
     page = _page(trace, sketch, frames, end, _notes(trace, int(limit)))
     if len(trace) > limit:
-        warnings.warn(_cut_short(trace, int(limit)), stacklevel=2)
+        warn(_cut_short(trace, int(limit)))
     if path is not None:
         write_atomically(path, page.encode())
     return page
