@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from petrigsmp.common.errors import AnalysisError, Error, FormatError, NetError, SimulationError
 from petrigsmp.net import fn
 from petrigsmp.net.delays import (
     Crossing,
@@ -24,7 +25,6 @@ from petrigsmp.net.delays import (
     Weibull,
 )
 from petrigsmp.net.edges import Edge
-from petrigsmp.net.errors import AnalysisError, Error, FormatError, NetError, SimulationError
 from petrigsmp.net.measures import (
     Count,
     Final,

@@ -24,7 +24,7 @@ from xml.sax.saxutils import quoteattr
 
 import petrigsmp as pg
 from petrigsmp.formats.files import DIALECTS
-from petrigsmp.net.parser import parse_delay, parse_expr, parse_measure
+from petrigsmp.net.syntax.parser import parse_delay, parse_expr, parse_measure
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "formats" / "samples"
 ROOTS = {"graphml": b"<graphml", "pnml": b"<pnml", "pnpro": b"<project"}

@@ -17,7 +17,7 @@ from petrigsmp.cli.options import named_numbers, read, refuse, take
 from petrigsmp.cli.output import DIAGRAM, JSON, Target, check_distinct_files
 from petrigsmp.cli.terminal import Command, safe, show, show_json
 from petrigsmp.net.edges import KINDS
-from petrigsmp.net.text import format_number
+from petrigsmp.net.syntax.printer import format_number
 
 _LISTED, _WIDEST_NAME = 30, 32
 

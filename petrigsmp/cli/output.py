@@ -13,7 +13,7 @@ from click import option
 import petrigsmp as pg
 from petrigsmp.cli.options import Decorator, Options, take, together
 from petrigsmp.cli.terminal import Command, show
-from petrigsmp.net.errors import unknown
+from petrigsmp.common.errors import unknown
 
 STANDARD_OUTPUT = "-"
 

@@ -18,8 +18,8 @@ from petrigsmp.cli.options import Options, cluster, read, refuse, take
 from petrigsmp.cli.output import DIAGRAM, TABLES, Report, Target, check_distinct_files, plotting
 from petrigsmp.cli.terminal import Command, show, tell
 from petrigsmp.cli.values import COUNT, TIME
-from petrigsmp.net.atomic import atomic_file
-from petrigsmp.net.errors import unknown
+from petrigsmp.common.atomic_files import atomic_file
+from petrigsmp.common.errors import unknown
 
 _GOALS = ("n", "precision", "tolerance")
 _OF_MANY_RUNS = ("confidence", "control_variates", "max_seconds", "workers", "scheduler")
@@ -152,7 +152,7 @@ def _write_trace(trace: pg.Trace, places: list[str], path: Path) -> None:
 
 def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[Any]]]:
     """Yield the header and then the firings, some at a time, each with the marking after it."""
-    from petrigsmp.engine.tables import csv_cell
+    from petrigsmp.common.tabular import csv_cell
 
     header = ["time", "event", "case"]
     yield [header + [csv_cell(f"place {name}" if name.lower() in header else name) for name in places]]

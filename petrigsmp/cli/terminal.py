@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from petrigsmp.net.errors import Error, FormatError
+from petrigsmp.common.errors import Error, FormatError
 
 INTERRUPTED = 130  # as a shell reports a process that Ctrl-C ended
 
@@ -75,7 +75,7 @@ def safe(text: str) -> str:
     """Return one line in which no character can steer a terminal."""
     if text.isprintable():
         return text
-    from petrigsmp.engine.tables import printable
+    from petrigsmp.common.tabular import printable
 
     return printable(text)
 

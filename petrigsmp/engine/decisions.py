@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from petrigsmp.common.by_name import marking_by_name
+from petrigsmp.common.errors import Error, NetError, SimulationError, brief
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.names import marking_by_name
 from petrigsmp.engine.options import Options
 from petrigsmp.net.delays import Decision
-from petrigsmp.net.errors import Error, NetError, SimulationError, brief
 from petrigsmp.net.expr import ExprLike
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event

@@ -11,12 +11,12 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from petrigsmp.common.errors import NetError, SimulationError, brief
 from petrigsmp.engine.decisions import Waiting, is_index
 from petrigsmp.engine.lower.plan import named_expressions
 from petrigsmp.engine.options import check_options, check_seed
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import literal
-from petrigsmp.net.errors import NetError, SimulationError, brief
 from petrigsmp.net.expr import Expr, Name
 from petrigsmp.net.measures import Count, Final, Integral, Mean, Measure, Reached, Throughput, as_measure
 from petrigsmp.net.net import Net

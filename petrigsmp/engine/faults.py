@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from petrigsmp.common.errors import SimulationError, brief
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.code import REQUIREMENTS
 from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.net.errors import SimulationError, brief
-from petrigsmp.net.text import format_name, format_number
+from petrigsmp.net.syntax.printer import format_name, format_number
 
 _LISTED = 8
 

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import brief
 from petrigsmp.engine.faults import fault, located
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.specials import SPECIALS
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.net.errors import brief
 
 MOST_CLOCKS = 1 << 25
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from petrigsmp.common.errors import SimulationError
 from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel import main, requests, state
@@ -22,7 +23,6 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.options import Options
-from petrigsmp.net.errors import SimulationError
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import NetError, brief, unknown
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.lower.plan import Questions, named_expressions, named_measures
 from petrigsmp.net.checks import check_choice
 from petrigsmp.net.delays import name_of
-from petrigsmp.net.errors import NetError, brief, unknown
 from petrigsmp.net.expr import Expr, as_expr, as_number
 from petrigsmp.net.net import Net, parameter_value
 

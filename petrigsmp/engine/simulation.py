@@ -6,10 +6,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from petrigsmp.common.by_name import ByName, marking_by_name
+from petrigsmp.common.errors import NetError, SimulationError
+from petrigsmp.common.progress import Progress
 from petrigsmp.engine.decisions import Policy, machine_for
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.names import ByName, marking_by_name
 from petrigsmp.engine.options import (
     NO_LIMIT,
     check_max_firings,
@@ -18,12 +20,10 @@ from petrigsmp.engine.options import (
     check_stop,
     check_until,
 )
-from petrigsmp.engine.progress import Progress
 from petrigsmp.engine.readings import Clock, Readings
 from petrigsmp.engine.run import Run
 from petrigsmp.net.checks import Checker, is_count
 from petrigsmp.net.delays import literal
-from petrigsmp.net.errors import NetError, SimulationError
 from petrigsmp.net.expr import ExprLike
 from petrigsmp.net.net import Net
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.net.caution import warn
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.warnings import warn
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.effects import outcomes
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.expr import constant
 from petrigsmp.net.measures import Measure, Sojourn
 from petrigsmp.net.net import Net

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from petrigsmp.common.by_name import ByName
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.names import ByName
-from petrigsmp.net.errors import AnalysisError
 
 if TYPE_CHECKING:
     from petrigsmp.engine.simulation import Simulation

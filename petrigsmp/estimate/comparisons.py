@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.tabular import Sheet
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import Plan, default_measures
 from petrigsmp.engine.options import check_params, check_seed
-from petrigsmp.engine.tables import Sheet
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runner import Arrays, Maker, Tick
 from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.study import split_effort, study
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.net import Net
 
 

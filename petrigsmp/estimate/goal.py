@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
+from petrigsmp.common.errors import NetError, brief
 from petrigsmp.estimate.intervals import Estimate
-from petrigsmp.net.errors import NetError, brief
 
 _LEAST_GROWTH, _DOUBT_GROWTH, _MOST_GROWTH = 1.5, 2.0, 8.0
 _MARGIN = 1.1

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrigsmp.net.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError
 
 if TYPE_CHECKING:
     from petrigsmp.engine.stays import Stays

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.names import ByName
-from petrigsmp.engine.tables import Sheet, Tabular
+from petrigsmp.common.by_name import ByName
+from petrigsmp.common.errors import listed, unknown
+from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded
-from petrigsmp.net.errors import listed, unknown
 
 _LISTED = 4
 _OPTIONAL = ("variance_ratio", "sigma", "effective_n")

@@ -18,7 +18,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from petrigsmp.net.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError
 
 # By name: an array with a row for each run, or a total over the runs that adds with `+`.
 Arrays = dict[str, Any]

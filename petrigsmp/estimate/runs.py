@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import NetError, SimulationError, suggestion
 from petrigsmp.engine.kernel.sojourns import BINS
 from petrigsmp.engine.lower.code import is_boolean
 from petrigsmp.engine.lower.plan import Plan
@@ -20,7 +21,6 @@ from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runner import Arrays, Maker, Tick
 from petrigsmp.net.delays import Deterministic
-from petrigsmp.net.errors import NetError, SimulationError, suggestion
 from petrigsmp.net.expr import Name
 from petrigsmp.net.measures import Final, Maximum, Measure, OfExpression, Reached
 from petrigsmp.net.net import Net

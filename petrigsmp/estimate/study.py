@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, NetError, brief
+from petrigsmp.common.progress import Progress
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import check_whole
-from petrigsmp.engine.progress import Progress
 from petrigsmp.estimate.goal import Deadline, Goal, OutOfTime, StoppingRule, check_goal, check_positive
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
 from petrigsmp.estimate.runner import Arrays, Job, Runner
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import AnalysisError, NetError, brief
 
 R = TypeVar("R", bound=Results)
 

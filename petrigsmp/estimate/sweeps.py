@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import Error, NetError, brief
+from petrigsmp.common.progress import Progress
+from petrigsmp.common.tabular import Sheet, Tabular
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import check_params, check_seed
-from petrigsmp.engine.progress import Progress
-from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.estimate.controls import ControlledJob
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields
@@ -21,9 +23,7 @@ from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, wit
 from petrigsmp.estimate.steady.longrun import LongRun, Question
 from petrigsmp.estimate.steady.main import check_question
 from petrigsmp.estimate.study import check_effort, gather, split_effort
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import name_of
-from petrigsmp.net.errors import Error, NetError, brief
 from petrigsmp.net.net import Net
 
 Point = dict[str, float]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, listed
 from petrigsmp.engine.options import check_options, check_whole
 from petrigsmp.exact.clocks import Clocks, clocks_of, general_events
 from petrigsmp.exact.explorer import Explorer, counters
 from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.wording import quoted
 from petrigsmp.net.delays import Crossing, Hazard
-from petrigsmp.net.errors import AnalysisError, listed
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, brief
 from petrigsmp.engine.faults import listing, located
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.lower.plan import Plan
@@ -12,8 +13,7 @@ from petrigsmp.exact.kernel.search import Search
 from petrigsmp.exact.laws import MOST_ATOMS, Law
 from petrigsmp.exact.wording import ADVICE
 from petrigsmp.net.delays import Delay, Mixture
-from petrigsmp.net.errors import AnalysisError, brief
-from petrigsmp.net.scipy_delay import ScipyDelay
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 
 _MOST_COMBINATIONS = 100_000
 

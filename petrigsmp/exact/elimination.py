@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact.kernel import reduction as kernel
 from petrigsmp.exact.kernel.reduction import Factors
 from petrigsmp.exact.matrices import Matrix, as_rows, between, components
-from petrigsmp.net.errors import AnalysisError
 
 _OPERATIONS_BETWEEN_TICKS = 1 << 26
 _MOST_ENTRIES = 200_000_000

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact.clocks import Clocks
 from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.matrices import plain
 from petrigsmp.exact.races import Runner, race
 from petrigsmp.exact.spells import Spells
 from petrigsmp.exact.wording import ADVICE, quoted
-from petrigsmp.net.errors import AnalysisError
 
 
 class Usage(NamedTuple):

@@ -8,11 +8,12 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, SimulationError, listed
+from petrigsmp.common.progress import Progress
 from petrigsmp.engine.kernel.model import IMMEDIATE, JOINT, NONE
 from petrigsmp.engine.lower.plan import Questions
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import check_options, check_whole
-from petrigsmp.engine.progress import Progress
 from petrigsmp.exact.draws import Enumerator
 from petrigsmp.exact.kernel import search, store
 from petrigsmp.exact.kernel.search import Search
@@ -21,7 +22,6 @@ from petrigsmp.exact.wording import ADVICE, marking_text
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.effects import outcomes
-from petrigsmp.net.errors import AnalysisError, SimulationError, listed
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event

@@ -12,7 +12,7 @@ from itertools import product
 
 from scipy import sparse
 
-from petrigsmp.net.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError
 
 _COMPARISONS_PER_FLOW = 2000
 

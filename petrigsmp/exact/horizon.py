@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.uniformization import course
 from petrigsmp.net import measures as kinds
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.measures import Measure
 
 _MOST_REWARDS = 1 << 25  # numbers held at once; the measures of a large net take several passes

@@ -13,10 +13,10 @@ import math
 import numpy as np
 from scipy.sparse import linalg
 
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact.levels import Level
 from petrigsmp.exact.matrices import Matrix
-from petrigsmp.net.errors import AnalysisError
 
 TOLERANCE = 1e-10
 _EPSILON = np.finfo(float).eps

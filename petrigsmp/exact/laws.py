@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from petrigsmp.common.errors import AnalysisError, brief
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
-from petrigsmp.net.errors import AnalysisError, brief
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import constant
-from petrigsmp.net.scipy_delay import ScipyDelay
 
 MOST_ATOMS = 100_000
 _UNDERFLOW, _ROUNDING = 1e-300, 1e-15

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.embedding import Embedding, Usage
 from petrigsmp.exact.matrices import between, closed_classes, reachable, with_source
 from petrigsmp.exact.stationary import Solver
 from petrigsmp.exact.wording import ADVICE, quoted
-from petrigsmp.net.errors import AnalysisError
 
 
 class Limit:

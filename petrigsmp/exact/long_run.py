@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.embedding import Usage
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.sojourns import Sojourn
 from petrigsmp.net import measures as kinds
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.measures import Measure
 

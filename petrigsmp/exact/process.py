@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, brief, listed
 from petrigsmp.exact.classes import obstacles
 from petrigsmp.exact.clocks import clocks_of, due_where_cut, general_events
 from petrigsmp.exact.embedding import Embedding
@@ -17,7 +18,6 @@ from petrigsmp.exact.limits import Limit
 from petrigsmp.exact.markov import MarkovChain
 from petrigsmp.exact.stationary import Solver
 from petrigsmp.exact.wording import ADVICE, quoted
-from petrigsmp.net.errors import AnalysisError, brief, listed
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net

@@ -14,8 +14,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.laws import Law, Smooth
-from petrigsmp.net.errors import AnalysisError
 
 # Takes times, and returns a row of values that are not negative for each.
 Function: TypeAlias = Callable[[np.ndarray], np.ndarray]

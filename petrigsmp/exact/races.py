@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.exact.laws import Law
 from petrigsmp.exact.quadrature import integrate
-from petrigsmp.net.errors import AnalysisError
 
 _MOST_TIES = 100_000
 _SUM_TOLERANCE = 1e-9

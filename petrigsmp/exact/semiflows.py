@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from petrigsmp.common.errors import AnalysisError, listed
 from petrigsmp.engine.options import check_options, check_whole
 from petrigsmp.exact.explorer import Explorer
 from petrigsmp.exact.farkas import minimal_semiflows
 from petrigsmp.exact.graph import Graph
 from petrigsmp.net.effects import Change, outcomes
-from petrigsmp.net.errors import AnalysisError, listed
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import MAX_COUNT
-from petrigsmp.net.text import format_name
+from petrigsmp.net.syntax.printer import format_name
 
 _SHOWN = 20
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.embedding import Usage
 from petrigsmp.exact.matrices import plain, reachable
 from petrigsmp.exact.process import Process
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.expr import Expr
 
 

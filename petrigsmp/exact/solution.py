@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from petrigsmp.engine.names import ByName
+from petrigsmp.common.by_name import ByName
+from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.engine.options import Options
-from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.uniformization import course
 from petrigsmp.exact.wording import counted

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, NetError
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options, check_options, check_whole
 from petrigsmp.exact import quadrature
@@ -18,9 +20,7 @@ from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.solution import Solution
 from petrigsmp.exact.stationary import Solver
 from petrigsmp.net import measures as kinds
-from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker
-from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.expr import ZERO, Expr, Op
 from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact.clocks import Clocks
 from petrigsmp.exact.elimination import Reduction, sparse_order
 from petrigsmp.exact.matrices import Matrix, between, plain, reachable
 from petrigsmp.exact.stopped import Stopper
 from petrigsmp.exact.uniformization import Jumps
-from petrigsmp.net.errors import AnalysisError
 
 _ENTRIES_AT_ONCE = 1 << 17
 _MOST_ENTRIES = 100_000_000

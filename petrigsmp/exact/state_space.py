@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from petrigsmp.common.errors import listed
 from petrigsmp.exact.explorer import MAX_STATES, Explorer
 from petrigsmp.exact.graph import Graph
 from petrigsmp.exact.wording import counted, marking_text
-from petrigsmp.net.errors import listed
 from petrigsmp.net.net import Net
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact.elimination import TooCostly, stationary_by_elimination
 from petrigsmp.exact.iteration import Iteration, NotConverged
 from petrigsmp.exact.matrices import Matrix
-from petrigsmp.net.errors import AnalysisError
 
 # Work is counted in multiplications, of which a core does about 1e9 a second.
 _LITTLE_WORK = 2e8

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.laws import Law
 from petrigsmp.exact.matrices import Matrix
 from petrigsmp.exact.quadrature import expect
 from petrigsmp.exact.uniformization import Jumps, by_squaring, poisson_chances
-from petrigsmp.net.errors import AnalysisError
 
 _NEGLIGIBLE = 1e-260
 _ROUNDING = 4 * np.finfo(float).eps

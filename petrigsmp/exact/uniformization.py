@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact.matrices import Matrix, row_sums
-from petrigsmp.net.errors import AnalysisError
 
 TOLERANCE = 1e-13
 _TAILS = (1e-25, 1e-290)  # of the Poisson distribution: the second serves values that the first would blur

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from petrigsmp.net.errors import LISTED, listed
-from petrigsmp.net.text import format_name
+from petrigsmp.common.errors import LISTED, listed
+from petrigsmp.net.syntax.printer import format_name
 
 ADVICE = "estimate with steady_state or replicate instead"
 

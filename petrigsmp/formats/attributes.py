@@ -7,16 +7,16 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.report import short
 from petrigsmp.formats.values import INFINITY_WORDS, TRUTH_WORDS
 from petrigsmp.net.delays import Delay, Mixture
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.edges import places_by_kind
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import Call, Const, Draw, Expr, Name, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place
-from petrigsmp.net.scipy_delay import ScipyDelay
-from petrigsmp.net.text import format_name
+from petrigsmp.net.syntax.printer import format_name
 
 VERSION = 1
 VERSION_KEY = "petrigsmp_format"

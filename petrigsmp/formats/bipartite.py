@@ -6,14 +6,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from petrigsmp.common.errors import FormatError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import conventions, values
 from petrigsmp.formats.attributes import VERSION, VERSION_KEY, Attributes, unquote
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.options import check_version, own_label, read_net_options
 from petrigsmp.formats.report import At, some
-from petrigsmp.net.caution import warn
 from petrigsmp.net.edges import KINDS, places_by_kind
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net
 

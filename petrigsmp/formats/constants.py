@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from petrigsmp.net.errors import FormatError, brief
+from petrigsmp.common.errors import FormatError, brief
 from petrigsmp.net.expr import Const, Expr, Name, Op
 
 _FOLDED: dict[str, Callable[[float, float], float]] = {

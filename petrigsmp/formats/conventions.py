@@ -5,15 +5,15 @@ from difflib import get_close_matches
 from operator import length_hint
 from typing import Any
 
+from petrigsmp.common.errors import FormatError, suggestion
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.attributes import NO_KIND, VERSION_KEY, Attributes
 from petrigsmp.formats.draft import ROLE_WORDS
 from petrigsmp.formats.options import EVENT_OPTIONS, PLACE_OPTIONS, read_options
 from petrigsmp.formats.report import short, some
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.edges import KINDS
-from petrigsmp.net.errors import FormatError, suggestion
 from petrigsmp.net.expr import ONE, Expr, constant
 
 _TYPE_KEYS = ("kind", "type", "element_type", "node_type")

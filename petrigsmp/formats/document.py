@@ -8,9 +8,9 @@ from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
 
+from petrigsmp.common.errors import FormatError, suggestion
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats.report import short, some
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import FormatError, suggestion
 
 T = TypeVar("T")
 Element: TypeAlias = Any  # lxml ships no types

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
+from petrigsmp.common.errors import FormatError, suggestion
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats.report import At, some
-from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
-from petrigsmp.net.errors import FormatError, suggestion
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Case

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.attributes import Attributes, edge_attributes, graph_attributes, node_attributes
 from petrigsmp.formats.bipartite import Graph, to_net
 from petrigsmp.formats.conventions import is_blank
 from petrigsmp.formats.yed import drop_automatic_position
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.net import Net
 
 if TYPE_CHECKING:

@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
+from petrigsmp.common.errors import FormatError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import yed
 from petrigsmp.formats.attributes import VERSION, VERSION_KEY, Attributes, unquote
 from petrigsmp.formats.bipartite import Graph, to_net
@@ -11,8 +13,6 @@ from petrigsmp.formats.document import Document, Element, attribute, choose_net,
 from petrigsmp.formats.options import check_version
 from petrigsmp.formats.report import At, short, some
 from petrigsmp.formats.values import truth
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.net import Net
 
 _DOMAINS = ("graph", "node", "edge")

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.report import short
-from petrigsmp.net.errors import FormatError
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats import values
 from petrigsmp.formats.attributes import VERSION, Attributes, unquote
 from petrigsmp.formats.draft import Draft, new_case
 from petrigsmp.formats.report import short
-from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import constant
 from petrigsmp.net.measures import as_measure
 from petrigsmp.net.nodes import Case

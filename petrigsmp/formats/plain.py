@@ -1,9 +1,9 @@
 """What no format but GraphML can hold."""
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.attributes import check_text, node_attributes, spell
 from petrigsmp.formats.report import At
 from petrigsmp.net.delays import Crossing
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place
 

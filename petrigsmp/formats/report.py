@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import islice
 from types import TracebackType
 
-from petrigsmp.net.errors import FormatError, NetError, brief
+from petrigsmp.common.errors import FormatError, NetError, brief
 
 _LISTED = 5
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats.report import short
 from petrigsmp.net.delays import Delay, Deterministic, Immediate, as_delay
-from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import Expr, as_expr, as_number
-from petrigsmp.net.parser import parse_delay, parse_expr
+from petrigsmp.net.syntax.parser import parse_delay, parse_expr
 
 T = TypeVar("T")
 

@@ -7,13 +7,13 @@ what the picture showed when it was written, which tells the two apart.
 import json
 from typing import Any, NamedTuple
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats import values
 from petrigsmp.formats.attributes import Attributes
 from petrigsmp.formats.document import Element, attribute
 from petrigsmp.formats.draft import PLAIN_WORDS
 from petrigsmp.formats.markup import escape
 from petrigsmp.formats.report import short
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.nodes import Position
 
 NAMESPACE = "http://www.yworks.com/xml/graphml"

@@ -6,9 +6,9 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from petrigsmp.common.errors import NetError, brief, suggestion, unknown
 from petrigsmp.net.delays import Crossing, Delay, Hazard, Immediate, Together, literal, name_of
 from petrigsmp.net.edges import capacity_reads
-from petrigsmp.net.errors import NetError, brief, suggestion, unknown
 from petrigsmp.net.expr import ONE, Const, Draw, Expr, Name, Op, as_expr, binary, constant
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.measures import Measure, OfEvent, Sojourn

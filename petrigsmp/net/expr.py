@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from numbers import Number, Real
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
-from petrigsmp.net.errors import NetError, brief
+from petrigsmp.common.errors import NetError, brief
 
 if TYPE_CHECKING:
     from petrigsmp.net.delays import Delay
@@ -123,7 +123,7 @@ class Expr(Operand):
         )
 
     def __str__(self) -> str:
-        from petrigsmp.net.text import format_expr
+        from petrigsmp.net.syntax.printer import format_expr
 
         return format_expr(self)
 
@@ -288,7 +288,7 @@ def as_expr(value: Any) -> Expr:
         return ONE if value == 1 else Const(as_number(value))
     # Text and distributions are built on expressions, so they cannot be imported above.
     from petrigsmp.net.delays import as_distribution
-    from petrigsmp.net.parser import parse_expr
+    from petrigsmp.net.syntax.parser import parse_expr
 
     if isinstance(value, str):
         return parse_expr(value)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from petrigsmp.common.errors import NetError
 from petrigsmp.net import expr as _expr
-from petrigsmp.net.errors import NetError
 from petrigsmp.net.expr import Expr, ExprLike
 
 __all__ = [

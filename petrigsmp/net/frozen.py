@@ -2,7 +2,7 @@
 
 from typing import Any, NoReturn, TypeVar
 
-from petrigsmp.net.errors import unknown
+from petrigsmp.common.errors import unknown
 
 V = TypeVar("V")
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+from petrigsmp.common.errors import NetError
 from petrigsmp.net.delays import name_of
-from petrigsmp.net.errors import NetError
 from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr, as_number, constant, total
-from petrigsmp.net.text import format_name, format_number
+from petrigsmp.net.syntax.printer import format_name, format_number
 
 
 class Measure:
@@ -178,7 +178,7 @@ MEASURES: dict[str, type[Measure]] = {
 def as_measure(value: Any) -> Measure:
     """Return a measure or its text as a Measure. A bare expression means its Mean."""
     if isinstance(value, str):
-        from petrigsmp.net.parser import parse_measure
+        from petrigsmp.net.syntax.parser import parse_measure
 
         return parse_measure(value)
     return value if isinstance(value, Measure) else Mean(value)

@@ -8,10 +8,10 @@ from dataclasses import fields
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from petrigsmp.common.errors import NetError
 from petrigsmp.net.checks import Checker, check_choice, check_label, check_position, check_priority
 from petrigsmp.net.delays import Decision, Together, as_delay
 from petrigsmp.net.edges import KINDS, Edge, Users, modified_places, places_by_kind, waking_places
-from petrigsmp.net.errors import NetError
 from petrigsmp.net.expr import ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
 from petrigsmp.net.frozen import Table
 from petrigsmp.net.measures import Measure, as_measure

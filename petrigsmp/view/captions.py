@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Together
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.nodes import Event, Place
-from petrigsmp.net.text import format_number
+from petrigsmp.net.syntax.printer import format_number
 from petrigsmp.view.picture.shapes import GREY, INK, printable, text_width
 from petrigsmp.view.sketch import Line
 from petrigsmp.view.symbols import MOST_DOTS, RADIUS

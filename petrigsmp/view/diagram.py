@@ -6,11 +6,11 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.net.atomic import as_path, write_atomically
+from petrigsmp.common.atomic_files import as_path, write_atomically
+from petrigsmp.common.errors import AnalysisError, FormatError, NetError, unknown
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal, name_of
 from petrigsmp.net.edges import KINDS
-from petrigsmp.net.errors import AnalysisError, FormatError, NetError, unknown
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.view import net_sketch

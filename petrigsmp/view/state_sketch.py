@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.net.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.view.captions import DETAIL_SIZE, number, wrapped
 from petrigsmp.view.picture.shapes import INK
 from petrigsmp.view.sketch import Line, Link, Node, Sketch

@@ -9,18 +9,18 @@ from pathlib import Path
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.engine.jit.cache import source_key
+from petrigsmp.jit.cache import source_key
 
 PACKAGE = Path(pg.__file__).parent
 HELPER = """
-from petrigsmp.engine.jit import kernel
+from petrigsmp.jit import kernel
 
 @kernel
 def answer(n: int) -> int:
     return n + {}
 """
 ENTRY = '''
-from petrigsmp.engine.jit import entry
+from petrigsmp.jit import entry
 from petrigsmp.helper import answer
 
 @entry
@@ -63,7 +63,7 @@ def test_an_entry_is_compiled_once_and_again_after_an_edit_or_damage(install):
 
 
 def test_every_source_of_the_kernel_is_in_its_key(monkeypatch):
-    from petrigsmp.engine.jit import cache
+    from petrigsmp.jit import cache
 
     read, original = set(), cache._read
     monkeypatch.setattr(cache, "_read", lambda path: read.add(path) or original(path))
@@ -75,8 +75,8 @@ def test_every_source_of_the_kernel_is_in_its_key(monkeypatch):
 
 
 def test_the_kernel_neither_counts_references_nor_allocates():
-    from petrigsmp.engine.jit.functions import compiled_code
     from petrigsmp.engine.kernel.main import command
+    from petrigsmp.jit.functions import compiled_code
 
     code = compiled_code(command)
     assert "visit_general" in code

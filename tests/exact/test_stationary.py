@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import petrigsmp as pg
-from petrigsmp.engine.progress import Progress
+from petrigsmp.common.progress import Progress
 from petrigsmp.exact import elimination, stationary
 from petrigsmp.exact.iteration import TOLERANCE, Iteration, NotConverged
 from tests.exact.nets import machines

@@ -4,7 +4,7 @@ import stat
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.net.atomic import atomic_file, write_atomically
+from petrigsmp.common.atomic_files import atomic_file, write_atomically
 
 
 def test_a_failure_leaves_what_was_there(tmp_path):

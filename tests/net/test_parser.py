@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import petrigsmp as pg
 from petrigsmp.net.expr import Const, Name, as_expr
-from petrigsmp.net.parser import parse_delay, parse_expr, parse_measure
+from petrigsmp.net.syntax.parser import parse_delay, parse_expr, parse_measure
 
 repeatable = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from petrigsmp.common.errors import NetError, brief
 from petrigsmp.engine.faults import located
 from petrigsmp.engine.flow import series
 from petrigsmp.engine.flow.boundaries import Boundary, on_levels
@@ -21,7 +22,6 @@ from petrigsmp.engine.kernel.model import EXTERNAL, NONE
 from petrigsmp.engine.kernel.state import RUNNING, SAME_INSTANT, State
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.delays import Crossing
-from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.expr import Expr
 
 _NEVER = 1e100  # a run with no end is dead if nothing happens by this time

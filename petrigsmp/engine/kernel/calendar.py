@@ -5,9 +5,9 @@ Times are never negative, so they are ordered as their bits are, and integers ar
 
 import math
 
-from petrigsmp.engine.jit import inline, kernel
-from petrigsmp.engine.jit.intrinsics import bits_of, float_of_bits, select
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import inline, kernel
+from petrigsmp.jit.intrinsics import bits_of, float_of_bits, select
 
 # In a larger tree, leaving early saves more than the mispredicted branch costs.
 _SMALL = 256

@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import Table, cold, kernel
 from petrigsmp.engine.kernel.evaluate import arguments_of
 from petrigsmp.engine.kernel.laws import copy_arguments, hazard, hazard_before, invert, sample
 from petrigsmp.engine.kernel.model import FOLLOW, KEEP, NONE, Law
@@ -10,6 +9,7 @@ from petrigsmp.engine.kernel.pool import new_clock
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.state import SAME_INSTANT, State
 from petrigsmp.engine.kernel.streams import exponential
+from petrigsmp.jit import Table, cold, kernel
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from petrigsmp.engine.jit import inline
+from petrigsmp.jit import inline
 
 
 @inline

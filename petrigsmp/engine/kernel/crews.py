@@ -2,8 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import cold, inline, kernel
-from petrigsmp.engine.jit.intrinsics import truncated
 from petrigsmp.engine.kernel.calendar import schedule
 from petrigsmp.engine.kernel.clocks import (
     abandon_attempt,
@@ -23,6 +21,8 @@ from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.state import SAME_INSTANT, Crew, State
 from petrigsmp.engine.kernel.streams import exponential, uniform
 from petrigsmp.engine.kernel.ties import set_due
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import truncated
 
 
 @kernel

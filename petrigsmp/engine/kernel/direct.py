@@ -6,10 +6,10 @@ children, so that it cannot drift.
 
 import math
 
-from petrigsmp.engine.jit import Table, inline, kernel
-from petrigsmp.engine.jit.intrinsics import pick_share, unlikely
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.streams import derived_word, exponential, fraction, next_word
+from petrigsmp.jit import Table, inline, kernel
+from petrigsmp.jit.intrinsics import pick_share, unlikely
 
 _ROOT, _BRANCH = 16, 8  # the children of node k start at _ROOT + _BRANCH * k
 

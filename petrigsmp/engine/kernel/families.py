@@ -6,8 +6,6 @@ and its inverse at h is the least t whose cumulative hazard is at least h.
 
 import math
 
-from petrigsmp.engine.jit import Table, cold, inline, kernel
-from petrigsmp.engine.jit.intrinsics import floor
 from petrigsmp.engine.kernel.model import Component
 from petrigsmp.engine.kernel.requests import SCIPY_HAZARD, ask
 from petrigsmp.engine.kernel.specials import (
@@ -20,6 +18,8 @@ from petrigsmp.engine.kernel.specials import (
 )
 from petrigsmp.engine.kernel.state import State, Stream
 from petrigsmp.engine.kernel.streams import exponential, gamma, normal, uniform
+from petrigsmp.jit import Table, cold, inline, kernel
+from petrigsmp.jit.intrinsics import floor
 
 (
     DETERMINISTIC, EXPONENTIAL, EXPONENTIAL_BY_MEAN, UNIFORM, TRIANGULAR, ERLANG, GAMMA, WEIBULL, PARETO,

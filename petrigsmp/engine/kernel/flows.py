@@ -2,8 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
-from petrigsmp.engine.jit.intrinsics import truncated
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.probes import refresh
@@ -13,6 +11,8 @@ from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, SPENT, State
 from petrigsmp.engine.kernel.streams import exponential
 from petrigsmp.engine.kernel.ties import set_due
 from petrigsmp.engine.kernel.timers import timer_due
+from petrigsmp.jit import cold, kernel
+from petrigsmp.jit.intrinsics import truncated
 
 _FUEL = 50_000
 

@@ -6,8 +6,6 @@ fire soon pass through a short queue, and at each of its stages one more link is
 costs time and nothing else.
 """
 
-from petrigsmp.engine.jit import Table, cold, i4, inline, kernel
-from petrigsmp.engine.jit.intrinsics import prefetch
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.direct import (
     add_up,
@@ -19,6 +17,8 @@ from petrigsmp.engine.kernel.direct import (
 )
 from petrigsmp.engine.kernel.state import Forecast, State
 from petrigsmp.engine.kernel.streams import next_word
+from petrigsmp.jit import Table, cold, i4, inline, kernel
+from petrigsmp.jit.intrinsics import prefetch
 
 LARGE = 2048  # events
 HORIZON = 32  # firings that the queue holds; a power of 2

@@ -1,7 +1,5 @@
 """The main loop. The numbered steps are those of Haas's sample-path generation algorithm."""
 
-from petrigsmp.engine.jit import cold, inline, kernel
-from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.crews import clock_runs_out, spend_clock
 from petrigsmp.engine.kernel.flows import gather_external
@@ -15,6 +13,8 @@ from petrigsmp.engine.kernel.ties import set_due, winner
 from petrigsmp.engine.kernel.timers import timer_due
 from petrigsmp.engine.kernel.trace import record_firing
 from petrigsmp.engine.kernel.visits import visit_affected
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import unlikely
 
 
 @cold

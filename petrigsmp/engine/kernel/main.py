@@ -1,11 +1,11 @@
 """The kernel's one entry, so that there is one thing to compile and to load."""
 
-from petrigsmp.engine.jit import entry, kernel
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.measures import read_measures, restart_statistics
 from petrigsmp.engine.kernel.probes import start_probes
 from petrigsmp.engine.kernel.start import begin, branch, set_place
 from petrigsmp.engine.kernel.state import GOING, STALLED, State
+from petrigsmp.jit import entry, kernel
 
 BEGIN, ADVANCE, READ, REPLICATE, SET_PLACE, BRANCH, RESTART_STATISTICS, START_PROBES = range(8)
 

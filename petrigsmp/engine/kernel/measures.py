@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import (
     COUNT,
@@ -20,6 +19,7 @@ from petrigsmp.engine.kernel.model import (
 from petrigsmp.engine.kernel.probes import unsettle
 from petrigsmp.engine.kernel.sojourns import clear_stays, pool_stays, stay_quantile
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import cold, kernel
 
 
 @cold

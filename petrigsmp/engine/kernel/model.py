@@ -4,7 +4,7 @@ An *operand* stands for an expression: a cell's index, or `~start` for the progr
 A pair of fields `x` and `x_end` is a range of the table `x`.
 """
 
-from petrigsmp.engine.jit import Struct, Table, i1, i4, u8
+from petrigsmp.jit import Struct, Table, i1, i4, u8
 
 NONE = -1
 

@@ -3,7 +3,6 @@
 import math
 import sys
 
-from petrigsmp.engine.jit import cold, inline, kernel
 from petrigsmp.engine.kernel.flows import flow_towards, gather_external
 from petrigsmp.engine.kernel.measures import restart_statistics, settle, take_sample
 from petrigsmp.engine.kernel.requests import TICK, ask
@@ -19,6 +18,7 @@ from petrigsmp.engine.kernel.state import (
     UNTIL,
     State,
 )
+from petrigsmp.jit import cold, inline, kernel
 
 # Work between two ticks, in rough units of 5 ns. At a tick the host shows progress and sees Ctrl-C.
 TANK = 1 << 22

@@ -4,9 +4,9 @@ Clocks that wait are ordered by when they end, and those that are due oldest fir
 A heap is known by its root. Clocks are held by index, since the pool moves when it grows.
 """
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.requests import MORE_CLOCKS, ask
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import cold, kernel
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.compensated import add
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE, SOJOURN, Probe
 from petrigsmp.engine.kernel.rules import write
 from petrigsmp.engine.kernel.sojourns import update_line
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import cold, kernel
 
 
 @cold

@@ -1,8 +1,8 @@
 """What the kernel asks of Python. The host answers, or raises an exception that ends the kernel's call."""
 
-from petrigsmp.engine.jit import cold
-from petrigsmp.engine.jit.intrinsics import call_python
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import cold
+from petrigsmp.jit.intrinsics import call_python
 
 TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW_DUE, FLOW_ON = range(7)
 MORE_CLOCKS, MORE_BATCHES, MORE_TRACE = range(7, 10)

@@ -5,12 +5,12 @@ These know nothing of clocks, so the exact solver runs on them too.
 
 import math
 
-from petrigsmp.engine.jit import cold, inline, kernel
-from petrigsmp.engine.jit.intrinsics import select, unlikely
 from petrigsmp.engine.kernel.evaluate import LARGEST_COUNT, evaluate
 from petrigsmp.engine.kernel.model import Detail, Event
 from petrigsmp.engine.kernel.requests import BAD_RATE, NO_CASE, OVERFLOW, ask
 from petrigsmp.engine.kernel.state import Cell, State
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import select, unlikely
 
 _LARGEST_RATE = 1e290  # so that no sum of rates overflows
 

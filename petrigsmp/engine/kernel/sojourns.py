@@ -5,10 +5,10 @@ A stay's bin is the top bits of the float, which gives 64 bins to each doubling 
 
 import math
 
-from petrigsmp.engine.jit import Table, cold, kernel
-from petrigsmp.engine.jit.intrinsics import bits_of
 from petrigsmp.engine.kernel.requests import MORE_BATCHES, ask
 from petrigsmp.engine.kernel.state import Bin, Line, State
+from petrigsmp.jit import Table, cold, kernel
+from petrigsmp.jit.intrinsics import bits_of
 
 _BITS, _DOUBLINGS = 6, 96  # stays from 2**-48 to 2**48; the end bins take the rest
 BINS = _DOUBLINGS << _BITS

@@ -2,12 +2,12 @@
 
 import math
 
-from petrigsmp.engine.jit import kernel
-from petrigsmp.engine.jit.intrinsics import bits_of, call_cython
 from petrigsmp.engine.kernel.model import Component
 from petrigsmp.engine.kernel.requests import LOAD_SPECIALS, SCIPY_INVERSES, ask
 from petrigsmp.engine.kernel.state import Inverse, State, Stream
 from petrigsmp.engine.kernel.streams import exponential
+from petrigsmp.jit import kernel
+from petrigsmp.jit.intrinsics import bits_of, call_cython
 
 SPECIALS = ("gammainc", "gammaincc", "gammaincinv", "gammainccinv", "log_ndtr", "ndtri_exp")
 _GAMMAINC, _GAMMAINCC, _GAMMAINCINV, _GAMMAINCCINV, _LOG_NDTR, _NDTRI_EXP = range(len(SPECIALS))

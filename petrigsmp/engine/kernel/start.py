@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.calendar import clear_calendar, schedule
 from petrigsmp.engine.kernel.clocks import life_beyond
 from petrigsmp.engine.kernel.compensated import add
@@ -20,6 +19,7 @@ from petrigsmp.engine.kernel.ties import redraw_ties
 from petrigsmp.engine.kernel.timers import NOT_DRAWN
 from petrigsmp.engine.kernel.trace import record_firing
 from petrigsmp.engine.kernel.visits import replan, visit_readers, visit_slowly
+from petrigsmp.jit import cold, kernel
 
 
 @cold

@@ -1,7 +1,7 @@
 """All that a run knows. Nothing else is carried from one firing to the next, so a run can stop and go on."""
 
-from petrigsmp.engine.jit import Struct, Table, i1, i4, u8
 from petrigsmp.engine.kernel.model import Model
+from petrigsmp.jit import Struct, Table, i1, i4, u8
 
 # Times from atomic delays that agree this closely, relative to their size, are one instant.
 SAME_INSTANT = 1e-12

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from petrigsmp.engine.jit import cold, inline, kernel
-from petrigsmp.engine.jit.intrinsics import signed, unlikely, unsigned
 from petrigsmp.engine.kernel.state import State, Stream
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import signed, unlikely, unsigned
 
 _GOLDEN, _MIX_A, _MIX_B = (
     np.uint64(0x9E3779B97F4A7C15),

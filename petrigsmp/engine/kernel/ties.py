@@ -7,12 +7,12 @@ joins or leaves meanwhile. So n tied events cost n log n, and their order of cre
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.requests import NO_WINNER, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.streams import exponential
+from petrigsmp.jit import cold, kernel
 
 # A race whose time is this many of a newcomer's mean draws would round that draw away.
 _TOO_LONG = 1e6

@@ -5,8 +5,6 @@ A RATED event is memoryless. A TIMED one has one server, unit speed and a delay 
 
 import math
 
-from petrigsmp.engine.jit import cold, inline
-from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import schedule
 from petrigsmp.engine.kernel.compensated import add
 from petrigsmp.engine.kernel.evaluate import arguments_of
@@ -15,6 +13,8 @@ from petrigsmp.engine.kernel.rules import is_enabled, rate_of
 from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
 from petrigsmp.engine.kernel.streams import exponential
 from petrigsmp.engine.kernel.ties import set_due
+from petrigsmp.jit import cold, inline
+from petrigsmp.jit.intrinsics import unlikely
 
 NOT_DRAWN = -1.0
 

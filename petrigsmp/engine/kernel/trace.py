@@ -1,8 +1,8 @@
 """Writing the trace of a run."""
 
-from petrigsmp.engine.jit import cold
 from petrigsmp.engine.kernel.requests import MORE_TRACE, ask
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import cold
 
 
 @cold

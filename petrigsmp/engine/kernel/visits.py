@@ -1,7 +1,5 @@
 """After a firing: finding the events that it affects, and bringing their clocks into line."""
 
-from petrigsmp.engine.jit import cold, inline, kernel
-from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.crews import discard_clocks, visit_general
 from petrigsmp.engine.kernel.direct import add_up, plan_by_rates, set_rate
@@ -13,6 +11,8 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.streams import next_word
 from petrigsmp.engine.kernel.ties import set_due, visit_joint
 from petrigsmp.engine.kernel.timers import visit_rated, visit_timed
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import unlikely
 
 _FUEL = 4
 

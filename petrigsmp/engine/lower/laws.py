@@ -13,8 +13,8 @@ from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower.code import Code, Node
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, constant
-from petrigsmp.net.scipy_delay import ScipyDelay
 
 _FAMILIES: dict[type[Delay], int] = {
     delays.Deterministic: families.DETERMINISTIC,

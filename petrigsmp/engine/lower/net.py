@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
 from petrigsmp.engine.lower.code import Checked, Code, Node, stream_key
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
-from petrigsmp.net.collector import collector_paused
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.expr import ONE, Const, Name, constant
 from petrigsmp.net.memoryless import why_not_memoryless

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower.code import Code, InCell, Node, truth
 from petrigsmp.engine.lower.net import Lowered, grouped
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
-from petrigsmp.net.collector import collector_paused
-from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.expr import Call, Expr, Name, Op, as_expr
 from petrigsmp.net.measures import Measure, as_measure
 from petrigsmp.net.net import Net

@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import Struct, Table, entry, i4, inherited, kernel, overrides
 from petrigsmp.engine.kernel import families
 from petrigsmp.engine.kernel.clocks import draw_life, held_arguments
 from petrigsmp.engine.kernel.laws import hazard, is_mixture, total_weight
@@ -11,6 +10,7 @@ from petrigsmp.engine.kernel.main import REPLICATE, replicate
 from petrigsmp.engine.kernel.model import NONE, Law
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import Struct, Table, entry, i4, inherited, kernel, overrides
 
 
 class Control(Struct):

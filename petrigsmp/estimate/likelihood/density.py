@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.options import NO_LIMIT, check_options, check_params, check_time
 from petrigsmp.estimate.likelihood.kernel import state
@@ -15,7 +16,6 @@ from petrigsmp.estimate.likelihood.logs import Log, as_log
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.estimate.likelihood.views import Views
 from petrigsmp.net.delays import Crossing, Hazard
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.net import Net
 
 _ROUNDED = " (if the times are rounded, give tolerance=)"

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from petrigsmp.engine.names import ByName
-from petrigsmp.engine.tables import Sheet, Tabular
+from petrigsmp.common.by_name import ByName
+from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.results import displayed
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.engine.names import ByName
+from petrigsmp.common.by_name import ByName
+from petrigsmp.common.errors import AnalysisError, NetError, SimulationError
+from petrigsmp.common.tabular import Sheet, Tabular
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import check_params
-from petrigsmp.engine.tables import Sheet, Tabular
 from petrigsmp.estimate.goal import check_goal
 from petrigsmp.estimate.intervals import Estimate, no_estimate, student_estimate
 from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer
@@ -18,8 +20,6 @@ from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
 from petrigsmp.estimate.likelihood.optimum import maximize
 from petrigsmp.estimate.likelihood.roles import Role, parameter_names, readings_of
 from petrigsmp.estimate.results import displayed
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import AnalysisError, NetError, SimulationError
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Param
 

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import NetError, SimulationError
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import Options, check_params
 from petrigsmp.estimate.goal import check_positive
 from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
@@ -28,8 +30,6 @@ from petrigsmp.estimate.likelihood.roles import (
 from petrigsmp.estimate.likelihood.views import Views
 from petrigsmp.estimate.runs import RunsJob, check_run_options, with_common_numbers
 from petrigsmp.estimate.study import Effort, check_effort
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import NetError, SimulationError
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.measures import Final, Integral, Mean, Measure
 from petrigsmp.net.net import Net

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, NetError
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.options import Options
 from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
@@ -20,8 +22,6 @@ from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runner import Arrays
 from petrigsmp.estimate.runs import are_unnamed, is_proportion, is_signed, results_of_runs
 from petrigsmp.estimate.study import Effort, study
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.net import Net
 
 DOMINATED = "a few weights dominate, so the estimate and its interval may be far off"

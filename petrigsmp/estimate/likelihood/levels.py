@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.options import Options
 from petrigsmp.net import fn
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.expr import Expr, Name, Op
 from petrigsmp.net.measures import Final, Maximum, Measure
 from petrigsmp.net.net import Net

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, FormatError, NetError, brief, suggestion
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.options import check_time
@@ -18,8 +20,6 @@ from petrigsmp.engine.run import Run
 from petrigsmp.engine.trace import Trace
 from petrigsmp.estimate.likelihood.kernel.state import Logged
 from petrigsmp.estimate.likelihood.spreadsheet import Columns, find_columns, read_columns
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import AnalysisError, FormatError, NetError, brief, suggestion
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
 

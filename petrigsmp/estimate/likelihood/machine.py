@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from petrigsmp.common.progress import Progress
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel.requests import MORE_CLOCKS
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import Options
-from petrigsmp.engine.progress import Progress
 from petrigsmp.estimate.likelihood.kernel import main
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
 from petrigsmp.estimate.likelihood.views import Views

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.cross_entropy import Tilter
 from petrigsmp.estimate.likelihood.levels import Climb, level_of
 from petrigsmp.estimate.likelihood.splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import listing
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.net.expr import Op
 
 _SEEN = 10  # firings, in all the trials together

@@ -6,17 +6,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from petrigsmp.common.errors import AnalysisError, NetError, brief, unknown
 from petrigsmp.engine.options import check_params
 from petrigsmp.estimate.likelihood.calculus import bind, bind_delay, vanishes
 from petrigsmp.estimate.likelihood.roles import adapts, parts_of, readings_of
 from petrigsmp.estimate.likelihood.views import clocks_key
 from petrigsmp.net.delays import Erlang, Exponential, as_delay, name_of
-from petrigsmp.net.errors import AnalysisError, NetError, brief, unknown
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Expr, as_expr
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, content
-from petrigsmp.net.scipy_delay import ScipyDelay
 
 CANNOT = "the proposal cannot produce every path that the net can"
 

@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.errors import AnalysisError, NetError
+from petrigsmp.common.progress import Progress
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.net import lower
 from petrigsmp.engine.options import check_options
-from petrigsmp.engine.progress import Progress
 from petrigsmp.estimate.goal import Deadline, OutOfTime
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.cross_entropy import TiltedJob, tune
@@ -25,9 +27,7 @@ from petrigsmp.estimate.likelihood.splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import Interrupted, Results
 from petrigsmp.estimate.runner import Arrays, Runner, Tick
 from petrigsmp.estimate.study import Effort, check_effort, gather
-from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker, check_choice
-from petrigsmp.net.errors import AnalysisError, NetError
 from petrigsmp.net.expr import ZERO, ExprLike
 from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net

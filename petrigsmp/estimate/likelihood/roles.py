@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from petrigsmp.common.errors import NetError, unknown
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay, name_of
-from petrigsmp.net.errors import NetError, unknown
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import COMPARISONS, Draw, Expr, Op
 from petrigsmp.net.memoryless import can_change
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
-from petrigsmp.net.scipy_delay import ScipyDelay
 
 _EVERYWHERE = (
     delays.Exponential,

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from petrigsmp.common.errors import AnalysisError, NetError, brief
+from petrigsmp.common.progress import Progress
+from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
-from petrigsmp.engine.progress import Progress
 from petrigsmp.engine.stays import warn_of_overtaking
 from petrigsmp.estimate.goal import check_goal, check_positive
 from petrigsmp.estimate.results import Results, listing
@@ -16,10 +18,8 @@ from petrigsmp.estimate.runs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.afresh import check_can_regenerate
 from petrigsmp.estimate.steady.longrun import LongRun, Question
 from petrigsmp.estimate.steady.path import has_budget
-from petrigsmp.net.caution import warn
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal
-from petrigsmp.net.errors import AnalysisError, NetError, brief
 from petrigsmp.net.measures import Mean, Measure, Sojourn, Throughput
 from petrigsmp.net.net import Net
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.net.delays import Delay, Erlang, Exponential, Gamma, Weibull
-from petrigsmp.net.scipy_delay import ScipyDelay
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 
 _SLACK = 1.02  # for what a grid misses of a hazard's bounds
 _WIDEST = 100  # hazards that vary more than this would hardly ever win the toss

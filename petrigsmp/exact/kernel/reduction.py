@@ -6,8 +6,8 @@ that leave it, never a difference, so every number keeps its relative accuracy.
 
 import math
 
-from petrigsmp.engine.jit import Table, entry, i4, inline, kernel
 from petrigsmp.exact.kernel.sweeps import Rows
+from petrigsmp.jit import Table, entry, i4, inline, kernel
 
 REDUCE, EXPAND = range(2)
 GOING, DONE, MORE_ROOM, UNDERFLOW = range(4)

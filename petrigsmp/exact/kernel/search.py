@@ -4,8 +4,6 @@ Each edge has a value. From a vanishing marking it is a probability. From a tang
 a memoryless event, or 1 for any other, times the probability of the cases and draws that lead there.
 """
 
-from petrigsmp.engine.jit import Table, cold, entry, i1, i4, inline, kernel, overrides
-from petrigsmp.engine.jit.intrinsics import unlikely
 from petrigsmp.engine.kernel.evaluate import arguments_of, draw_value, evaluate
 from petrigsmp.engine.kernel.families import ERLANG, EXPONENTIAL
 from petrigsmp.engine.kernel.laws import check_arguments
@@ -30,6 +28,8 @@ from petrigsmp.exact.kernel.store import (
     reindex,
     unpack,
 )
+from petrigsmp.jit import Table, cold, entry, i1, i4, inline, kernel, overrides
+from petrigsmp.jit.intrinsics import unlikely
 
 EXPLORE, REINDEX, TABULATE = range(3)
 TANGIBLE, VANISHING, CUT = range(3)

@@ -1,8 +1,8 @@
 """The markings found so far: packed into words, numbered in order of discovery, and indexed by a hash."""
 
-from petrigsmp.engine.jit import Struct, Table, i4, inline, kernel
-from petrigsmp.engine.jit.intrinsics import bits_of, float_of_bits, signed, truncated, unlikely, unsigned
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.jit import Struct, Table, i4, inline, kernel
+from petrigsmp.jit.intrinsics import bits_of, float_of_bits, signed, truncated, unlikely, unsigned
 
 # Why a search returns. After any but DONE and TOO_MANY it goes on with the marking that it was at.
 GOING, DONE, TOO_MANY, MORE_MARKINGS, MORE_EDGES, MORE_BITS = range(6)

@@ -1,6 +1,6 @@
 """Single passes over a sparse matrix of the weights with which a chain moves between its states."""
 
-from petrigsmp.engine.jit import Struct, Table, entry, i4, inline, kernel
+from petrigsmp.jit import Struct, Table, entry, i4, inline, kernel
 
 SWEEP, FLOW_BACK, IMBALANCE, IS_PLAIN = range(4)
 

@@ -1,11 +1,11 @@
 """What PNML means by the standard alone. A tool's dialect overrides the parts that it adds to."""
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats import values
 from petrigsmp.formats.document import Element, local
 from petrigsmp.formats.draft import ROLE_WORDS, Draft, Node
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure, label_text
 from petrigsmp.formats.report import short
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import ONE, Const, Expr
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from petrigsmp.common.errors import FormatError, suggestion
 from petrigsmp.formats import values
 from petrigsmp.formats.attributes import Attributes, unquote
 from petrigsmp.formats.constants import evaluate
@@ -17,7 +18,6 @@ from petrigsmp.formats.options import (
 )
 from petrigsmp.formats.pnml.dialect import Dialect, arc_role
 from petrigsmp.formats.pnml.structure import Item, Structure
-from petrigsmp.net.errors import FormatError, suggestion
 from petrigsmp.net.expr import ZERO, Expr, constant
 
 TOOL = "petrigsmp"

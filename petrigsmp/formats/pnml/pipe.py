@@ -3,6 +3,8 @@
 import math
 import re
 
+from petrigsmp.common.errors import FormatError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import evaluate
 from petrigsmp.formats.document import attribute
@@ -11,11 +13,9 @@ from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure
 from petrigsmp.formats.report import At, short, some
 from petrigsmp.net import fn
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential, Immediate
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import ONE, Expr, Name, as_expr, constant
-from petrigsmp.net.text import format_name
+from petrigsmp.net.syntax.printer import format_name
 
 _REFERENCE = re.compile(r"(#|\bcap)\s*+\(([^(),@]*+)(?:[,@]([^()]*+))?\)")
 _ARITHMETIC = re.compile(r"(?:[-+*/().,\s\d\N{MINUS SIGN}]|(?<=\d)[eE]|\bceil\b|\bfloor\b)*+")

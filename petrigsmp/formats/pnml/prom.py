@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
+from petrigsmp.common.errors import FormatError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.document import Element, attribute
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure
 from petrigsmp.formats.report import At, short, some
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import (
     Delay,
     Deterministic,
@@ -22,8 +23,7 @@ from petrigsmp.net.delays import (
     Uniform,
     as_delay,
 )
-from petrigsmp.net.errors import FormatError
-from petrigsmp.net.scipy_delay import ScipyDelay
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 
 TOOL = "stochasticpetrinet"
 _MEMORIES = {

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from petrigsmp.common.errors import FormatError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.document import Element, attribute, local
 from petrigsmp.formats.report import At, short, some
-from petrigsmp.net.caution import warn
-from petrigsmp.net.errors import FormatError
 
 _COLOURED = "coloured nets are not supported"
 _UNSUPPORTED = {

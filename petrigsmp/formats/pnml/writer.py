@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import count
 
+from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.attributes import (
     VERSION,
     VERSION_KEY,
@@ -19,7 +20,6 @@ from petrigsmp.formats.plain import cannot_express, check_plain
 from petrigsmp.formats.pnml.own import TOOL
 from petrigsmp.formats.report import At
 from petrigsmp.net.checks import is_count
-from petrigsmp.net.errors import FormatError
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from petrigsmp.common.errors import FormatError, brief
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.pnpro.parser import DENSITIES
 from petrigsmp.formats.report import some
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Delay, Deterministic, Erlang, Mixture, Pareto, Triangular, Uniform, as_delay
-from petrigsmp.net.errors import FormatError, brief
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Op, constant
-from petrigsmp.net.scipy_delay import ScipyDelay
 
 MASS_TOLERANCE = 1e-4  # weights are typed with a few digits, as in 0.33333
 _MOST_TERMS = 10_000

@@ -8,13 +8,13 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
+from petrigsmp.common.errors import FormatError, NetError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import can_be_negative
 from petrigsmp.formats.report import short
 from petrigsmp.net import fn
-from petrigsmp.net.caution import warn
-from petrigsmp.net.cursor import Cursor
-from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, Const, Expr, Op, binary, too_deep
+from petrigsmp.net.syntax.cursor import Cursor
 
 _TOKEN = re.compile(
     r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|#?\s*+[^\W\d]\w*+|<->|->|&&|\|\||[<>=!]=|\S"

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from petrigsmp.common.errors import FormatError, NetError
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import can_be_negative, evaluate, is_fixed
 from petrigsmp.formats.document import Document, Element, attribute, choose_net, local
@@ -12,9 +14,7 @@ from petrigsmp.formats.pnpro.density import as_general_delay
 from petrigsmp.formats.pnpro.scope import OWN_NAME, Scope
 from petrigsmp.formats.report import At, short, some
 from petrigsmp.net import fn
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential, Immediate
-from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.expr import Const, Expr, Op, constant
 from petrigsmp.net.net import Net
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
+from petrigsmp.common.errors import brief
 from petrigsmp.formats.constants import can_be_negative, evaluate
 from petrigsmp.formats.plain import cannot_express
 from petrigsmp.net import delays, fn
-from petrigsmp.net.errors import brief
 from petrigsmp.net.expr import COMPARISONS, Const, Expr, Name, Op, as_expr, constant, total
 
 _LARGEST_INTEGER = 2**31 - 1

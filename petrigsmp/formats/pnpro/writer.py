@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.layout import positions
 from petrigsmp.formats.markup import DECLARATION, identifiers, start_tag
@@ -13,7 +14,6 @@ from petrigsmp.formats.pnpro.scope import OWN_NAME
 from petrigsmp.formats.pnpro.text import Speller, format_literal
 from petrigsmp.formats.report import At, some
 from petrigsmp.net import fn
-from petrigsmp.net.caution import warn
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.expr import Const, Expr, Name, binary, constant, total

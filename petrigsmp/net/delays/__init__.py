@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.delays.base import Delay, as_distribution, literal, name_of
-from petrigsmp.net.delays.choices import PROBABILITY_TOLERANCE, Discrete, Empirical, Mixture
-from petrigsmp.net.delays.families import (
+from petrigsmp.net.delays.mixtures import PROBABILITY_TOLERANCE, Discrete, Empirical, Mixture
+from petrigsmp.net.delays.parametric import (
     Deterministic,
     Erlang,
     Exponential,
@@ -19,7 +20,6 @@ from petrigsmp.net.delays.families import (
     Weibull,
 )
 from petrigsmp.net.delays.triggers import Crossing, Decision, Hazard, Immediate, Together
-from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.expr import Expr
 
 __all__ = [
@@ -41,7 +41,7 @@ DELAYS: dict[str, type[Delay]] = {
 def as_delay(value: Any) -> Delay:
     """Return a delay, its text or a SciPy distribution as a Delay that cannot be negative."""
     if isinstance(value, str):
-        from petrigsmp.net.parser import parse_delay
+        from petrigsmp.net.syntax.parser import parse_delay
 
         return parse_delay(value)
     delay = value if isinstance(value, Delay) else None if isinstance(value, type) else as_distribution(value)

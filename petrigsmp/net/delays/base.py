@@ -6,9 +6,9 @@ import math
 from collections.abc import Hashable
 from typing import Any, ClassVar
 
-from petrigsmp.net.errors import NetError, brief
+from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.expr import Expr, Name, Operand, as_expr, as_number, constant
-from petrigsmp.net.text import format_number
+from petrigsmp.net.syntax.printer import format_number
 
 
 class Delay(Operand):
@@ -99,7 +99,7 @@ def as_distribution(value: Any) -> Delay | None:
     if isinstance(value, Delay):
         return value if value.is_distribution else None
     if hasattr(value, "support"):
-        from petrigsmp.net.scipy_delay import ScipyDelay
+        from petrigsmp.net.delays.scipy_stats import ScipyDelay
 
         return ScipyDelay(value)
     return None

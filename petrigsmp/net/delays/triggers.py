@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+from petrigsmp.common.errors import NetError
 from petrigsmp.net.delays.base import Delay, name_of
-from petrigsmp.net.errors import NetError
 from petrigsmp.net.expr import COMPARISONS, Expr, ExprLike, Op
-from petrigsmp.net.text import format_name
+from petrigsmp.net.syntax.printer import format_name
 
 
 class Immediate(Delay):

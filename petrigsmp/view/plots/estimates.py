@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine import Run, Stays
 from petrigsmp.engine.stays import FIFO
 from petrigsmp.estimate import Comparison, Estimate, Results, Sweep
 from petrigsmp.estimate.intervals import mean_estimate
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.view.plots import style
 
 _BARS = 50

@@ -7,9 +7,9 @@ import os
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.net.atomic import as_path, write_atomically
+from petrigsmp.common.atomic_files import as_path, write_atomically
+from petrigsmp.common.errors import AnalysisError, FormatError, brief
 from petrigsmp.net.delays import name_of
-from petrigsmp.net.errors import AnalysisError, FormatError, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

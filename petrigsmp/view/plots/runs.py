@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 from matplotlib.axes import Axes
 
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine import Run, Trace
-from petrigsmp.net.errors import AnalysisError
 from petrigsmp.view.plots import style
 
 _COLUMNS = 4000  # a picture has no room for more times than this

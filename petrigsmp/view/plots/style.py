@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from petrigsmp.engine.tables import printable
-from petrigsmp.net.errors import AnalysisError, unknown
+from petrigsmp.common.errors import AnalysisError, unknown
+from petrigsmp.common.tabular import printable
 
 # The palette of Okabe and Ito, which holds up under colour blindness, less its pale yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -10,11 +10,11 @@ from importlib.resources import files
 from string import Template
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.net.atomic import as_path, write_atomically
-from petrigsmp.net.caution import warn
+from petrigsmp.common.atomic_files import as_path, write_atomically
+from petrigsmp.common.errors import FormatError, NetError
+from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import is_count
 from petrigsmp.net.delays import literal
-from petrigsmp.net.errors import FormatError, NetError
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.view.captions import DETAIL_SIZE
 from petrigsmp.view.compose import compose

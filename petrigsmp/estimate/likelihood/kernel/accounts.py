@@ -8,7 +8,6 @@ shows nothing new until it gets further than those before it.
 
 import math
 
-from petrigsmp.engine.jit import Table, cold, kernel
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.laws import copy_arguments, hazard
 from petrigsmp.engine.kernel.model import KEEP, NONE, RESTART, Law
@@ -25,6 +24,7 @@ from petrigsmp.estimate.likelihood.kernel.state import (
     Ledger,
     View,
 )
+from petrigsmp.jit import Table, cold, kernel
 
 # The incomplete gamma function has no derivative in closed form, so every family's are central differences.
 _STEP = 1e-6

@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import Table, cold, kernel
 from petrigsmp.engine.kernel.families import (
     DETERMINISTIC,
     ERLANG,
@@ -26,6 +25,7 @@ from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.specials import log_normal_cdf
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
+from petrigsmp.jit import Table, cold, kernel
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _TINY = 1e-300

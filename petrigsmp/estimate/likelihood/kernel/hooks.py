@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import Table, cold, inherited, kernel, overrides
 from petrigsmp.engine.kernel.clocks import adapt, draw_life, rewind, set_clock
 from petrigsmp.engine.kernel.crews import age_of, crew_of, interrupt, spend_clock, visit_general
 from petrigsmp.engine.kernel.evaluate import draw_value
@@ -30,6 +29,7 @@ from petrigsmp.estimate.likelihood.kernel.choices import score_case, score_tie
 from petrigsmp.estimate.likelihood.kernel.densities import log_density, mass_at
 from petrigsmp.estimate.likelihood.kernel.ratios import check_clock, score_whole_draw
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, REPLAY, TUNING, WHICH_CASE, WHICH_VALUE, Ledger
+from petrigsmp.jit import Table, cold, inherited, kernel, overrides
 
 _set_clock, _draw_life, _adapt = inherited(set_clock), inherited(draw_life), inherited(adapt)
 _visit_general, _interrupt = inherited(visit_general), inherited(interrupt)

@@ -7,7 +7,6 @@ still have been due, and have lost a tie to the firing that cancelled it; its ac
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.crews import age_of, crew_of
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.laws import hazard
@@ -28,6 +27,7 @@ from petrigsmp.estimate.likelihood.kernel.accounts import (
 )
 from petrigsmp.estimate.likelihood.kernel.densities import mass_at, window
 from petrigsmp.estimate.likelihood.kernel.state import OVERDUE, WHICH_SERVER, Ledger
+from petrigsmp.jit import cold, kernel
 
 
 @cold

@@ -1,6 +1,5 @@
 """The one entry for a Ledger."""
 
-from petrigsmp.engine.jit import entry, kernel
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE
 from petrigsmp.engine.kernel.measures import read_measures
@@ -11,6 +10,7 @@ from petrigsmp.estimate.likelihood.kernel.ratios import check_fixed_laws
 from petrigsmp.estimate.likelihood.kernel.replay import replay
 from petrigsmp.estimate.likelihood.kernel.stages import run_stage
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, Ledger
+from petrigsmp.jit import entry, kernel
 
 REPLAY_LOG, RUN_STAGE = range(100, 102)
 

@@ -1,11 +1,11 @@
 """In a replay: the hazard that the clocks of a `Hazard` use between two firings."""
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.crews import age_of, crew_of
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.estimate.likelihood.kernel.accounts import account_of, catch_up
 from petrigsmp.estimate.likelihood.kernel.state import Ledger
+from petrigsmp.jit import cold, kernel
 
 _ERROR = 1e-11  # of one panel
 _WIDEST = 0.25  # in units of 1 / bound, so that a spike between a panel's nodes holds under 1/16 of a firing

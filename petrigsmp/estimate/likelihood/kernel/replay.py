@@ -2,7 +2,6 @@
 
 import math
 
-from petrigsmp.engine.jit import cold, kernel
 from petrigsmp.engine.kernel.crews import age_of, crew_of
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, NONE
@@ -25,6 +24,7 @@ from petrigsmp.estimate.likelihood.kernel.state import (
     WHICH_SERVER,
     Ledger,
 )
+from petrigsmp.jit import cold, kernel
 
 _LAST_RANK = -1
 

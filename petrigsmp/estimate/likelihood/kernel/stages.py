@@ -4,8 +4,6 @@ The stop condition reads the threshold's cell. Measure `PASSED` tells whether a 
 `PEAK`, if there is one, how high it got.
 """
 
-from petrigsmp.engine.jit import Table, cold, inherited, kernel, overrides
-from petrigsmp.engine.jit.intrinsics import truncated
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.measures import value_of
 from petrigsmp.engine.kernel.model import STOP
@@ -14,6 +12,8 @@ from petrigsmp.engine.kernel.start import begin, branch
 from petrigsmp.engine.kernel.state import GOING, STALLED, STOPPED
 from petrigsmp.engine.kernel.streams import CLOCKS, key_run, seed_stream, uniform
 from petrigsmp.estimate.likelihood.kernel.state import Ledger
+from petrigsmp.jit import Table, cold, inherited, kernel, overrides
+from petrigsmp.jit.intrinsics import truncated
 
 PASSED, PEAK = range(2)
 OUTGROWN = -1  # the clocks moved to a longer table, which the saved runs know nothing of

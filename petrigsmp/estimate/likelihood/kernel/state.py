@@ -4,8 +4,8 @@ A *view* is one way to look at the path that a run takes: its log density under 
 of that with respect to a parameter.
 """
 
-from petrigsmp.engine.jit import Struct, Table, i1, i4
 from petrigsmp.engine.kernel.state import State, Stream
+from petrigsmp.jit import Struct, Table, i1, i4
 
 # REPLAY and TUNING have the net as their one view, RATIO has two, and SCORE one for each parameter.
 PLAIN, REPLAY, RATIO, SCORE, TUNING = range(5)

@@ -23,7 +23,7 @@ from numba.core import caching
 
 Announce = Callable[[Callable[..., Any], str | None], None]
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from petrigsmp\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
+from petrigsmp.common.errors import NetError, suggestion
 from petrigsmp.net.delays import Delay, literal
-from petrigsmp.net.errors import NetError, suggestion
-from petrigsmp.net.text import format_number
+from petrigsmp.net.syntax.printer import format_number
 
 # What stands for the content of a distribution that has no text. Unlike id(), it survives pickling.
 _IDENTITIES: WeakKeyDictionary[Any, str] = WeakKeyDictionary()

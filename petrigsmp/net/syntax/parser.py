@@ -12,14 +12,14 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any, NoReturn
 
+from petrigsmp.common.errors import NetError, brief, suggestion
 from petrigsmp.net import fn
-from petrigsmp.net.cursor import Cursor
 from petrigsmp.net.delays import DELAYS, Delay, as_delay
-from petrigsmp.net.errors import NetError, brief, suggestion
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import MAX_DEPTH, ONE, ZERO, Const, Expr, Name, as_expr, binary, too_deep
 from petrigsmp.net.measures import MEASURES, Measure, as_measure
-from petrigsmp.net.scipy_delay import ScipyDelay
-from petrigsmp.net.text import COMPARISON, NOT, OR, POWER, SIGN, STRENGTH
+from petrigsmp.net.syntax.cursor import Cursor
+from petrigsmp.net.syntax.printer import COMPARISON, NOT, OR, POWER, SIGN, STRENGTH
 
 _TOKEN = re.compile(
     r"""\s*(?:

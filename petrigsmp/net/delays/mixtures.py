@@ -6,10 +6,10 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.delays.base import Delay, as_distribution, literal
-from petrigsmp.net.errors import NetError, brief
 from petrigsmp.net.expr import Expr, ExprLike, constant
-from petrigsmp.net.text import format_number
+from petrigsmp.net.syntax.printer import format_number
 
 PROBABILITY_TOLERANCE = 1e-9
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrigsmp.net.atomic import write_atomically
-from petrigsmp.net.errors import Error
+from petrigsmp.common.atomic_files import write_atomically
+from petrigsmp.common.errors import Error
 
 _SHOWN = 60
 _STARTS_A_FORMULA = ("=", "+", "-", "@")

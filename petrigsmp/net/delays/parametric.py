@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
+from petrigsmp.common.errors import NetError
 from petrigsmp.net.delays.base import Delay
-from petrigsmp.net.errors import NetError
 from petrigsmp.net.expr import Expr, ExprLike, constant
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from petrigsmp.net.errors import FormatError
+from petrigsmp.common.errors import FormatError
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from petrigsmp.net.errors import unknown
+from petrigsmp.common.errors import unknown
 from petrigsmp.net.nodes import Place
 
 V = TypeVar("V")

@@ -23,8 +23,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-from petrigsmp.engine.jit.cache import SourceKeyedCache
-from petrigsmp.engine.jit.structs import Struct, StructType, numba_type
+from petrigsmp.jit.cache import SourceKeyedCache
+from petrigsmp.jit.structs import Struct, StructType, numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 

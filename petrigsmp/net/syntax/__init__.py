@@ -1,0 +1,1 @@
+"""The text of expressions, delays and measures: reading it and writing it."""
