@@ -16,7 +16,7 @@ import numpy as np
 from petrigsmp.common.errors import brief
 from petrigsmp.engine.faults import fault, located
 from petrigsmp.engine.kernel import requests
-from petrigsmp.engine.kernel.specials import SPECIALS
+from petrigsmp.engine.kernel.sampling.special_functions import SPECIALS
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.plan import Plan
 

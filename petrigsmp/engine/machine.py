@@ -14,12 +14,12 @@ from petrigsmp.common.errors import SimulationError
 from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel import main, requests, state
-from petrigsmp.engine.kernel.calendar import calendar_shape
-from petrigsmp.engine.kernel.direct import sums_shape
-from petrigsmp.engine.kernel.forecast import HORIZON, LARGE, MOST_LEVELS
-from petrigsmp.engine.kernel.sojourns import BINS
-from petrigsmp.engine.kernel.specials import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
+from petrigsmp.engine.kernel.clocks.calendar import calendar_shape
+from petrigsmp.engine.kernel.direct_method import sums_shape
+from petrigsmp.engine.kernel.prefetch import HORIZON, LARGE, MOST_LEVELS
+from petrigsmp.engine.kernel.sampling.special_functions import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.options import Options
@@ -80,7 +80,7 @@ class Machine:
         _allocate_questions(s, plan)
         self._allocate_rows(1)
         if s.flowing:
-            from petrigsmp.engine.flow import Flows
+            from petrigsmp.engine.flows import Flows
 
             self.host.flows = Flows(plan, s)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from petrigsmp.common.by_name import ByName, marking_by_name
 from petrigsmp.common.tabular import Sheet, Tabular
-from petrigsmp.engine.kernel.sojourns import BINS
+from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.stays import Stays, quantile_note, warn_of_overtaking, why_overtaking
+from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking, why_overtaking
 from petrigsmp.engine.trace import Trace
 
 

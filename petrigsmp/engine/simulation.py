@@ -9,6 +9,7 @@ from typing import Any
 from petrigsmp.common.by_name import ByName, marking_by_name
 from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.common.progress import Progress
+from petrigsmp.engine.clock_readings import Clock, Readings
 from petrigsmp.engine.decisions import Policy, machine_for
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.machine import Machine
@@ -20,7 +21,6 @@ from petrigsmp.engine.options import (
     check_stop,
     check_until,
 )
-from petrigsmp.engine.readings import Clock, Readings
 from petrigsmp.engine.run import Run
 from petrigsmp.net.checks import Checker, is_count
 from petrigsmp.net.delays import literal

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import petrigsmp as pg
-from petrigsmp.engine.kernel.forecast import LARGE
+from petrigsmp.engine.kernel.prefetch import LARGE
 from tests.engine.scenes import METHODS, times_of
 from tests.engine.tolerance import LEVEL, assert_mean
 

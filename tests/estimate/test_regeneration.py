@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import petrigsmp as pg
+from petrigsmp.engine.clock_readings import Readings
 from petrigsmp.engine.lower.laws import flatten
-from petrigsmp.engine.readings import Readings
 from petrigsmp.estimate.steady import regenerative
 from petrigsmp.estimate.steady.longrun import LongRun
 from petrigsmp.estimate.steady.main import check_question

@@ -2,11 +2,11 @@
 
 import math
 
-from petrigsmp.engine.kernel.laws import check_arguments, sample
 from petrigsmp.engine.kernel.model import Law
 from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, NAN_CONDITION, ask
+from petrigsmp.engine.kernel.sampling.laws import check_arguments, sample
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.kernel.trace import record_draw
+from petrigsmp.engine.kernel.statistics.trace import record_draw
 from petrigsmp.jit import Table, cold, inline, kernel
 from petrigsmp.jit.intrinsics import ceil, floor, unlikely
 

@@ -2,15 +2,15 @@
 
 import math
 
-from petrigsmp.engine.kernel.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.clocks.ties import set_due
+from petrigsmp.engine.kernel.clocks.timers import timer_due
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.probes import refresh
 from petrigsmp.engine.kernel.requests import FLOW_DUE, FLOW_ON, ask
 from petrigsmp.engine.kernel.rules import is_enabled
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, SPENT, State
-from petrigsmp.engine.kernel.streams import exponential
-from petrigsmp.engine.kernel.ties import set_due
-from petrigsmp.engine.kernel.timers import timer_due
+from petrigsmp.engine.kernel.statistics.probes import refresh
 from petrigsmp.jit import cold, kernel
 from petrigsmp.jit.intrinsics import truncated
 

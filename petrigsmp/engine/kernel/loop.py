@@ -1,17 +1,17 @@
 """The main loop. The numbered steps are those of Haas's sample-path generation algorithm."""
 
-from petrigsmp.engine.kernel.calendar import plan_by_clocks
-from petrigsmp.engine.kernel.crews import clock_runs_out, spend_clock
+from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.clocks.servers import clock_runs_out, spend_clock
+from petrigsmp.engine.kernel.clocks.ties import set_due, winner
+from petrigsmp.engine.kernel.clocks.timers import timer_due
 from petrigsmp.engine.kernel.flows import gather_external
 from petrigsmp.engine.kernel.model import GENERAL, JOINT, NONE
 from petrigsmp.engine.kernel.pauses import must_pause, pause
-from petrigsmp.engine.kernel.probes import update_probes
 from petrigsmp.engine.kernel.rules import apply_outcome, apply_shifts, detail_of, weigh_cases
+from petrigsmp.engine.kernel.sampling.streams import uniform
 from petrigsmp.engine.kernel.state import GOING, SAME_INSTANT, SPENT, State
-from petrigsmp.engine.kernel.streams import uniform
-from petrigsmp.engine.kernel.ties import set_due, winner
-from petrigsmp.engine.kernel.timers import timer_due
-from petrigsmp.engine.kernel.trace import record_firing
+from petrigsmp.engine.kernel.statistics.probes import update_probes
+from petrigsmp.engine.kernel.statistics.trace import record_firing
 from petrigsmp.engine.kernel.visits import visit_affected
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import unlikely

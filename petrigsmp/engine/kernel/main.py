@@ -1,10 +1,10 @@
 """The kernel's one entry, so that there is one thing to compile and to load."""
 
 from petrigsmp.engine.kernel.loop import advance
-from petrigsmp.engine.kernel.measures import read_measures, restart_statistics
-from petrigsmp.engine.kernel.probes import start_probes
 from petrigsmp.engine.kernel.start import begin, branch, set_place
 from petrigsmp.engine.kernel.state import GOING, STALLED, State
+from petrigsmp.engine.kernel.statistics.measures import read_measures, restart_statistics
+from petrigsmp.engine.kernel.statistics.probes import start_probes
 from petrigsmp.jit import entry, kernel
 
 BEGIN, ADVANCE, READ, REPLICATE, SET_PLACE, BRANCH, RESTART_STATISTICS, START_PROBES = range(8)

@@ -4,7 +4,6 @@ import math
 import sys
 
 from petrigsmp.engine.kernel.flows import flow_towards, gather_external
-from petrigsmp.engine.kernel.measures import restart_statistics, settle, take_sample
 from petrigsmp.engine.kernel.requests import TICK, ask
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.state import (
@@ -18,6 +17,7 @@ from petrigsmp.engine.kernel.state import (
     UNTIL,
     State,
 )
+from petrigsmp.engine.kernel.statistics.measures import restart_statistics, settle, take_sample
 from petrigsmp.jit import cold, inline, kernel
 
 # Work between two ticks, in rough units of 5 ns. At a tick the host shows progress and sees Ctrl-C.

@@ -2,22 +2,22 @@
 
 import math
 
-from petrigsmp.engine.kernel.calendar import clear_calendar, schedule
-from petrigsmp.engine.kernel.clocks import life_beyond
-from petrigsmp.engine.kernel.compensated import add
-from petrigsmp.engine.kernel.crews import redraw_crew
-from petrigsmp.engine.kernel.direct import clear_sums
+from petrigsmp.engine.kernel.clocks.calendar import clear_calendar, schedule
+from petrigsmp.engine.kernel.clocks.general import life_beyond
+from petrigsmp.engine.kernel.clocks.servers import redraw_crew
+from petrigsmp.engine.kernel.clocks.ties import redraw_ties
+from petrigsmp.engine.kernel.clocks.timers import NOT_DRAWN
+from petrigsmp.engine.kernel.compensated_sums import add
+from petrigsmp.engine.kernel.direct_method import clear_sums
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
-from petrigsmp.engine.kernel.forecast import start_forecasts
-from petrigsmp.engine.kernel.measures import restart_statistics
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
-from petrigsmp.engine.kernel.probes import start_probes, update_probes
+from petrigsmp.engine.kernel.prefetch import start_forecasts
 from petrigsmp.engine.kernel.rules import write_place
+from petrigsmp.engine.kernel.sampling.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
 from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
-from petrigsmp.engine.kernel.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
-from petrigsmp.engine.kernel.ties import redraw_ties
-from petrigsmp.engine.kernel.timers import NOT_DRAWN
-from petrigsmp.engine.kernel.trace import record_firing
+from petrigsmp.engine.kernel.statistics.measures import restart_statistics
+from petrigsmp.engine.kernel.statistics.probes import start_probes, update_probes
+from petrigsmp.engine.kernel.statistics.trace import record_firing
 from petrigsmp.engine.kernel.visits import replan, visit_readers, visit_slowly
 from petrigsmp.jit import cold, kernel
 

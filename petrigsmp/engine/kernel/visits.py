@@ -1,16 +1,16 @@
 """After a firing: finding the events that it affects, and bringing their clocks into line."""
 
-from petrigsmp.engine.kernel.calendar import plan_by_clocks
-from petrigsmp.engine.kernel.crews import discard_clocks, visit_general
-from petrigsmp.engine.kernel.direct import add_up, plan_by_rates, set_rate
+from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.clocks.servers import discard_clocks, visit_general
+from petrigsmp.engine.kernel.clocks.ties import set_due, visit_joint
+from petrigsmp.engine.kernel.clocks.timers import visit_rated, visit_timed
+from petrigsmp.engine.kernel.direct_method import add_up, plan_by_rates, set_rate
 from petrigsmp.engine.kernel.flows import visit_external
-from petrigsmp.engine.kernel.forecast import plan_ahead
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED
+from petrigsmp.engine.kernel.prefetch import plan_ahead
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of
+from petrigsmp.engine.kernel.sampling.streams import next_word
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.kernel.streams import next_word
-from petrigsmp.engine.kernel.ties import set_due, visit_joint
-from petrigsmp.engine.kernel.timers import visit_rated, visit_timed
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import unlikely
 

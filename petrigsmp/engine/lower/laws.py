@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.kernel import families
 from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.sampling import distributions as families
 from petrigsmp.engine.lower.code import Code, Node
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay

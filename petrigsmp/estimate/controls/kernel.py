@@ -2,13 +2,13 @@
 
 import math
 
-from petrigsmp.engine.kernel import families
-from petrigsmp.engine.kernel.clocks import draw_life, held_arguments
-from petrigsmp.engine.kernel.laws import hazard, is_mixture, total_weight
+from petrigsmp.engine.kernel.clocks.general import draw_life, held_arguments
 from petrigsmp.engine.kernel.loop import advance, pick_case
 from petrigsmp.engine.kernel.main import REPLICATE, replicate
 from petrigsmp.engine.kernel.model import NONE, Law
 from petrigsmp.engine.kernel.rules import detail_of
+from petrigsmp.engine.kernel.sampling import distributions as families
+from petrigsmp.engine.kernel.sampling.laws import hazard, is_mixture, total_weight
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import Struct, Table, entry, i4, inherited, kernel, overrides
 

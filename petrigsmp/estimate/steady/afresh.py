@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
+from petrigsmp.engine.clock_readings import Clock, Readings
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.state import SAME_INSTANT
-from petrigsmp.engine.readings import Clock, Readings
 from petrigsmp.estimate.steady.path import Path
 from petrigsmp.estimate.steady.splitting import Split
 from petrigsmp.net.delays import Crossing, Hazard

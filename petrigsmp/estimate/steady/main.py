@@ -11,7 +11,7 @@ from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
-from petrigsmp.engine.stays import warn_of_overtaking
+from petrigsmp.engine.sojourn_times import warn_of_overtaking
 from petrigsmp.estimate.goal import check_goal, check_positive
 from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runs import are_unnamed, check_run_options

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.engine.kernel import main
-from petrigsmp.engine.kernel.sojourns import BINS
+from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import NO_LIMIT, Options
-from petrigsmp.engine.stays import Stays
+from petrigsmp.engine.sojourn_times import Stays
 from petrigsmp.estimate.runner import Tick
 from petrigsmp.estimate.steady.backlogs import backlogs
 from petrigsmp.net.expr import Expr

@@ -5,8 +5,6 @@ a memoryless event, or 1 for any other, times the probability of the cases and d
 """
 
 from petrigsmp.engine.kernel.evaluate import arguments_of, draw_value, evaluate
-from petrigsmp.engine.kernel.families import ERLANG, EXPONENTIAL
-from petrigsmp.engine.kernel.laws import check_arguments
 from petrigsmp.engine.kernel.model import IMMEDIATE, JOINT, KEEP, NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import (
@@ -17,6 +15,8 @@ from petrigsmp.engine.kernel.rules import (
     rate_of,
     weigh_cases,
 )
+from petrigsmp.engine.kernel.sampling.distributions import ERLANG, EXPONENTIAL
+from petrigsmp.engine.kernel.sampling.laws import check_arguments
 from petrigsmp.engine.kernel.start import set_marking
 from petrigsmp.exact.kernel.store import (
     DONE,

@@ -2,7 +2,9 @@
 
 import math
 
-from petrigsmp.engine.kernel.families import (
+from petrigsmp.engine.kernel.model import Component, Law
+from petrigsmp.engine.kernel.requests import ask
+from petrigsmp.engine.kernel.sampling.distributions import (
     DETERMINISTIC,
     ERLANG,
     EXPONENTIAL,
@@ -19,10 +21,8 @@ from petrigsmp.engine.kernel.families import (
     WEIBULL,
     component_hazard,
 )
-from petrigsmp.engine.kernel.laws import is_mixture, total_weight
-from petrigsmp.engine.kernel.model import Component, Law
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.specials import log_normal_cdf
+from petrigsmp.engine.kernel.sampling.laws import is_mixture, total_weight
+from petrigsmp.engine.kernel.sampling.special_functions import log_normal_cdf
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
 from petrigsmp.jit import Table, cold, kernel

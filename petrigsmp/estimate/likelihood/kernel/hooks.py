@@ -2,17 +2,17 @@
 
 import math
 
-from petrigsmp.engine.kernel.clocks import adapt, draw_life, rewind, set_clock
-from petrigsmp.engine.kernel.crews import age_of, crew_of, interrupt, spend_clock, visit_general
+from petrigsmp.engine.kernel.clocks.general import adapt, draw_life, rewind, set_clock
+from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of, interrupt, spend_clock, visit_general
+from petrigsmp.engine.kernel.clocks.ties import winner
 from petrigsmp.engine.kernel.evaluate import draw_value
-from petrigsmp.engine.kernel.laws import check_arguments
 from petrigsmp.engine.kernel.loop import pick_case
 from petrigsmp.engine.kernel.model import DISCARD, NONE, REPEAT
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of, weigh_cases
+from petrigsmp.engine.kernel.sampling.laws import check_arguments
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import Crew
-from petrigsmp.engine.kernel.streams import exponential
-from petrigsmp.engine.kernel.ties import winner
 from petrigsmp.estimate.likelihood.kernel.accounts import (
     account_of,
     book,

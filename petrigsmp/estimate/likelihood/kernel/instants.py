@@ -7,14 +7,14 @@ still have been due, and have lost a tie to the firing that cancelled it; its ac
 
 import math
 
-from petrigsmp.engine.kernel.crews import age_of, crew_of
+from petrigsmp.engine.kernel.clocks.pool import heap_insert, heap_remove
+from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of
+from petrigsmp.engine.kernel.clocks.ties import set_due
 from petrigsmp.engine.kernel.evaluate import evaluate
-from petrigsmp.engine.kernel.laws import hazard
 from petrigsmp.engine.kernel.model import JOINT, NONE
-from petrigsmp.engine.kernel.pool import heap_insert, heap_remove
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.engine.kernel.ties import set_due
+from petrigsmp.engine.kernel.sampling.laws import hazard
 from petrigsmp.estimate.likelihood.kernel.accounts import (
     ROUNDING,
     account_of,

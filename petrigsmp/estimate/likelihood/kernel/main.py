@@ -2,9 +2,9 @@
 
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE
-from petrigsmp.engine.kernel.measures import read_measures
 from petrigsmp.engine.kernel.start import begin
 from petrigsmp.engine.kernel.state import GOING, STALLED
+from petrigsmp.engine.kernel.statistics.measures import read_measures
 from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
 from petrigsmp.estimate.likelihood.kernel.ratios import check_fixed_laws
 from petrigsmp.estimate.likelihood.kernel.replay import replay

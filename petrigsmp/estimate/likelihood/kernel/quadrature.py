@@ -1,6 +1,6 @@
 """In a replay: the hazard that the clocks of a `Hazard` use between two firings."""
 
-from petrigsmp.engine.kernel.crews import age_of, crew_of
+from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.estimate.likelihood.kernel.accounts import account_of, catch_up

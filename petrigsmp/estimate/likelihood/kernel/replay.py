@@ -2,7 +2,7 @@
 
 import math
 
-from petrigsmp.engine.kernel.crews import age_of, crew_of
+from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, NONE
 from petrigsmp.engine.kernel.requests import ask

@@ -5,12 +5,12 @@ The stop condition reads the threshold's cell. Measure `PASSED` tells whether a 
 """
 
 from petrigsmp.engine.kernel.loop import advance
-from petrigsmp.engine.kernel.measures import value_of
 from petrigsmp.engine.kernel.model import STOP
-from petrigsmp.engine.kernel.probes import start_probes, unsettle
+from petrigsmp.engine.kernel.sampling.streams import CLOCKS, key_run, seed_stream, uniform
 from petrigsmp.engine.kernel.start import begin, branch
 from petrigsmp.engine.kernel.state import GOING, STALLED, STOPPED
-from petrigsmp.engine.kernel.streams import CLOCKS, key_run, seed_stream, uniform
+from petrigsmp.engine.kernel.statistics.measures import value_of
+from petrigsmp.engine.kernel.statistics.probes import start_probes, unsettle
 from petrigsmp.estimate.likelihood.kernel.state import Ledger
 from petrigsmp.jit import Table, cold, inherited, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated

@@ -6,8 +6,8 @@ fire soon pass through a short queue, and at each of its stages one more link is
 costs time and nothing else.
 """
 
-from petrigsmp.engine.kernel.calendar import plan_by_clocks
-from petrigsmp.engine.kernel.direct import (
+from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.direct_method import (
     add_up,
     children_of,
     plan_by_rates,
@@ -15,8 +15,8 @@ from petrigsmp.engine.kernel.direct import (
     vector_child,
     vector_top,
 )
+from petrigsmp.engine.kernel.sampling.streams import next_word
 from petrigsmp.engine.kernel.state import Forecast, State
-from petrigsmp.engine.kernel.streams import next_word
 from petrigsmp.jit import Table, cold, i4, inline, kernel
 from petrigsmp.jit.intrinsics import prefetch
 

@@ -6,8 +6,8 @@ children, so that it cannot drift.
 
 import math
 
+from petrigsmp.engine.kernel.sampling.streams import derived_word, exponential, fraction, next_word
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.kernel.streams import derived_word, exponential, fraction, next_word
 from petrigsmp.jit import Table, inline, kernel
 from petrigsmp.jit.intrinsics import pick_share, unlikely
 

@@ -6,9 +6,9 @@ import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from petrigsmp.engine.flow import series
-from petrigsmp.engine.flow.formulas import Formula, Point, moves
-from petrigsmp.engine.flow.pieces import Piece
+from petrigsmp.engine.flows import chebyshev as series
+from petrigsmp.engine.flows.formulas import Formula, Point, moves
+from petrigsmp.engine.flows.ode_steps import Piece
 from petrigsmp.net.expr import Expr, Name, Op
 
 _SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

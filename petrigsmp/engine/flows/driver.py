@@ -13,11 +13,11 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.engine.faults import located
-from petrigsmp.engine.flow import series
-from petrigsmp.engine.flow.boundaries import Boundary, on_levels
-from petrigsmp.engine.flow.formulas import Formula, Point, as_formula, jump_in, moves
-from petrigsmp.engine.flow.pieces import Piece, solved_piece, straight_piece
-from petrigsmp.engine.flow.watches import Watches
+from petrigsmp.engine.flows import chebyshev as series
+from petrigsmp.engine.flows.crossings import Boundary, on_levels
+from petrigsmp.engine.flows.formulas import Formula, Point, as_formula, jump_in, moves
+from petrigsmp.engine.flows.measures import Watches
+from petrigsmp.engine.flows.ode_steps import Piece, solved_piece, straight_piece
 from petrigsmp.engine.kernel.model import EXTERNAL, NONE
 from petrigsmp.engine.kernel.state import RUNNING, SAME_INSTANT, State
 from petrigsmp.engine.lower.plan import Plan

@@ -10,8 +10,8 @@ import math
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.requests import NO_WINNER, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.kernel.streams import exponential
 from petrigsmp.jit import cold, kernel
 
 # A race whose time is this many of a newcomer's mean draws would round that draw away.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.flow.formulas import Formula, Point
-from petrigsmp.engine.flow.series import JITTER, TINY, Curve, Undefined, cuts
+from petrigsmp.engine.flows.chebyshev import JITTER, TINY, Curve, Undefined, cuts
+from petrigsmp.engine.flows.formulas import Formula, Point
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-10, 1e-12  # the second is a share of the value at the start

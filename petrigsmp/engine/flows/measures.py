@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
-from petrigsmp.engine.flow import series
-from petrigsmp.engine.flow.formulas import Formula, jump_in, moves
-from petrigsmp.engine.flow.pieces import Piece
+from petrigsmp.engine.flows import chebyshev as series
+from petrigsmp.engine.flows.formulas import Formula, jump_in, moves
+from petrigsmp.engine.flows.ode_steps import Piece
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.plan import Plan

@@ -16,9 +16,9 @@ from petrigsmp.engine.kernel.model import (
     STOP,
     THROUGHPUT,
 )
-from petrigsmp.engine.kernel.probes import unsettle
-from petrigsmp.engine.kernel.sojourns import clear_stays, pool_stays, stay_quantile
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.statistics.probes import unsettle
+from petrigsmp.engine.kernel.statistics.sojourns import clear_stays, pool_stays, stay_quantile
 from petrigsmp.jit import cold, kernel
 
 

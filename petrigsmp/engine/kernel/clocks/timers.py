@@ -5,14 +5,14 @@ A RATED event is memoryless. A TIMED one has one server, unit speed and a delay 
 
 import math
 
-from petrigsmp.engine.kernel.calendar import schedule
-from petrigsmp.engine.kernel.compensated import add
+from petrigsmp.engine.kernel.clocks.calendar import schedule
+from petrigsmp.engine.kernel.clocks.ties import set_due
+from petrigsmp.engine.kernel.compensated_sums import add
 from petrigsmp.engine.kernel.evaluate import arguments_of
-from petrigsmp.engine.kernel.laws import sample
 from petrigsmp.engine.kernel.rules import is_enabled, rate_of
+from petrigsmp.engine.kernel.sampling.laws import sample
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import DUE, IDLE, RUNNING, State
-from petrigsmp.engine.kernel.streams import exponential
-from petrigsmp.engine.kernel.ties import set_due
 from petrigsmp.jit import cold, inline
 from petrigsmp.jit.intrinsics import unlikely
 

@@ -2,11 +2,16 @@
 
 import math
 
-from petrigsmp.engine.kernel.families import component_hazard, in_domain, invert_component, sample_component
 from petrigsmp.engine.kernel.model import Law
 from petrigsmp.engine.kernel.requests import BAD_ARGUMENTS, ask
+from petrigsmp.engine.kernel.sampling.distributions import (
+    component_hazard,
+    in_domain,
+    invert_component,
+    sample_component,
+)
+from petrigsmp.engine.kernel.sampling.streams import uniform
 from petrigsmp.engine.kernel.state import SAME_INSTANT, State, Stream
-from petrigsmp.engine.kernel.streams import uniform
 from petrigsmp.jit import Table, cold, inline, kernel
 from petrigsmp.jit.intrinsics import bits_of, float_of_bits, unlikely
 

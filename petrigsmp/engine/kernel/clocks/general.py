@@ -2,13 +2,13 @@
 
 import math
 
+from petrigsmp.engine.kernel.clocks.pool import new_clock
 from petrigsmp.engine.kernel.evaluate import arguments_of
-from petrigsmp.engine.kernel.laws import copy_arguments, hazard, hazard_before, invert, sample
 from petrigsmp.engine.kernel.model import FOLLOW, KEEP, NONE, Law
-from petrigsmp.engine.kernel.pool import new_clock
 from petrigsmp.engine.kernel.rules import detail_of
+from petrigsmp.engine.kernel.sampling.laws import copy_arguments, hazard, hazard_before, invert, sample
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import SAME_INSTANT, State
-from petrigsmp.engine.kernel.streams import exponential
 from petrigsmp.jit import Table, cold, kernel
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from petrigsmp.engine.kernel.calendar import schedule
-from petrigsmp.engine.kernel.clocks import (
+from petrigsmp.engine.kernel.clocks.calendar import schedule
+from petrigsmp.engine.kernel.clocks.general import (
     abandon_attempt,
     adapt,
     held_arguments,
@@ -12,15 +12,15 @@ from petrigsmp.engine.kernel.clocks import (
     spend_budget,
     take_arguments,
 )
-from petrigsmp.engine.kernel.compensated import add, difference
+from petrigsmp.engine.kernel.clocks.pool import free_clock, heap_insert, heap_remove
+from petrigsmp.engine.kernel.clocks.ties import set_due
+from petrigsmp.engine.kernel.compensated_sums import add, difference
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import DISCARD, KEEP, REPEAT
-from petrigsmp.engine.kernel.pool import free_clock, heap_insert, heap_remove
 from petrigsmp.engine.kernel.requests import ABOVE_BOUND, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
+from petrigsmp.engine.kernel.sampling.streams import exponential, uniform
 from petrigsmp.engine.kernel.state import SAME_INSTANT, Crew, State
-from petrigsmp.engine.kernel.streams import exponential, uniform
-from petrigsmp.engine.kernel.ties import set_due
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import truncated
 

@@ -2,12 +2,12 @@
 
 import math
 
-from petrigsmp.engine.kernel.compensated import add
+from petrigsmp.engine.kernel.compensated_sums import add
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE, SOJOURN, Probe
 from petrigsmp.engine.kernel.rules import write
-from petrigsmp.engine.kernel.sojourns import update_line
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.statistics.sojourns import update_line
 from petrigsmp.jit import cold, kernel
 
 

@@ -4,8 +4,8 @@ import math
 
 from petrigsmp.engine.kernel.model import Component
 from petrigsmp.engine.kernel.requests import LOAD_SPECIALS, SCIPY_INVERSES, ask
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import Inverse, State, Stream
-from petrigsmp.engine.kernel.streams import exponential
 from petrigsmp.jit import kernel
 from petrigsmp.jit.intrinsics import bits_of, call_cython
 

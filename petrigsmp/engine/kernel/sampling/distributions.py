@@ -8,7 +8,7 @@ import math
 
 from petrigsmp.engine.kernel.model import Component
 from petrigsmp.engine.kernel.requests import SCIPY_HAZARD, ask
-from petrigsmp.engine.kernel.specials import (
+from petrigsmp.engine.kernel.sampling.special_functions import (
     gamma_hazard,
     inverse_gamma_hazard,
     inverse_log_normal_cdf,
@@ -16,8 +16,8 @@ from petrigsmp.engine.kernel.specials import (
     log_normal_cdf,
     sample_scipy,
 )
+from petrigsmp.engine.kernel.sampling.streams import exponential, gamma, normal, uniform
 from petrigsmp.engine.kernel.state import State, Stream
-from petrigsmp.engine.kernel.streams import exponential, gamma, normal, uniform
 from petrigsmp.jit import Table, cold, inline, kernel
 from petrigsmp.jit.intrinsics import floor
 

@@ -1,0 +1,1 @@
+"""The clocks of events: setting, suspending and cancelling them, and finding the one that fires next."""

@@ -1,0 +1,1 @@
+"""Random numbers, and the distributions that are drawn from them."""

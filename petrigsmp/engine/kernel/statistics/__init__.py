@@ -1,0 +1,1 @@
+"""What a run records: measures, samples, sojourn times and the trace."""
