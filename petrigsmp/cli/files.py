@@ -85,7 +85,7 @@ def draw(file: str, output: Path, reachability: bool, **options: Any) -> None:
 
 
 def _few_markings(net: pg.Net) -> pg.Reachability:
-    from petrigsmp.exact.explorer import TooManyMarkings
+    from petrigsmp.exact.states.explorer import TooManyMarkings
     from petrigsmp.view.diagram import MOST_NODES
 
     try:

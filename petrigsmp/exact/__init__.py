@@ -1,10 +1,10 @@
 """Exact answers: state spaces, invariants, and the solution of Markov and semi-Markov nets."""
 
-from petrigsmp.exact.classes import Classification, classify
-from petrigsmp.exact.semiflows import Invariants, invariants
+from petrigsmp.exact.classification import Classification, classify
 from petrigsmp.exact.solution import Solution
 from petrigsmp.exact.solving import solve
-from petrigsmp.exact.state_space import Reachability, reachability
+from petrigsmp.exact.states.reachability import Reachability, reachability
+from petrigsmp.exact.structure.semiflows import Invariants, invariants
 
 __all__ = [
     "Classification",

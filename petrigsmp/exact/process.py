@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, brief, listed
-from petrigsmp.exact.classes import obstacles
-from petrigsmp.exact.clocks import clocks_of, due_where_cut, general_events
-from petrigsmp.exact.embedding import Embedding
-from petrigsmp.exact.explorer import Explorer, counters
-from petrigsmp.exact.graph import Graph
-from petrigsmp.exact.limits import Limit
-from petrigsmp.exact.markov import MarkovChain
-from petrigsmp.exact.stationary import Solver
+from petrigsmp.exact.chains.stationary import Solver
+from petrigsmp.exact.classification import obstacles
+from petrigsmp.exact.markov_chain import MarkovChain
+from petrigsmp.exact.regenerative.embedded_chain import Embedding
+from petrigsmp.exact.regenerative.general_clocks import clocks_of, due_where_cut, general_events
+from petrigsmp.exact.regenerative.limiting_behaviour import Limit
+from petrigsmp.exact.states.explorer import Explorer, counters
+from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.wording import ADVICE, quoted
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.memoryless import why_not_memoryless

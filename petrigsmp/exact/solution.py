@@ -14,8 +14,8 @@ from scipy import sparse
 from petrigsmp.common.by_name import ByName
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.engine.options import Options
+from petrigsmp.exact.chains.uniformization import course
 from petrigsmp.exact.process import Process, Task
-from petrigsmp.exact.uniformization import course
 from petrigsmp.exact.wording import counted
 
 V = TypeVar("V")

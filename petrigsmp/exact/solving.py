@@ -12,13 +12,13 @@ from petrigsmp.common.errors import AnalysisError, NetError
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options, check_options, check_whole
-from petrigsmp.exact import quadrature
-from petrigsmp.exact.explorer import MAX_STATES
-from petrigsmp.exact.horizon import curves
-from petrigsmp.exact.long_run import LongRun
+from petrigsmp.exact.chains.stationary import Solver
+from petrigsmp.exact.distributions import quadrature
 from petrigsmp.exact.process import Process, Task
+from petrigsmp.exact.rewards.long_run import LongRun
+from petrigsmp.exact.rewards.transient import curves
 from petrigsmp.exact.solution import Solution
-from petrigsmp.exact.stationary import Solver
+from petrigsmp.exact.states.explorer import MAX_STATES
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import ZERO, Expr, Op

@@ -6,8 +6,8 @@ from scipy import sparse
 
 import petrigsmp as pg
 from petrigsmp.common.progress import Progress
-from petrigsmp.exact import elimination, stationary
-from petrigsmp.exact.iteration import TOLERANCE, Iteration, NotConverged
+from petrigsmp.exact.chains import elimination, stationary
+from petrigsmp.exact.chains.iteration import TOLERANCE, Iteration, NotConverged
 from tests.exact.nets import machines
 
 

@@ -1,0 +1,1 @@
+"""Linear algebra of Markov chains. Nothing here knows of nets."""

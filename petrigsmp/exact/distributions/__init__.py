@@ -1,0 +1,1 @@
+"""Delays whose parameters are known, and integrals over them."""

@@ -1,0 +1,179 @@
+"""Where the clocks that are not memoryless run, and which firings they live through."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from petrigsmp.exact.chains.matrices import plain, reachable
+from petrigsmp.exact.distributions.laws import Law
+from petrigsmp.exact.states.graph import Graph
+from petrigsmp.net.delays import Hazard
+from petrigsmp.net.memoryless import is_memoryless
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Event
+
+
+def general_events(net: Net) -> list[Event]:
+    """Return the timed events that are not memoryless."""
+    timed = [event for event in net.events.values() if not event.immediate and not event.members]
+    return [event for event in timed if not is_memoryless(event, net.places)]
+
+
+def clocks_of(graph: Graph, where: np.ndarray | None = None) -> list[Clocks]:
+    """Return the clocks of each general event that is enabled in some markings: by default, those not cut."""
+    where = ~graph.cut if where is None else where
+    every = [Clocks(graph, event, where) for event in general_events(graph.net)]
+    return [clocks for clocks in every if clocks.counts.any()]
+
+
+def due_where_cut(graph: Graph) -> list[str]:
+    """Return the events whose clocks may be due at once in a marking that is cut, so that it is not seen."""
+    every = clocks_of(graph, np.ones(graph.size, bool))
+    atomic = sum((c.counts * c.running * c.event.delay.atomic for c in every), np.zeros(graph.size))
+    names = []
+    for clocks in every:
+        event, there = clocks.event, clocks.running & graph.cut
+        settings = np.unique(clocks.settings[there]).tolist() if event.delay.atomic else []
+        if (
+            any(0 in clocks.law(setting).values for setting in settings)
+            or (event.first is not None and event.first.atomic and there.any())
+            or (event.on_change == "follow" and (clocks.outlives & clocks.changes).any())
+            or (event.delay.atomic and (atomic[clocks.running & ~there] > 1).any() and clocks.outlives.any())
+        ):
+            names.append(clocks.name)
+    return names
+
+
+class Clocks:
+    """The clocks of one event, over the markings and edges of a graph.
+
+    Attributes
+    ----------
+    counts, speeds
+        How many clocks the event has in each marking, and how fast they run. Both are 0 if it is disabled.
+    running
+        The markings in which a clock grows older: they are tangible, and its speed is not 0.
+    """
+
+    def __init__(self, graph: Graph, event: Event, where: np.ndarray) -> None:
+        self.graph, self.event, self.name = graph, event, event.name
+        self.index = graph.lowered.event_index[event.name]
+        tables = graph.lowered.model.arrays
+        self._row = tables["events"][self.index]
+        self._detail = tables["details"][self._row["detail"]]
+        self.rank = int(self._detail["rank"])
+        self.counts = self._tabulate(self._detail["clocks"], where)
+        self.speeds = self._tabulate(self._detail["speed"], self.counts > 0)
+        self.running = (self.speeds > 0) & ~graph.vanishing
+        self.laws: dict[tuple[int, float], Law] = {}
+
+    def _tabulate(self, operand: int, where: np.ndarray) -> np.ndarray:
+        return self.graph.explorer.tabulate(int(operand), where, self.index)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The weight of a due clock in a tie, for each marking."""
+        return self._tabulate(self._detail["weight"], self.running)
+
+    @cached_property
+    def _arguments(self) -> tuple[np.ndarray, np.ndarray]:
+        enabled, settings = self.counts > 0, np.zeros(self.graph.size, int)
+        if isinstance(self.event.delay, Hazard):
+            return np.empty((1, 0)), settings
+        rows, settings[enabled] = self._distinct_arguments(self._row["law"], enabled)
+        return rows, settings
+
+    def _distinct_arguments(self, index: int, where: np.ndarray) -> tuple[np.ndarray, np.ndarray | int]:
+        """Return the rows of values that a law's arguments have in some markings, and which each one has."""
+        tables = self.graph.lowered.model.arrays
+        law = tables["laws"][index]
+        operands = tables["operands"][law["operands"] : law["operands"] + law["count"]]
+        columns = [self._tabulate(operand, where)[where] for operand in operands]
+        if all((column == column[0]).all() for column in columns):
+            return np.array([[column[0] for column in columns]]), 0
+        return np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+
+    @property
+    def delayed(self) -> bool:
+        """Whether a run can begin with a clock that is drawn from `first`."""
+        return self.event.first is not None and bool(self.counts[self.graph.initial > 0].any())
+
+    def first_ends(self) -> bool:
+        """Tell whether the first delay is sure to be finite."""
+        assert self.event.first is not None
+        rows, _ = self._distinct_arguments(
+            self._detail["first"], (self.graph.initial > 0) & (self.counts > 0)
+        )
+        return all(np.isfinite(Law.of(self.event.first, row).values).all() for row in rows.tolist())
+
+    @property
+    def settings(self) -> np.ndarray:
+        """For each marking, the number of the values that the delay's parameters have there."""
+        return self._arguments[1]
+
+    def law(self, setting: int, speed: float = 1.0) -> Law:
+        """Return the distribution of the time until a new clock runs out."""
+        if (setting, speed) not in self.laws:
+            self.laws[setting, speed] = Law.of(self.event.delay, self._arguments[0][setting].tolist(), speed)
+        return self.laws[setting, speed]
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """The edges along which the delay's parameters change."""
+        return self.settings[self.graph.sources] != self.settings[self.graph.targets]
+
+    @cached_property
+    def _unspent(self) -> np.ndarray:
+        """For each edge, how many clocks its firing does not use."""
+        events = self.graph.net.events.values()
+        spends = np.array([self.name in (event.name, *event.members) for event in events])
+        return self.counts[self.graph.sources] - spends[self.graph.labels]
+
+    @cached_property
+    def _survivals(self) -> np.ndarray:
+        survives = (self._unspent > 0) & (self.counts[self.graph.targets] > 0)
+        if self.event.memory == "resample":
+            return np.zeros_like(survives)
+        return survives & ~self.changes if self.event.on_change == "restart" else survives
+
+    @cached_property
+    def aged(self) -> np.ndarray:
+        """The markings in which a clock can have an age."""
+        return reachable(plain(self.graph.submatrix(self._survivals)), self.running)
+
+    @cached_property
+    def carries(self) -> np.ndarray:
+        """The edges that a clock lives through, and after which it can still come to run."""
+        backwards = plain(self.graph.submatrix(self._survivals).T.tocsr())
+        return self._survivals & reachable(backwards, self.running)[self.graph.targets]
+
+    @cached_property
+    def outlives(self) -> np.ndarray:
+        """The edges that a clock takes its age through."""
+        return self.carries & self.aged[self.graph.sources]
+
+    @cached_property
+    def suspensions(self) -> np.ndarray:
+        """The edges along which a clock is put aside for later, and is then no longer as good as new."""
+        graph = self.graph
+        stops = (self._unspent > self.counts[graph.targets]) & ~graph.cut[graph.targets]
+        keeps_parameters = self.event.on_change == "keep" and self.settings.any()
+        return (
+            stops & (self.event.memory in ("age", "repeat")) & (self.aged[graph.sources] | keeps_parameters)
+        )
+
+    @cached_property
+    def new(self) -> np.ndarray:
+        """The markings in which there can be a clock that has not run yet."""
+        graph = self.graph
+        starts = graph.initial > 0
+        starts[graph.targets[~self.carries]] = True
+        return reachable(plain(graph.submatrix(self.carries & ~self.running[graph.sources])), starts)
+
+    @cached_property
+    def handovers(self) -> np.ndarray:
+        """The edges through which a clock that has not run yet keeps the parameters of an earlier marking."""
+        waiting = (self.new & ~self.running)[self.graph.sources]
+        return self.carries & self.changes & waiting & (self.event.on_change == "keep")

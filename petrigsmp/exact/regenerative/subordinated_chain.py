@@ -1,0 +1,102 @@
+"""The spell of a clock that outlives firings: from the marking in which it is new until it fires or is lost.
+
+Meanwhile only memoryless and immediate events fire, so the markings form a Markov chain, the subordinated
+one (Choi, Kulkarni and Trivedi, 1994). Its time is the clock's work, which makes speeds plain factors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.progress import Progress
+from petrigsmp.exact.chains.elimination import Reduction, sparse_order
+from petrigsmp.exact.chains.matrices import Matrix, between, plain, reachable
+from petrigsmp.exact.chains.uniformization import Jumps
+from petrigsmp.exact.regenerative.general_clocks import Clocks
+from petrigsmp.exact.regenerative.stopped_chain import Stopper
+
+_ENTRIES_AT_ONCE = 1 << 17
+_MOST_ENTRIES = 100_000_000
+
+
+class Spells:
+    """The spells of one event's clock, for each marking in which one can begin.
+
+    The subordinated chain has two states for each marking: one with the clock, then one where it is lost.
+
+    Attributes
+    ----------
+    weights, durations
+        For each marking in which a spell begins, the probabilities of the markings after it, and its length.
+    """
+
+    def __init__(self, clocks: Clocks, progress: bool | None) -> None:
+        self.clocks, self.size = clocks, clocks.graph.size
+        graph, running = clocks.graph, clocks.running
+        self._slowness = 1 / np.where(running, clocks.speeds, 1.0)
+        carrying = np.zeros(self.size, bool)
+        carrying[graph.targets[clocks.outlives]] = True
+        rates = self._subordinated_chain(running | carrying)
+        self._reduction = Reduction(rates, sparse_order(rates, np.flatnonzero(carrying & ~running), False))
+        self._ends, self._work = self._run(progress)
+
+        kept = self._reduction.kept
+        lost = sparse.eye_array(self.size, format="csr")
+        after = sparse.vstack([graph.submatrix(graph.labels == clocks.index), lost], format="csr")
+        self.weights = self._ends @ after[kept]
+        time = np.append(self._slowness * ~graph.vanishing, np.zeros(self.size))
+        self.durations = self._work @ self._reduction.collect(time)
+
+    def usage(self, spells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the use of each marking, and the clock's firings there, given the spells from each."""
+        uses = self._reduction.expand(spells @ self._work)[: self.size] * self._slowness
+        firings = np.zeros(2 * self.size)
+        firings[self._reduction.kept] = spells @ self._ends
+        return uses, firings[: self.size]
+
+    def _subordinated_chain(self, inside: np.ndarray) -> Matrix:
+        graph = self.clocks.graph
+        edges = inside[graph.sources] & (graph.labels != self.clocks.index)
+        sources, targets = (
+            graph.sources[edges],
+            graph.targets[edges] + self.size * ~self.clocks.carries[edges],
+        )
+        rates = graph.amounts[edges] * self._slowness[sources]
+        return plain(sparse.csr_array((rates, (sources, targets)), (2 * self.size, 2 * self.size)))
+
+    def _run(self, progress: bool | None) -> tuple[Matrix, Matrix]:
+        """Return where a spell from each marking ends, and the work done in each state that is kept."""
+        kept, rates = self._reduction.kept, self._reduction.weights
+        beginnings = np.flatnonzero(self.clocks.new & self.clocks.running)
+        rate, found, entries, done = Jumps(rates).rate, [], 0, 0
+        with Progress(progress, f"following {self.clocks.name}", len(beginnings), " markings") as bar:
+            for stopper, markings, states in self._batches(beginnings, rates, rate):
+                starts = np.searchsorted(kept[states], markings)
+                ends, work = stopper.stop(between(rates, states), starts, kept[states] < self.size)
+                where, whose = np.nonzero(ends + work)
+                found.append((ends[where, whose], work[where, whose], markings[whose], states[where]))
+                entries, done = entries + len(where), done + len(markings)
+                if entries > _MOST_ENTRIES:
+                    raise AnalysisError(f"it links more than {_MOST_ENTRIES:,} pairs of markings")
+                bar.update(done)
+        shape = (self.size, len(kept))
+        if not found:  # the clock is set only by firings whose probability underflows
+            return sparse.csr_array(shape), sparse.csr_array(shape)
+        ends, work, *cells = map(np.concatenate, zip(*found, strict=True))
+        return sparse.csr_array((ends, cells), shape), sparse.csr_array((work, cells), shape)
+
+    def _batches(
+        self, beginnings: np.ndarray, rates: Matrix, rate: float
+    ) -> Iterator[tuple[Stopper, np.ndarray, np.ndarray]]:
+        """Yield a few markings that set the clock alike, with the states that can follow them."""
+        kept, settings = self._reduction.kept, self.clocks.settings[beginnings]
+        batch = max(16, _ENTRIES_AT_ONCE // int(self.clocks.running.sum()))
+        for setting in np.unique(settings).tolist():
+            stopper, alike = Stopper(self.clocks.law(setting), rate), beginnings[settings == setting]
+            for start in range(0, len(alike), batch):
+                markings = alike[start : start + batch]
+                yield stopper, markings, np.flatnonzero(reachable(rates, np.isin(kept, markings)))

@@ -1,0 +1,91 @@
+"""Each measure's expected value over a run that never ends."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.exact.process import Process
+from petrigsmp.exact.regenerative.embedded_chain import Usage
+from petrigsmp.exact.rewards.sojourns import Sojourn
+from petrigsmp.net import measures as kinds
+from petrigsmp.net.expr import Expr
+from petrigsmp.net.measures import Measure
+
+
+class LongRun:
+    """Answers measures from one process. For `Reached` and `HittingTime` it is cut where they are decided."""
+
+    def __init__(self, process: Process) -> None:
+        self.process, self.graph, self.limit = process, process.graph, process.limit
+
+    def answer(self, measure: Measure) -> tuple[float, str]:
+        """Return the value, and a note if it is not a finite number."""
+        match measure:
+            case kinds.Mean():
+                return self._total(self.limit.long_run, measure.expr), ""
+            case kinds.Throughput():
+                return float(self._rates @ self.process.stands_for(measure.event)), ""
+            case kinds.Count():
+                return self._count(measure.event)
+            case kinds.Integral():
+                return self._integral(measure.expr), ""
+            case kinds.Final():
+                return self._final(measure.expr), ""
+            case kinds.Sojourn():
+                return Sojourn(self.process, measure.args[0]).mean()
+            case kinds.Reached():
+                return self._reached(measure.condition), ""
+        return self._hitting_time(measure.args[0])
+
+    def _total(self, usage: Usage, expr: Expr) -> float:
+        times = usage.times
+        return float(times @ self.process.values(expr, times > 0))
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        return self.limit.long_run.firings()
+
+    @cached_property
+    def _endless(self) -> np.ndarray:
+        return self.limit.for_ever.firings() > 0
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return self.limit.on_the_way.firings()
+
+    def _count(self, event: str) -> tuple[float, str]:
+        counted = self.process.stands_for(event)
+        if self._endless[counted].any():
+            return math.inf, "the event can go on firing for ever"
+        return float(self._counts @ counted), ""
+
+    def _integral(self, expr: Expr) -> float:
+        if self.process.values(expr, self.limit.for_ever.times > 0).any():
+            raise AnalysisError("the expression does not end at 0, so its Integral needs until=")
+        return self._total(self.limit.on_the_way, expr)
+
+    def _final(self, expr: Expr) -> float:
+        if any(firings.any() for firings in self.limit.for_ever.expiries.values()):
+            raise AnalysisError(
+                "Final may have no limit while delays that are not memoryless go on; use Mean"
+            )
+        return self._total(self.limit.long_run, expr)
+
+    def _goals(self, condition: Expr) -> np.ndarray:
+        """Tell for each closed class whether it is a marking in which the condition was met."""
+        met = (self.graph.evaluate(condition, self.graph.cut) != 0) & self.limit.recurrent
+        return np.bincount(self.limit.classes[met], minlength=self.limit.n_classes) > 0
+
+    def _reached(self, condition: Expr) -> float:
+        goals = self._goals(condition)
+        return float(goals[0] if goals.all() or not goals.any() else self.limit.chances[goals].sum())
+
+    def _hitting_time(self, condition: Expr) -> tuple[float, str]:
+        goals = self._goals(condition)
+        if goals.all():
+            return float(self.limit.passage @ self.limit.chain.durations), ""
+        return math.inf, f"with probability {self.limit.chances[~goals].sum():.6g} the condition never holds"
