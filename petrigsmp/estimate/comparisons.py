@@ -18,9 +18,9 @@ from petrigsmp.engine.lower.plan import Plan, default_measures
 from petrigsmp.engine.options import check_params, check_seed
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results, listing
-from petrigsmp.estimate.runner import Arrays, Maker, Tick
-from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
-from petrigsmp.estimate.study import split_effort, study
+from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
+from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
+from petrigsmp.estimate.runs.study import split_effort, study
 from petrigsmp.net.net import Net
 
 

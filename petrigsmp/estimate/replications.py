@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 from petrigsmp.common.errors import NetError
-from petrigsmp.estimate.controls import ControlledJob
-from petrigsmp.estimate.likelihood.importance import replicate_under
+from petrigsmp.estimate.control_variates import ControlledJob
+from petrigsmp.estimate.importance_sampling.estimator import replicate_under
 from petrigsmp.estimate.results import Results
-from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
-from petrigsmp.estimate.study import check_effort, study
+from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
+from petrigsmp.estimate.runs.study import check_effort, study
 from petrigsmp.net.net import Net
 
 

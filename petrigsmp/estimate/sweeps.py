@@ -15,14 +15,14 @@ from petrigsmp.common.progress import Progress
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import check_params, check_seed
-from petrigsmp.estimate.controls import ControlledJob
+from petrigsmp.estimate.control_variates import ControlledJob
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields
-from petrigsmp.estimate.runner import Arrays, Maker, Runner, Tick
-from petrigsmp.estimate.runs import RunsJob, are_unnamed, check_run_options, with_common_numbers
-from petrigsmp.estimate.steady.longrun import LongRun, Question
+from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
+from petrigsmp.estimate.runs.runner import Arrays, Maker, Runner, Tick
+from petrigsmp.estimate.runs.study import check_effort, gather, split_effort
 from petrigsmp.estimate.steady.main import check_question
-from petrigsmp.estimate.study import check_effort, gather, split_effort
+from petrigsmp.estimate.steady.sequential import LongRun, Question
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.net import Net
 

@@ -11,9 +11,9 @@ import petrigsmp as pg
 from petrigsmp.engine.clock_readings import Readings
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.estimate.steady import regenerative
-from petrigsmp.estimate.steady.longrun import LongRun
 from petrigsmp.estimate.steady.main import check_question
-from petrigsmp.estimate.steady.splitting import Split
+from petrigsmp.estimate.steady.minorization import Split
+from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.net.delays import as_delay
 from petrigsmp.net.expr import constant
 from tests.estimate.nets import hyperexponential, machines, near, poisson, queue

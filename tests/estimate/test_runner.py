@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.estimate import runner
+from petrigsmp.estimate.runs import runner
 from tests.estimate.nets import poisson, queue
 
 MEASURES = {"queue": "queue", "stay": pg.Sojourn("queue")}

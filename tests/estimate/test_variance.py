@@ -8,7 +8,7 @@ from scipy import stats
 
 import petrigsmp as pg
 from petrigsmp.engine.options import check_options
-from petrigsmp.estimate.controls import ControlledJob
+from petrigsmp.estimate.control_variates import ControlledJob
 from tests.estimate.nets import hyperexponential, interrupting, near, poisson, queue
 
 

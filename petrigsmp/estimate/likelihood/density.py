@@ -14,7 +14,7 @@ from petrigsmp.estimate.likelihood.kernel.main import REPLAY_LOG
 from petrigsmp.estimate.likelihood.kernel.state import Ledger
 from petrigsmp.estimate.likelihood.logs import Log, as_log
 from petrigsmp.estimate.likelihood.machine import Scorer
-from petrigsmp.estimate.likelihood.views import Views
+from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.net import Net
 

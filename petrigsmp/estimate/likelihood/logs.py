@@ -19,7 +19,7 @@ from petrigsmp.engine.options import check_time
 from petrigsmp.engine.run import Run
 from petrigsmp.engine.trace import Trace
 from petrigsmp.estimate.likelihood.kernel.state import Logged
-from petrigsmp.estimate.likelihood.spreadsheet import Columns, find_columns, read_columns
+from petrigsmp.formats.csv_log import Columns, find_columns, read_columns
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
 

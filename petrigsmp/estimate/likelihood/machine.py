@@ -15,10 +15,10 @@ from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import Options
 from petrigsmp.estimate.likelihood.kernel import main
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
-from petrigsmp.estimate.likelihood.views import Views
-from petrigsmp.estimate.runner import Arrays, Job, Runner
-from petrigsmp.estimate.runs import RunsJob, naming_the_run
-from petrigsmp.estimate.study import Effort
+from petrigsmp.estimate.likelihood.scores import Views
+from petrigsmp.estimate.runs.jobs import RunsJob, naming_the_run
+from petrigsmp.estimate.runs.runner import Arrays, Job, Runner
+from petrigsmp.estimate.runs.study import Effort
 from petrigsmp.net.net import Net
 
 

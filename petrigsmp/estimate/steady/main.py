@@ -12,12 +12,12 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
 from petrigsmp.engine.sojourn_times import warn_of_overtaking
-from petrigsmp.estimate.goal import check_goal, check_positive
 from petrigsmp.estimate.results import Results, listing
-from petrigsmp.estimate.runs import are_unnamed, check_run_options
-from petrigsmp.estimate.steady.afresh import check_can_regenerate
-from petrigsmp.estimate.steady.longrun import LongRun, Question
+from petrigsmp.estimate.runs.jobs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.path import has_budget
+from petrigsmp.estimate.steady.regeneration_points import check_can_regenerate
+from petrigsmp.estimate.steady.sequential import LongRun, Question
+from petrigsmp.estimate.stopping_rule import check_goal, check_positive
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.measures import Mean, Measure, Sojourn, Throughput

@@ -13,8 +13,8 @@ from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import NO_LIMIT, Options
 from petrigsmp.engine.sojourn_times import Stays
-from petrigsmp.estimate.runner import Tick
-from petrigsmp.estimate.steady.backlogs import backlogs
+from petrigsmp.estimate.runs.runner import Tick
+from petrigsmp.estimate.steady.drift import backlogs
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.measures import Final, Mean, Measure, Sojourn
 from petrigsmp.net.net import Net

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.estimate.results import listing
-from petrigsmp.estimate.steady.afresh import Inspector, Memory, no_fresh_start
 from petrigsmp.estimate.steady.path import NoSteadyState, Path, Segment
-from petrigsmp.estimate.steady.ratios import Ratios
+from petrigsmp.estimate.steady.ratio_estimator import Ratios
+from petrigsmp.estimate.steady.regeneration_points import Inspector, Memory, no_fresh_start
 from petrigsmp.net.expr import ONE, Expr, Name, Op
 
 _GLANCES = (128, 1024, 8192)  # how many moments to look at in each round of the search

@@ -6,7 +6,7 @@ from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import GENERAL
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of, weigh_cases
-from petrigsmp.estimate.likelihood.kernel.accounts import book, view_of
+from petrigsmp.estimate.likelihood.kernel.contributions import book, view_of
 from petrigsmp.estimate.likelihood.kernel.state import NEVER_PICKED, SCORE, Ledger
 from petrigsmp.jit import cold, kernel
 

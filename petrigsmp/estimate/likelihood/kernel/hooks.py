@@ -13,7 +13,8 @@ from petrigsmp.engine.kernel.rules import detail_of, weigh_cases
 from petrigsmp.engine.kernel.sampling.laws import check_arguments
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import Crew
-from petrigsmp.estimate.likelihood.kernel.accounts import (
+from petrigsmp.estimate.likelihood.kernel.choices import score_case, score_tie
+from petrigsmp.estimate.likelihood.kernel.contributions import (
     account_of,
     book,
     catch_up,
@@ -25,7 +26,6 @@ from petrigsmp.estimate.likelihood.kernel.accounts import (
     suspend,
     view_of,
 )
-from petrigsmp.estimate.likelihood.kernel.choices import score_case, score_tie
 from petrigsmp.estimate.likelihood.kernel.densities import log_density, mass_at
 from petrigsmp.estimate.likelihood.kernel.ratios import check_clock, score_whole_draw
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, REPLAY, TUNING, WHICH_CASE, WHICH_VALUE, Ledger

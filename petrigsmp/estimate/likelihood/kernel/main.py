@@ -8,8 +8,8 @@ from petrigsmp.engine.kernel.statistics.measures import read_measures
 from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
 from petrigsmp.estimate.likelihood.kernel.ratios import check_fixed_laws
 from petrigsmp.estimate.likelihood.kernel.replay import replay
-from petrigsmp.estimate.likelihood.kernel.stages import run_stage
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, Ledger
+from petrigsmp.estimate.rare_events.kernel import run_stage
 from petrigsmp.jit import entry, kernel
 
 REPLAY_LOG, RUN_STAGE = range(100, 102)

@@ -3,7 +3,7 @@
 from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.estimate.likelihood.kernel.accounts import account_of, catch_up
+from petrigsmp.estimate.likelihood.kernel.contributions import account_of, catch_up
 from petrigsmp.estimate.likelihood.kernel.state import Ledger
 from petrigsmp.jit import cold, kernel
 

@@ -4,7 +4,7 @@ import math
 
 from petrigsmp.engine.kernel.evaluate import arguments_of
 from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.estimate.likelihood.kernel.accounts import account_of, book, held_by, view_of
+from petrigsmp.estimate.likelihood.kernel.contributions import account_of, book, held_by, view_of
 from petrigsmp.estimate.likelihood.kernel.densities import covers, has_atoms, log_density, mass_at, spans
 from petrigsmp.estimate.likelihood.kernel.state import NET, NOT_COMPARABLE, NOT_COVERED, PROPOSAL, Ledger
 from petrigsmp.jit import Table, cold

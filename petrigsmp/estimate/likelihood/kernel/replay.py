@@ -8,10 +8,10 @@ from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.start import begin, set_place
-from petrigsmp.estimate.likelihood.kernel.accounts import ROUNDING, account_of, book, catch_up
 from petrigsmp.estimate.likelihood.kernel.choices import score_tie
+from petrigsmp.estimate.likelihood.kernel.contributions import ROUNDING, account_of, book, catch_up
+from petrigsmp.estimate.likelihood.kernel.due_clocks import are_alike, contest, find_due_clocks, make_due
 from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
-from petrigsmp.estimate.likelihood.kernel.instants import are_alike, contest, find_due_clocks, make_due
 from petrigsmp.estimate.likelihood.kernel.quadrature import integrate_hazard
 from petrigsmp.estimate.likelihood.kernel.state import (
     NO_CHANCE,

@@ -14,9 +14,16 @@ from petrigsmp.common.errors import AnalysisError, NetError, brief
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import check_whole
-from petrigsmp.estimate.goal import Deadline, Goal, OutOfTime, StoppingRule, check_goal, check_positive
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
-from petrigsmp.estimate.runner import Arrays, Job, Runner
+from petrigsmp.estimate.runs.runner import Arrays, Job, Runner
+from petrigsmp.estimate.stopping_rule import (
+    Deadline,
+    Goal,
+    OutOfTime,
+    StoppingRule,
+    check_goal,
+    check_positive,
+)
 
 R = TypeVar("R", bound=Results)
 

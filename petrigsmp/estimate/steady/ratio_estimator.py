@@ -16,7 +16,7 @@ from petrigsmp.estimate.intervals import (
     skewness,
     student_estimate,
 )
-from petrigsmp.estimate.runs import is_signed
+from petrigsmp.estimate.runs.jobs import is_signed
 from petrigsmp.estimate.steady.path import Path, Segment
 
 

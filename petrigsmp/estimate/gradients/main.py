@@ -13,13 +13,12 @@ import numpy as np
 from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import Options, check_params
-from petrigsmp.estimate.goal import check_positive
+from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
 from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
-from petrigsmp.estimate.likelihood.calculus import NotSmooth, derivative
-from petrigsmp.estimate.likelihood.derivatives import FINITE_DIFFERENCE, Derivative, Gradient
+from petrigsmp.estimate.likelihood.differentiation import NotSmooth, derivative
 from petrigsmp.estimate.likelihood.kernel.state import SCORE
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer, make_runs
-from petrigsmp.estimate.likelihood.roles import (
+from petrigsmp.estimate.likelihood.parameter_uses import (
     Reading,
     Role,
     comparisons,
@@ -27,9 +26,10 @@ from petrigsmp.estimate.likelihood.roles import (
     parameter_names,
     readings_of,
 )
-from petrigsmp.estimate.likelihood.views import Views
-from petrigsmp.estimate.runs import RunsJob, check_run_options, with_common_numbers
-from petrigsmp.estimate.study import Effort, check_effort
+from petrigsmp.estimate.likelihood.scores import Views
+from petrigsmp.estimate.runs.jobs import RunsJob, check_run_options, with_common_numbers
+from petrigsmp.estimate.runs.study import Effort, check_effort
+from petrigsmp.estimate.stopping_rule import check_positive
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.measures import Final, Integral, Mean, Measure
 from petrigsmp.net.net import Net

@@ -11,8 +11,8 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.clock_readings import Clock, Readings
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.state import SAME_INSTANT
+from petrigsmp.estimate.steady.minorization import Split
 from petrigsmp.estimate.steady.path import Path
-from petrigsmp.estimate.steady.splitting import Split
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.memoryless import can_change, is_memoryless
 from petrigsmp.net.net import Net

@@ -6,6 +6,6 @@ mean 0. So any multiple of such a sum can be taken from a measure without bias, 
 multiples that take most of its noise away.
 """
 
-from petrigsmp.estimate.controls.job import ControlledJob
+from petrigsmp.estimate.control_variates.job import ControlledJob
 
 __all__ = ["ControlledJob"]

@@ -13,9 +13,9 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.likelihood.cross_entropy import Tilter
-from petrigsmp.estimate.likelihood.levels import Climb, level_of
-from petrigsmp.estimate.likelihood.splitting import SplittingJob, find_stages
+from petrigsmp.estimate.rare_events.cross_entropy import Tilter
+from petrigsmp.estimate.rare_events.importance_function import Climb, level_of
+from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import listing
 from petrigsmp.net.expr import Op
 

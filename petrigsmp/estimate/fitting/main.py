@@ -13,13 +13,13 @@ from petrigsmp.common.errors import AnalysisError, NetError, SimulationError
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.options import check_params
-from petrigsmp.estimate.goal import check_goal
+from petrigsmp.estimate.fitting.maximization import maximize
 from petrigsmp.estimate.intervals import Estimate, no_estimate, student_estimate
 from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer
 from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
-from petrigsmp.estimate.likelihood.optimum import maximize
-from petrigsmp.estimate.likelihood.roles import Role, parameter_names, readings_of
+from petrigsmp.estimate.likelihood.parameter_uses import Role, parameter_names, readings_of
 from petrigsmp.estimate.results import displayed
+from petrigsmp.estimate.stopping_rule import check_goal
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Param
 

@@ -9,7 +9,7 @@ import numpy as np
 from petrigsmp.engine.clock_readings import Readings
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.steady.path import NoSteadyState, Path
-from petrigsmp.estimate.steady.ratios import Ratios
+from petrigsmp.estimate.steady.ratio_estimator import Ratios
 
 _SECTIONS = 16
 _FEW_FIRINGS = 10

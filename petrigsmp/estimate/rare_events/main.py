@@ -17,16 +17,16 @@ from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.net import lower
 from petrigsmp.engine.options import check_options
-from petrigsmp.estimate.goal import Deadline, OutOfTime
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.likelihood.cross_entropy import TiltedJob, tune
 from petrigsmp.estimate.likelihood.density import why_flowing
-from petrigsmp.estimate.likelihood.levels import Climb, level_of
-from petrigsmp.estimate.likelihood.oversights import oversight
-from petrigsmp.estimate.likelihood.splitting import SplittingJob, find_stages
+from petrigsmp.estimate.rare_events.cross_entropy import TiltedJob, tune
+from petrigsmp.estimate.rare_events.diagnostics import oversight
+from petrigsmp.estimate.rare_events.importance_function import Climb, level_of
+from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import Interrupted, Results
-from petrigsmp.estimate.runner import Arrays, Runner, Tick
-from petrigsmp.estimate.study import Effort, check_effort, gather
+from petrigsmp.estimate.runs.runner import Arrays, Runner, Tick
+from petrigsmp.estimate.runs.study import Effort, check_effort, gather
+from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime
 from petrigsmp.net.checks import Checker, check_choice
 from petrigsmp.net.expr import ZERO, ExprLike
 from petrigsmp.net.measures import Measure

@@ -12,16 +12,16 @@ from petrigsmp.common.errors import AnalysisError, NetError
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.options import Options
+from petrigsmp.estimate.importance_sampling.proposals import CANNOT, proposed_net
 from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, Ledger
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
-from petrigsmp.estimate.likelihood.proposals import CANNOT, proposed_net
-from petrigsmp.estimate.likelihood.views import Views
+from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.estimate.results import Results, listing
-from petrigsmp.estimate.runner import Arrays
-from petrigsmp.estimate.runs import are_unnamed, is_proportion, is_signed, results_of_runs
-from petrigsmp.estimate.study import Effort, study
+from petrigsmp.estimate.runs.jobs import are_unnamed, is_proportion, is_signed, results_of_runs
+from petrigsmp.estimate.runs.runner import Arrays
+from petrigsmp.estimate.runs.study import Effort, study
 from petrigsmp.net.net import Net
 
 DOMINATED = "a few weights dominate, so the estimate and its interval may be far off"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.estimate.steady.path import Path, Segment
-from petrigsmp.estimate.steady.ratios import Ratios, residuals
+from petrigsmp.estimate.steady.ratio_estimator import Ratios, residuals
 
 _BATCHES = 32
 _WARM_UPS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # shares of the path

@@ -19,7 +19,7 @@ from petrigsmp.engine.simulation import check_ending
 from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking, why_overtaking
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results
-from petrigsmp.estimate.runner import Arrays, Maker, Tick
+from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.expr import Name
 from petrigsmp.net.measures import Final, Maximum, Measure, OfExpression, Reached

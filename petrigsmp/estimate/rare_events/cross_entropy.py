@@ -14,11 +14,11 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.estimate.likelihood.kernel.state import TUNING
-from petrigsmp.estimate.likelihood.levels import MOST_STAGES, Climb, next_threshold
 from petrigsmp.estimate.likelihood.machine import Scorer
-from petrigsmp.estimate.likelihood.roles import adapts, has_atom_or_end
-from petrigsmp.estimate.likelihood.views import Views
-from petrigsmp.estimate.runner import Arrays, Maker, Tick
+from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
+from petrigsmp.estimate.likelihood.scores import Views
+from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, Climb, next_threshold
+from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.net.measures import Count, Measure
 from petrigsmp.net.net import Net
 

@@ -13,10 +13,10 @@ from petrigsmp.engine.lower.net import grouped
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import Options
-from petrigsmp.estimate.controls.kernel import Control, Controlled, controlled_command
+from petrigsmp.estimate.control_variates.kernel import Control, Controlled, controlled_command
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.runner import Arrays
-from petrigsmp.estimate.runs import RunsJob, is_proportion
+from petrigsmp.estimate.runs.jobs import RunsJob, is_proportion
+from petrigsmp.estimate.runs.runner import Arrays
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.measures import OfEvent
 from petrigsmp.net.net import Net

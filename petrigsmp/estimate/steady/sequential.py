@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.engine.options import Options
-from petrigsmp.estimate.goal import Deadline, Goal, OutOfTime, StoppingRule
 from petrigsmp.estimate.intervals import Estimate, is_too_skewed, no_estimate
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
-from petrigsmp.estimate.steady.batch import BatchMeans
-from petrigsmp.estimate.steady.doubts import check_other_paths, growing, slow_event
+from petrigsmp.estimate.steady.batch_means import BatchMeans
+from petrigsmp.estimate.steady.diagnostics import check_other_paths, growing, slow_event
 from petrigsmp.estimate.steady.path import BudgetSpent, NoSteadyState, Path, Segment, Series
-from petrigsmp.estimate.steady.ratios import Ratios
+from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.regenerative import Regenerative
+from petrigsmp.estimate.stopping_rule import Deadline, Goal, OutOfTime, StoppingRule
 from petrigsmp.net.net import Net
 
 _FEWEST, _MOST = 64, 512  # segments

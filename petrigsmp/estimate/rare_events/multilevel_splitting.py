@@ -16,10 +16,10 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import Model
 from petrigsmp.engine.kernel.state import STALLED, State
 from petrigsmp.estimate.likelihood.kernel.main import RUN_STAGE
-from petrigsmp.estimate.likelihood.kernel.stages import OUTGROWN
-from petrigsmp.estimate.likelihood.levels import MOST_STAGES, Climb, next_threshold
 from petrigsmp.estimate.likelihood.machine import Scorer
-from petrigsmp.estimate.runner import Arrays, Maker, Tick
+from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, Climb, next_threshold
+from petrigsmp.estimate.rare_events.kernel import OUTGROWN
+from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 
 _SHARE = 0.25  # of trials that should pass a stage
 _PILOT_TRIALS, _MOST_PILOT_TRIALS, _PILOT_SURVIVORS = 1000, 10_000_000, 50

@@ -11,9 +11,9 @@ from petrigsmp.engine.lower import formulas
 from petrigsmp.engine.lower.code import checked
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.engine.lower.net import Lowered
-from petrigsmp.estimate.likelihood.calculus import derivative
+from petrigsmp.estimate.likelihood.differentiation import derivative
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, SCORE, Ledger
-from petrigsmp.estimate.likelihood.roles import adapts, has_atom_or_end
+from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
 from petrigsmp.net.delays import Delay, Exponential, Hazard, LogNormal, Normal
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.memoryless import is_memoryless

@@ -15,7 +15,7 @@ from petrigsmp.engine.kernel.model import JOINT, NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.sampling.laws import hazard
-from petrigsmp.estimate.likelihood.kernel.accounts import (
+from petrigsmp.estimate.likelihood.kernel.contributions import (
     ROUNDING,
     account_of,
     book,

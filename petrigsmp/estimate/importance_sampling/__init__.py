@@ -1,0 +1,1 @@
+"""Runs of a proposal, each weighted by its likelihood ratio."""

@@ -1,0 +1,1 @@
+"""Making independent runs: what each one is, who makes it, and how many there are."""
