@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from petrigsmp.common.atomic_files import as_path, atomic_file
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.common.garbage_collection import collector_paused
-from petrigsmp.formats.document import MAX_BYTES, Document
-from petrigsmp.formats.graphml import read_graphml
-from petrigsmp.formats.graphml_writer import graphml_lines
+from petrigsmp.formats.graphml.reader import read_graphml
+from petrigsmp.formats.graphml.writer import graphml_lines
 from petrigsmp.formats.pnml.reader import read_pnml
 from petrigsmp.formats.pnml.writer import pnml_lines
 from petrigsmp.formats.pnpro.reader import read_pnpro
 from petrigsmp.formats.pnpro.writer import pnpro_lines
+from petrigsmp.formats.xml.document import MAX_BYTES, Document
 from petrigsmp.net.checks import check_choice
 from petrigsmp.net.net import Net, parameter_value
 

@@ -285,7 +285,7 @@ class Net:
 
     def to_networkx(self) -> networkx.MultiDiGraph:
         """Return the net as a bipartite graph from which `from_networkx` makes it again."""
-        from petrigsmp.formats.graph import to_networkx
+        from petrigsmp.formats.graphml.networkx_graph import to_networkx
 
         return to_networkx(self)
 

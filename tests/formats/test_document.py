@@ -7,7 +7,8 @@ import warnings
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.formats import document, values
+from petrigsmp.formats import values
+from petrigsmp.formats.xml import document
 from tests.formats.builders import SAMPLES, edited, graphml, sample
 
 NAMES = ["plain.graphml", "standard.pnml", "pipe.xml", "prom.pnml", "project.pnpro"]

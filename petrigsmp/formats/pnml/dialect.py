@@ -2,10 +2,10 @@
 
 from petrigsmp.common.errors import FormatError
 from petrigsmp.formats import values
-from petrigsmp.formats.document import Element, local
 from petrigsmp.formats.draft import ROLE_WORDS, Draft, Node
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure, label_text
 from petrigsmp.formats.report import short
+from petrigsmp.formats.xml.document import Element, local
 from petrigsmp.net.expr import ONE, Const, Expr
 
 

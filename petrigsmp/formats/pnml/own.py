@@ -4,11 +4,10 @@ from typing import Any
 
 from petrigsmp.common.errors import FormatError, suggestion
 from petrigsmp.formats import values
-from petrigsmp.formats.attributes import Attributes, unquote
 from petrigsmp.formats.constants import evaluate
-from petrigsmp.formats.document import Element, attribute, local
 from petrigsmp.formats.draft import Draft, Node
-from petrigsmp.formats.options import (
+from petrigsmp.formats.graphml.attributes import Attributes, unquote
+from petrigsmp.formats.graphml.options import (
     EVENT_OPTIONS,
     PLACE_OPTIONS,
     check_version,
@@ -18,6 +17,7 @@ from petrigsmp.formats.options import (
 )
 from petrigsmp.formats.pnml.dialect import Dialect, arc_role
 from petrigsmp.formats.pnml.structure import Item, Structure
+from petrigsmp.formats.xml.document import Element, attribute, local
 from petrigsmp.net.expr import ZERO, Expr, constant
 
 TOOL = "petrigsmp"

@@ -7,11 +7,11 @@ from petrigsmp.common.errors import FormatError
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import evaluate
-from petrigsmp.formats.document import attribute
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure
 from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.xml.document import attribute
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.expr import ONE, Expr, Name, as_expr, constant

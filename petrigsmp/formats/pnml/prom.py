@@ -7,11 +7,11 @@ from collections.abc import Callable
 from petrigsmp.common.errors import FormatError
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
-from petrigsmp.formats.document import Element, attribute
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure
 from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.xml.document import Element, attribute
 from petrigsmp.net.delays import (
     Delay,
     Deterministic,

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from petrigsmp.common.errors import FormatError
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
-from petrigsmp.formats.document import Document, Element, attribute, choose_net
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml import own, pipe, prom
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure, label_text
 from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.net import Net
 

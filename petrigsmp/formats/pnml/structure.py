@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from petrigsmp.common.errors import FormatError
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
-from petrigsmp.formats.document import Element, attribute, local
 from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.xml.document import Element, attribute, local
 
 _COLOURED = "coloured nets are not supported"
 _UNSUPPORTED = {

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from itertools import count
 
 from petrigsmp.common.errors import FormatError
-from petrigsmp.formats.attributes import (
+from petrigsmp.formats.constants import evaluate, is_fixed
+from petrigsmp.formats.expressible import cannot_express, check_plain
+from petrigsmp.formats.graphml.attributes import (
     VERSION,
     VERSION_KEY,
     Attributes,
@@ -14,11 +16,9 @@ from petrigsmp.formats.attributes import (
     quote,
     spell,
 )
-from petrigsmp.formats.constants import evaluate, is_fixed
-from petrigsmp.formats.markup import DECLARATION, escape, identifiers, start_tag
-from petrigsmp.formats.plain import cannot_express, check_plain
 from petrigsmp.formats.pnml.own import TOOL
 from petrigsmp.formats.report import At
+from petrigsmp.formats.xml.markup import DECLARATION, escape, identifiers, start_tag
 from petrigsmp.net.checks import is_count
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net

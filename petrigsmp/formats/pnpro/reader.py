@@ -8,11 +8,11 @@ from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import can_be_negative, evaluate, is_fixed
-from petrigsmp.formats.document import Document, Element, attribute, choose_net, local
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnpro.density import as_general_delay
 from petrigsmp.formats.pnpro.scope import OWN_NAME, Scope
 from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.expr import Const, Expr, Op, constant

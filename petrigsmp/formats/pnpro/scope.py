@@ -7,10 +7,10 @@ from petrigsmp.common.errors import FormatError, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import evaluate
-from petrigsmp.formats.document import Element, attribute, local
 from petrigsmp.formats.draft import Draft
 from petrigsmp.formats.pnpro.parser import Value, parse
 from petrigsmp.formats.report import At, short
+from petrigsmp.formats.xml.document import Element, attribute, local
 from petrigsmp.net.expr import Const, Name
 
 OWN_NAME = "petrigsmp-name"  # holds a name of ours that GreatSPN does not allow

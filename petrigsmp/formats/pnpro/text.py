@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from petrigsmp.common.errors import brief
 from petrigsmp.formats.constants import can_be_negative, evaluate
-from petrigsmp.formats.plain import cannot_express
+from petrigsmp.formats.expressible import cannot_express
 from petrigsmp.net import delays, fn
 from petrigsmp.net.expr import COMPARISONS, Const, Expr, Name, Op, as_expr, constant, total
 

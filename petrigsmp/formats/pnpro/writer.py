@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import evaluate, is_fixed
+from petrigsmp.formats.expressible import cannot_express, check_plain
 from petrigsmp.formats.layout import positions
-from petrigsmp.formats.markup import DECLARATION, identifiers, start_tag
-from petrigsmp.formats.plain import cannot_express, check_plain
 from petrigsmp.formats.pnpro.reader import GRID, HEIGHT, WIDTHS
 from petrigsmp.formats.pnpro.scope import OWN_NAME
 from petrigsmp.formats.pnpro.text import Speller, format_literal
 from petrigsmp.formats.report import At, some
+from petrigsmp.formats.xml.markup import DECLARATION, identifiers, start_tag
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.effects import outcomes

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from petrigsmp.common.errors import FormatError
 from petrigsmp.formats import values
-from petrigsmp.formats.attributes import Attributes
-from petrigsmp.formats.document import Element, attribute
 from petrigsmp.formats.draft import PLAIN_WORDS
-from petrigsmp.formats.markup import escape
+from petrigsmp.formats.graphml.attributes import Attributes
 from petrigsmp.formats.report import short
+from petrigsmp.formats.xml.document import Element, attribute
+from petrigsmp.formats.xml.markup import escape
 from petrigsmp.net.nodes import Position
 
 NAMESPACE = "http://www.yworks.com/xml/graphml"

@@ -1,7 +1,7 @@
 """What no format but GraphML can hold."""
 
 from petrigsmp.common.errors import FormatError
-from petrigsmp.formats.attributes import check_text, node_attributes, spell
+from petrigsmp.formats.graphml.attributes import check_text, node_attributes, spell
 from petrigsmp.formats.report import At
 from petrigsmp.net.delays import Crossing
 from petrigsmp.net.net import Net

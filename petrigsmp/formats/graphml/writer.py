@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from petrigsmp.formats import yed
-from petrigsmp.formats.attributes import (
+from petrigsmp.formats.graphml import yed
+from petrigsmp.formats.graphml.attributes import (
     VERSION_KEY,
     Attributes,
     check_text,
@@ -13,8 +13,8 @@ from petrigsmp.formats.attributes import (
     quote,
 )
 from petrigsmp.formats.layout import positions
-from petrigsmp.formats.markup import DECLARATION, escape, identifiers
 from petrigsmp.formats.report import At
+from petrigsmp.formats.xml.markup import DECLARATION, escape, identifiers
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place, Position
 

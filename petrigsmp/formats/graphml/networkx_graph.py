@@ -6,10 +6,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import FormatError
-from petrigsmp.formats.attributes import Attributes, edge_attributes, graph_attributes, node_attributes
-from petrigsmp.formats.bipartite import Graph, to_net
-from petrigsmp.formats.conventions import is_blank
-from petrigsmp.formats.yed import drop_automatic_position
+from petrigsmp.formats.graphml.attributes import (
+    Attributes,
+    edge_attributes,
+    graph_attributes,
+    node_attributes,
+)
+from petrigsmp.formats.graphml.bipartite import Graph, to_net
+from petrigsmp.formats.graphml.conventions import is_blank
+from petrigsmp.formats.graphml.yed import drop_automatic_position
 from petrigsmp.net.net import Net
 
 if TYPE_CHECKING:

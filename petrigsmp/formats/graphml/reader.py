@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 from petrigsmp.common.errors import FormatError
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats import yed
-from petrigsmp.formats.attributes import VERSION, VERSION_KEY, Attributes, unquote
-from petrigsmp.formats.bipartite import Graph, to_net
-from petrigsmp.formats.conventions import KNOWN_KEYS, is_blank
-from petrigsmp.formats.document import Document, Element, attribute, choose_net, local
-from petrigsmp.formats.options import check_version
+from petrigsmp.formats.graphml import yed
+from petrigsmp.formats.graphml.attributes import VERSION, VERSION_KEY, Attributes, unquote
+from petrigsmp.formats.graphml.bipartite import Graph, to_net
+from petrigsmp.formats.graphml.conventions import KNOWN_KEYS, is_blank
+from petrigsmp.formats.graphml.options import check_version
 from petrigsmp.formats.report import At, short, some
 from petrigsmp.formats.values import truth
+from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net.net import Net
 
 _DOMAINS = ("graph", "node", "edge")

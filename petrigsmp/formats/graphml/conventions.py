@@ -8,9 +8,9 @@ from typing import Any
 from petrigsmp.common.errors import FormatError, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
-from petrigsmp.formats.attributes import NO_KIND, VERSION_KEY, Attributes
 from petrigsmp.formats.draft import ROLE_WORDS
-from petrigsmp.formats.options import EVENT_OPTIONS, PLACE_OPTIONS, read_options
+from petrigsmp.formats.graphml.attributes import NO_KIND, VERSION_KEY, Attributes
+from petrigsmp.formats.graphml.options import EVENT_OPTIONS, PLACE_OPTIONS, read_options
 from petrigsmp.formats.report import short, some
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.edges import KINDS

@@ -8,10 +8,11 @@ from typing import Any
 
 from petrigsmp.common.errors import FormatError
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats import conventions, values
-from petrigsmp.formats.attributes import VERSION, VERSION_KEY, Attributes, unquote
+from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, Node
-from petrigsmp.formats.options import check_version, own_label, read_net_options
+from petrigsmp.formats.graphml import conventions
+from petrigsmp.formats.graphml.attributes import VERSION, VERSION_KEY, Attributes, unquote
+from petrigsmp.formats.graphml.options import check_version, own_label, read_net_options
 from petrigsmp.formats.report import At, some
 from petrigsmp.net.edges import KINDS, places_by_kind
 from petrigsmp.net.expr import constant

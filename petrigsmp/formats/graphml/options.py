@@ -8,8 +8,8 @@ from typing import Any
 
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats import values
-from petrigsmp.formats.attributes import VERSION, Attributes, unquote
 from petrigsmp.formats.draft import Draft, new_case
+from petrigsmp.formats.graphml.attributes import VERSION, Attributes, unquote
 from petrigsmp.formats.report import short
 from petrigsmp.net.expr import constant
 from petrigsmp.net.measures import as_measure
