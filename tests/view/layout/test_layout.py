@@ -10,7 +10,7 @@ import petrigsmp as pg
 from tests.view.measuring import centres, collisions, edges_through_nodes, groups
 from tests.view.nets import every_edge, every_symbol, ring
 
-MODELS = sorted((Path(__file__).parents[2] / "models").glob("[!_]*.py"))
+MODELS = sorted((Path(__file__).parents[3] / "models").glob("[!_]*.py"))
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)

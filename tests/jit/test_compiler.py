@@ -68,9 +68,7 @@ def test_every_source_of_the_kernel_is_in_its_key(monkeypatch):
     read, original = set(), cache._read
     monkeypatch.setattr(cache, "_read", lambda path: read.add(path) or original(path))
     source_key(PACKAGE / "engine" / "kernel" / "main.py")
-    sources = {
-        path for folder in ("kernel", "jit") for path in (PACKAGE / "engine" / folder).glob("[!_]*.py")
-    }
+    sources = {path for folder in ("engine/kernel", "jit") for path in (PACKAGE / folder).rglob("[!_]*.py")}
     assert sources <= read
 
 

@@ -18,7 +18,7 @@ from petrigsmp.net.delays import as_delay
 from petrigsmp.net.expr import constant
 from tests.estimate.nets import hyperexponential, machines, near, poisson, queue
 
-MODELS = Path(__file__).parents[2] / "models"
+MODELS = Path(__file__).parents[3] / "models"
 
 
 def regenerate(net, measures=None, **options):
