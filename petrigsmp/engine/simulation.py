@@ -10,7 +10,7 @@ from petrigsmp.common.by_name import ByName, marking_by_name
 from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.common.progress import Progress
 from petrigsmp.engine.clock_readings import Clock, Readings
-from petrigsmp.engine.decisions import Policy, machine_for
+from petrigsmp.engine.decisions.policies import Policy, machine_for
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import (

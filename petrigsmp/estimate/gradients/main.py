@@ -16,6 +16,7 @@ from petrigsmp.engine.options import Options, check_params
 from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
 from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
 from petrigsmp.estimate.likelihood.differentiation import NotSmooth, derivative
+from petrigsmp.estimate.likelihood.functionals import Views
 from petrigsmp.estimate.likelihood.kernel.state import SCORE
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer, make_runs
 from petrigsmp.estimate.likelihood.parameter_uses import (
@@ -26,7 +27,6 @@ from petrigsmp.estimate.likelihood.parameter_uses import (
     parameter_names,
     readings_of,
 )
-from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.estimate.runs.jobs import RunsJob, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.study import Effort, check_effort
 from petrigsmp.estimate.stopping_rule import check_positive

@@ -14,10 +14,10 @@ from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.options import Options
 from petrigsmp.estimate.importance_sampling.proposals import CANNOT, proposed_net
 from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
+from petrigsmp.estimate.likelihood.functionals import Views
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, Ledger
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
-from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runs.jobs import are_unnamed, is_proportion, is_signed, results_of_runs
 from petrigsmp.estimate.runs.runner import Arrays

@@ -9,8 +9,8 @@ from typing import Any
 from petrigsmp.common.errors import AnalysisError, NetError, brief, unknown
 from petrigsmp.engine.options import check_params
 from petrigsmp.estimate.likelihood.differentiation import bind, bind_delay, vanishes
+from petrigsmp.estimate.likelihood.functionals import clocks_key
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, parts_of, readings_of
-from petrigsmp.estimate.likelihood.scores import clocks_key
 from petrigsmp.net.delays import Erlang, Exponential, as_delay, name_of
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Expr, as_expr

@@ -9,12 +9,12 @@ from typing import Any
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.options import NO_LIMIT, check_options, check_params, check_time
+from petrigsmp.estimate.likelihood.functionals import Views
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.main import REPLAY_LOG
 from petrigsmp.estimate.likelihood.kernel.state import Ledger
 from petrigsmp.estimate.likelihood.logs import Log, as_log
 from petrigsmp.estimate.likelihood.machine import Scorer
-from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.net import Net
 

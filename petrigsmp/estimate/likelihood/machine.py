@@ -13,9 +13,9 @@ from petrigsmp.engine.kernel.requests import MORE_CLOCKS
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import Options
+from petrigsmp.estimate.likelihood.functionals import Views
 from petrigsmp.estimate.likelihood.kernel import main
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
-from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.estimate.runs.jobs import RunsJob, naming_the_run
 from petrigsmp.estimate.runs.runner import Arrays, Job, Runner
 from petrigsmp.estimate.runs.study import Effort

@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
+from petrigsmp.estimate.likelihood.functionals import Views
 from petrigsmp.estimate.likelihood.kernel.state import TUNING
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
-from petrigsmp.estimate.likelihood.scores import Views
 from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, Climb, next_threshold
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.net.measures import Count, Measure

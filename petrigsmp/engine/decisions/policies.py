@@ -168,7 +168,7 @@ def environment(
         import gymnasium  # noqa: F401
     except ImportError:
         raise Error("environment needs Gymnasium: pip install 'petrigsmp[gymnasium]'") from None
-    from petrigsmp.engine.gymnasium_env import Environment
+    from petrigsmp.engine.decisions.gymnasium_env import Environment
 
     return Environment(
         net, reward, observe, until=until, max_firings=max_firings, stop=stop, params=params, method=method,

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from petrigsmp.common.errors import NetError, SimulationError, brief
-from petrigsmp.engine.decisions import Waiting, is_index
+from petrigsmp.engine.decisions.policies import Waiting, is_index
 from petrigsmp.engine.lower.plan import named_expressions
 from petrigsmp.engine.options import check_options, check_seed
 from petrigsmp.net.checks import Checker
