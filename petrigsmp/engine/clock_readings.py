@@ -28,7 +28,7 @@ class Readings:
         self.events, self.details = s.arrays["events"], s.arrays["details"]
         self.tables = {
             name: s.arrays[name].copy()
-            for name in ("timers", "calendar", "crews", "clocks")
+            for name in ("timers", "calendar", "stations", "clocks")
             if name in s.arrays
         }
 
@@ -36,7 +36,7 @@ class Readings:
         """Return an event's running clocks, oldest first."""
         event, timer = self.events[e], self.tables["timers"][e]
         if event["kind"] == model.GENERAL:
-            return self._of_crew(self.details[event["detail"]])
+            return self._of_station(self.details[event["detail"]])
         if timer["status"] not in (RUNNING, DUE):
             return []
         remaining = float(self.tables["calendar"]["time"][self.first_leaf + e].view(float)) - self.time
@@ -45,13 +45,13 @@ class Readings:
         age = max(self.time - float(timer["set_at"]), 0.0)
         return [Clock(age, 0.0 if timer["status"] == DUE else remaining, 1.0)]
 
-    def _of_crew(self, detail: np.void) -> list[Clock]:
-        crew = self.tables["crews"][detail["crew"]]
-        speed, c, readings = float(crew["speed"]), crew["youngest"], []
-        since = max(self.time - crew["at"], 0) * speed
+    def _of_station(self, detail: np.void) -> list[Clock]:
+        station = self.tables["stations"][detail["station"]]
+        speed, c, readings = float(station["speed"]), station["youngest"], []
+        since = max(self.time - station["at"], 0) * speed
         while c:
             clock = self.tables["clocks"][c]
-            age = float((crew["work"] - clock["born"]) + (crew["work_low"] - clock["born_low"]) + since)
+            age = float((station["work"] - clock["born"]) + (station["work_low"] - clock["born_low"]) + since)
             remaining = math.nan if detail["thinned"] else max(float(clock["life"]) - age, 0.0)
             readings.append(Clock(age, 0.0 if clock["due"] else remaining, speed))
             c = clock["older"]

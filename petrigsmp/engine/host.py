@@ -62,7 +62,7 @@ class Host:
 
     def _interrupt(self, *_: object) -> None:
         self._raise_if_interrupted()
-        self._interrupted, self.state.fuel = True, -1
+        self._interrupted, self.state.work_to_tick = True, -1
 
     def _raise_if_interrupted(self) -> None:
         if self._interrupted:

@@ -54,7 +54,7 @@ class Machine:
 
     state_type: type[State] = State
     entry: Callable[..., int] = staticmethod(main.command)
-    general = False  # whether to lower every timed event to a crew
+    general = False  # whether to lower every timed event to a station
 
     def __init__(self, net: Net, options: Options) -> None:
         lowered = self.lower(net)
@@ -156,7 +156,7 @@ class Machine:
         s, old = self.state, self.plan
         plan = plan_for(old.lowered, old.questions._replace(stop=stop))
         if plan is not old:
-            kept = {name: s.arrays[name] for name in ("cells", "tallies", "verdicts", "unsettled")}
+            kept = {name: s.arrays[name] for name in ("cells", "running_sums", "verdicts", "unsettled")}
             s.take(plan.model)
             self.plan = self.host.plan = plan
             self.set_params(self.options.params)
@@ -164,8 +164,8 @@ class Machine:
             s.arrays["cells"][: plan.stop_cell] = kept["cells"][: plan.stop_cell]
             s.arrays["cells"]["value"][plan.stop_cell :] = plan.initial[plan.stop_cell :]
             s.arrays["verdicts"][: s.n_values] = kept["verdicts"][: s.n_values]
-            shared = min(s.n_totals, len(kept["tallies"]))
-            s.arrays["tallies"][:shared] = kept["tallies"][:shared]
+            shared = min(s.n_totals, len(kept["running_sums"]))
+            s.arrays["running_sums"][:shared] = kept["running_sums"][:shared]
             queued = [m for m in kept["unsettled"][: s.n_unsettled] if m < s.n_values]
             s.arrays["unsettled"][: len(queued)], s.n_unsettled = queued, len(queued)
             if self.host.flows is not None:
@@ -262,9 +262,9 @@ def _allocate_run(s: State, plan: Plan) -> None:
         s.allocate(calendar=length, timers=n_events)
     if lowered.has_queue:
         s.allocate(due=n_events + 1, rivals=n_events)
-    if s.n_crews:
-        s.clock_room = 2 * s.n_crews + 8
-        s.allocate(crews=s.n_crews, clocks=s.clock_room, clock_arguments=s.clock_room * s.stride)
+    if s.n_stations:
+        s.clock_room = 2 * s.n_stations + 8
+        s.allocate(stations=s.n_stations, clocks=s.clock_room, clock_arguments=s.clock_room * s.stride)
     if lowered.laws.scipy:
         s.allocate(inverses=REMEMBERED, batch=2 * MAX_LOOKAHEAD)
     if s.tracing:
@@ -281,6 +281,6 @@ def _allocate_questions(s: State, plan: Plan) -> None:
 def _allocate_probes(s: State, plan: Plan) -> None:
     s.allocate(
         cells=s.n_cells, stack=plan.code.stack_size, stale=s.n_probes, is_stale=s.n_probes,
-        tallies=s.n_totals, verdicts=s.n_measures, unsettled=s.n_measures,
+        running_sums=s.n_totals, verdicts=s.n_measures, unsettled=s.n_measures,
     )  # fmt: skip
     s.watching = s.tracing or s.n_probes > 0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.estimate.intervals import Estimate
 
-_LEAST_GROWTH, _DOUBT_GROWTH, _MOST_GROWTH = 1.5, 2.0, 8.0
+_LEAST_GROWTH, _UNRELIABLE_GROWTH, _MOST_GROWTH = 1.5, 2.0, 8.0
 _MARGIN = 1.1
 
 
@@ -88,25 +88,27 @@ class StoppingRule:
         self.lagging = ""  # what keeps the goal from being met at the last look
         self._foreseen = False
 
-    def growth(self, estimates: Mapping[str, Estimate], doubt: str = "") -> float:
-        """Return the factor by which to grow the data, or 1 to stop. `doubt` is a reason to go on."""
+    def growth(self, estimates: Mapping[str, Estimate], objection: str = "") -> float:
+        """Return the factor by which to grow the data, or 1 to stop. `objection` is a reason to go on."""
         shortfalls = {
             name: self.goal.shortfall(estimate)
             for name, estimate in estimates.items()
             if math.isfinite(estimate.value) and not (self.unnamed and estimate.value == estimate.stderr == 0)
         }
-        doubts = (f"{name!r} {estimates[name].note}" for name in shortfalls if not estimates[name].reliable)
-        doubt = doubt or next(doubts, "")
+        failed_checks = (
+            f"{name!r} {estimates[name].note}" for name in shortfalls if not estimates[name].reliable
+        )
+        objection = objection or next(failed_checks, "")
         known = {
             name: factor for name, factor in shortfalls.items() if not math.isnan(estimates[name].stderr)
         }
         name = max(known, key=known.__getitem__, default="")
         needed = known.get(name, 0.0)
-        self.lagging = doubt or (_too_wide(name, estimates[name]) if needed > 1 else "")
+        self.lagging = objection or (_too_wide(name, estimates[name]) if needed > 1 else "")
         if self._foreseen and not self.lagging:
             return 1.0
         self._foreseen = len(known) == len(shortfalls) and needed <= _MOST_GROWTH / _MARGIN
-        return min(max(_MARGIN * needed, _DOUBT_GROWTH if doubt else _LEAST_GROWTH), _MOST_GROWTH)
+        return min(max(_MARGIN * needed, _UNRELIABLE_GROWTH if objection else _LEAST_GROWTH), _MOST_GROWTH)
 
 
 def _too_wide(name: str, estimate: Estimate) -> str:

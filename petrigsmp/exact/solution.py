@@ -14,7 +14,7 @@ from scipy import sparse
 from petrigsmp.common.by_name import ByName
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.engine.options import Options
-from petrigsmp.exact.chains.uniformization import course
+from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.wording import counted
 
@@ -110,7 +110,7 @@ class Solution(Tabular, Mapping[str, float]):
         if self.until is None:
             return process.limit.long_run.uses[~process.graph.vanishing]
         chain = process.markov
-        return course(chain.rates, chain.start, np.array([self.until]), None, self._task.progress).at[0]
+        return transient(chain.rates, chain.start, np.array([self.until]), None, self._task.progress).at[0]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `to_json` writes. A number that is not finite is None."""

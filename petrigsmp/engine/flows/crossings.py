@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from petrigsmp.engine.flows import chebyshev as series
+from petrigsmp.engine.flows import chebyshev
 from petrigsmp.engine.flows.formulas import Formula, Point, moves
 from petrigsmp.engine.flows.ode_steps import Piece
 from petrigsmp.net.expr import Expr, Name, Op
@@ -39,13 +39,13 @@ class Boundary(NamedTuple):
         return self.holds(self.gap.value(point))
 
     def flips(self, piece: Piece, start: float, end: float) -> Iterator[float]:
-        return series.flips(piece.curve(self.gap), self.holds, start, end)
+        return chebyshev.flips(piece.curve(self.gap), self.holds, start, end)
 
     def met_between(self, piece: Piece, early: float, late: float) -> float | None:
         """Return when the comparison turns true within a very short time, if it does."""
         gap = piece.curve(self.gap)
         if self.holds(gap.at(late)) and not self.holds(gap.at(early)):
-            return series.flip_between(gap, self.holds, early, late)
+            return chebyshev.flip_between(gap, self.holds, early, late)
         return None
 
 

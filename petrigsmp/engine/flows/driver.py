@@ -13,7 +13,7 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.engine.faults import located
-from petrigsmp.engine.flows import chebyshev as series
+from petrigsmp.engine.flows import chebyshev
 from petrigsmp.engine.flows.crossings import Boundary, on_levels
 from petrigsmp.engine.flows.formulas import Formula, Point, as_formula, jump_in, moves
 from petrigsmp.engine.flows.measures import Watches
@@ -187,7 +187,7 @@ class Flows:
         for e, budget in stretch.budgets.items():
             rate = piece.curve(self.hazards[e], timers["set_at"][e])
             fires = e == stretch.event and time == stretch.end
-            timers["budget"][e] = 0.0 if fires else budget - series.integral(rate, piece.start, time)
+            timers["budget"][e] = 0.0 if fires else budget - chebyshev.integral(rate, piece.start, time)
 
     def _stretch(self) -> Stretch:
         """Return the stretch that the present lies in."""
@@ -197,7 +197,7 @@ class Flows:
         try:
             limit = s.next_time * (1 + SAME_INSTANT)
             piece = self.next_piece(self.rates, self._point(), limit, old and old.piece.next_length)
-        except series.Undefined:
+        except chebyshev.Undefined:
             names = brief(", ".join(map(repr, self.rows)))
             problem = f"the flow of {names} cannot be followed: it is not finite, or too steep"
             raise located(self.plan, s, NONE, problem) from None
@@ -213,7 +213,7 @@ class Flows:
             problem = None
             try:
                 time = self._spends(stretch, e) if e in budgets else self._crosses(stretch, e)
-            except series.Undefined as undefined:
+            except chebyshev.Undefined as undefined:
                 time = undefined.time
                 problem = (
                     "the hazard rate turns negative or is not finite"
@@ -243,4 +243,4 @@ class Flows:
 
     def _spends(self, stretch: Stretch, e: int) -> float:
         rate = stretch.piece.curve(self.hazards[e], self.state.arrays["timers"]["set_at"][e])
-        return series.time_to_spend(rate, stretch.budgets[e], stretch.piece.start, stretch.end)
+        return chebyshev.time_to_spend(rate, stretch.budgets[e], stretch.piece.start, stretch.end)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
-from petrigsmp.engine.flows import chebyshev as series
+from petrigsmp.engine.flows import chebyshev
 from petrigsmp.engine.flows.formulas import Formula, jump_in, moves
 from petrigsmp.engine.flows.ode_steps import Piece
 from petrigsmp.engine.kernel import model
@@ -50,23 +50,25 @@ class Watches:
     def first_met(self, s: State, piece: Piece, start: float, end: float) -> float:
         """Return the first time after `start` at which an open condition holds, or else `end`."""
         for watch in self.undecided(s):
-            end = series.first_true(piece.curve(watch.formula), start, end)
+            end = chebyshev.first_true(piece.curve(watch.formula), start, end)
         return end
 
     def record(self, s: State, piece: Piece, start: float, end: float) -> None:
         """Add a stretch of time to the integrals and maxima."""
         cells, greatest = s.arrays["cells"], s.arrays["verdicts"]["value"]
         for cell, formula in self.areas.items():
-            cells["area"][cell] += _or_nan(series.integral, piece.curve(formula), start, end)
+            cells["area"][cell] += _or_nan(chebyshev.integral, piece.curve(formula), start, end)
             cells["since"][cell] = end
         for m, formula in self.maxima:
-            greatest[m] = np.maximum(greatest[m], _or_nan(series.maximum, piece.curve(formula), start, end))
+            greatest[m] = np.maximum(
+                greatest[m], _or_nan(chebyshev.maximum, piece.curve(formula), start, end)
+            )
 
 
-def _or_nan(summary: Callable[..., float], curve: series.Curve, start: float, end: float) -> float:
+def _or_nan(summary: Callable[..., float], curve: chebyshev.Curve, start: float, end: float) -> float:
     try:
         return summary(curve, start, end)
-    except series.Undefined:
+    except chebyshev.Undefined:
         return np.nan
 
 

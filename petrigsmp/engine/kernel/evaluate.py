@@ -46,7 +46,7 @@ def _run(s: State, start: int) -> float:
                 ask(s, NAN_CONDITION, 0, 0.0)
             top = _binary(code, left, right)
         elif code == RETURN:
-            s.fuel -= at - start
+            s.work_to_tick -= at - start
             return top
         elif LOAD <= code <= AGE:
             stack[depth] = top

@@ -14,7 +14,7 @@ from petrigsmp.engine.kernel.statistics.probes import refresh
 from petrigsmp.jit import cold, kernel
 from petrigsmp.jit.intrinsics import truncated
 
-_FUEL = 50_000
+_WORK = 50_000
 
 
 @kernel
@@ -45,7 +45,7 @@ def flow_towards(s: State, landmark: float) -> bool:
     """Move time on with the flows, and tell whether it has got to the landmark or to the next firing."""
     plan_by_clocks(s)
     reached = ask(s, FLOW_ON, 0, landmark)
-    s.fuel -= _FUEL
+    s.work_to_tick -= _WORK
     if s.now < reached < math.inf:
         s.now, s.now_low, s.time, s.event = reached, 0.0, max(s.time, reached), NONE
         for i in range(s.n_probes):

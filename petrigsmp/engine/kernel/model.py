@@ -37,8 +37,8 @@ class Event(Struct, size=64):
     detail: i4
     shifts: i4
     shifts_end: i4
-    wakes: i4  # empty if the events to visit are too many to list, or differ from firing to firing
-    wakes_end: i4
+    affected: i4  # empty if the events to visit are too many to list, or differ from firing to firing
+    affected_end: i4
 
 
 class Detail(Struct):
@@ -57,7 +57,7 @@ class Detail(Struct):
     on_change: i1
     first: i4  # law, or NONE
     rank: i4  # among due events, the highest goes first
-    crew: i4
+    station: i4
     outcomes: i4
     outcomes_end: i4
     relatives: i4  # a joint's members, or the joints that an event is a member of
@@ -154,7 +154,7 @@ class Model(Struct):
     n_cells: int
     n_settings: int
     n_laws: int
-    n_crews: int
+    n_stations: int
     n_ranks: int
     n_resampled: int
     stride: int  # room for arguments that each clock has
@@ -167,7 +167,7 @@ class Model(Struct):
     outcomes: Table[Outcome]
     relatives: Table[i4]
     resampled: Table[i4]
-    wakes: Table[i4]
+    affected: Table[i4]
     readers: Table[i4]  # the enabling and rate edges: those of place p start at first_reader[p]
     first_reader: Table[i4]
     settings: Table[Setting]

@@ -21,7 +21,7 @@ from petrigsmp.engine.kernel.statistics.measures import restart_statistics, sett
 from petrigsmp.jit import cold, inline, kernel
 
 # Work between two ticks, in rough units of 5 ns. At a tick the host shows progress and sees Ctrl-C.
-TANK = 1 << 22
+WORK_PER_TICK = 1 << 22
 # Time has stopped advancing if `stall_limit` firings move it by less than this share of itself.
 _STANDSTILL = 1e-9
 _LARGEST = sys.float_info.max
@@ -29,7 +29,7 @@ _LARGEST = sys.float_info.max
 
 @inline
 def must_pause(s: State) -> bool:
-    return (s.next_time > s.landmark) | (s.firings >= s.checkpoint) | (s.fuel < 0) | s.alert
+    return (s.next_time > s.landmark) | (s.firings >= s.checkpoint) | (s.work_to_tick < 0) | s.alert
 
 
 @cold
@@ -58,8 +58,8 @@ def pause(s: State) -> int:
 
 @kernel
 def _tick(s: State) -> None:
-    if s.fuel < 0:
-        s.fuel = TANK
+    if s.work_to_tick < 0:
+        s.work_to_tick = WORK_PER_TICK
         ask(s, TICK, 0, 0.0)
 
 

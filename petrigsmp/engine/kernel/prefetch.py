@@ -106,26 +106,26 @@ def _fetch(s: State, age: int, direct: bool) -> None:
 
     event = s.events[_forecast(s, age + stage).event]
     prefetch(s.shifts[event.shifts])
-    prefetch(s.wakes + event.wakes)
+    prefetch(s.affected + event.affected)
 
     event = s.events[_forecast(s, age + 2 * stage).event]
     for i in range(event.shifts, event.shifts_end):
         prefetch(s.cells[s.shifts[i].cell])
-    for i in range(event.wakes, event.wakes_end):
-        prefetch(s.events[s.wakes[i]])
+    for i in range(event.affected, event.affected_end):
+        prefetch(s.events[s.affected[i]])
         if not direct:
-            prefetch(s.timers[s.wakes[i]])
+            prefetch(s.timers[s.affected[i]])
 
     event = s.events[_forecast(s, age + 3 * stage).event]
-    for i in range(event.wakes, event.wakes_end):
-        woken = s.events[s.wakes[i]]
+    for i in range(event.affected, event.affected_end):
+        woken = s.events[s.affected[i]]
         prefetch(s.cells[woken.need_a])
         prefetch(s.cells[woken.need_b])
         if direct:
             prefetch(s.sums + (s.first_leaf + woken.leaf))
         else:
             for height in range(_COLD_LEVELS):
-                prefetch(s.calendar[(s.first_leaf + s.wakes[i]) >> height])
+                prefetch(s.calendar[(s.first_leaf + s.affected[i]) >> height])
     if s.n_probes:
         _fetch_probes(s, age + 2 * stage)
 

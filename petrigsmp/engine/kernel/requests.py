@@ -8,13 +8,13 @@ TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW_DUE, FLOW_ON = ran
 MORE_CLOCKS, MORE_BATCHES, MORE_TRACE = range(7, 10)
 BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND, NAN_CONDITION = range(10, 18)
 
-_FUEL = 1000
+_WORK = 1000
 
 
 @cold
 def ask(s: State, request: int, index: int, value: float) -> float:
     """Hand a request to the host, and return its answer."""
-    s.fuel -= _FUEL
+    s.work_to_tick -= _WORK
     s.request = request
     s.request_index = index
     s.request_value = value

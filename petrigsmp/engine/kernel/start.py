@@ -4,7 +4,7 @@ import math
 
 from petrigsmp.engine.kernel.clocks.calendar import clear_calendar, schedule
 from petrigsmp.engine.kernel.clocks.general import life_beyond
-from petrigsmp.engine.kernel.clocks.servers import redraw_crew
+from petrigsmp.engine.kernel.clocks.servers import redraw_station
 from petrigsmp.engine.kernel.clocks.ties import redraw_ties
 from petrigsmp.engine.kernel.clocks.timers import NOT_DRAWN
 from petrigsmp.engine.kernel.compensated_sums import add
@@ -29,7 +29,7 @@ def begin(s: State) -> None:
     s.firings = s.visits = s.n_sampled = s.n_traced = s.n_writes = s.n_draws = s.fired_clock = 0
     s.stall_at, s.choice, s.lookahead = s.stall_limit, NONE, 1
     s.stopped, s.warm = False, s.warmup == 0
-    s.fuel -= 20 + s.n_cells + 4 * s.n_events
+    s.work_to_tick -= 20 + s.n_cells + 4 * s.n_events
     _seed_run(s)
     set_marking(s)
     _clear_clocks(s)
@@ -101,11 +101,11 @@ def _clear_clocks(s: State) -> None:
     s.n_due = 0
     for rank in range(s.n_ranks):
         s.races[rank].time, s.races[rank].rivals = 0.0, 0
-    s.n_clocks, s.free_clock = 1 + s.n_crews, 0
-    for i in range(s.n_crews):
-        crew = s.crews[i]
-        crew.serial = crew.running = crew.due = crew.youngest = crew.suspended = 0
-        crew.waiting_heap = crew.due_heap = 0
+    s.n_clocks, s.free_clock = 1 + s.n_stations, 0
+    for i in range(s.n_stations):
+        station = s.stations[i]
+        station.serial = station.running = station.due = station.youngest = station.suspended = 0
+        station.waiting_heap = station.due_heap = 0
 
 
 @kernel
@@ -139,7 +139,7 @@ def branch(s: State) -> None:
     for e in range(0 if s.direct else s.n_events):
         s.event = e
         if s.events[e].kind == GENERAL:
-            redraw_crew(s, e)
+            redraw_station(s, e)
         elif s.timers[e].status == RUNNING:
             _redraw_timer(s, e)
     redraw_ties(s)

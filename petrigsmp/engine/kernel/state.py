@@ -41,9 +41,9 @@ class Timer(Struct, size=64):
 
 
 class Clock(Struct):
-    """A clock of a GENERAL event. Clock 0 stands for none, and clock 1 + k holds crew k's arguments."""
+    """A clock of a GENERAL event. Clock 0 stands for none, and clock 1 + k holds station k's arguments."""
 
-    born: float  # the crew's work at which its age was 0
+    born: float  # the station's work at which its age was 0
     born_low: float
     life: float  # the age at which it fires
     age: float  # while it is suspended
@@ -63,7 +63,7 @@ class Clock(Struct):
     previous: i4
 
 
-class Crew(Struct):
+class Station(Struct):
     """The clocks of a GENERAL event. They share a speed, so one reading of work done serves for all."""
 
     work: float
@@ -111,7 +111,7 @@ class Race(Struct):
     rivals: int
 
 
-class Tally(Struct):
+class RunningSum(Struct):
     high: float
     low: float
 
@@ -216,7 +216,7 @@ class State(Model):
     # When the loop next has to look up from firing.
     landmark: float
     checkpoint: int
-    fuel: int
+    work_to_tick: int
     alert: bool
     warm: bool
     stopped: bool
@@ -251,7 +251,7 @@ class State(Model):
     due: Table[i4]
     rivals: Table[Rival]
     races: Table[Race]
-    crews: Table[Crew]
+    stations: Table[Station]
     n_clocks: int
     clock_room: int
     free_clock: int
@@ -262,7 +262,7 @@ class State(Model):
     n_stale: int
     stale: Table[i4]
     is_stale: Table[bool]
-    tallies: Table[Tally]
+    running_sums: Table[RunningSum]
     verdicts: Table[Verdict]
     n_unsettled: int
     unsettled: Table[i4]

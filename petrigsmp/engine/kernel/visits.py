@@ -14,7 +14,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import unlikely
 
-_FUEL = 4
+_WORK = 4
 
 
 @inline
@@ -51,13 +51,13 @@ def _visit_other(s: State, e: int) -> None:
 def visit_affected(s: State, e: int, direct: bool) -> None:
     """Visit an event that fired and those that its changes concern, and find the next timed firing."""
     event = s.events[e]
-    affected, count = s.wakes + event.wakes, event.wakes_end - event.wakes
+    affected, count = s.affected + event.affected, event.affected_end - event.affected
     if unlikely(count == 0):
         affected, count = s.woken, _walk(s, e)
     for i in range(count):
         visit(s, affected[i], direct)
     s.visits += count
-    s.fuel -= _FUEL * count
+    s.work_to_tick -= _WORK * count
     plan(s, direct)
 
 

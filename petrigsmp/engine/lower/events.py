@@ -43,7 +43,7 @@ class Detail(NamedTuple):
     on_change: int = model.FOLLOW
     first: int = NONE
     rank: int = 0
-    crew: int = 0
+    station: int = 0
     outcomes: int = 0
     outcomes_end: int = 0
     relatives: int = 0
@@ -65,7 +65,7 @@ class EventRows:
         self.outcomes: list[tuple[int, ...]] = []
         self.relatives: list[int] = []
         self.resampled: list[int] = []
-        self.n_crews = 0
+        self.n_stations = 0
         self.scratch_size = 1
         self.joints: dict[str, list[str]] = {}
         for name, event in self.events.items():
@@ -93,7 +93,7 @@ class EventRows:
         else:
             kind = self._kind(event)
         if kind == model.GENERAL:
-            law = self._crew(event, memoryless, extra)
+            law = self._station(event, memoryless, extra)
         elif kind == model.TIMED:
             law = self.laws.of_delay(event.delay)
         atomic = (
@@ -183,10 +183,10 @@ class EventRows:
             cells.insert(0, self.code.fixed_cell(fixed[0] if len(fixed) == 1 else Node("*", *fixed)))
         return [*cells, self.one, self.one][:3]
 
-    def _crew(self, event: Event, memoryless: bool, extra: dict[str, int]) -> int:
+    def _station(self, event: Event, memoryless: bool, extra: dict[str, int]) -> int:
         """Describe a GENERAL event's clocks, and return their law."""
-        extra["crew"] = self.n_crews
-        self.n_crews += 1
+        extra["station"] = self.n_stations
+        self.n_stations += 1
         extra["speed"] = self.code.operand(_speed(event))
         extra["memory"] = _MEMORIES[event.memory]
         busy = formulas.busy_servers(event, self.places)

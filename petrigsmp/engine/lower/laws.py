@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.sampling import distributions as families
+from petrigsmp.engine.kernel.sampling import distributions
 from petrigsmp.engine.lower.code import Code, Node
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
@@ -17,19 +17,19 @@ from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, constant
 
 _FAMILIES: dict[type[Delay], int] = {
-    delays.Deterministic: families.DETERMINISTIC,
-    delays.Exponential: families.EXPONENTIAL,
-    delays.Uniform: families.UNIFORM,
-    delays.Triangular: families.TRIANGULAR,
-    delays.Erlang: families.ERLANG,
-    delays.Gamma: families.GAMMA,
-    delays.Weibull: families.WEIBULL,
-    delays.Pareto: families.PARETO,
-    delays.LogNormal: families.LOG_NORMAL,
-    delays.Normal: families.NORMAL,
-    delays.Discrete: families.TABLE,
-    delays.Empirical: families.TABLE,
-    ScipyDelay: families.SCIPY,
+    delays.Deterministic: distributions.DETERMINISTIC,
+    delays.Exponential: distributions.EXPONENTIAL,
+    delays.Uniform: distributions.UNIFORM,
+    delays.Triangular: distributions.TRIANGULAR,
+    delays.Erlang: distributions.ERLANG,
+    delays.Gamma: distributions.GAMMA,
+    delays.Weibull: distributions.WEIBULL,
+    delays.Pareto: distributions.PARETO,
+    delays.LogNormal: distributions.LOG_NORMAL,
+    delays.Normal: distributions.NORMAL,
+    delays.Discrete: distributions.TABLE,
+    delays.Empirical: distributions.TABLE,
+    ScipyDelay: distributions.SCIPY,
 }
 
 
@@ -158,7 +158,7 @@ class Laws:
 
 def _family(delay: Delay, is_delay: bool) -> int:
     if isinstance(delay, delays.Exponential) and delay.by_mean:
-        return families.EXPONENTIAL_BY_MEAN
+        return distributions.EXPONENTIAL_BY_MEAN
     if isinstance(delay, delays.Normal) and is_delay:
-        return families.POSITIVE_NORMAL
+        return distributions.POSITIVE_NORMAL
     return next(_FAMILIES[kind] for kind in type(delay).__mro__ if kind in _FAMILIES)

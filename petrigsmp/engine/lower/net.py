@@ -57,9 +57,9 @@ class Lowered:
         # The direct method orders events by name, so that equal nets take the same path.
         by_leaf = [rows.index[name] for name in sorted(sorted(self.event_names), key=len)]
         events["leaf"][by_leaf] = np.arange(len(events))
-        tables.fill(wakes=_list_wakes(events, tables.arrays), events=events, by_leaf=by_leaf)
+        tables.fill(affected=_list_affected(events, tables.arrays), events=events, by_leaf=by_leaf)
         tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), len(rows.resampled)
-        tables.n_crews, tables.n_ranks = rows.n_crews, len(rows.ranks)
+        tables.n_stations, tables.n_ranks = rows.n_stations, len(rows.ranks)
         self.fill_code()
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
@@ -137,7 +137,7 @@ def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
-def _list_wakes(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndarray:
+def _list_affected(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndarray:
     """Do the walk from event to place to event ahead of time, where it is short and always the same."""
     n_events, first_reader = len(events), tables["first_reader"].astype(np.int64)
     fixed = events["only_shifts"] & (events["kind"] != model.JOINT) & (len(tables["resampled"]) == 0)
@@ -153,7 +153,7 @@ def _list_wakes(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndarray
     pairs = np.sort(np.concatenate([pairs, np.flatnonzero(listed) * (n_events + 1)]))
     owners, woken = np.divmod(pairs[np.diff(pairs, prepend=-1) != 0], max(n_events, 1))
     starts, woken = grouped(owners, woken, n_events)
-    events["wakes"], events["wakes_end"] = starts[:-1], starts[1:]
+    events["affected"], events["affected_end"] = starts[:-1], starts[1:]
     return woken
 
 
@@ -162,5 +162,5 @@ def _lower_general(net: Net) -> Lowered:
 
 
 def lower(net: Net, general: bool = False) -> Lowered:
-    """Return a net's tables. With `general`, every timed event keeps its clocks in a crew."""
+    """Return a net's tables. With `general`, every timed event keeps its clocks in a station."""
     return net._derive(_lower_general if general else Lowered)

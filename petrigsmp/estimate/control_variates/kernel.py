@@ -1,4 +1,4 @@
-"""The kernel, with the sums of surprises added. It runs a net whose timed events are all crews."""
+"""The kernel, with the sums of surprises added. It runs a net whose timed events are all stations."""
 
 import math
 
@@ -7,7 +7,7 @@ from petrigsmp.engine.kernel.loop import advance, pick_case
 from petrigsmp.engine.kernel.main import REPLICATE, replicate
 from petrigsmp.engine.kernel.model import NONE, Law
 from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.engine.kernel.sampling import distributions as families
+from petrigsmp.engine.kernel.sampling import distributions
 from petrigsmp.engine.kernel.sampling.laws import hazard, is_mixture, total_weight
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import Struct, Table, entry, i4, inherited, kernel, overrides
@@ -82,19 +82,19 @@ def _surprise(s: State, law: Law, x: Table[float], life: float) -> float:
 
 @kernel
 def _mean(family: int, x: Table[float]) -> float:
-    if family in (families.DETERMINISTIC, families.EXPONENTIAL_BY_MEAN):
+    if family in (distributions.DETERMINISTIC, distributions.EXPONENTIAL_BY_MEAN):
         return x[0]
-    if family == families.EXPONENTIAL:
+    if family == distributions.EXPONENTIAL:
         return 1 / x[0]
-    if family == families.UNIFORM:
+    if family == distributions.UNIFORM:
         return (x[0] + x[1]) / 2
-    if family == families.TRIANGULAR:
+    if family == distributions.TRIANGULAR:
         return (x[0] + x[1] + x[2]) / 3
-    if family == families.ERLANG:
+    if family == distributions.ERLANG:
         return x[0] / x[1]
-    if family == families.GAMMA:
+    if family == distributions.GAMMA:
         return x[0] * x[1]
-    if family == families.LOG_NORMAL:
+    if family == distributions.LOG_NORMAL:
         return math.exp(x[0] + x[1] * x[1] / 2)
     return math.nan
 

@@ -17,7 +17,7 @@ from petrigsmp.estimate.fitting.maximization import maximize
 from petrigsmp.estimate.intervals import Estimate, no_estimate, student_estimate
 from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer
 from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
-from petrigsmp.estimate.likelihood.parameter_uses import Role, parameter_names, readings_of
+from petrigsmp.estimate.likelihood.parameter_uses import Effect, parameter_names, uses_of
 from petrigsmp.estimate.results import displayed
 from petrigsmp.estimate.stopping_rule import check_goal
 from petrigsmp.net.net import Net
@@ -166,13 +166,13 @@ def _are_own(params: Mapping[Any, Any]) -> bool:
 def _check_fits(net: Net, name: str, held: dict[str, float]) -> None:
     if name in held:
         raise NetError(f"{name!r} cannot be both fitted and fixed")
-    readings = readings_of(net, name)
-    if not readings:
+    uses = uses_of(net, name)
+    if not uses:
         raise AnalysisError(f"{name!r} cannot be fitted: no delay, speed or weight reads it")
-    for reading in readings:
-        if reading.role not in (Role.LIKELY, Role.DENSITY):
+    for use in uses:
+        if use.effect not in (Effect.LIKELY, Effect.DENSITY):
             raise AnalysisError(
-                f"{name!r} cannot be fitted: it is read by {reading.where}, so it decides which paths are "
+                f"{name!r} cannot be fitted: it is read by {use.where}, so it decides which paths are "
                 "possible, and the likelihood has no smooth peak"
             )
 

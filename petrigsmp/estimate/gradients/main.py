@@ -16,16 +16,16 @@ from petrigsmp.engine.options import Options, check_params
 from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
 from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
 from petrigsmp.estimate.likelihood.differentiation import NotSmooth, derivative
-from petrigsmp.estimate.likelihood.functionals import Views
+from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel.state import SCORE
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer, make_runs
 from petrigsmp.estimate.likelihood.parameter_uses import (
-    Reading,
-    Role,
+    Effect,
+    Use,
     comparisons,
     condition,
     parameter_names,
-    readings_of,
+    uses_of,
 )
 from petrigsmp.estimate.runs.jobs import RunsJob, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.study import Effort, check_effort
@@ -114,21 +114,21 @@ def _asking(options: Options, measures: dict[str, Measure]) -> Options:
     return replace(options, questions=options.questions._replace(measures=measures))
 
 
-def _readings(net: Net, options: Options, name: str) -> list[Reading]:
+def _uses(net: Net, options: Options, name: str) -> list[Use]:
     stop = options.questions.stop
     ending = [] if stop is None else condition(stop, net, "the stop condition")
-    return readings_of(net, name) + [reading for reading in ending if name in reading.expr.names]
+    return uses_of(net, name) + [use for use in ending if name in use.expr.names]
 
 
 def _obstacles(net: Net, options: Options, measures: dict[str, Measure], name: str) -> dict[str, str]:
     """Say for each measure what keeps the likelihood-ratio method from a parameter, if anything does."""
-    for reading in _readings(net, options, name):
-        if reading.role is not Role.LIKELY:
-            return dict.fromkeys(measures, f"it is read by {reading.where}")
+    for use in _uses(net, options, name):
+        if use.effect is not Effect.LIKELY:
+            return dict.fromkeys(measures, f"it is read by {use.where}")
         try:
-            derivative(reading.expr, name)
+            derivative(use.expr, name)
         except NotSmooth as operation:
-            return dict.fromkeys(measures, f"it is read through {operation} by {reading.where}")
+            return dict.fromkeys(measures, f"it is read through {operation} by {use.where}")
     obstacles = {}
     for m, measure in measures.items():
         try:
@@ -158,7 +158,7 @@ class ScoreJob(ScoredJob):
     wrt: list[str]
 
     def machine(self) -> Scorer:
-        return Scorer(self.net, self.options, Views(self.net, SCORE, wrt=self.wrt))
+        return Scorer(self.net, self.options, Functionals(self.net, SCORE, wrt=self.wrt))
 
 
 def _by_likelihood_ratio(
@@ -238,10 +238,10 @@ def _by_differences(
 def _usual_step(job: RunsJob, name: str, value: float) -> float:
     if not math.isfinite(value):
         raise NetError(f"there is no derivative at {name}={value}")
-    readings = _readings(job.net, job.options, name)
+    uses = _uses(job.net, job.options, name)
     for measure in (job.options.questions.measures or {}).values():
-        readings += [each for arg in measure.args for each in comparisons(arg, job.net, "a measure")]
-    readings = [reading for reading in readings if name in reading.expr.names]
-    if value.is_integer() and any(reading.role is Role.COUNT for reading in readings):
+        uses += [each for arg in measure.args for each in comparisons(arg, job.net, "a measure")]
+    uses = [use for use in uses if name in use.expr.names]
+    if value.is_integer() and any(use.effect is Effect.COUNT for use in uses):
         return 1.0
     return _USUAL_STEP * (abs(value) or 1.0)

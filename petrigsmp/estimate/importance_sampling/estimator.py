@@ -14,9 +14,9 @@ from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.options import Options
 from petrigsmp.estimate.importance_sampling.proposals import CANNOT, proposed_net
 from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
-from petrigsmp.estimate.likelihood.functionals import Views
+from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel import state
-from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, Ledger
+from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, ScoredState
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
 from petrigsmp.estimate.results import Results, listing
 from petrigsmp.estimate.runs.jobs import are_unnamed, is_proportion, is_signed, results_of_runs
@@ -64,11 +64,11 @@ class WeightedJob(ScoredJob):
     wanted: Net
 
     def machine(self) -> Scorer:
-        machine = Scorer(self.net, self.options, Views(self.net, state.RATIO, self.wanted))
+        machine = Scorer(self.net, self.options, Functionals(self.net, state.RATIO, self.wanted))
         machine.host.refusal = self._refusal
         return machine
 
-    def _refusal(self, s: Ledger) -> AnalysisError:
+    def _refusal(self, s: ScoredState) -> AnalysisError:
         return AnalysisError(
             f"{CANNOT}: {_REFUSALS[s.request].format(name=list(self.net.events)[s.request_index])}"
         )

@@ -10,7 +10,7 @@ from petrigsmp.common.errors import AnalysisError, NetError, brief, unknown
 from petrigsmp.engine.options import check_params
 from petrigsmp.estimate.likelihood.differentiation import bind, bind_delay, vanishes
 from petrigsmp.estimate.likelihood.functionals import clocks_key
-from petrigsmp.estimate.likelihood.parameter_uses import adapts, parts_of, readings_of
+from petrigsmp.estimate.likelihood.parameter_uses import adapts, parts_of, uses_of
 from petrigsmp.net.delays import Erlang, Exponential, as_delay, name_of
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Expr, as_expr
@@ -41,10 +41,10 @@ def proposed_net(proposal: Any, net: Net, params: dict[str, float]) -> Net:
         )
     values = {name: value for name, value in values.items() if value != own.get(name)}
     for name in values:
-        for reading in readings_of(net, name):
-            if not reading.of_chance:
+        for use in uses_of(net, name):
+            if not use.of_chance:
                 raise AnalysisError(
-                    f"{CANNOT}: {name!r} is read by {reading.where}, and a proposal may change only delays, "
+                    f"{CANNOT}: {name!r} is read by {use.where}, and a proposal may change only delays, "
                     "speeds and weights"
                 )
     run = net.copy()

@@ -9,10 +9,10 @@ from typing import Any
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.options import NO_LIMIT, check_options, check_params, check_time
-from petrigsmp.estimate.likelihood.functionals import Views
+from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.main import REPLAY_LOG
-from petrigsmp.estimate.likelihood.kernel.state import Ledger
+from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.estimate.likelihood.logs import Log, as_log
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.net.delays import Crossing, Hazard
@@ -89,7 +89,7 @@ class Replayer:
     def __init__(self, net: Net, tolerance: float) -> None:
         options = check_options(net, {}, method="clocks", seed=0, stall_limit=NO_LIMIT // 2)
         _refuse_flows(net)
-        self.machine = Scorer(net, options, Views(net, state.REPLAY))
+        self.machine = Scorer(net, options, Functionals(net, state.REPLAY))
         self.machine.state.tolerance = check_time(tolerance, "tolerance")
         self.names = list(net.events)
 
@@ -105,7 +105,7 @@ class Replayer:
         machine.entry(s, REPLAY_LOG, 0, 0.0)
         return float(s.arrays["scores"][0])
 
-    def _refusal(self, s: Ledger, log: Log) -> AnalysisError:
+    def _refusal(self, s: ScoredState, log: Log) -> AnalysisError:
         request, index, subject = s.request, s.request_index, self._subject(s.position, log)
         if request == state.OTHER_MARKING:
             problem = "its effect is not the one in the trace"

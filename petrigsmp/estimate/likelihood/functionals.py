@@ -1,4 +1,4 @@
-"""Lowering the views in which a net's paths are scored."""
+"""Lowering the functionals in which a net's paths are scored."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from petrigsmp.engine.lower.code import checked
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.engine.lower.net import Lowered
 from petrigsmp.estimate.likelihood.differentiation import derivative
-from petrigsmp.estimate.likelihood.kernel.state import RATIO, SCORE, Ledger
+from petrigsmp.estimate.likelihood.kernel.state import RATIO, SCORE, ScoredState
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
 from petrigsmp.net.delays import Delay, Exponential, Hazard, LogNormal, Normal
 from petrigsmp.net.expr import Expr
@@ -23,7 +23,7 @@ from petrigsmp.net.nodes import Event
 _ON_CHANGES = {"follow": FOLLOW, "keep": KEEP, "restart": RESTART}
 
 
-class View(NamedTuple):
+class Functional(NamedTuple):
     """A row of the kernel's table of the same name."""
 
     clocks: bool
@@ -42,8 +42,8 @@ def clocks_key(event: Event) -> Any:
     return event.delay, event.first, event.speed.key
 
 
-class Views:
-    """A net that runs, lowered together with the views of its paths.
+class Functionals:
+    """A net that runs, lowered together with the functionals of its paths.
 
     Under RATIO those are its own and that of `other`, under SCORE the derivatives with respect to the
     parameters `wrt`, and otherwise its own.
@@ -53,7 +53,7 @@ class Views:
         self.net, self.mode, self.other, self.wrt = net, mode, other or net, wrt
         self.lowered = lowered = Lowered(net, general=True)
         self.count = len(wrt) if mode == SCORE else 2 if mode == RATIO else 1
-        self.rows: list[View] = []
+        self.rows: list[Functional] = []
         self.scored: list[tuple[bool, bool, bool, bool]] = []
         self.slopes: list[tuple[int, int]] = []
         self.case_weights: list[int] = []
@@ -63,10 +63,10 @@ class Views:
             self._add_event(e, event)
         lowered.fill_code()
 
-    def fill(self, s: Ledger) -> None:
-        """Put the views into a state."""
+    def fill(self, s: ScoredState) -> None:
+        """Put the functionals into a state."""
         laws = self.lowered.laws
-        s.mode, s.n_views, s.scores_ties, s.n_watched = (
+        s.mode, s.n_functionals, s.scores_ties, s.n_watched = (
             self.mode,
             self.count,
             self.scores_ties,
@@ -74,7 +74,7 @@ class Views:
         )
         s.width = int(s.arrays["laws"]["count"].max(initial=0))
         s.fill(
-            scored=self.scored, views=self.rows, slopes=self.slopes, case_weights=self.case_weights,
+            scored=self.scored, functionals=self.rows, slopes=self.slopes, case_weights=self.case_weights,
             watched=self.watched, supports=[(*delay.support, delay.discrete) for delay in laws.scipy],
         )  # fmt: skip
         most = max(s.n_events, self.lowered.scratch_size)
@@ -121,7 +121,7 @@ class Views:
     def _operand(self, expr: Expr, what: str) -> int:
         return self.lowered.code.operand(checked(expr, IS_AMOUNT, what))
 
-    def _own(self, e: int, event: Event, clocks: bool) -> View:
+    def _own(self, e: int, event: Event, clocks: bool) -> Functional:
         tables = self.lowered.model.arrays
         detail = tables["details"][tables["events"]["detail"][e]]
         cases = len(self.case_weights)
@@ -129,44 +129,46 @@ class Views:
             detail["outcomes"] : detail["outcomes_end"]
         ].tolist()
         law = tables["events"]["law"][e]
-        return View(
+        return Functional(
             clocks, detail["on_change"], law, detail["first"], 0, 0, detail["speed"], detail["weight"], cases
         )
 
-    def _other(self, e: int, event: Event, seen: Event, clocks: bool) -> View:
-        laws, view = self.lowered.laws, self._own(e, event, clocks)
-        self.case_weights[view.cases :] = [
+    def _other(self, e: int, event: Event, seen: Event, clocks: bool) -> Functional:
+        laws, functional = self.lowered.laws, self._own(e, event, clocks)
+        self.case_weights[functional.cases :] = [
             self._operand(case.weight, "the weight of a case") for case in seen.cases
         ]
-        view = view._replace(
+        functional = functional._replace(
             speed=self._operand(seen.speed, "the speed"), weight=self._operand(seen.weight, "the weight")
         )
         if not clocks:
-            return view
+            return functional
         if self._is_pooled(event):
-            return view._replace(law=laws.of_rate(self._pooled_rate(seen)))
+            return functional._replace(law=laws.of_rate(self._pooled_rate(seen)))
         first = NONE if seen.first is None else laws.of_delay(seen.first)
-        return view._replace(
+        return functional._replace(
             law=laws.of_delay(seen.delay), first=first, on_change=_ON_CHANGES[seen.on_change]
         )
 
-    def _derivatives(self, e: int, event: Event, name: str) -> View:
+    def _derivatives(self, e: int, event: Event, name: str) -> Functional:
         def slope(expr: Expr) -> int:
             return self.lowered.code.operand(derivative(expr, name))
 
         read = [*event.delay.names, *event.speed.names, *(event.first.names if event.first else ())]
-        view = self._own(e, event, name in read)
-        self.case_weights[view.cases :] = [slope(case.weight) for case in event.cases]
-        view = view._replace(speed=slope(event.speed), weight=slope(event.weight), slopes=len(self.slopes))
-        if view.clocks and self._is_pooled(event):
+        functional = self._own(e, event, name in read)
+        self.case_weights[functional.cases :] = [slope(case.weight) for case in event.cases]
+        functional = functional._replace(
+            speed=slope(event.speed), weight=slope(event.weight), slopes=len(self.slopes)
+        )
+        if functional.clocks and self._is_pooled(event):
             self.slopes.append((slope(self._pooled_rate(event)), 0))
-        elif view.clocks:
+        elif functional.clocks:
             self.slopes += [(slope(arg), unit) for arg, unit in _arguments(event.delay)]
-            view = view._replace(first_slopes=len(self.slopes))
+            functional = functional._replace(first_slopes=len(self.slopes))
             self.slopes += (
                 [(slope(arg), unit) for arg, unit in _arguments(event.first)] if event.first else []
             )
-        return view
+        return functional
 
 
 def _arguments(delay: Delay) -> list[tuple[Expr, int]]:

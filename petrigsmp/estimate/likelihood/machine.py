@@ -1,4 +1,4 @@
-"""A machine whose kernel keeps a Ledger, and the job of its runs."""
+"""A machine whose kernel scores its paths, and the job of its runs."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ from petrigsmp.engine.kernel.requests import MORE_CLOCKS
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import Options
-from petrigsmp.estimate.likelihood.functionals import Views
+from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel import main
-from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
+from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, ScoredState
 from petrigsmp.estimate.runs.jobs import RunsJob, naming_the_run
 from petrigsmp.estimate.runs.runner import Arrays, Job, Runner
 from petrigsmp.estimate.runs.study import Effort
 from petrigsmp.net.net import Net
 
 
-class LedgerHost(Host):
-    """Also answers what a Ledger asks. `refusal` puts into words why its kernel cannot go on."""
+class ScorerHost(Host):
+    """Also answers what a ScoredState asks. `refusal` puts into words why its kernel cannot go on."""
 
-    state: Ledger
-    refusal: Callable[[Ledger], Exception]
+    state: ScoredState
+    refusal: Callable[[ScoredState], Exception]
 
     def __call__(self) -> None:
         s = self.state
@@ -38,41 +38,43 @@ class LedgerHost(Host):
             return
         super().__call__()
         if s.request == MORE_CLOCKS:
-            s.grow("accounts", s.clock_room * s.n_views)
-            s.grow("held", s.clock_room * s.n_views * 2 * s.width)
+            s.grow("contributions", s.clock_room * s.n_functionals)
+            s.grow("held", s.clock_room * s.n_functionals * 2 * s.width)
 
 
 class Scorer(Machine):
-    """A machine that scores its paths in some views. Without views it runs as a plain one does."""
+    """A machine that scores its paths by some functionals."""
 
-    state_type = Ledger
+    state_type = ScoredState
     entry = staticmethod(main.score)
-    state: Ledger
-    host: LedgerHost
+    state: ScoredState
+    host: ScorerHost
 
-    def __init__(self, net: Net, options: Options, views: Views | None = None) -> None:
-        self.views = views
+    def __init__(self, net: Net, options: Options, functionals: Functionals | None = None) -> None:
+        self.functionals = functionals
         super().__init__(net, options)
         s, flows = self.state, self.host.flows
-        self.host = LedgerHost(self.plan, s)
+        self.host = ScorerHost(self.plan, s)
         self.host.flows = flows
-        if views is None:
-            s.fill(scored=np.zeros(s.n_events, Ledger.fields["scored"].item))
+        if functionals is None:
+            s.fill(scored=np.zeros(s.n_events, ScoredState.fields["scored"].item))
         else:
-            views.fill(s)
-        s.allocate(accounts=s.clock_room * s.n_views, held=s.clock_room * s.n_views * 2 * s.width)
-        s.allocate(scores=s.n_views)
+            functionals.fill(s)
+        s.allocate(
+            contributions=s.clock_room * s.n_functionals, held=s.clock_room * s.n_functionals * 2 * s.width
+        )
+        s.allocate(scores=s.n_functionals)
 
     def lower(self, net: Net) -> Lowered:
-        return lower(net) if self.views is None else self.views.lowered
+        return lower(net) if self.functionals is None else self.functionals.lowered
 
     def scored_runs(self, first: int, count: int) -> Arrays:
-        """Make runs, and return their "values", "reasons" and "samples", and their "scores" in each view."""
+        """Make runs, and return their "values", "reasons" and "samples", and each functional's "scores"."""
         s = self.state
-        s.allocate(scores=count * s.n_views)
+        s.allocate(scores=count * s.n_functionals)
         with naming_the_run(self):
             runs = self.replicate(first, count)
-        return runs._asdict() | {"scores": s.arrays["scores"].reshape(count, s.n_views)}
+        return runs._asdict() | {"scores": s.arrays["scores"].reshape(count, s.n_functionals)}
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ _EVERYWHERE = (
 )
 
 
-class Role(Enum):
+class Effect(Enum):
     """What an expression decides."""
 
     LIKELY = auto()  # only how likely each path is, and a run can score it
@@ -36,11 +36,11 @@ class Role(Enum):
     COUNT = auto()  # a whole number, or a condition on counts
 
 
-class Reading(NamedTuple):
+class Use(NamedTuple):
     """An expression of a net. `of_chance` says that it belongs to a distribution of time or to a weight."""
 
     expr: Expr
-    role: Role
+    effect: Effect
     where: str
     of_chance: bool = False
 
@@ -84,10 +84,10 @@ def parameter_names(given: Any, net: Net, role: str) -> list[str]:
     return names
 
 
-def readings_of(net: Net, name: str) -> list[Reading]:
+def uses_of(net: Net, name: str) -> list[Use]:
     """Return the expressions that read a parameter, apart from measures."""
-    found = [reading for reading in _readings(net) if name in reading.expr.names]
-    return [reading for reading in found if name in _names_outside_draws(reading.expr)]
+    found = [use for use in _uses(net) if name in use.expr.names]
+    return [use for use in found if name in _names_outside_draws(use.expr)]
 
 
 def _names_outside_draws(expr: Expr) -> Iterator[str]:
@@ -97,13 +97,13 @@ def _names_outside_draws(expr: Expr) -> Iterator[str]:
         yield from _names_outside_draws(arg)
 
 
-def _readings(net: Net) -> Iterator[Reading]:
+def _uses(net: Net) -> Iterator[Use]:
     for name, place in net.places.items():
         yield from _contents([(name, place.tokens)], net, "the initial content of")
         if place.capacity is not None:
             yield from _contents([(name, place.capacity)], net, "the capacity of")
     for name, flow in net.flows.items():
-        yield Reading(flow, Role.AMOUNT, f"the flow of {name!r}")
+        yield Use(flow, Effect.AMOUNT, f"the flow of {name!r}")
     for name, event in net.events.items():
         for arcs in (event.inputs, event.tests, event.inhibitors):
             yield from _contents(arcs.items(), net, f"an arc of {name!r} from")
@@ -112,17 +112,17 @@ def _readings(net: Net) -> Iterator[Reading]:
             yield from _contents(changes.items(), net, f"the effect of {name!r} on")
         if event.guard is not None:
             yield from condition(event.guard, net, f"the guard of {name!r}")
-        yield Reading(event.servers, Role.COUNT, f"the servers of {name!r}")
+        yield Use(event.servers, Effect.COUNT, f"the servers of {name!r}")
         for weight in (event.weight, *[case.weight for case in event.cases]):
-            yield Reading(weight, Role.LIKELY, f"a weight of {name!r}", True)
+            yield Use(weight, Effect.LIKELY, f"a weight of {name!r}", True)
         yield from _clock(event, net)
 
 
-def condition(expr: Expr, net: Net, where: str) -> list[Reading]:
-    return [Reading(expr, Role.AMOUNT, where), *comparisons(expr, net, where)]
+def condition(expr: Expr, net: Net, where: str) -> list[Use]:
+    return [Use(expr, Effect.AMOUNT, where), *comparisons(expr, net, where)]
 
 
-def comparisons(expr: Expr, net: Net, where: str) -> list[Reading]:
+def comparisons(expr: Expr, net: Net, where: str) -> list[Use]:
     """Return the comparisons that hold only sums of counts and parameters, which move in steps of 1."""
 
     def is_whole(node: Expr) -> bool:
@@ -131,58 +131,61 @@ def comparisons(expr: Expr, net: Net, where: str) -> list[Reading]:
         return not any(name in net.places and net.places[name].real for name in node.names)
 
     compared = [node for node in expr.walk() if isinstance(node, Op) and node.op in COMPARISONS]
-    return [Reading(node, Role.COUNT, where) for node in compared if all(map(is_whole, node.args))]
+    return [Use(node, Effect.COUNT, where) for node in compared if all(map(is_whole, node.args))]
 
 
-def _contents(pairs: Iterable[tuple[str, Expr]], net: Net, role: str) -> Iterator[Reading]:
+def _contents(pairs: Iterable[tuple[str, Expr]], net: Net, role: str) -> Iterator[Use]:
     for place, expr in pairs:
         rounded = net.places[place].real or expr.uses("floor") or expr.uses("ceil")
-        yield Reading(expr, Role.AMOUNT if rounded else Role.COUNT, f"{role} {place!r}")
+        yield Use(expr, Effect.AMOUNT if rounded else Effect.COUNT, f"{role} {place!r}")
         for node in expr.walk():
             if isinstance(node, Draw):
-                yield from _arguments(node.delay, Role.DENSITY, f"a value drawn for {place!r}", False)
+                yield from _arguments(node.delay, Effect.DENSITY, f"a value drawn for {place!r}", False)
 
 
-def _clock(event: Event, net: Net) -> Iterator[Reading]:
+def _clock(event: Event, net: Net) -> Iterator[Use]:
     name, delay, repeats = event.name, event.delay, event.memory == "repeat"
     if isinstance(delay, delays.Crossing):
-        yield Reading(delay.args[0], Role.AMOUNT, f"the Crossing of {name!r}")
+        yield Use(delay.args[0], Effect.AMOUNT, f"the Crossing of {name!r}")
     elif isinstance(delay, delays.Hazard):
         for expr in (*delay.args, event.speed):
-            yield Reading(expr, Role.DENSITY, f"the Hazard of {name!r}", True)
+            yield Use(expr, Effect.DENSITY, f"the Hazard of {name!r}", True)
     elif delay.is_distribution:
         laws = [delay] if event.first is None else [delay, event.first]
         for law in laws:
-            role, where = (
-                Role.LIKELY if has_density_everywhere(law) else Role.DENSITY,
+            effect, where = (
+                Effect.LIKELY if has_density_everywhere(law) else Effect.DENSITY,
                 f"the delay of {name!r}",
             )
             if repeats and law is delay and adapts(event, net):
                 # An attempt fires only if it gets further than the last, and the parameter moves both.
-                role, where = Role.EDGE, f"{where}, which can change between attempts that repeat one draw"
-            elif role is Role.DENSITY:
+                effect, where = (
+                    Effect.EDGE,
+                    f"{where}, which can change between attempts that repeat one draw",
+                )
+            elif effect is Effect.DENSITY:
                 where += ", which has no smooth density on all of (0, inf)"
-            yield from _arguments(law, role, where, True)
+            yield from _arguments(law, effect, where, True)
         if repeats:
-            yield Reading(event.speed, Role.EDGE, f"the speed of {name!r}, which repeats its draw", True)
+            yield Use(event.speed, Effect.EDGE, f"the speed of {name!r}, which repeats its draw", True)
         elif all(map(has_density_everywhere, laws)):
-            yield Reading(event.speed, Role.LIKELY, f"the speed of {name!r}", True)
+            yield Use(event.speed, Effect.LIKELY, f"the speed of {name!r}", True)
         else:
             where = f"the speed of {name!r}, whose delay has no smooth density on all of (0, inf)"
-            yield Reading(event.speed, Role.EDGE, where, True)
+            yield Use(event.speed, Effect.EDGE, where, True)
 
 
-def _arguments(delay: Delay, role: Role, where: str, of_chance: bool) -> Iterator[Reading]:
+def _arguments(delay: Delay, effect: Effect, where: str, of_chance: bool) -> Iterator[Use]:
     if isinstance(delay, delays.Mixture):
-        yield from (Reading(weight, role, where, of_chance) for weight in delay.weights)
+        yield from (Use(weight, effect, where, of_chance) for weight in delay.weights)
         for part in delay.components:
-            yield from _arguments(part, role, where, of_chance)
+            yield from _arguments(part, effect, where, of_chance)
         return
     for i, arg in enumerate(delay.args):
         if isinstance(delay, delays.Erlang) and i == 0:
-            yield Reading(arg, Role.COUNT, f"the phases of {where}", of_chance)
+            yield Use(arg, Effect.COUNT, f"the phases of {where}", of_chance)
         else:
-            yield Reading(arg, Role.EDGE if _is_edge(delay, i) else role, where, of_chance)
+            yield Use(arg, Effect.EDGE if _is_edge(delay, i) else effect, where, of_chance)
 
 
 def _is_edge(delay: Delay, index: int) -> bool:

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.estimate.likelihood.functionals import Views
+from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel.state import TUNING
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
-from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, Climb, next_threshold
+from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, RareEvent, next_threshold
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.net.measures import Count, Measure
 from petrigsmp.net.net import Net
@@ -46,16 +46,16 @@ def can_tilt(net: Net) -> np.ndarray:
 class Tilter(Scorer):
     """A machine that runs a net with tilted hazards."""
 
-    def __init__(self, climb: Climb, peak: bool) -> None:
-        counts: dict[str, Measure] = {f"count {e}": Count(name) for e, name in enumerate(climb.net.events)}
-        options = replace(climb.asking(peak, counts), method="clocks")
-        super().__init__(climb.net, options, Views(climb.net, TUNING))
-        self.climb, self.tilted = climb, can_tilt(climb.net)
+    def __init__(self, rare: RareEvent, peak: bool) -> None:
+        counts: dict[str, Measure] = {f"count {e}": Count(name) for e, name in enumerate(rare.net.events)}
+        options = replace(rare.asking(peak, counts), method="clocks")
+        super().__init__(rare.net, options, Functionals(rare.net, TUNING))
+        self.rare, self.tilted = rare, can_tilt(rare.net)
 
     def tilted_runs(self, tilts: np.ndarray, threshold: float, first: int, count: int) -> Arrays:
         """Return the "peaks" of runs, and the "log weights", "firings" and "exposures" of any that pass."""
         s = self.state
-        self.set_params(self.options.params | {self.climb.threshold: threshold})
+        self.set_params(self.options.params | {self.rare.threshold: threshold})
         s.fill(tilts=np.where(self.tilted, tilts, 0.0))
         batch, parts = max(_BATCH_WORDS // max(s.n_events, 1), 1), []
         for start in range(first, first + count, batch):
@@ -81,12 +81,12 @@ class Tilter(Scorer):
         return exposures.sum(axis=0) / np.maximum((exposures > 0).sum(axis=0), 1)
 
 
-def tune(climb: Climb, tick: Tick) -> np.ndarray:
+def tune(rare: RareEvent, tick: Tick) -> np.ndarray:
     """Return each event's tilt, after raising the level that runs reach round by round."""
-    machine = Tilter(climb, True)
+    machine = Tilter(rare, True)
     machine.host.on_tick = tick
     # An event that no run fires would never be tuned, though it might lead straight to the target.
-    exposures = machine.usual_exposures() * len(climb.net.events)
+    exposures = machine.usual_exposures() * len(rare.net.events)
     seldom = (exposures > 0) & (exposures < _KEPT_ALIVE)
     least = np.divide(_KEPT_ALIVE, exposures, out=np.zeros(len(exposures)), where=seldom)
     tilts, reached, runs, first, polished = np.maximum(least, 1), -math.inf, _RUNS, 0, 0
@@ -96,7 +96,7 @@ def tune(climb: Climb, tick: Tick) -> np.ndarray:
         threshold = math.inf if polished else next_threshold(peaks, reached, _SHARE)
         if threshold is None or (peaks >= threshold).sum() < (_ENOUGH if runs < _MOST_RUNS else 1):
             if runs >= _MOST_RUNS:
-                raise climb.stuck(reached, runs)
+                raise rare.stuck(reached, runs)
             runs *= 10
             continue
         tilts = np.maximum(_best_tilts(machine.tilted_runs(tilts, threshold, first, runs)), least)
@@ -117,7 +117,7 @@ def _best_tilts(passed: Arrays) -> np.ndarray:
 class TiltedJob:
     """Repetitions, each the mean of so many weighted `runs`. Each gives one of "estimates"."""
 
-    climb: Climb
+    rare: RareEvent
     tilts: np.ndarray
     runs: int
     offset: int = 0  # the first run
@@ -130,7 +130,7 @@ class TiltedJob:
         return replace(self, runs=math.ceil(self.runs * factor), offset=self.offset + used * self.runs)
 
     def prepare(self, tick: Tick) -> Maker:
-        machine = Tilter(self.climb, False)
+        machine = Tilter(self.rare, False)
         machine.host.on_tick = tick
 
         def repetition(index: int) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.rare_events.cross_entropy import Tilter
-from petrigsmp.estimate.rare_events.importance_function import Climb, level_of
+from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_of
 from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import listing
 from petrigsmp.net.expr import Op
@@ -25,15 +25,15 @@ _MOST_WAYS, _MOST_TRIALS = 8, 100_000
 _FAR = 3  # a pilot's own estimate is seldom too high by this factor
 
 
-def oversight(job: SplittingJob, estimate: Estimate) -> str:
+def missed_route(job: SplittingJob, estimate: Estimate) -> str:
     """Say what an estimate leaves out, or return ""."""
     trials = estimate.n * job.survivors / job.stages[0].share
-    return _unseen_event(job.climb, estimate, trials) or _unseen_way(job.climb, estimate)
+    return _unseen_event(job.rare, estimate, trials) or _unseen_way(job.rare, estimate)
 
 
-def _unseen_event(climb: Climb, estimate: Estimate, trials: float) -> str:
+def _unseen_event(rare: RareEvent, estimate: Estimate, trials: float) -> str:
     """Make likely the events that were too seldom for the trials, such as a common cause of failures."""
-    machine = Tilter(climb, False)
+    machine = Tilter(rare, False)
     exposures = machine.usual_exposures()
     order = np.argsort(exposures, kind="stable")
     unseen = order[(np.cumsum(exposures[order]) * trials < _SEEN) & (exposures[order] > 0)]
@@ -47,7 +47,7 @@ def _unseen_event(climb: Climb, estimate: Estimate, trials: float) -> str:
     missed = mean_estimate(np.pad(weights, (0, _RUNS - len(weights))), _SURE)
     if not missed.low > estimate.half_width:
         return ""
-    names = list(climb.net.events)
+    names = list(rare.net.events)
     return (
         f"it leaves out about {missed.value:.2g} or more, from paths on which "
         f"{listing([names[e] for e in unseen[firings.any(axis=0)]])} fires, which splitting hardly ever "
@@ -55,17 +55,17 @@ def _unseen_event(climb: Climb, estimate: Estimate, trials: float) -> str:
     )
 
 
-def _unseen_way(climb: Climb, estimate: Estimate) -> str:
-    """Climb alone to each of the conditions of a target that any of them meets."""
-    ways = climb.target.args if isinstance(climb.target, Op) and climb.target.op == "or" else ()
+def _unseen_way(rare: RareEvent, estimate: Estimate) -> str:
+    """Split alone towards each of the conditions of a target that any of them meets."""
+    ways = rare.target.args if isinstance(rare.target, Op) and rare.target.op == "or" else ()
     for way in ways if len(ways) <= _MOST_WAYS else ():
         try:
-            stages = find_stages(replace(climb, target=way, level=level_of(way)), lambda: None, _MOST_TRIALS)
+            stages = find_stages(replace(rare, target=way, level=level_of(way)), lambda: None, _MOST_TRIALS)
         except AnalysisError:
             continue  # it cannot be reached, or is no easier to see alone
         if (alone := math.prod(stage.share for stage in stages)) > _FAR * estimate.high:
             return (
-                f"{way} alone has a probability of about {alone:.2g}, but the level {climb.level} leads "
+                f"{way} alone has a probability of about {alone:.2g}, but the level {rare.level} leads "
                 "elsewhere: estimate the conditions one by one, or give another level="
             )
     return ""

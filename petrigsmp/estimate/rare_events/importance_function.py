@@ -19,7 +19,7 @@ MOST_STAGES = 500
 
 
 @dataclass(frozen=True)
-class Climb:
+class RareEvent:
     """Runs that stop at the target, at `before`, or where the level passes the parameter `threshold`."""
 
     net: Net
@@ -30,7 +30,7 @@ class Climb:
     threshold: str
 
     @classmethod
-    def of(cls, net: Net, options: Options, target: Expr, before: Expr, level: Expr) -> Climb:
+    def of(cls, net: Net, options: Options, target: Expr, before: Expr, level: Expr) -> RareEvent:
         net, name = net.copy(), "threshold"
         while name in net.params or name in net.places or name in net.events:
             name += "'"

@@ -11,7 +11,7 @@ from petrigsmp.engine.kernel.start import begin, branch
 from petrigsmp.engine.kernel.state import GOING, STALLED, STOPPED
 from petrigsmp.engine.kernel.statistics.measures import value_of
 from petrigsmp.engine.kernel.statistics.probes import start_probes, unsettle
-from petrigsmp.estimate.likelihood.kernel.state import Ledger
+from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.jit import Table, cold, inherited, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated
 
@@ -22,14 +22,14 @@ _unsettle = inherited(unsettle)
 
 
 @overrides(unsettle)
-def unsettle_if_it_matters(s: Ledger, m: int) -> None:
+def unsettle_if_it_matters(s: ScoredState, m: int) -> None:
     """Spare the loop a pause at each change of the level, for as long as the stop condition is false."""
     if s.measures[m].kind != STOP or s.cells[s.measures[m].subject].value != 0:
         _unsettle(s, m)
 
 
 @cold
-def run_stage(s: Ledger, trials: int) -> int:
+def run_stage(s: ScoredState, trials: int) -> int:
     """Count in `s.n_passed` the trials that pass, and save a random sample of them as `s.children`.
 
     The parents take turns from a random one on, so each has the same number of trials on average. That and
@@ -57,17 +57,17 @@ def run_stage(s: Ledger, trials: int) -> int:
 
 
 @kernel
-def _take_next_run(s: Ledger) -> None:
+def _take_next_run(s: ScoredState) -> None:
     s.run = s.next_run
     s.next_run += 1
 
 
 @kernel
-def _start_trial(s: Ledger, turn: int) -> None:
+def _start_trial(s: ScoredState, turn: int) -> None:
     if s.n_parents:
-        fuel, size = s.fuel, s.n_own_words + s.n_table_words
+        work_to_tick, size = s.work_to_tick, s.n_own_words + s.n_table_words
         _restore(s, s.parents + (turn % s.n_parents) * size)
-        s.fuel = fuel - size // 8 - 4 * s.n_events
+        s.work_to_tick = work_to_tick - size // 8 - 4 * s.n_events
         _take_next_run(s)
         branch(s)
     else:
@@ -87,12 +87,12 @@ def _copy(source: Table[int], target: Table[int], count: int) -> None:
 
 
 @cold
-def _save(s: Ledger, saved: Table[int]) -> None:
+def _save(s: ScoredState, saved: Table[int]) -> None:
     _copy(s.own_words, saved, s.n_own_words)
     _copy(s.table_words, saved + s.n_own_words, s.n_table_words)
 
 
 @cold
-def _restore(s: Ledger, saved: Table[int]) -> None:
+def _restore(s: ScoredState, saved: Table[int]) -> None:
     _copy(saved, s.own_words, s.n_own_words)
     _copy(saved + s.n_own_words, s.table_words, s.n_table_words)

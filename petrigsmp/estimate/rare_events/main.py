@@ -20,8 +20,8 @@ from petrigsmp.engine.options import check_options
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.density import why_flowing
 from petrigsmp.estimate.rare_events.cross_entropy import TiltedJob, tune
-from petrigsmp.estimate.rare_events.diagnostics import oversight
-from petrigsmp.estimate.rare_events.importance_function import Climb, level_of
+from petrigsmp.estimate.rare_events.diagnostics import missed_route
+from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_of
 from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
 from petrigsmp.estimate.results import Interrupted, Results
 from petrigsmp.estimate.runs.runner import Arrays, Runner, Tick
@@ -110,7 +110,7 @@ def rare_event(
     effort = effort._replace(n=math.ceil(_BUDGET / min(precision, 0.1) ** 2))
     method = check_choice(method, "method", METHODS)
     options = check_options(net, until=until, seed=seed, params=params, stall_limit=stall_limit)
-    climb = _climb(net, options, target, before, level)
+    rare = _rare_event_of(net, options, target, before, level)
     deadline, started = Deadline(max_seconds), time.monotonic()
 
     def tick() -> None:
@@ -119,27 +119,27 @@ def rare_event(
 
     try:
         with Progress(progress, "tuning", unit=" s") as bar:
-            job, details = _plan(climb, method, tick)
+            job, details = _plan(rare, method, tick)
             job = _steadied(job, effort, tick)
     except OutOfTime as ending:
         raise AnalysisError(f"{ending} while the method was still being tuned") from None
-    finish = partial(_probability, method=method, details={"level": str(climb.level), **details})
+    finish = partial(_probability, method=method, details={"level": str(rare.level), **details})
     left = max_seconds and max(max_seconds - (time.monotonic() - started), 1e-3)
     try:
-        results = gather(job, effort._replace(max_seconds=left), partial(_summarize, climb, effort))
+        results = gather(job, effort._replace(max_seconds=left), partial(_summarize, rare, effort))
     except Interrupted as interrupt:
         raise Interrupted(finish(interrupt.results)) from None
     if results.n < LEAST_REPETITIONS:
         raise AnalysisError(f"max_seconds={max_seconds:g} ran out before {LEAST_REPETITIONS} repetitions")
     results.reason = results.reason.replace(f"max_seconds={left or 0:g}", f"max_seconds={max_seconds}")
     if results.converged and isinstance(job, SplittingJob):
-        results.reason = oversight(job, results[_NAME])
+        results.reason = missed_route(job, results[_NAME])
     if not results.converged:
         warn(f"not converged: {results.reason}")
     return finish(results)
 
 
-def _climb(net: Net, options: Any, target: Any, before: Any, level: Any) -> Climb:
+def _rare_event_of(net: Net, options: Any, target: Any, before: Any, level: Any) -> RareEvent:
     if part := why_flowing(net):
         raise AnalysisError(f"rare_event cannot follow {part}")
     if isinstance(target, Measure):
@@ -149,21 +149,21 @@ def _climb(net: Net, options: Any, target: Any, before: Any, level: Any) -> Clim
     check = Checker(net, strict=False)
     target = check.expr(target, "target")
     before = ZERO if before is None else check.expr(before, "before")
-    return Climb.of(
+    return RareEvent.of(
         net, options, target, before, level_of(target) if level is None else check.expr(level, "level")
     )
 
 
-def _plan(climb: Climb, method: str, tick: Tick) -> tuple[Repetitions, dict[str, Any]]:
+def _plan(rare: RareEvent, method: str, tick: Tick) -> tuple[Repetitions, dict[str, Any]]:
     if method == "cross-entropy":
-        tilts = tune(climb, tick)
-        return TiltedJob(climb, tilts, _LEAST_RUNS), {
-            "factors": dict(zip(climb.net.events, tilts.tolist(), strict=True))
+        tilts = tune(rare, tick)
+        return TiltedJob(rare, tilts, _LEAST_RUNS), {
+            "factors": dict(zip(rare.net.events, tilts.tolist(), strict=True))
         }
-    stages = find_stages(climb, tick)
+    stages = find_stages(rare, tick)
     # If the stages were independent, this many survivors would give the spread that is wanted.
     survivors = max(math.ceil(sum(1 - stage.share for stage in stages) / _SPREAD), _LEAST_SURVIVORS)
-    return SplittingJob(climb, stages, survivors), {"thresholds": [stage.threshold for stage in stages[:-1]]}
+    return SplittingJob(rare, stages, survivors), {"thresholds": [stage.threshold for stage in stages[:-1]]}
 
 
 def _steadied(job: Repetitions, effort: Effort, tick: Tick) -> Repetitions:
@@ -179,13 +179,13 @@ def _steadied(job: Repetitions, effort: Effort, tick: Tick) -> Repetitions:
     raise AnalysisError(f"the repetitions differ too much for their mean to be trusted: {job.advice}")
 
 
-def _summarize(climb: Climb, effort: Effort, arrays: Arrays) -> Results:
+def _summarize(rare: RareEvent, effort: Effort, arrays: Arrays) -> Results:
     estimate = mean_estimate(arrays["estimates"], effort.goal.confidence, signed=False)
     return Results(
         {_NAME: estimate},
         "",
         n=estimate.n,
-        seed=climb.options.seed,
+        seed=rare.options.seed,
         params={},
         confidence=estimate.confidence,
     )

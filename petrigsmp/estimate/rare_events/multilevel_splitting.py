@@ -17,7 +17,7 @@ from petrigsmp.engine.kernel.model import Model
 from petrigsmp.engine.kernel.state import STALLED, State
 from petrigsmp.estimate.likelihood.kernel.main import RUN_STAGE
 from petrigsmp.estimate.likelihood.machine import Scorer
-from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, Climb, next_threshold
+from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, RareEvent, next_threshold
 from petrigsmp.estimate.rare_events.kernel import OUTGROWN
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 
@@ -41,9 +41,9 @@ class Outgrown(Exception):
 class Splitter(Scorer):
     """A machine that keeps the runs which pass a stage, as the parents of the next."""
 
-    def __init__(self, climb: Climb, peak: bool, survivors: int) -> None:
-        super().__init__(climb.net, climb.asking(peak))
-        self.state.threshold_cell = self.plan.lowered.cell_of[climb.threshold]
+    def __init__(self, rare: RareEvent, peak: bool, survivors: int) -> None:
+        super().__init__(rare.net, rare.asking(peak))
+        self.state.threshold_cell = self.plan.lowered.cell_of[rare.threshold]
         self.survivors = survivors
         self._pack()
 
@@ -91,18 +91,18 @@ class Splitter(Scorer):
         s.parents, s.children, s.n_parents = s.children, s.parents, min(s.n_passed, s.room)
 
 
-def find_stages(climb: Climb, tick: Tick, most_trials: int = _MOST_PILOT_TRIALS) -> list[Stage]:
+def find_stages(rare: RareEvent, tick: Tick, most_trials: int = _MOST_PILOT_TRIALS) -> list[Stage]:
     """Return thresholds, up to the target, that each let about a quarter of the trials pass."""
-    machine = Splitter(climb, True, _PILOT_TRIALS // 4)
+    machine = Splitter(rare, True, _PILOT_TRIALS // 4)
     machine.host.on_tick = tick
     while True:
         try:
-            return _pilot(machine, climb, most_trials)
+            return _pilot(machine, rare, most_trials)
         except Outgrown:
             continue
 
 
-def _pilot(machine: Splitter, climb: Climb, most_trials: int) -> list[Stage]:
+def _pilot(machine: Splitter, rare: RareEvent, most_trials: int) -> list[Stage]:
     machine.restart(-1)
     stages, reached, trials = list[Stage](), -math.inf, _PILOT_TRIALS
     while reached < math.inf:
@@ -121,7 +121,7 @@ def _pilot(machine: Splitter, climb: Climb, most_trials: int) -> list[Stage]:
         elif trials < most_trials:
             trials *= 10
         else:
-            raise climb.stuck(reached, trials)
+            raise rare.stuck(reached, trials)
         if len(stages) > MOST_STAGES or math.prod(stage.share for stage in stages) < 1e-290:
             raise AnalysisError(
                 f"the target is not in sight after {len(stages)} stages, at the level {reached:g}"
@@ -133,7 +133,7 @@ def _pilot(machine: Splitter, climb: Climb, most_trials: int) -> list[Stage]:
 class SplittingJob:
     """Repetitions, in which about `survivors` trials pass each stage. Each gives one of "estimates"."""
 
-    climb: Climb
+    rare: RareEvent
     stages: list[Stage]
     survivors: int
     offset: int = 0  # of the index that keys a repetition's streams
@@ -146,7 +146,7 @@ class SplittingJob:
         return replace(self, survivors=math.ceil(self.survivors * factor), offset=self.offset + used)
 
     def prepare(self, tick: Tick) -> Maker:
-        machine = Splitter(self.climb, False, self.survivors)
+        machine = Splitter(self.rare, False, self.survivors)
         machine.host.on_tick = tick
 
         def make(first: int, count: int) -> Arrays:

@@ -51,7 +51,7 @@ class BatchMeans:
         )
         return drops[(errors <= _WORTH_DROPPING * errors.min(axis=0)).argmax(axis=0).max()]
 
-    def doubts(self, kept: Ratios) -> dict[int, str]:
+    def failed_checks(self, kept: Ratios) -> dict[int, str]:
         """Return what speaks against the interval of each series."""
         found = kept.residuals
         count, series = found.shape

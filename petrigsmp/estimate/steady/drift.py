@@ -11,7 +11,7 @@ from petrigsmp.net.nodes import Event
 _PERIODIC = ("%", "sin", "cos")
 
 
-def backlogs(net: Net) -> dict[str, Expr]:
+def steering_amounts(net: Net) -> dict[str, Expr]:
     """Return by label the places that arcs or a capacity limit, and the sums of others that events read.
 
     It is the sum that counts: under the guard `came > went` both may grow, but not their difference.

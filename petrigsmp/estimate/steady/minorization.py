@@ -32,7 +32,7 @@ class Piece(NamedTuple):
     rate: float
 
 
-class Split:
+class Minorization:
     """A delay that can be split. Of a mixture, the floor is that of the component with the longest tail."""
 
     def __init__(self, pieces: list[tuple[float, Piece]]) -> None:
@@ -40,7 +40,7 @@ class Split:
         self._weight, self._slowest = min(pieces, key=lambda pair: pair[1].rate)
 
     @classmethod
-    def of(cls, delay: Delay, arguments: list[float]) -> Split | None:
+    def of(cls, delay: Delay, arguments: list[float]) -> Minorization | None:
         """Return the split of a delay whose law has these arguments, or None if it has none."""
         parts, pieces = flatten(delay)[0], []
         for part, weight in zip(

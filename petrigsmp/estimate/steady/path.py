@@ -14,7 +14,7 @@ from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import NO_LIMIT, Options
 from petrigsmp.engine.sojourn_times import Stays
 from petrigsmp.estimate.runs.runner import Tick
-from petrigsmp.estimate.steady.drift import backlogs
+from petrigsmp.estimate.steady.drift import steering_amounts
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.measures import Final, Mean, Measure, Sojourn
 from petrigsmp.net.net import Net
@@ -52,7 +52,7 @@ class Segment(NamedTuple):
 
 
 class Series:
-    """What is followed along a path: the measures, then the mean of each backlog.
+    """What is followed along a path: the measures, then the mean of each amount that steers the net.
 
     A mean sojourn is, by Little's law, the integral of its places over the tokens that left.
     """
@@ -60,7 +60,7 @@ class Series:
     def __init__(self, net: Net, measures: dict[str, Measure]) -> None:
         self.measures = measures
         self.sojourns = {i: each for i, each in enumerate(measures.values()) if isinstance(each, Sojourn)}
-        steering = backlogs(net)
+        steering = steering_amounts(net)
         self.labels = [*map(repr, measures), *steering]
         extra: list[Measure] = [*map(Mean, steering.values())]
         extra += [Mean(each.args[0]) for each in self.sojourns.values()]

@@ -1,4 +1,4 @@
-"""Whether a process starts afresh at this moment: whether its future can tell anything of its past."""
+"""Whether a process regenerates at this moment: whether its future can tell anything of its past."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.clock_readings import Clock, Readings
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.state import SAME_INSTANT
-from petrigsmp.estimate.steady.minorization import Split
+from petrigsmp.estimate.steady.minorization import Minorization
 from petrigsmp.estimate.steady.path import Path
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.memoryless import can_change, is_memoryless
@@ -48,11 +48,11 @@ def check_can_regenerate(net: Net) -> None:
         raise AnalysisError(f"the regenerative method does not apply, as {problems[0]}; {_ADVICE}")
 
 
-def no_fresh_start(where: str, memory: str) -> AnalysisError:
+def no_regeneration(where: str, memory: str) -> AnalysisError:
     return AnalysisError(f"the process does not start afresh {where}: {memory}; {_ADVICE}")
 
 
-class Inspector:
+class RegenerationTest:
     """Reads the situation of a path. `places` are those that matter: a count that nothing reads does not."""
 
     def __init__(self, path: Path) -> None:
@@ -72,7 +72,7 @@ class Inspector:
             for e, event in enumerate(net.events.values())
             if not (event.immediate or event.members or is_memoryless(event, net.places))
         }
-        self._splits: dict[int, Split | None] = {}
+        self._splits: dict[int, Minorization | None] = {}
 
     def marking(self) -> tuple[float, ...]:
         return tuple(self.path.state.arrays["cells"]["value"][self._cells].tolist())
@@ -106,10 +106,10 @@ class Inspector:
         row = s.arrays["events"][e]
         if row["kind"] != model.GENERAL:
             return [(float(s.arrays["timers"][e]["set_at"]), int(row["law"]), ())]
-        crew = s.arrays["crews"][s.arrays["details"][row["detail"]]["crew"]]
-        if crew["suspended"]:
+        station = s.arrays["stations"][s.arrays["details"][row["detail"]]["station"]]
+        if station["suspended"]:
             raise Memory(f'event {event.name!r} has a clock that is kept by memory="{event.memory}"')
-        c, records = int(crew["youngest"]), []
+        c, records = int(station["youngest"]), []
         while c:
             clock = s.arrays["clocks"][c]
             if clock["survived"]:
@@ -126,7 +126,7 @@ class Inspector:
             row = s.arrays["laws"][law]
             arguments = s.arrays["arguments"][row["operands"] :][: row["count"]].tolist()
             forgets = event.memory != "repeat" and not can_change(event.delay, self.path.net.places)
-            self._splits[e] = Split.of(event.delay, arguments) if forgets else None
+            self._splits[e] = Minorization.of(event.delay, arguments) if forgets else None
         split = self._splits.get(e) if law == s.arrays["events"][e]["law"] else None
         if split is None:
             raise Memory(

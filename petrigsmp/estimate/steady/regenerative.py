@@ -1,4 +1,4 @@
-"""The regenerative method: cut the path only where it starts afresh, so that segments are independent.
+"""The regenerative method: cut the path only where it regenerates, so that segments are independent.
 
 A segment is a group of whole cycles: it runs for some firings at full speed, and on to the next
 regeneration. By Wald's identities, groups give the same ratio and the same sigma as single cycles.
@@ -15,7 +15,7 @@ import numpy as np
 from petrigsmp.estimate.results import listing
 from petrigsmp.estimate.steady.path import NoSteadyState, Path, Segment
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
-from petrigsmp.estimate.steady.regeneration_points import Inspector, Memory, no_fresh_start
+from petrigsmp.estimate.steady.regeneration_points import Memory, RegenerationTest, no_regeneration
 from petrigsmp.net.expr import ONE, Expr, Name, Op
 
 _GLANCES = (128, 1024, 8192)  # how many moments to look at in each round of the search
@@ -24,12 +24,12 @@ _OFTEN_ENOUGH, _RECURS = 4, 3
 
 
 class Regenerative:
-    """The estimator for a process that starts afresh now and then, in a marking that agrees with `at`."""
+    """The estimator for a process that regenerates now and then, in a marking that agrees with `at`."""
 
     unit = "groups of cycles"
 
     def __init__(self, path: Path, at: Mapping[str, float]) -> None:
-        self.path, self.at, self.inspector = path, at, Inspector(path)
+        self.path, self.at, self.test = path, at, RegenerationTest(path)
         self.details: dict[str, Any] = {}
         self._coins = np.random.default_rng(path.machine.seed)
         self._key: Hashable = None
@@ -38,8 +38,8 @@ class Regenerative:
     def start(self) -> None:
         """Find where to cut, and go on to the first regeneration there."""
         self._key, marking, split = self._search()
-        self.details["at"] = at = dict(zip(self.inspector.places, marking, strict=True))
-        self.details["split"] = [self.inspector.events[e].name for e in sorted(split)]
+        self.details["at"] = at = dict(zip(self.test.places, marking, strict=True))
+        self.details["split"] = [self.test.events[e].name for e in sorted(split)]
         self.path.aim_at(_marking_is(at))
         self._regenerate()
         self.path.restart()
@@ -55,14 +55,14 @@ class Regenerative:
     def warm_up(self, segments: list[Segment]) -> int:
         return 0
 
-    def doubts(self, kept: Ratios) -> dict[int, str]:
+    def failed_checks(self, kept: Ratios) -> dict[int, str]:
         return {}
 
     def _regenerate(self) -> None:
         s = self.path.state
         last = 2 * s.firings + self.path.patience
         while s.firings < last and self.path.seek(last - s.firings):
-            if s.time > s.origin and self._starts_afresh():
+            if s.time > s.origin and self._regenerates():
                 return
             self.path.advance(1)
         raise NoSteadyState(
@@ -70,9 +70,9 @@ class Regenerative:
             "it may be unstable"
         )
 
-    def _starts_afresh(self) -> bool:
+    def _regenerates(self) -> bool:
         try:
-            situation = self.inspector.situation()
+            situation = self.test.situation()
         except Memory:
             return False
         # A toss tells something of what remains of a clock, so no clock can take part in a second one.
@@ -83,7 +83,7 @@ class Regenerative:
 
     def _search(self) -> tuple[Hashable, tuple[float, ...], set[int]]:
         """Return the situation that regenerates most often, its marking, and the events that are split."""
-        path, inspector = self.path, self.inspector
+        path, test = self.path, self.test
         path.aim_at(_marking_is(self.at))
         for glances in _GLANCES:
             markings, memories, visits = Counter[Hashable](), Counter[str](), Counter[Hashable]()
@@ -92,9 +92,9 @@ class Regenerative:
                 path.advance(gap)
                 if not path.seek(path.patience):
                     raise NoSteadyState(f"the process does not keep coming to {_shown(self.at)}")
-                markings[marking := inspector.marking()] += 1
+                markings[marking := test.marking()] += 1
                 try:
-                    situation = inspector.situation()
+                    situation = test.situation()
                 except Memory as memory:
                     memories[str(memory)] += 1
                     continue
@@ -108,9 +108,9 @@ class Regenerative:
                 return found[best]
         if memories and max(markings.values()) >= _RECURS:
             where = f"at {_shown(self.at)}" if self.at else "in any marking that it keeps coming to"
-            raise no_fresh_start(where, memories.most_common(1)[0][0])
+            raise no_regeneration(where, memories.most_common(1)[0][0])
         raise NoSteadyState(
-            f"no marking of {listing(inspector.places)} keeps coming back: the net is unstable, or has too "
+            f"no marking of {listing(test.places)} keeps coming back: the net is unstable, or has too "
             'many markings for any but estimator="batch"'
         )
 

@@ -36,10 +36,10 @@ class Question(NamedTuple):
 
 
 class Look(NamedTuple):
-    """What a path says so far. `doubt` is a reason not to believe any of it yet."""
+    """What a path says so far. `objection` is a reason not to believe any of it yet."""
 
     estimates: dict[str, Estimate]
-    doubt: str = ""
+    objection: str = ""
     warmup: float = math.nan
     time: float = 0.0  # after the warm-up
 
@@ -66,8 +66,8 @@ class LongRun:
                 look, reason = self._grow(), ""
             except (BudgetSpent, OutOfTime) as ending:
                 look = self._look(final=True)
-                self.rule.growth(look.estimates, look.doubt)
-                wanting = self.rule.lagging if self.question.goal.is_set else _first_doubt(look)
+                self.rule.growth(look.estimates, look.objection)
+                wanting = self.rule.lagging if self.question.goal.is_set else _first_objection(look)
                 reason = wanting and f"{ending}, and {wanting}"
             results = self._results(look, reason)
             if results.converged:
@@ -93,9 +93,9 @@ class LongRun:
         while True:
             self._extend(wanted)
             look = self._look(final=path.state.firings >= path.patience)
-            if not _first_doubt(look):
+            if not _first_objection(look):
                 self._trusted_from = min(self._trusted_from, look.time)
-            growth = self.rule.growth(look.estimates, look.doubt) if self.question.goal.is_set else 4
+            growth = self.rule.growth(look.estimates, look.objection) if self.question.goal.is_set else 4
             if growth == 1:
                 return look
             wanted = math.ceil(len(self.segments) * growth)
@@ -115,13 +115,15 @@ class LongRun:
         """Estimate from the segments so far. A `final` look takes what still grows to grow for ever."""
         if len(self.segments) < _FEWEST:
             return self._nothing("has too short a path for an estimate")._replace(
-                doubt="the path is too short"
+                objection="the path is too short"
             )
         dropped, labels = self.method.warm_up(self.segments), self.series.labels
         kept = Ratios(self.path, self.segments[dropped:])
         estimates = kept.estimates(self.method.window(len(kept.segments)), self.question.goal.confidence)
         skewed = np.flatnonzero(is_too_skewed(kept.skewness, len(kept.segments))).tolist()
-        doubts = dict.fromkeys(skewed, "rests on too few large excursions") | self.method.doubts(kept)
+        failed_checks = dict.fromkeys(
+            skewed, "rests on too few large excursions"
+        ) | self.method.failed_checks(kept)
         rising = growing(kept) if final else []
         for i in rising:
             if i >= len(estimates):
@@ -129,16 +131,16 @@ class LongRun:
                     f"{labels[i]} is still growing after {self.path.state.firings:,} firings, so the net "
                     "looks unstable (if it is only slow to settle, give a larger max_firings)"
                 )
-        shared = [f"{labels[i]} {doubt}" for i, doubt in doubts.items() if i >= len(estimates)]
-        doubt = next(iter(shared), "") or slow_event(kept) or self._unfinished(kept)
+        shared = [f"{labels[i]} {objection}" for i, objection in failed_checks.items() if i >= len(estimates)]
+        objection = next(iter(shared), "") or slow_event(kept) or self._unfinished(kept)
         for i, (name, estimate) in enumerate(estimates.items()):
             if i in rising:
                 estimates[name] = no_estimate(estimate.n, estimate.confidence, "keeps growing")
-            elif math.isfinite(estimate.value) and (doubt or i in doubts):
-                estimates[name] = _without_interval(estimate, doubts.get(i, "has no interval yet"))
+            elif math.isfinite(estimate.value) and (objection or i in failed_checks):
+                estimates[name] = _without_interval(estimate, failed_checks.get(i, "has no interval yet"))
         lacking = "" if final else lack_of_values(estimates)
         warmup = self._start + sum(segment.time for segment in self.segments[:dropped])
-        return Look(estimates, doubt or lacking, warmup, kept.time)
+        return Look(estimates, objection or lacking, warmup, kept.time)
 
     def _unfinished(self, kept: Ratios) -> str:
         """A cycle that the budget cut off is left out, which is harmless only if it was short."""
@@ -176,9 +178,9 @@ class LongRun:
         return results
 
 
-def _first_doubt(look: Look) -> str:
-    doubts = (f"{name!r} {each.note}" for name, each in look.estimates.items() if not each.reliable)
-    return look.doubt or next(doubts, "")
+def _first_objection(look: Look) -> str:
+    failed_checks = (f"{name!r} {each.note}" for name, each in look.estimates.items() if not each.reliable)
+    return look.objection or next(failed_checks, "")
 
 
 def _without_interval(estimate: Estimate, note: str) -> Estimate:

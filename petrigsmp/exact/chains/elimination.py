@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.common.progress import Progress
-from petrigsmp.exact.chains.kernel import gth as kernel
+from petrigsmp.exact.chains.kernel import gth
 from petrigsmp.exact.chains.kernel.gth import Factors
 from petrigsmp.exact.chains.matrices import Matrix, as_rows, between, components
 
@@ -56,19 +56,19 @@ class Reduction:
 
     def _advance(self, budget: float) -> bool:
         f = self._factors
-        status = kernel.reduction(f, kernel.REDUCE, f.operations + _OPERATIONS_BETWEEN_TICKS)
-        if status == kernel.UNDERFLOW:
+        status = gth.reduction(f, gth.REDUCE, f.operations + _OPERATIONS_BETWEEN_TICKS)
+        if status == gth.UNDERFLOW:
             raise Underflow(f.row)
-        if status == kernel.MORE_ROOM:
+        if status == gth.MORE_ROOM:
             for factor in ("lower", "upper"):
                 room = int(f.arrays[f"{factor}_first"][f.row]) * 5 // 4 + 2 * f.size
                 setattr(f, f"{factor}_room", room)
                 for table in (factor, f"{factor}_columns"):
                     f.arrays[table].resize(room, refcheck=False)
                     setattr(f, table, f.arrays[table])
-        if status != kernel.DONE and (f.operations > budget or f.lower_room + f.upper_room > _MOST_ENTRIES):
+        if status != gth.DONE and (f.operations > budget or f.lower_room + f.upper_room > _MOST_ENTRIES):
             raise TooCostly(f"eliminating {f.n_removed:,} states fills in too many entries")
-        return status == kernel.DONE
+        return status == gth.DONE
 
     def _factor(self, name: str) -> Matrix:
         arrays, size = self._factors.arrays, self._factors.size
@@ -92,7 +92,7 @@ class Reduction:
         f.allocate(x=f.size, exponents=f.size)
         f.slack = slack
         f.arrays["x"][f.n_removed :] = kept
-        kernel.reduction(f, kernel.EXPAND, 0)
+        gth.reduction(f, gth.EXPAND, 0)
         mantissas, exponents = np.frexp(f.arrays["x"])
         exponents = exponents + f.arrays["exponents"]
         if rescale:

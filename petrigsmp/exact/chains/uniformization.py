@@ -44,7 +44,7 @@ class Jumps:
         return moved
 
 
-class Course(NamedTuple):
+class Transient(NamedTuple):
     """Expected rewards, with a row for each time: at that time, and summed up to it.
 
     `error` bounds the relative error of each, if the reward has one sign.
@@ -55,9 +55,9 @@ class Course(NamedTuple):
     error: float
 
 
-def course(
+def transient(
     rates: Matrix, start: np.ndarray, times: np.ndarray, rewards: np.ndarray | None, progress: bool | None
-) -> Course:
+) -> Transient:
     """Follow a chain from a distribution. Each column of `rewards` has a value for each state.
 
     Without rewards, the result is for the probability of each state.
@@ -71,11 +71,15 @@ def course(
     )
     if not rates.nnz:
         at = np.tile(start if rewards is None else start @ rewards, (len(times), 1))
-        return Course(at, at * times[:, None], 0.0)
+        return Transient(at, at * times[:, None], 0.0)
     if jumps.size <= _MOST_DENSE_STATES and squaring < series and steps < math.inf:
         at, until = (part[:, :, 0] for part in by_squaring(jumps, start[:, None], times))
         error = (levels + 150) * jumps.size * _EPSILON
-        return Course(at, until, error) if rewards is None else Course(at @ rewards, until @ rewards, error)
+        return (
+            Transient(at, until, error)
+            if rewards is None
+            else Transient(at @ rewards, until @ rewards, error)
+        )
     if series > _MOST_WORK:
         raise AnalysisError(
             f"following {jumps.size:,} markings up to time {times.max():g} takes {steps:.1e} steps, as the "
@@ -86,7 +90,7 @@ def course(
 
 def _by_series(
     jumps: Jumps, start: np.ndarray, times: np.ndarray, rewards: np.ndarray | None, progress: bool | None
-) -> Course:
+) -> Transient:
     largest = 1.0 if rewards is None else np.maximum(rewards.max(axis=0), -rewards.min(axis=0))
     for tail in _TAILS:
         result = _sum_series(jumps, start, times, rewards, tail, progress)
@@ -113,7 +117,7 @@ def _sum_series(
     rewards: np.ndarray | None,
     tail: float,
     progress: bool | None,
-) -> Course:
+) -> Transient:
     windows = [_poisson(jumps.rate * time, tail) for time in times]
     steps = max(first + len(chances) for first, chances in windows)
     width = jumps.size if rewards is None else rewards.shape[1]
@@ -132,7 +136,7 @@ def _sum_series(
                 padded = np.pad(chances, (1, 2))
                 at[i] += padded[where] @ values
                 until[i] += np.cumsum(padded[::-1])[::-1][where + 1] @ values / jumps.rate
-    return Course(at, until, TOLERANCE + 2 * steps * _EPSILON)
+    return Transient(at, until, TOLERANCE + 2 * steps * _EPSILON)
 
 
 def by_squaring(jumps: Jumps, columns: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 Its states are the markings, each with new clocks. A row is in whichever unit is natural. For a marking with
 only memoryless events that is time, and it holds rates. For any other it is visits, and it holds
-probabilities: of a firing, of the winner of a race, or of the end of a clock's spell.
+probabilities: of a firing, of the winner of a race, or of the end of a clock's period.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.common.progress import Progress
 from petrigsmp.exact.chains.matrices import plain
 from petrigsmp.exact.regenerative.general_clocks import Clocks
-from petrigsmp.exact.regenerative.races import Runner, race
-from petrigsmp.exact.regenerative.subordinated_chain import Spells
+from petrigsmp.exact.regenerative.races import Competitor, race
+from petrigsmp.exact.regenerative.subordinated_chain import SubordinatedChain
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.wording import ADVICE, quoted
 
@@ -69,27 +69,27 @@ class Embedding:
         self.delayed, self.starts = [clocks.name for clocks in every if clocks.delayed], graph.initial
         if self.delayed:
             self.starts = sum((c.running & ~c.new for c in lasting), np.zeros(graph.size)) == 0
-        self._uses = np.ones(graph.size)  # of its own marking, by a row that is no spell
+        self._uses = np.ones(graph.size)  # of its own marking, by a row that is no period
         self._wins = {clocks.index: np.zeros(graph.size) for clocks in every}
-        self._spells: list[Spells] = []
+        self._subordinated: list[SubordinatedChain] = []
         if racing:
             self._run_races(racing, progress)
         for clocks in lasting:
             self._uses[clocks.running] = 0.0
             with _about([clocks]):
-                self._spells.append(Spells(clocks, progress))
-        self.durations = self._uses * ~graph.vanishing + sum(spells.durations for spells in self._spells)
+                self._subordinated.append(SubordinatedChain(clocks, progress))
+        self.durations = self._uses * ~graph.vanishing + sum(chain.durations for chain in self._subordinated)
         weights = graph.matrix()
         if every:
             flows = np.concatenate([flows for _, _, flows in Usage(graph, self._uses, self._wins).flows()])
             weights = sparse.csr_array((flows, (graph.sources, graph.targets)), weights.shape)
-        self.weights = plain(sum((spells.weights for spells in self._spells), weights))
+        self.weights = plain(sum((chain.weights for chain in self._subordinated), weights))
 
     def usage(self, x: np.ndarray) -> Usage:
         """Return what lies behind so many units of each row."""
         uses, expiries = x * self._uses, {e: x * wins for e, wins in self._wins.items()}
-        for spells in self._spells:
-            more, expiries[spells.clocks.index] = spells.usage(x)
+        for chain in self._subordinated:
+            more, expiries[chain.clocks.index] = chain.usage(x)
             uses += more
         return Usage(self.graph, uses, expiries)
 
@@ -110,17 +110,17 @@ class Embedding:
             for i, marking in enumerate(markings[examples]):
                 entered = [k for k, clocks in enumerate(racing) if clocks.running[marking]]
                 with _about([racing[k] for k in entered], f" in the marking {graph.text(marking)}"):
-                    runners = [_runner(racing[k], marking) for k in entered]
-                    wins[i, entered], durations[i] = race(runners, rates[marking])
+                    competitors = [_competitor(racing[k], marking) for k in entered]
+                    wins[i, entered], durations[i] = race(competitors, rates[marking])
                 bar.update(i + 1)
         self._uses[markings] = durations[which]
         for k, clocks in enumerate(racing):
             self._wins[clocks.index][markings] = wins[which, k]
 
 
-def _runner(clocks: Clocks, marking: int) -> Runner:
+def _competitor(clocks: Clocks, marking: int) -> Competitor:
     law = clocks.law(clocks.settings[marking], clocks.speeds[marking])
-    return Runner(law, int(clocks.counts[marking]), clocks.rank, clocks.weights[marking])
+    return Competitor(law, int(clocks.counts[marking]), clocks.rank, clocks.weights[marking])
 
 
 @contextmanager

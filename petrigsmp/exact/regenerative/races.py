@@ -19,7 +19,7 @@ _MOST_TIES = 100_000
 _SUM_TOLERANCE = 1e-9
 
 
-class Runner(NamedTuple):
+class Competitor(NamedTuple):
     """An event in a race: the law of each of its clocks, their number, and its standing in a tie."""
 
     law: Law
@@ -28,19 +28,21 @@ class Runner(NamedTuple):
     weight: float
 
 
-def race(runners: list[Runner], rate: float) -> tuple[np.ndarray, float]:
-    """Return each runner's probability of firing first, and the mean time until anything fires.
+def race(competitors: list[Competitor], rate: float) -> tuple[np.ndarray, float]:
+    """Return each competitor's probability of firing first, and the mean time until anything fires.
 
     The memoryless events fire at `rate` in all, so they win with that rate times the mean time.
     """
-    if rate == 0 and all(not runner.law.parts and runner.law.values[0] == math.inf for runner in runners):
-        return np.zeros(len(runners)), 1.0  # the marking is dead, so any unit of time will do
-    totals = np.zeros((len(runners), 2))
-    jumps = [time for runner in runners for time in runner.law.breakpoints()]
-    for i, runner in enumerate(runners):
-        for chance, part in runner.law.parts:
-            totals[i] += chance * integrate(part, partial(_leading, runners, i, rate), jumps)
-    for time, winners in _atomic_finishes(runners):
+    if rate == 0 and all(
+        not competitor.law.parts and competitor.law.values[0] == math.inf for competitor in competitors
+    ):
+        return np.zeros(len(competitors)), 1.0  # the marking is dead, so any unit of time will do
+    totals = np.zeros((len(competitors), 2))
+    jumps = [time for competitor in competitors for time in competitor.law.breakpoints()]
+    for i, competitor in enumerate(competitors):
+        for chance, part in competitor.law.parts:
+            totals[i] += chance * integrate(part, partial(_leading, competitors, i, rate), jumps)
+    for time, winners in _atomic_finishes(competitors):
         if time == math.inf and rate == 0:
             raise AnalysisError("a rate of 0 can keep them from ever running out")
         totals += winners[:, None] * _outcome(np.array([time]), rate)
@@ -55,57 +57,57 @@ def _outcome(times: np.ndarray, rate: float) -> np.ndarray:
     return np.column_stack([np.exp(-rate * times), -np.expm1(-rate * times) / rate if rate else times])
 
 
-def _leading(runners: list[Runner], leader: int, rate: float, times: np.ndarray) -> np.ndarray:
-    others_later = np.full(len(times), float(runners[leader].clocks))
-    for i, runner in enumerate(runners):
-        if rivals := runner.clocks - (i == leader):
-            others_later *= runner.law.survival(times) ** rivals
+def _leading(competitors: list[Competitor], leader: int, rate: float, times: np.ndarray) -> np.ndarray:
+    others_later = np.full(len(times), float(competitors[leader].clocks))
+    for i, competitor in enumerate(competitors):
+        if rivals := competitor.clocks - (i == leader):
+            others_later *= competitor.law.survival(times) ** rivals
     return others_later[:, None] * _outcome(times, rate)
 
 
-def _atomic_finishes(runners: list[Runner]) -> Iterator[tuple[float, np.ndarray]]:
-    """Yield each instant at which clocks can tie, with each runner's probability of winning then."""
+def _atomic_finishes(competitors: list[Competitor]) -> Iterator[tuple[float, np.ndarray]]:
+    """Yield each instant at which clocks can tie, with each competitor's probability of winning then."""
     end = -1.0
-    for time in np.unique(np.concatenate([runner.law.values for runner in runners])).tolist():
+    for time in np.unique(np.concatenate([competitor.law.values for competitor in competitors])).tolist():
         if time <= end:
             continue
         end = time * (1 + SAME_INSTANT)
-        ways = [_due_clocks(runner, time, end) for runner in runners]
+        ways = [_due_clocks(competitor, time, end) for competitor in competitors]
         if math.prod(map(len, ways)) > _MOST_TIES:
             raise AnalysisError(f"they can tie in more than {_MOST_TIES:,} ways")
-        winners = np.zeros(len(runners))
+        winners = np.zeros(len(competitors))
         for way in itertools.product(*ways):
             due, chances = np.array(way).T
             if due.any():
-                winners += chances.prod() * _tie(runners, due)
+                winners += chances.prod() * _tie(competitors, due)
         if winners.any():
             yield time, winners
 
 
-def _due_clocks(runner: Runner, time: float, end: float) -> list[tuple[int, float]]:
-    """Return the probability of each number of a runner's clocks being due now, with none due earlier."""
+def _due_clocks(competitor: Competitor, time: float, end: float) -> list[tuple[int, float]]:
+    """Return the probability of each number of a competitor's clocks being due now, with none due earlier."""
     from scipy import stats
 
-    law = runner.law
+    law = competitor.law
     now = float(
         law.chances[np.searchsorted(law.values, time) : np.searchsorted(law.values, end, "right")].sum()
     )
     later = float(law.survival(end))
     if now == 0:
-        chances = [later**runner.clocks]
+        chances = [later**competitor.clocks]
     else:
-        chances = stats.binom.pmf(np.arange(runner.clocks + 1), runner.clocks, now / (now + later))
-        chances *= (now + later) ** runner.clocks
+        chances = stats.binom.pmf(np.arange(competitor.clocks + 1), competitor.clocks, now / (now + later))
+        chances *= (now + later) ** competitor.clocks
     return [(due, chance) for due, chance in enumerate(chances) if chance > 0]
 
 
-def _tie(runners: list[Runner], due: np.ndarray) -> np.ndarray:
-    """Return each runner's chance, given its due clocks: the highest rank goes first, then by weight."""
-    ranks = np.where(due > 0, [runner.rank for runner in runners], -1)
+def _tie(competitors: list[Competitor], due: np.ndarray) -> np.ndarray:
+    """Return each competitor's chance, given its due clocks: the highest rank goes first, then by weight."""
+    ranks = np.where(due > 0, [competitor.rank for competitor in competitors], -1)
     rivals = ranks == ranks.max()
     if rivals.sum() == 1:
         return 1.0 * rivals
-    weights = rivals * due * [runner.weight for runner in runners]
+    weights = rivals * due * [competitor.weight for competitor in competitors]
     if not weights.any():
         raise AnalysisError("they can tie while each has weight 0")
     return weights / weights.sum()

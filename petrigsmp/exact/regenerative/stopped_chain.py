@@ -21,7 +21,7 @@ _STEPS_BEFORE_SQUARING = 4096
 _MOST_STEPS = {True: 30_000, False: 300_000}  # by whether each needs an integral
 
 
-class Stopper:
+class StoppedChain:
     """A clock with a given law, for chains whose states are all slower than `rate`.
 
     The chain is uniformized, so that only the number of its steps before the clock runs out matters.

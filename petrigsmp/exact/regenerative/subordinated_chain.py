@@ -1,5 +1,6 @@
-"""The spell of a clock that outlives firings: from the marking in which it is new until it fires or is lost.
+"""The subordinated chain of a clock that outlives firings.
 
+Its *period* runs from the marking in which it is new until it fires or is lost.
 Meanwhile only memoryless and immediate events fire, so the markings form a Markov chain, the subordinated
 one (Choi, Kulkarni and Trivedi, 1994). Its time is the clock's work, which makes speeds plain factors.
 """
@@ -17,21 +18,21 @@ from petrigsmp.exact.chains.elimination import Reduction, sparse_order
 from petrigsmp.exact.chains.matrices import Matrix, between, plain, reachable
 from petrigsmp.exact.chains.uniformization import Jumps
 from petrigsmp.exact.regenerative.general_clocks import Clocks
-from petrigsmp.exact.regenerative.stopped_chain import Stopper
+from petrigsmp.exact.regenerative.stopped_chain import StoppedChain
 
 _ENTRIES_AT_ONCE = 1 << 17
 _MOST_ENTRIES = 100_000_000
 
 
-class Spells:
-    """The spells of one event's clock, for each marking in which one can begin.
+class SubordinatedChain:
+    """The periods of one event's clock, for each marking in which one can begin.
 
     The subordinated chain has two states for each marking: one with the clock, then one where it is lost.
 
     Attributes
     ----------
     weights, durations
-        For each marking in which a spell begins, the probabilities of the markings after it, and its length.
+        For each marking in which a period begins, the probabilities of the markings after it, and its length.
     """
 
     def __init__(self, clocks: Clocks, progress: bool | None) -> None:
@@ -51,11 +52,11 @@ class Spells:
         time = np.append(self._slowness * ~graph.vanishing, np.zeros(self.size))
         self.durations = self._work @ self._reduction.collect(time)
 
-    def usage(self, spells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the use of each marking, and the clock's firings there, given the spells from each."""
-        uses = self._reduction.expand(spells @ self._work)[: self.size] * self._slowness
+    def usage(self, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the use of each marking, and the clock's firings there, given the periods from each."""
+        uses = self._reduction.expand(periods @ self._work)[: self.size] * self._slowness
         firings = np.zeros(2 * self.size)
-        firings[self._reduction.kept] = spells @ self._ends
+        firings[self._reduction.kept] = periods @ self._ends
         return uses, firings[: self.size]
 
     def _subordinated_chain(self, inside: np.ndarray) -> Matrix:
@@ -69,7 +70,7 @@ class Spells:
         return plain(sparse.csr_array((rates, (sources, targets)), (2 * self.size, 2 * self.size)))
 
     def _run(self, progress: bool | None) -> tuple[Matrix, Matrix]:
-        """Return where a spell from each marking ends, and the work done in each state that is kept."""
+        """Return where a period from each marking ends, and the work done in each state that is kept."""
         kept, rates = self._reduction.kept, self._reduction.weights
         beginnings = np.flatnonzero(self.clocks.new & self.clocks.running)
         rate, found, entries, done = Jumps(rates).rate, [], 0, 0
@@ -91,12 +92,12 @@ class Spells:
 
     def _batches(
         self, beginnings: np.ndarray, rates: Matrix, rate: float
-    ) -> Iterator[tuple[Stopper, np.ndarray, np.ndarray]]:
+    ) -> Iterator[tuple[StoppedChain, np.ndarray, np.ndarray]]:
         """Yield a few markings that set the clock alike, with the states that can follow them."""
         kept, settings = self._reduction.kept, self.clocks.settings[beginnings]
         batch = max(16, _ENTRIES_AT_ONCE // int(self.clocks.running.sum()))
         for setting in np.unique(settings).tolist():
-            stopper, alike = Stopper(self.clocks.law(setting), rate), beginnings[settings == setting]
+            stopper, alike = StoppedChain(self.clocks.law(setting), rate), beginnings[settings == setting]
             for start in range(0, len(alike), batch):
                 markings = alike[start : start + batch]
                 yield stopper, markings, np.flatnonzero(reachable(rates, np.isin(kept, markings)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.exact.chains.uniformization import course
+from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.process import Process
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.measures import Measure
@@ -24,7 +24,7 @@ def curves(process: Process, measures: list[tuple[str, Measure]], times: np.ndar
                 at_once[i], rewards[:, i] = _rewards(process, measure)
             except AnalysisError as error:
                 raise AnalysisError(f"measure {name!r}: {error}") from None
-        result = course(chain.rates, chain.start, times, rewards, process.task.progress)
+        result = transient(chain.rates, chain.start, times, rewards, process.task.progress)
         solver.methods["uniformization"], solver.error = None, max(solver.error, result.error)
         for i, (_, measure) in enumerate(some):
             found.append(_curve(measure, result.at[:, i], at_once[i] + result.until[:, i], times))

@@ -12,7 +12,7 @@ from petrigsmp.engine.clock_readings import Readings
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.estimate.steady import regenerative
 from petrigsmp.estimate.steady.main import check_question
-from petrigsmp.estimate.steady.minorization import Split
+from petrigsmp.estimate.steady.minorization import Minorization
 from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.net.delays import as_delay
 from petrigsmp.net.expr import constant
@@ -143,7 +143,7 @@ HYPER = stats.Mixture(
 )
 def test_a_clock_that_wins_the_toss_has_forgotten_its_age(delay, density):
     delay = as_delay(delay)
-    split = Split.of(delay, [constant(arg) for arg in flatten(delay)[1]])
+    split = Minorization.of(delay, [constant(arg) for arg in flatten(delay)[1]])
     times = np.array([0.01, 0.3, 1, 4, 9])
     shapes = []
     for age in (0.1, 1, 5):

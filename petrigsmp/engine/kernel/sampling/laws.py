@@ -113,7 +113,7 @@ def invert(s: State, law: Law, x: Table[float], h: float) -> float:
             return t
     # Floats are ordered as their bits are, so this search ends exactly on an atom.
     low, high = 0, bits_of(math.inf)
-    s.fuel -= 200 * (law.components_end - law.components)
+    s.work_to_tick -= 200 * (law.components_end - law.components)
     while low < high:
         middle = low + ((high - low) >> 1)
         if hazard(s, law, x, float_of_bits(middle)) >= h:

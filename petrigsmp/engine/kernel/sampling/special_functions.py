@@ -15,12 +15,12 @@ _GAMMAINC, _GAMMAINCC, _GAMMAINCINV, _GAMMAINCCINV, _LOG_NDTR, _NDTRI_EXP = rang
 MAX_LOOKAHEAD = 512
 REMEMBERED = 1 << 14
 _UNDERFLOW = 650.0  # a cumulative hazard beyond which the survival is too small for a float
-_FUEL = 100
+_WORK = 100
 
 
 @kernel
 def _special(s: State, which: int) -> int:
-    s.fuel -= _FUEL
+    s.work_to_tick -= _WORK
     if s.specials[which] == 0:
         ask(s, LOAD_SPECIALS, 0, 0.0)
     return s.specials[which]

@@ -118,4 +118,4 @@ def take_sample(s: State) -> None:
     for i in range(s.n_observed):
         row[i] = evaluate(s, s.observed[i])
     s.n_sampled += 1
-    s.fuel -= s.n_observed
+    s.work_to_tick -= s.n_observed

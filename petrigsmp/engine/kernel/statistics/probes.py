@@ -77,11 +77,11 @@ def _update_term(s: State, probe: Probe) -> None:
     if new == old:
         return
     s.cells[probe.cell].value = new
-    tally, cell = s.tallies[probe.total], s.totals[probe.total].cell
-    high, low = add(tally.high, tally.low, -old)
-    tally.high, tally.low = add(high, low, new)
-    s.cells[cell].value = tally.high
-    if not abs(tally.high) < math.inf:  # an infinite term cannot be taken out again by difference
+    running, cell = s.running_sums[probe.total], s.totals[probe.total].cell
+    high, low = add(running.high, running.low, -old)
+    running.high, running.low = add(high, low, new)
+    s.cells[cell].value = running.high
+    if not abs(running.high) < math.inf:  # an infinite term cannot be taken out again by difference
         _add_up(s, probe.total)
     for i in range(s.first_watcher[cell], s.first_watcher[cell + 1]):
         _mark_stale(s, s.watchers[i])
@@ -89,9 +89,9 @@ def _update_term(s: State, probe: Probe) -> None:
 
 @cold
 def _add_up(s: State, index: int) -> None:
-    total, tally = s.totals[index], s.tallies[index]
-    tally.high = tally.low = 0.0
+    total, running = s.totals[index], s.running_sums[index]
+    running.high = running.low = 0.0
     for i in range(total.probes, total.probes_end):
-        tally.high, tally.low = add(tally.high, tally.low, s.cells[s.probes[i].cell].value)
-    s.cells[total.cell].value = tally.high
-    s.fuel -= total.probes_end - total.probes
+        running.high, running.low = add(running.high, running.low, s.cells[s.probes[i].cell].value)
+    s.cells[total.cell].value = running.high
+    s.work_to_tick -= total.probes_end - total.probes

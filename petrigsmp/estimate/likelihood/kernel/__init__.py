@@ -1,4 +1,5 @@
-"""The engine's kernel with more to it: it scores the path that it takes, replays a log, and splits runs.
+"""The engine's kernel with more to it: it scores the path that it takes, and replays a log.
 
-Start reading at `accounts`. As in the engine, `s` is the state, `e` an event and `c` a clock; `v` is a view.
+Start reading at `contributions`. As in the engine, `s` is the state, `e` an event and `c` a clock.
+`v` is a functional.
 """

@@ -1,4 +1,4 @@
-"""The account that a view keeps of a clock.
+"""A clock's contribution to a functional: the log likelihood or one of its derivatives.
 
 A clock is an Exp(1) draw that its delay's cumulative hazard uses up. One that has used U without firing
 has probability exp(-U), and one that then fires has density exp(-U) times its hazard and its speed: these
@@ -20,9 +20,9 @@ from petrigsmp.estimate.likelihood.kernel.state import (
     SCORE,
     TUNING,
     WHETHER_DUE,
-    Account,
-    Ledger,
-    View,
+    Contribution,
+    Functional,
+    ScoredState,
 )
 from petrigsmp.jit import Table, cold, kernel
 
@@ -32,126 +32,132 @@ ROUNDING = 1e-9
 
 
 @kernel
-def view_of(s: Ledger, e: int, v: int) -> View:
-    return s.views[e * s.n_views + v]
+def functional_of(s: ScoredState, e: int, v: int) -> Functional:
+    return s.functionals[e * s.n_functionals + v]
 
 
 @kernel
-def account_of(s: Ledger, c: int, v: int) -> Account:
-    return s.accounts[c * s.n_views + v]
+def contribution_of(s: ScoredState, c: int, v: int) -> Contribution:
+    return s.contributions[c * s.n_functionals + v]
 
 
 @kernel
-def held_by(s: Ledger, c: int, v: int) -> Table[float]:
-    """Return the arguments of an account. Their slopes are `s.width` further on."""
-    return s.held + (c * s.n_views + v) * 2 * s.width
+def held_by(s: ScoredState, c: int, v: int) -> Table[float]:
+    """Return the arguments of a contribution. Their slopes are `s.width` further on."""
+    return s.held + (c * s.n_functionals + v) * 2 * s.width
 
 
 @kernel
-def book(s: Ledger, v: int, amount: float) -> None:
-    """Add to a view's score. NaN marks a derivative that the path cannot give."""
-    s.scores[s.row * s.n_views + v] += amount
+def add_to_score(s: ScoredState, v: int, amount: float) -> None:
+    """Add to a functional's score. NaN marks a derivative that the path cannot give."""
+    s.scores[s.row * s.n_functionals + v] += amount
 
 
 @kernel
-def speed_of(s: Ledger, e: int) -> float:
-    return s.crews[detail_of(s, e).crew].speed
+def speed_of(s: ScoredState, e: int) -> float:
+    return s.stations[detail_of(s, e).station].speed
 
 
 @cold
-def open_account(s: Ledger, e: int, c: int, v: int) -> None:
-    """Start the account of a clock that has just been set."""
-    view, account = view_of(s, e, v), account_of(s, c, v)
-    is_first = s.starting and view.first != NONE
-    account.law = view.first if is_first else view.law
-    account.slopes = view.first_slopes if is_first else view.slopes
-    account.adapts = not (is_first or s.laws[account.law].fixed or view.on_change == KEEP)
-    account.closed, account.read_at = False, 0.0
+def open_contribution(s: ScoredState, e: int, c: int, v: int) -> None:
+    """Start the contribution of a clock that has just been set."""
+    functional, contribution = functional_of(s, e, v), contribution_of(s, c, v)
+    is_first = s.starting and functional.first != NONE
+    contribution.law = functional.first if is_first else functional.law
+    contribution.slopes = functional.first_slopes if is_first else functional.slopes
+    contribution.adapts = not (is_first or s.laws[contribution.law].fixed or functional.on_change == KEEP)
+    contribution.closed, contribution.read_at = False, 0.0
     _take_arguments(s, c, v)
-    _start_draw(account)
+    _start_draw(contribution)
     _take_pace(s, e, c, v)
 
 
 @kernel
-def _start_draw(account: Account) -> None:
-    account.survived = account.furthest = 0.0
-    _start_attempt(account)
+def _start_draw(contribution: Contribution) -> None:
+    contribution.survived = contribution.furthest = 0.0
+    _start_attempt(contribution)
 
 
 @kernel
-def _start_attempt(account: Account) -> None:
-    account.age = account.age_slope = account.since = account.base = account.used = account.chance = 0.0
-    account.contested, account.odds = False, 1.0
+def _start_attempt(contribution: Contribution) -> None:
+    contribution.age = contribution.age_slope = contribution.since = contribution.base = contribution.used = (
+        contribution.chance
+    ) = 0.0
+    contribution.contested, contribution.odds = False, 1.0
 
 
 @kernel
-def _take_arguments(s: Ledger, c: int, v: int) -> None:
-    account, x = account_of(s, c, v), held_by(s, c, v)
-    law = s.laws[account.law]
-    copy_arguments(law, arguments_of(s, account.law), x)
+def _take_arguments(s: ScoredState, c: int, v: int) -> None:
+    contribution, x = contribution_of(s, c, v), held_by(s, c, v)
+    law = s.laws[contribution.law]
+    copy_arguments(law, arguments_of(s, contribution.law), x)
     for i in range(law.count if s.mode == SCORE else 0):
-        slope = s.slopes[account.slopes + i]
+        slope = s.slopes[contribution.slopes + i]
         x[s.width + i] = evaluate(s, slope.value)
         if x[s.width + i] != 0 and x[slope.unit] == 0:
-            book(s, v, math.nan)  # a rate or weight of 0 hides the paths that any other value would give
+            add_to_score(
+                s, v, math.nan
+            )  # a rate or weight of 0 hides the paths that any other value would give
 
 
 @kernel
-def _take_pace(s: Ledger, e: int, c: int, v: int) -> None:
-    account = account_of(s, c, v)
-    account.pace, account.pace_slope = 1.0, 0.0
+def _take_pace(s: ScoredState, e: int, c: int, v: int) -> None:
+    contribution = contribution_of(s, c, v)
+    contribution.pace, contribution.pace_slope = 1.0, 0.0
     if not s.scored[e].speeds_differ:
         return
-    own, speed = evaluate(s, view_of(s, e, v).speed), speed_of(s, e)
+    own, speed = evaluate(s, functional_of(s, e, v).speed), speed_of(s, e)
     if speed > 0 and s.mode == SCORE:
-        account.pace_slope = own / speed
+        contribution.pace_slope = own / speed
     elif speed > 0:
-        account.pace = own / speed
+        contribution.pace = own / speed
     elif own != 0 and s.mode == SCORE:
-        book(s, v, math.nan)
+        add_to_score(s, v, math.nan)
     elif own != 0:
         ask(s, NEVER_RUNS, e, own)
 
 
 @kernel
-def catch_up(account: Account, age: float) -> None:
-    """Bring an account's age up to that of the running clock."""
-    work = max(age - account.read_at, 0.0)
-    account.age += work * account.pace
-    account.age_slope += work * account.pace_slope
-    account.read_at = age
+def catch_up(contribution: Contribution, age: float) -> None:
+    """Bring a contribution's age up to that of the running clock."""
+    work = max(age - contribution.read_at, 0.0)
+    contribution.age += work * contribution.pace
+    contribution.age_slope += work * contribution.pace_slope
+    contribution.read_at = age
 
 
 @cold
-def renew(s: Ledger, e: int, c: int, v: int) -> None:
-    """Bring an account, which has caught up, under the delay and the speed of the current marking."""
-    account, x = account_of(s, c, v), held_by(s, c, v)
+def renew(s: ScoredState, e: int, c: int, v: int) -> None:
+    """Bring a contribution, which has caught up, under the delay and the speed of the current marking."""
+    contribution, x = contribution_of(s, c, v), held_by(s, c, v)
     _take_pace(s, e, c, v)
-    if not account.adapts or detail_of(s, e).thinned:
+    if not contribution.adapts or detail_of(s, e).thinned:
         return
-    current, changed, tilted = arguments_of(s, account.law), False, False
-    for i in range(s.laws[account.law].count):
+    current, changed, tilted = arguments_of(s, contribution.law), False, False
+    for i in range(s.laws[contribution.law].count):
         changed |= current[i] != x[i]
-        tilted |= s.mode == SCORE and evaluate(s, s.slopes[account.slopes + i].value) != x[s.width + i]
+        tilted |= s.mode == SCORE and evaluate(s, s.slopes[contribution.slopes + i].value) != x[s.width + i]
     if not (changed or tilted):
         return
-    if view_of(s, e, v).on_change == RESTART:
+    if functional_of(s, e, v).on_change == RESTART:
         if not changed:
-            book(s, v, math.nan)  # under any other value of the parameter the clock would restart here
+            add_to_score(
+                s, v, math.nan
+            )  # under any other value of the parameter the clock would restart here
         close_unfired(s, e, c, v)
         _take_arguments(s, c, v)
-        _start_draw(account)
+        _start_draw(contribution)
         return
     suspend(s, e, c, v)
     _take_arguments(s, c, v)
-    account.since, account.base = account.age, cumulative(s, e, c, v)
+    contribution.since, contribution.base = contribution.age, cumulative(s, e, c, v)
 
 
 @cold
-def cumulative(s: Ledger, e: int, c: int, v: int) -> float:
-    """Return the cumulative hazard up to an account's age, without an atom there; or its derivative."""
-    account, x = account_of(s, c, v), held_by(s, c, v)
-    law, age = s.laws[account.law], account.age
+def cumulative(s: ScoredState, e: int, c: int, v: int) -> float:
+    """Return the cumulative hazard up to a contribution's age, without an atom there; or its derivative."""
+    contribution, x = contribution_of(s, c, v), held_by(s, c, v)
+    law, age = s.laws[contribution.law], contribution.age
     if age <= 0 or detail_of(s, e).thinned:
         return 0.0
     if s.mode == SCORE:
@@ -163,115 +169,119 @@ def cumulative(s: Ledger, e: int, c: int, v: int) -> float:
 
 
 @kernel
-def _log_factor(s: Ledger, law: Law, x: Table[float], age: float, density: bool) -> float:
+def _log_factor(s: ScoredState, law: Law, x: Table[float], age: float, density: bool) -> float:
     return log_density(s, law, x, age) if density else hazard(s, law, x, age)
 
 
 @cold
-def _derivative(s: Ledger, c: int, v: int, density: bool) -> float:
-    """Differentiate the log density or the cumulative hazard at an account's age, by the chain rule."""
-    account, x = account_of(s, c, v), held_by(s, c, v)
-    law, age, total = s.laws[account.law], account.age, 0.0
+def _derivative(s: ScoredState, c: int, v: int, density: bool) -> float:
+    """Differentiate the log density or the cumulative hazard at a contribution's age, by the chain rule."""
+    contribution, x = contribution_of(s, c, v), held_by(s, c, v)
+    law, age, total = s.laws[contribution.law], contribution.age, 0.0
     for i in range(law.count):
         if x[s.width + i] != 0:
-            value, step = x[i], _STEP * x[s.slopes[account.slopes + i].unit]
+            value, step = x[i], _STEP * x[s.slopes[contribution.slopes + i].unit]
             x[i] = above = value + step
             rise = _log_factor(s, law, x, age, density)
             x[i] = below = value - step
             rise -= _log_factor(s, law, x, age, density)
             x[i] = value
             total += x[s.width + i] * rise / (above - below)
-    if account.age_slope != 0:
+    if contribution.age_slope != 0:
         rise = _log_factor(s, law, x, age * (1 + _STEP), density)
         rise -= _log_factor(s, law, x, age * (1 - _STEP), density)
-        total += account.age_slope / age * rise / (2 * _STEP)
+        total += contribution.age_slope / age * rise / (2 * _STEP)
     return total
 
 
 @cold
-def charge(s: Ledger, e: int, c: int, v: int) -> None:
-    """Count the hazard up to an account's age as used."""
-    account, level = account_of(s, c, v), cumulative(s, e, c, v)
-    if level != account.base:
-        account.used += level - account.base
-        account.base = level
+def charge(s: ScoredState, e: int, c: int, v: int) -> None:
+    """Count the hazard up to a contribution's age as used."""
+    contribution, level = contribution_of(s, c, v), cumulative(s, e, c, v)
+    if level != contribution.base:
+        contribution.used += level - contribution.base
+        contribution.base = level
 
 
 @kernel
-def is_in_doubt(account: Account) -> bool:
+def may_be_due(contribution: Contribution) -> bool:
     """Tell whether the firings of this instant depend on whether a clock was due, which a log cannot say."""
-    return account.contested and 0 < account.chance < 1
+    return contribution.contested and 0 < contribution.chance < 1
 
 
 @cold
-def suspend(s: Ledger, e: int, c: int, v: int) -> None:
+def suspend(s: ScoredState, e: int, c: int, v: int) -> None:
     """End a stretch of a clock whose draw lives on."""
-    if is_in_doubt(account_of(s, c, v)):
+    if may_be_due(contribution_of(s, c, v)):
         ask(s, WHETHER_DUE, e, 0.0)
     charge(s, e, c, v)
 
 
 @kernel
-def _keep_furthest(s: Ledger, account: Account) -> None:
-    reach = account.age if s.mode == SCORE else account.used
-    if reach >= account.furthest:
-        account.furthest, account.survived = reach, account.used
+def _keep_furthest(s: ScoredState, contribution: Contribution) -> None:
+    reach = contribution.age if s.mode == SCORE else contribution.used
+    if reach >= contribution.furthest:
+        contribution.furthest, contribution.survived = reach, contribution.used
 
 
 @cold
-def repeat(s: Ledger, e: int, c: int, v: int) -> None:
-    """Put a clock's account back to age 0, with the same draw."""
-    account = account_of(s, c, v)
+def repeat(s: ScoredState, e: int, c: int, v: int) -> None:
+    """Put a clock's contribution back to age 0, with the same draw."""
+    contribution = contribution_of(s, c, v)
     suspend(s, e, c, v)
-    _keep_furthest(s, account)
-    _start_attempt(account)
-    account.read_at = 0.0
+    _keep_furthest(s, contribution)
+    _start_attempt(contribution)
+    contribution.read_at = 0.0
 
 
 @kernel
-def _expose(s: Ledger, e: int, used: float) -> None:
+def _expose(s: ScoredState, e: int, used: float) -> None:
     if s.mode == TUNING:
         s.exposures[s.row * s.n_events + e] += used
 
 
 @cold
-def close_unfired(s: Ledger, e: int, c: int, v: int) -> None:
+def close_unfired(s: ScoredState, e: int, c: int, v: int) -> None:
     """Score a clock that is discarded, or that outlasts the path."""
-    account = account_of(s, c, v)
+    contribution = contribution_of(s, c, v)
     charge(s, e, c, v)
-    _keep_furthest(s, account)
-    book(s, v, -account.survived)
-    _expose(s, e, account.survived)
-    if is_in_doubt(account):
-        s.hidden += account.odds > 0
-        if s.hidden > 1 or math.isnan(account.odds):
+    _keep_furthest(s, contribution)
+    add_to_score(s, v, -contribution.survived)
+    _expose(s, e, contribution.survived)
+    if may_be_due(contribution):
+        s.hidden += contribution.odds > 0
+        if s.hidden > 1 or math.isnan(contribution.odds):
             ask(s, WHETHER_DUE, e, 0.0)
-        book(s, v, math.log1p(account.chance * (account.odds - 1)))
+        add_to_score(s, v, math.log1p(contribution.chance * (contribution.odds - 1)))
 
 
 @cold
-def close_fired(s: Ledger, e: int, c: int, v: int) -> None:
+def close_fired(s: ScoredState, e: int, c: int, v: int) -> None:
     """Score the clock that fires."""
-    account = account_of(s, c, v)
+    contribution = contribution_of(s, c, v)
     if s.mode == SCORE:
-        book(s, v, _derivative(s, c, v, True) + account.base - account.used + account.pace_slope)
+        add_to_score(
+            s, v, _derivative(s, c, v, True) + contribution.base - contribution.used + contribution.pace_slope
+        )
         return
-    if account.chance > 0 or account.survived > 0 or s.mode == TUNING:
+    if contribution.chance > 0 or contribution.survived > 0 or s.mode == TUNING:
         charge(s, e, c, v)
-    _expose(s, e, account.used)
-    if account.chance > 0:
-        book(s, v, math.log(account.chance) - max(account.used, account.survived))
-    elif account.used < account.survived * (1 - ROUNDING) or account.base == math.inf:
-        book(s, v, -math.inf)
+    _expose(s, e, contribution.used)
+    if contribution.chance > 0:
+        add_to_score(s, v, math.log(contribution.chance) - max(contribution.used, contribution.survived))
+    elif contribution.used < contribution.survived * (1 - ROUNDING) or contribution.base == math.inf:
+        add_to_score(s, v, -math.inf)
     else:
-        book(s, v, _log_rate(s, e, c, v) + math.log(account.pace * speed_of(s, e)) - account.used)
+        add_to_score(
+            s, v, _log_rate(s, e, c, v) + math.log(contribution.pace * speed_of(s, e)) - contribution.used
+        )
 
 
 @kernel
-def _log_rate(s: Ledger, e: int, c: int, v: int) -> float:
+def _log_rate(s: ScoredState, e: int, c: int, v: int) -> float:
     """Return the log of the hazard at which a clock fires, less the hazard that it has not been charged."""
-    account = account_of(s, c, v)
+    contribution = contribution_of(s, c, v)
     if detail_of(s, e).thinned:
-        s.event, s.age = e, account.age
+        s.event, s.age = e, contribution.age
         return math.log(evaluate(s, detail_of(s, e).hazard))
-    return log_density(s, s.laws[account.law], held_by(s, c, v), account.age) + account.base
+    return log_density(s, s.laws[contribution.law], held_by(s, c, v), contribution.age) + contribution.base

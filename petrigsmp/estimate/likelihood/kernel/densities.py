@@ -24,7 +24,7 @@ from petrigsmp.engine.kernel.sampling.distributions import (
 from petrigsmp.engine.kernel.sampling.laws import is_mixture, total_weight
 from petrigsmp.engine.kernel.sampling.special_functions import log_normal_cdf
 from petrigsmp.engine.kernel.state import SAME_INSTANT
-from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, Ledger
+from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, ScoredState
 from petrigsmp.jit import Table, cold, kernel
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
@@ -32,12 +32,12 @@ _TINY = 1e-300
 
 
 @kernel
-def _share(s: Ledger, law: Law, x: Table[float], part: Component) -> float:
+def _share(s: ScoredState, law: Law, x: Table[float], part: Component) -> float:
     return x[part.weight] / total_weight(s, law, x) if is_mixture(law) else 1.0
 
 
 @cold
-def _support(s: Ledger, part: Component, x: Table[float]) -> tuple[float, float]:
+def _support(s: ScoredState, part: Component, x: Table[float]) -> tuple[float, float]:
     """Return the least and the greatest value. Both are infinite for a clock that never fires."""
     family = part.family
     if family in (DETERMINISTIC, UNIFORM, TRIANGULAR):
@@ -52,7 +52,7 @@ def _support(s: Ledger, part: Component, x: Table[float]) -> tuple[float, float]
 
 
 @cold
-def _is_discrete(s: Ledger, part: Component, x: Table[float]) -> bool:
+def _is_discrete(s: ScoredState, part: Component, x: Table[float]) -> bool:
     if part.family == SCIPY:
         return s.supports[part.data].discrete
     low, high = _support(s, part, x)
@@ -65,7 +65,7 @@ def _power_log(power: float, base: float) -> float:
 
 
 @cold
-def _part_log_density(s: Ledger, part: Component, x: Table[float], t: float) -> float:
+def _part_log_density(s: ScoredState, part: Component, x: Table[float], t: float) -> float:
     family = part.family
     low, high = _support(s, part, x)
     if not low <= t <= high or (family == LOG_NORMAL and t == 0):
@@ -102,7 +102,7 @@ def _normal_log_density(t: float, x: Table[float]) -> float:
 
 
 @cold
-def log_density(s: Ledger, law: Law, x: Table[float], t: float) -> float:
+def log_density(s: ScoredState, law: Law, x: Table[float], t: float) -> float:
     """Return the log density at t of the parts of a law that have one."""
     total = -math.inf
     for i in range(law.components, law.components_end):
@@ -128,7 +128,7 @@ def window(t: float, slack: float) -> tuple[float, float]:
 
 
 @cold
-def mass_at(s: Ledger, law: Law, x: Table[float], t: float, slack: float) -> float:
+def mass_at(s: ScoredState, law: Law, x: Table[float], t: float, slack: float) -> float:
     """Return the probability of the atoms at t."""
     if not law.atomic:
         return 0.0
@@ -145,7 +145,7 @@ def mass_at(s: Ledger, law: Law, x: Table[float], t: float, slack: float) -> flo
 
 
 @cold
-def has_atoms(s: Ledger, law: Law, x: Table[float]) -> bool:
+def has_atoms(s: ScoredState, law: Law, x: Table[float]) -> bool:
     for i in range(law.components, law.components_end if law.atomic else 0):
         part = s.components[i]
         if _share(s, law, x, part) > 0 and _is_discrete(s, part, x + part.arguments):
@@ -154,7 +154,7 @@ def has_atoms(s: Ledger, law: Law, x: Table[float]) -> bool:
 
 
 @cold
-def spans(s: Ledger, law: Law, x: Table[float], low: float, high: float, lattice: bool) -> bool:
+def spans(s: ScoredState, law: Law, x: Table[float], low: float, high: float, lattice: bool) -> bool:
     """Tell whether one part has a density from `low` to `high`, or on a `lattice` an atom at each step."""
     for i in range(law.components, law.components_end):
         part = s.components[i]
@@ -170,7 +170,7 @@ def spans(s: Ledger, law: Law, x: Table[float], low: float, high: float, lattice
 
 
 @cold
-def covers(s: Ledger, law: Law, x: Table[float], other: Law, y: Table[float]) -> bool:
+def covers(s: ScoredState, law: Law, x: Table[float], other: Law, y: Table[float]) -> bool:
     """Tell whether a law can give every value that another can."""
     covered = True
     for i in range(other.components, other.components_end):

@@ -1,9 +1,9 @@
-"""The engine's functions that a Ledger replaces, so that its accounts follow the clocks and the choices."""
+"""The hooks by which the contributions to a likelihood follow the clocks and the choices."""
 
 import math
 
 from petrigsmp.engine.kernel.clocks.general import adapt, draw_life, rewind, set_clock
-from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of, interrupt, spend_clock, visit_general
+from petrigsmp.engine.kernel.clocks.servers import age_of, interrupt, spend_clock, station_of, visit_general
 from petrigsmp.engine.kernel.clocks.ties import winner
 from petrigsmp.engine.kernel.evaluate import draw_value
 from petrigsmp.engine.kernel.loop import pick_case
@@ -12,23 +12,30 @@ from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of, weigh_cases
 from petrigsmp.engine.kernel.sampling.laws import check_arguments
 from petrigsmp.engine.kernel.sampling.streams import exponential
-from petrigsmp.engine.kernel.state import Crew
+from petrigsmp.engine.kernel.state import Station
 from petrigsmp.estimate.likelihood.kernel.choices import score_case, score_tie
 from petrigsmp.estimate.likelihood.kernel.contributions import (
-    account_of,
-    book,
+    add_to_score,
     catch_up,
     close_fired,
     close_unfired,
-    open_account,
+    contribution_of,
+    functional_of,
+    open_contribution,
     renew,
     repeat,
     suspend,
-    view_of,
 )
 from petrigsmp.estimate.likelihood.kernel.densities import log_density, mass_at
 from petrigsmp.estimate.likelihood.kernel.ratios import check_clock, score_whole_draw
-from petrigsmp.estimate.likelihood.kernel.state import RATIO, REPLAY, TUNING, WHICH_CASE, WHICH_VALUE, Ledger
+from petrigsmp.estimate.likelihood.kernel.state import (
+    RATIO,
+    REPLAY,
+    TUNING,
+    WHICH_CASE,
+    WHICH_VALUE,
+    ScoredState,
+)
 from petrigsmp.jit import Table, cold, inherited, kernel, overrides
 
 _set_clock, _draw_life, _adapt = inherited(set_clock), inherited(draw_life), inherited(adapt)
@@ -38,32 +45,32 @@ _pick_case, _draw_value = inherited(pick_case), inherited(draw_value)
 
 
 @kernel
-def _views_of_clocks(s: Ledger, e: int) -> int:
-    return s.n_views if s.scored[e].clocks else 0
+def _functionals_of_clocks(s: ScoredState, e: int) -> int:
+    return s.n_functionals if s.scored[e].clocks else 0
 
 
 @cold
-def _is_open(s: Ledger, e: int, c: int, v: int, age: float) -> bool:
-    """Tell whether a view keeps an account of a clock, and if so bring that up to this age."""
-    if not view_of(s, e, v).clocks or account_of(s, c, v).closed:
+def _is_open(s: ScoredState, e: int, c: int, v: int, age: float) -> bool:
+    """Tell whether a clock still contributes to a functional, and if so bring that up to this age."""
+    if not functional_of(s, e, v).clocks or contribution_of(s, c, v).closed:
         return False
-    catch_up(account_of(s, c, v), age)
+    catch_up(contribution_of(s, c, v), age)
     return True
 
 
 @overrides(set_clock)
-def set_scored_clock(s: Ledger, e: int) -> int:
+def set_scored_clock(s: ScoredState, e: int) -> int:
     c = _set_clock(s, e)
-    for v in range(_views_of_clocks(s, e)):
-        if view_of(s, e, v).clocks:
-            open_account(s, e, c, v)
+    for v in range(_functionals_of_clocks(s, e)):
+        if functional_of(s, e, v).clocks:
+            open_contribution(s, e, c, v)
     if s.mode == RATIO and s.scored[e].clocks and check_clock(s, e, c):
         score_whole_draw(s, c)
     return c
 
 
 @overrides(draw_life)
-def draw_scored_life(s: Ledger, e: int, c: int) -> None:
+def draw_scored_life(s: ScoredState, e: int, c: int) -> None:
     clock = s.clocks[c]
     if s.mode == REPLAY:  # the log says when it fires
         clock.life, clock.follows = math.inf, False
@@ -75,75 +82,75 @@ def draw_scored_life(s: Ledger, e: int, c: int) -> None:
 
 
 @overrides(adapt)
-def adapt_scored(s: Ledger, e: int, c: int, age: float) -> float:
+def adapt_scored(s: ScoredState, e: int, c: int, age: float) -> float:
     if s.mode == REPLAY:
         s.clocks[c].life = math.inf
         return age
     new_age = _adapt(s, e, c, age)
-    for v in range(_views_of_clocks(s, e)):
+    for v in range(_functionals_of_clocks(s, e)):
         if _is_open(s, e, c, v, age):
-            account_of(s, c, v).read_at = new_age
+            contribution_of(s, c, v).read_at = new_age
     return new_age
 
 
 @overrides(visit_general)
-def visit_scored(s: Ledger, e: int) -> None:
+def visit_scored(s: ScoredState, e: int) -> None:
     _visit_general(s, e)
     if not s.scored[e].clocks or s.scored[e].steady:
         return
-    crew = crew_of(s, e)
-    c, s.event = crew.youngest, e
+    station = station_of(s, e)
+    c, s.event = station.youngest, e
     while c:
-        for v in range(s.n_views):
-            if _is_open(s, e, c, v, age_of(s, crew, c)):
+        for v in range(s.n_functionals):
+            if _is_open(s, e, c, v, age_of(s, station, c)):
                 renew(s, e, c, v)
         if s.mode == RATIO:
             check_clock(s, e, c)
         c = s.clocks[c].older
-        s.fuel -= 8
+        s.work_to_tick -= 8
 
 
 @overrides(interrupt)
-def interrupt_scored(s: Ledger, e: int, crew: Crew, c: int) -> None:
+def interrupt_scored(s: ScoredState, e: int, station: Station, c: int) -> None:
     memory = detail_of(s, e).memory
-    for v in range(_views_of_clocks(s, e)):
-        if _is_open(s, e, c, v, age_of(s, crew, c)):
+    for v in range(_functionals_of_clocks(s, e)):
+        if _is_open(s, e, c, v, age_of(s, station, c)):
             if s.clocks[c].due:  # a replay took it to fire in this instant
-                account_of(s, c, v).odds = math.nan
+                contribution_of(s, c, v).odds = math.nan
             if memory == DISCARD:
                 close_unfired(s, e, c, v)
             elif memory == REPEAT:
                 repeat(s, e, c, v)
             else:
                 suspend(s, e, c, v)
-    _interrupt(s, e, crew, c)
+    _interrupt(s, e, station, c)
 
 
 @overrides(spend_clock)
-def spend_scored_clock(s: Ledger, e: int) -> None:
-    crew = crew_of(s, e)
-    c = crew.due_heap
-    age = age_of(s, crew, c) if s.mode == REPLAY else s.clocks[c].life
-    for v in range(_views_of_clocks(s, e)):
+def spend_scored_clock(s: ScoredState, e: int) -> None:
+    station = station_of(s, e)
+    c = station.due_heap
+    age = age_of(s, station, c) if s.mode == REPLAY else s.clocks[c].life
+    for v in range(_functionals_of_clocks(s, e)):
         if _is_open(s, e, c, v, age):
             close_fired(s, e, c, v)
     _spend_clock(s, e)
 
 
 @cold
-def close_accounts(s: Ledger) -> None:
+def close_contributions(s: ScoredState) -> None:
     """Score the clocks that are running or suspended where the path ends."""
     if s.time > s.now:
         s.now, s.now_low = s.time, 0.0
     for e in range(s.n_events):
-        for v in range(_views_of_clocks(s, e)):
-            crew = crew_of(s, e)
-            c = crew.youngest
+        for v in range(_functionals_of_clocks(s, e)):
+            station = station_of(s, e)
+            c = station.youngest
             while c:
-                if _is_open(s, e, c, v, age_of(s, crew, c)):
+                if _is_open(s, e, c, v, age_of(s, station, c)):
                     close_unfired(s, e, c, v)
                 c = s.clocks[c].older
-            c = crew.suspended
+            c = station.suspended
             while c:
                 if _is_open(s, e, c, v, s.clocks[c].age):
                     close_unfired(s, e, c, v)
@@ -151,7 +158,7 @@ def close_accounts(s: Ledger) -> None:
 
 
 @overrides(winner)
-def scored_winner(s: Ledger) -> int:
+def scored_winner(s: ScoredState) -> int:
     if s.mode == REPLAY:
         return s.log[s.position].event
     e = _winner(s)
@@ -161,14 +168,14 @@ def scored_winner(s: Ledger) -> int:
 
 
 @overrides(pick_case)
-def pick_scored_case(s: Ledger, e: int) -> int:
+def pick_scored_case(s: ScoredState, e: int) -> int:
     if s.mode != REPLAY:
         case = _pick_case(s, e)
     else:
         logged = s.log[s.position]
         case = _only_case(s, e) if logged.case == NONE else logged.case
         if not math.isnan(logged.policy):
-            book(s, 0, math.log(logged.policy))
+            add_to_score(s, 0, math.log(logged.policy))
             return case
     if s.scored[e].cases:
         score_case(s, e, case)
@@ -176,7 +183,7 @@ def pick_scored_case(s: Ledger, e: int) -> int:
 
 
 @kernel
-def _only_case(s: Ledger, e: int) -> int:
+def _only_case(s: ScoredState, e: int) -> int:
     weigh_cases(s, e)
     found = NONE
     for case in range(detail_of(s, e).outcomes_end - detail_of(s, e).outcomes):
@@ -188,7 +195,7 @@ def _only_case(s: Ledger, e: int) -> int:
 
 
 @overrides(draw_value)
-def draw_logged_value(s: Ledger, index: int, x: Table[float]) -> float:
+def draw_logged_value(s: ScoredState, index: int, x: Table[float]) -> float:
     if s.mode != REPLAY:
         return _draw_value(s, index, x)
     check_arguments(s, index, x)
@@ -197,5 +204,5 @@ def draw_logged_value(s: Ledger, index: int, x: Table[float]) -> float:
     law, value = s.laws[index], s.logged_draws[s.n_draws]
     s.n_draws += 1
     mass = mass_at(s, law, x, value, 0.0)
-    book(s, 0, math.log(mass) if mass > 0 else log_density(s, law, x, value))
+    add_to_score(s, 0, math.log(mass) if mass > 0 else log_density(s, law, x, value))
     return value

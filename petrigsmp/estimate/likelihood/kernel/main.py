@@ -1,14 +1,14 @@
-"""The one entry for a Ledger."""
+"""The one entry for a ScoredState."""
 
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE
 from petrigsmp.engine.kernel.start import begin
 from petrigsmp.engine.kernel.state import GOING, STALLED
 from petrigsmp.engine.kernel.statistics.measures import read_measures
-from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
+from petrigsmp.estimate.likelihood.kernel.hooks import close_contributions
 from petrigsmp.estimate.likelihood.kernel.ratios import check_fixed_laws
 from petrigsmp.estimate.likelihood.kernel.replay import replay
-from petrigsmp.estimate.likelihood.kernel.state import RATIO, Ledger
+from petrigsmp.estimate.likelihood.kernel.state import RATIO, ScoredState
 from petrigsmp.estimate.rare_events.kernel import run_stage
 from petrigsmp.jit import entry, kernel
 
@@ -16,7 +16,7 @@ REPLAY_LOG, RUN_STAGE = range(100, 102)
 
 
 @kernel
-def _replicate(s: Ledger, runs: int) -> int:
+def _replicate(s: ScoredState, runs: int) -> int:
     """Like the engine's, and each run leaves its scores."""
     while s.row < runs:
         begin(s)
@@ -27,14 +27,14 @@ def _replicate(s: Ledger, runs: int) -> int:
             return reason
         s.reasons[s.row] = reason
         read_measures(s)
-        close_accounts(s)
+        close_contributions(s)
         s.row += 1
         s.run += 1
     return GOING
 
 
 @entry
-def score(s: Ledger, action: int, index: int, value: float) -> int:
+def score(s: ScoredState, action: int, index: int, value: float) -> int:
     """Score and split runs."""
     if action == ADVANCE:
         return advance(s)

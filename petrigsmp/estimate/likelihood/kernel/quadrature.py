@@ -1,10 +1,10 @@
 """In a replay: the hazard that the clocks of a `Hazard` use between two firings."""
 
-from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of
+from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.estimate.likelihood.kernel.contributions import account_of, catch_up
-from petrigsmp.estimate.likelihood.kernel.state import Ledger
+from petrigsmp.estimate.likelihood.kernel.contributions import catch_up, contribution_of
+from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.jit import cold, kernel
 
 _ERROR = 1e-11  # of one panel
@@ -13,19 +13,19 @@ _NARROWEST = 1e-13  # as a share of the stretch
 
 
 @cold
-def integrate_hazard(s: Ledger, e: int, until: float) -> None:
+def integrate_hazard(s: ScoredState, e: int, until: float) -> None:
     """Charge each running clock of an event for the time from now to `until`."""
-    crew = crew_of(s, e)
-    c, s.event = crew.youngest, e
-    while c and crew.speed > 0 and until > s.now:
-        account = account_of(s, c, 0)
-        catch_up(account, age_of(s, crew, c))
-        account.used += _integral(s, e, account.age, crew.speed, (until - s.now) * crew.speed)
+    station = station_of(s, e)
+    c, s.event = station.youngest, e
+    while c and station.speed > 0 and until > s.now:
+        contribution = contribution_of(s, c, 0)
+        catch_up(contribution, age_of(s, station, c))
+        contribution.used += _integral(s, e, contribution.age, station.speed, (until - s.now) * station.speed)
         c = s.clocks[c].older
 
 
 @kernel
-def _rate(s: Ledger, e: int, age: float, speed: float, work: float) -> float:
+def _rate(s: ScoredState, e: int, age: float, speed: float, work: float) -> float:
     now = s.now
     s.now, s.age = now + work / speed, age + work
     rate = evaluate(s, detail_of(s, e).hazard)
@@ -34,7 +34,7 @@ def _rate(s: Ledger, e: int, age: float, speed: float, work: float) -> float:
 
 
 @cold
-def _integral(s: Ledger, e: int, age: float, speed: float, work: float) -> float:
+def _integral(s: ScoredState, e: int, age: float, speed: float, work: float) -> float:
     """Integrate by Boole's rule, halving a panel until Simpson's agrees. That also closes in on a jump."""
     widest = min(work / 4, _WIDEST / arguments_of(s, s.events[e].law)[0])
     done, total, width = 0.0, 0.0, widest

@@ -1,17 +1,22 @@
-"""Making the firings of a log, one by one, so that the accounts give its likelihood."""
+"""Making the firings of a log, one by one, so that the contributions give its likelihood."""
 
 import math
 
-from petrigsmp.engine.kernel.clocks.servers import age_of, crew_of
+from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.start import begin, set_place
 from petrigsmp.estimate.likelihood.kernel.choices import score_tie
-from petrigsmp.estimate.likelihood.kernel.contributions import ROUNDING, account_of, book, catch_up
+from petrigsmp.estimate.likelihood.kernel.contributions import (
+    ROUNDING,
+    add_to_score,
+    catch_up,
+    contribution_of,
+)
 from petrigsmp.estimate.likelihood.kernel.due_clocks import are_alike, contest, find_due_clocks, make_due
-from petrigsmp.estimate.likelihood.kernel.hooks import close_accounts
+from petrigsmp.estimate.likelihood.kernel.hooks import close_contributions
 from petrigsmp.estimate.likelihood.kernel.quadrature import integrate_hazard
 from petrigsmp.estimate.likelihood.kernel.state import (
     NO_CHANCE,
@@ -22,7 +27,7 @@ from petrigsmp.estimate.likelihood.kernel.state import (
     OVERDUE,
     UNBOUNDED,
     WHICH_SERVER,
-    Ledger,
+    ScoredState,
 )
 from petrigsmp.jit import cold, kernel
 
@@ -30,7 +35,7 @@ _LAST_RANK = -1
 
 
 @cold
-def replay(s: Ledger) -> None:
+def replay(s: ScoredState) -> None:
     """Leave the log density of the log in `s.scores[0]`, or have the host refuse it."""
     s.position, s.row, s.scores[0], s.slack, s.hidden = NONE, 0, 0.0, 0.0, 0
     begin(s)
@@ -47,18 +52,18 @@ def replay(s: Ledger) -> None:
         if s.n_due:
             ask(s, OVERDUE, s.due[1], math.nan)
         contest(s, _LAST_RANK, 0.0)
-    close_accounts(s)
+    close_contributions(s)
     _check_score(s)
 
 
 @kernel
-def _check_score(s: Ledger) -> None:
+def _check_score(s: ScoredState) -> None:
     if not abs(s.scores[0]) < math.inf:
         ask(s, UNBOUNDED if s.scores[0] > 0 else NO_CHANCE, NONE, 0.0)
 
 
 @kernel
-def _replay_row(s: Ledger) -> None:
+def _replay_row(s: ScoredState) -> None:
     row = s.log[s.position]
     writes = s.log[s.position - 1].writes_end if s.position else 0
     new_instant = _move_to(s, row.time)
@@ -78,13 +83,13 @@ def _replay_row(s: Ledger) -> None:
 
 
 @kernel
-def _compare(s: Ledger, place: int, value: float) -> None:
+def _compare(s: ScoredState, place: int, value: float) -> None:
     if abs(s.cells[place].value - value) > ROUNDING * abs(value):
         ask(s, OTHER_MARKING, place, value)
 
 
 @cold
-def _move_to(s: Ledger, time: float) -> bool:
+def _move_to(s: ScoredState, time: float) -> bool:
     """Let time pass without a firing, find the clocks that are then due, and tell whether any did pass."""
     s.slack = max(s.tolerance, s.rounding * time)
     new_instant = time - s.now > s.slack
@@ -102,14 +107,14 @@ def _move_to(s: Ledger, time: float) -> bool:
 
 
 @kernel
-def _refuse_immediates(s: Ledger, refusal: int) -> None:
+def _refuse_immediates(s: ScoredState, refusal: int) -> None:
     for position in range(1, s.n_due + 1):
         if s.events[s.due[position]].kind == IMMEDIATE:
             ask(s, refusal, s.due[position], math.nan)
 
 
 @kernel
-def _prepare(s: Ledger, e: int, serial: int) -> None:
+def _prepare(s: ScoredState, e: int, serial: int) -> None:
     """Score the choice of an event as the next to fire, and see to it that it is due."""
     if not is_enabled(s, e):
         ask(s, NOT_ENABLED, e, 0.0)
@@ -117,7 +122,7 @@ def _prepare(s: Ledger, e: int, serial: int) -> None:
         if s.rivals[e].rank < s.rivals[s.due[1]].rank:
             ask(s, OUTRANKED, s.due[1], 0.0)
         contest(s, s.rivals[e].rank, score_tie(s, e))
-    elif s.events[e].kind == GENERAL and crew_of(s, e).speed > 0:
+    elif s.events[e].kind == GENERAL and station_of(s, e).speed > 0:
         _refuse_immediates(s, OUTRANKED)
         make_due(s, e, _which_clock(s, e, serial))
     else:
@@ -125,22 +130,22 @@ def _prepare(s: Ledger, e: int, serial: int) -> None:
 
 
 @kernel
-def _which_clock(s: Ledger, e: int, serial: int) -> int:
+def _which_clock(s: ScoredState, e: int, serial: int) -> int:
     """Return the clock that fires. The density counts each that cannot be told from it."""
-    crew = crew_of(s, e)
-    c, chosen, known = crew.youngest, crew.youngest, False
+    station = station_of(s, e)
+    c, chosen, known = station.youngest, station.youngest, False
     while c:
-        catch_up(account_of(s, c, 0), age_of(s, crew, c))
+        catch_up(contribution_of(s, c, 0), age_of(s, station, c))
         if s.clocks[c].serial == serial:
             chosen, known = c, True
         c = s.clocks[c].older
-    c, alike = crew.youngest, 0
-    while c and crew.running > 1:
+    c, alike = station.youngest, 0
+    while c and station.running > 1:
         alike += are_alike(s, e, c, chosen)
         c = s.clocks[c].older
-        s.fuel -= 2
+        s.work_to_tick -= 2
     if alike:
-        if not known and alike < crew.running:
+        if not known and alike < station.running:
             ask(s, WHICH_SERVER, e, 0.0)
-        book(s, 0, math.log(alike))
+        add_to_score(s, 0, math.log(alike))
     return chosen

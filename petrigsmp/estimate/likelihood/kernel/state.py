@@ -1,13 +1,13 @@
-"""What scoring and splitting add to the state of a run.
+"""What scoring adds to the state of a run.
 
-A *view* is one way to look at the path that a run takes: its log density under some net, or the derivative
-of that with respect to a parameter.
+A *functional* is a number that a path is scored by: its log density under some net, or the derivative of
+that with respect to a parameter.
 """
 
 from petrigsmp.engine.kernel.state import State, Stream
 from petrigsmp.jit import Struct, Table, i1, i4
 
-# REPLAY and TUNING have the net as their one view, RATIO has two, and SCORE one for each parameter.
+# REPLAY and TUNING have the net as their one functional, RATIO has two, and SCORE one for each parameter.
 PLAIN, REPLAY, RATIO, SCORE, TUNING = range(5)
 PROPOSAL, NET = range(2)
 
@@ -20,7 +20,7 @@ PROPOSAL, NET = range(2)
 
 
 class Scored(Struct):
-    """What is scored of an event, in any view."""
+    """What is scored of an event, in any functional."""
 
     clocks: bool
     steady: bool  # whether a clock keeps its delay and its speed for as long as it runs
@@ -28,8 +28,8 @@ class Scored(Struct):
     cases: bool
 
 
-class View(Struct):
-    """An event as one view sees it. Under SCORE the operands give derivatives."""
+class Functional(Struct):
+    """An event as one functional sees it. Under SCORE the operands give derivatives."""
 
     clocks: bool
     on_change: i1
@@ -57,8 +57,8 @@ class Support(Struct):
     discrete: bool
 
 
-class Account(Struct):
-    """A clock as one view sees it. Under SCORE, `base`, `used` and `survived` are derivatives."""
+class Contribution(Struct):
+    """A clock as one functional sees it. Under SCORE, `base`, `used` and `survived` are derivatives."""
 
     law: i4
     slopes: i4
@@ -66,7 +66,7 @@ class Account(Struct):
     closed: bool  # whether its whole draw was scored when it was set
     read_at: float  # the age of the running clock at which `age` was last brought up to date
     age: float
-    pace: float  # this view's speed, over that at which the clock runs
+    pace: float  # this functional's speed, over that at which the clock runs
     age_slope: float
     pace_slope: float
     since: float  # the age from which its arguments have been the same
@@ -94,22 +94,22 @@ class Logged(Struct):
     policy: float  # the probability with which a policy picked the case, or NaN
 
 
-class Ledger(State):
-    """A run, with an account of each clock in each view."""
+class ScoredState(State):
+    """A run, with a contribution of each clock in each functional."""
 
     mode: int
-    n_views: int
-    width: int  # room for arguments that each account has, and again for their slopes
+    n_functionals: int
+    width: int  # room for arguments that each contribution has, and again for their slopes
     scores_ties: bool
     scored: Table[Scored]
-    views: Table[View]  # a row for each event
+    functionals: Table[Functional]  # a row for each event
     slopes: Table[Slope]
     case_weights: Table[i4]
     supports: Table[Support]
-    accounts: Table[Account]  # a row for each clock
+    contributions: Table[Contribution]  # a row for each clock
     held: Table[float]
     offered: Table[float]  # the weights of a choice as it is made
-    weighed: Table[float]  # and as a view has them
+    weighed: Table[float]  # and as a functional has them
     scores: Table[float]  # a row for each run
     tilts: Table[float]  # by which TUNING multiplies each event's hazard; 0 if it does not
     exposures: Table[float]  # a row for each run: the hazard that each event's clocks used
