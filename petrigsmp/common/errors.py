@@ -59,3 +59,8 @@ def listed(items: Iterable[str], most: int = LISTED, joint: str = ", ") -> str:
 def unknown(what: str, name: object, known: Iterable[str]) -> UnknownName:
     """Return the error for a name that is not among the known ones."""
     return UnknownName(f"there is no {what} named {name!r}{suggestion(name, known)}")
+
+
+def quoted(names: Iterable[object], most: int = LISTED) -> str:
+    """Join some names in quotes, or the first few."""
+    return listed(map(repr, names), most)

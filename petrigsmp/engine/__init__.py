@@ -1,10 +1,9 @@
 """Running nets: lowering them to tables, the compiled kernel, and what a run returns."""
 
-from petrigsmp.engine.clock_readings import Clock
-from petrigsmp.engine.decisions.policies import environment
-from petrigsmp.engine.run import Run
-from petrigsmp.engine.simulation import Simulation, simulate
-from petrigsmp.engine.sojourn_times import Stays
-from petrigsmp.engine.trace import Trace
-
-__all__ = ["Clock", "Run", "Simulation", "Stays", "Trace", "environment", "simulate"]
+from petrigsmp.engine.clock_readings import Clock as Clock
+from petrigsmp.engine.decisions.policies import environment as environment
+from petrigsmp.engine.run import Run as Run
+from petrigsmp.engine.simulation import Simulation as Simulation
+from petrigsmp.engine.simulation import simulate as simulate
+from petrigsmp.engine.sojourn_times import Stays as Stays
+from petrigsmp.engine.trace import Trace as Trace

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from petrigsmp.common.errors import SimulationError, brief
+from petrigsmp.common.errors import LISTED, SimulationError, brief, quoted
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.code import REQUIREMENTS
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.syntax.printer import format_name, format_number
-
-_LISTED = 8
 
 
 def fault(plan: Plan, s: State) -> SimulationError:
@@ -42,7 +40,7 @@ def fault(plan: Plan, s: State) -> SimulationError:
     else:
         rivals = s.arrays["rivals"]
         tied = np.flatnonzero((rivals["position"] > 0) & (rivals["rank"] == rivals["rank"][index]))
-        e, problem = -1, f"{listing(plan, tied)} are tied, and each has weight 0"
+        e, problem = -1, f"{event_names(plan, tied)} are tied, and each has weight 0"
     return located(plan, s, e, problem)
 
 
@@ -56,8 +54,8 @@ def located(plan: Plan, s: State, e: int, problem: str, time: float | None = Non
         dict.fromkeys([*(name for expr in event.expressions() for name in expr.names), *event.inputs])
     )
     values = s.arrays["cells"]["value"]
-    shown = [f"{format_name(name)} = {_shown(values[lowered.cell_of[name]])}" for name in names[:_LISTED]]
-    context = f" (where {', '.join(shown)}{', ...' if len(names) > _LISTED else ''})" if shown else ""
+    shown = [f"{format_name(name)} = {_shown(values[lowered.cell_of[name]])}" for name in names[:LISTED]]
+    context = f" (where {', '.join(shown)}{', ...' if len(names) > LISTED else ''})" if shown else ""
     return SimulationError(f"event {event.name!r} at time {time:.12g}: {problem}{context}")
 
 
@@ -66,14 +64,13 @@ def stalled(plan: Plan, s: State, limit: int, firings: np.ndarray) -> Simulation
     busiest = np.argsort(-firings, kind="stable")[: np.count_nonzero(firings)]
     return SimulationError(
         f"time stops advancing at {s.now:.12g}: {limit:,} firings took no time to speak of, in a zero-time "
-        f"loop or an explosion of {listing(plan, busiest)}; if so many are meant, raise stall_limit"
+        f"loop or an explosion of {event_names(plan, busiest)}; if so many are meant, raise stall_limit"
     )
 
 
-def listing(plan: Plan, events: np.ndarray) -> str:
+def event_names(plan: Plan, events: np.ndarray) -> str:
     """Return the names of some events, or of the first few."""
-    names = [repr(plan.lowered.event_names[e]) for e in events[:_LISTED]]
-    return ", ".join(names) + (f" and {len(events) - _LISTED} more" if len(events) > _LISTED else "")
+    return quoted(plan.lowered.event_names[e] for e in events)
 
 
 def _shown(value: float) -> str:

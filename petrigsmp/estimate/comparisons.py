@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.errors import NetError, brief, quoted
 from petrigsmp.common.tabular import Sheet
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import Plan, default_measures
 from petrigsmp.engine.options import check_params, check_seed
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.results import Results, listing
+from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.estimate.runs.study import split_effort, study
@@ -166,5 +166,5 @@ def _shared_measures(first: Net, second: Net) -> list[dict[str, Any]]:
     if not names:
         raise NetError("the two nets have no measure of the same name, so give measures=")
     if (first.measures or second.measures) and (lone := sorted(both[0].keys() ^ both[1].keys())):
-        warn(f"only one of the nets has {listing(lone)}, which will be left out")
+        warn(f"only one of the nets has {quoted(lone)}, which will be left out")
     return [{name: measures[name] for name in names} for measures in both]

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.by_name import ByName
-from petrigsmp.common.errors import listed, unknown
+from petrigsmp.common.errors import quoted, unknown
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded
 
-_LISTED = 4
 _OPTIONAL = ("variance_ratio", "sigma", "effective_n")
 
 
@@ -87,7 +86,7 @@ class Results(Tabular, Mapping[str, Estimate]):
         for name, estimate in self.items():
             if estimate.note:
                 by_note.setdefault(estimate.note, []).append(name)
-        notes = [f"{listing(names)}: {note}" for note, names in by_note.items()]
+        notes = [f"{quoted(names)}: {note}" for note, names in by_note.items()]
         return notes if self.converged else [f"not converged: {self.reason}", *notes]
 
     def _sheet(self) -> Sheet:
@@ -138,10 +137,5 @@ def displayed(estimates: list[Estimate], confidence: float) -> tuple[list[str], 
 def lack_of_values(estimates: Mapping[str, Estimate]) -> str:
     """Say which measures have no estimate, and why; or return ""."""
     lacking = [name for name, estimate in estimates.items() if not math.isfinite(estimate.value)]
-    others = f"; nor is there an estimate of {listing(lacking[1:])}" if lacking[1:] else ""
+    others = f"; nor is there an estimate of {quoted(lacking[1:])}" if lacking[1:] else ""
     return f"{lacking[0]!r} {estimates[lacking[0]].note}{others}" if lacking else ""
-
-
-def listing(names: list[str]) -> str:
-    """Return some names, or the first few."""
-    return listed(map(repr, names), _LISTED)

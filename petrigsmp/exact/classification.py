@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError, listed
+from petrigsmp.common.errors import AnalysisError, listed, quoted
 from petrigsmp.engine.options import check_options, check_whole
 from petrigsmp.exact.regenerative.general_clocks import Clocks, clocks_of, general_events
 from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph
-from petrigsmp.exact.wording import quoted
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError, brief, listed
+from petrigsmp.common.errors import AnalysisError, brief, listed, quoted
 from petrigsmp.exact.chains.stationary import Solver
 from petrigsmp.exact.classification import obstacles
 from petrigsmp.exact.markov_chain import MarkovChain
@@ -17,7 +17,7 @@ from petrigsmp.exact.regenerative.general_clocks import clocks_of, due_where_cut
 from petrigsmp.exact.regenerative.limiting_behaviour import Limit
 from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph
-from petrigsmp.exact.wording import ADVICE, quoted
+from petrigsmp.exact.wording import ADVICE
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from petrigsmp.common.errors import LISTED, listed
 from petrigsmp.net.syntax.printer import format_name
 
 ADVICE = "estimate with steady_state or replicate instead"
-
-
-def quoted(names: Iterable[str]) -> str:
-    return listed(map(repr, names))
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,5 @@
 """Nets in files (GraphML, PNML, GreatSPN's PNPRO) and as networkx graphs."""
 
-from petrigsmp.formats.files import read, write
-from petrigsmp.formats.graphml.networkx_graph import from_networkx
-
-__all__ = ["from_networkx", "read", "write"]
+from petrigsmp.formats.files import read as read
+from petrigsmp.formats.files import write as write
+from petrigsmp.formats.graphml.networkx_graph import from_networkx as from_networkx

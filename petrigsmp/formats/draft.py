@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
-from petrigsmp.common.errors import FormatError, suggestion
+from petrigsmp.common.errors import FormatError, quoted, suggestion
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats.report import At, some
+from petrigsmp.formats.report import At
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary
@@ -146,7 +146,9 @@ class Draft:
         net._check = Checker(net)
         self._check_given(net)
         if untimed:
-            subject = "the net has" if len(untimed) == len(net.events) else f"the events {some(untimed)} have"
+            subject = (
+                "the net has" if len(untimed) == len(net.events) else f"the events {quoted(untimed)} have"
+            )
             warn(f"{subject} no timing, so each event without any is exponential with rate 1 and one server")
         return net
 

@@ -1,12 +1,8 @@
 """Errors and warnings that say where in a file their cause lies."""
 
-from collections.abc import Collection
-from itertools import islice
 from types import TracebackType
 
 from petrigsmp.common.errors import FormatError, NetError, brief
-
-_LISTED = 5
 
 
 class At:
@@ -39,12 +35,6 @@ class At:
         error = FormatError(f"{self}: {problem.removeprefix(self.subject + ': ')}")
         vars(error)["line"] = self.line
         return error
-
-
-def some(names: Collection[object], most: int = _LISTED) -> str:
-    """Return the first few of some names, and how many more there are."""
-    shown = ", ".join(map(repr, islice(names, most)))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def short(value: object) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError, NetError
+from petrigsmp.common.errors import AnalysisError, NetError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.options import Options
@@ -18,7 +18,7 @@ from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, ScoredState
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
-from petrigsmp.estimate.results import Results, listing
+from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import are_unnamed, is_proportion, is_signed, results_of_runs
 from petrigsmp.estimate.runs.runner import Arrays
 from petrigsmp.estimate.runs.study import Effort, study
@@ -49,10 +49,10 @@ def replicate_under(proposal: Any, net: Net, options: Options, effort: Effort) -
     results = study(job, effort, summarize, are_unnamed(net, options))
     if dominated := [name for name, estimate in results.items() if DOMINATED in estimate.note]:
         size = results[dominated[0]].effective_n
-        warn(f"{listing(dominated)}: {DOMINATED} (effective sample size {size:.3g} of {results.n:,} runs)")
+        warn(f"{quoted(dominated)}: {DOMINATED} (effective sample size {size:.3g} of {results.n:,} runs)")
     if lacking := [name for name, estimate in results.items() if _UNSEEN in estimate.note]:
         warn(
-            f"{listing(lacking)}: {_UNSEEN} (the weights average {results.details['mean_weight']:.3g}, not 1)"
+            f"{quoted(lacking)}: {_UNSEEN} (the weights average {results.details['mean_weight']:.3g}, not 1)"
         )
     return results
 

@@ -11,12 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.rare_events.cross_entropy import Tilter
 from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_of
 from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
-from petrigsmp.estimate.results import listing
 from petrigsmp.net.expr import Op
 
 _SEEN = 10  # firings, in all the trials together
@@ -50,7 +49,7 @@ def _unseen_event(rare: RareEvent, estimate: Estimate, trials: float) -> str:
     names = list(rare.net.events)
     return (
         f"it leaves out about {missed.value:.2g} or more, from paths on which "
-        f"{listing([names[e] for e in unseen[firings.any(axis=0)]])} fires, which splitting hardly ever "
+        f"{quoted([names[e] for e in unseen[firings.any(axis=0)]])} fires, which splitting hardly ever "
         'sees: use method="cross-entropy"'
     )
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from petrigsmp.common.errors import AnalysisError, NetError, brief
+from petrigsmp.common.errors import AnalysisError, NetError, brief, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.lower.plan import default_measures
 from petrigsmp.engine.options import Options
 from petrigsmp.engine.sojourn_times import warn_of_overtaking
-from petrigsmp.estimate.results import Results, listing
+from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.path import has_budget
 from petrigsmp.estimate.steady.regeneration_points import check_can_regenerate
@@ -140,7 +140,7 @@ def _long_run_measures(net: Net, options: Options) -> dict[str, Measure]:
     measures = default_measures(net) if given is None else given
     kept = {name: each for name, each in measures.items() if isinstance(each, Mean | Throughput | Sojourn)}
     if others := [name for name in measures if name not in kept]:
-        problem = f"only Mean, Throughput and Sojourn have a steady state, so {listing(others)}"
+        problem = f"only Mean, Throughput and Sojourn have a steady state, so {quoted(others)}"
         if given is not None or not kept:
             raise AnalysisError(f"{problem} needs pg.replicate")
         warn(f"{problem} will be left out")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.estimate.results import listing
+from petrigsmp.common.errors import quoted
 from petrigsmp.estimate.steady.path import NoSteadyState, Path, Segment
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.regeneration_points import Memory, RegenerationTest, no_regeneration
@@ -110,7 +110,7 @@ class Regenerative:
             where = f"at {_shown(self.at)}" if self.at else "in any marking that it keeps coming to"
             raise no_regeneration(where, memories.most_common(1)[0][0])
         raise NoSteadyState(
-            f"no marking of {listing(test.places)} keeps coming back: the net is unstable, or has too "
+            f"no marking of {quoted(test.places)} keeps coming back: the net is unstable, or has too "
             'many markings for any but estimator="batch"'
         )
 

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.exact.chains.matrices import plain
 from petrigsmp.exact.regenerative.general_clocks import Clocks
 from petrigsmp.exact.regenerative.races import Competitor, race
 from petrigsmp.exact.regenerative.subordinated_chain import SubordinatedChain
 from petrigsmp.exact.states.graph import Graph
-from petrigsmp.exact.wording import ADVICE, quoted
+from petrigsmp.exact.wording import ADVICE
 
 
 class Usage(NamedTuple):

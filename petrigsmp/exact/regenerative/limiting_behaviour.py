@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.exact.chains.matrices import between, closed_classes, reachable, with_source
 from petrigsmp.exact.chains.stationary import Solver
 from petrigsmp.exact.regenerative.embedded_chain import Embedding, Usage
-from petrigsmp.exact.wording import ADVICE, quoted
+from petrigsmp.exact.wording import ADVICE
 
 
 class Limit:

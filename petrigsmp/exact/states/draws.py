@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, brief
-from petrigsmp.engine.faults import listing, located
+from petrigsmp.engine.faults import event_names, located
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.exact.distributions.laws import MOST_ATOMS, Law
@@ -38,7 +38,7 @@ class Enumerator(Host):
             s.request_value = self._turn(s)
         elif s.request == search.ALL_WEIGHTLESS:
             tied = s.arrays["order"][np.flatnonzero(s.arrays["tie_weights"][: s.request_index] == 0)]
-            raise located(self.plan, s, -1, f"{listing(self.plan, tied)} are tied, and each has weight 0")
+            raise located(self.plan, s, -1, f"{event_names(self.plan, tied)} are tied, and each has weight 0")
         else:
             super().__call__()
 

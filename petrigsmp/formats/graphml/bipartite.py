@@ -6,14 +6,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from petrigsmp.common.errors import FormatError
+from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.graphml import conventions
 from petrigsmp.formats.graphml.attributes import VERSION, VERSION_KEY, Attributes, unquote
 from petrigsmp.formats.graphml.options import check_version, own_label, read_net_options
-from petrigsmp.formats.report import At, some
+from petrigsmp.formats.report import At
 from petrigsmp.net.edges import KINDS, places_by_kind
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net
@@ -122,9 +122,9 @@ def _add_edges(graph: Graph, draft: Draft) -> dict[str, list[tuple[str, str, At]
             draft.arc(source, target, role, count, case)
             doubts += conventions.other_counts(own, count, is_ours)
     if doubts:
-        warn(f"the labels or weights {some(dict.fromkeys(doubts))} of edges are not read as multiplicities")
+        warn(f"the labels or weights {quoted(dict.fromkeys(doubts))} of edges are not read as multiplicities")
     if loops:
-        warn(f"an edge from a node to itself means nothing in a net, and is dropped at {some(loops)}")
+        warn(f"an edge from a node to itself means nothing in a net, and is dropped at {quoted(loops)}")
     return derived
 
 

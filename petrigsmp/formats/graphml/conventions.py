@@ -5,13 +5,13 @@ from difflib import get_close_matches
 from operator import length_hint
 from typing import Any
 
-from petrigsmp.common.errors import FormatError, suggestion
+from petrigsmp.common.errors import FormatError, quoted, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import ROLE_WORDS
 from petrigsmp.formats.graphml.attributes import NO_KIND, VERSION_KEY, Attributes
 from petrigsmp.formats.graphml.options import EVENT_OPTIONS, PLACE_OPTIONS, read_options
-from petrigsmp.formats.report import short, some
+from petrigsmp.formats.report import short
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.edges import KINDS
 from petrigsmp.net.expr import ONE, Expr, constant
@@ -221,11 +221,13 @@ def warn_of_unread(
         if _SUSPECT.search(key) or get_close_matches(key[:40], _BEHAVIOUR, 1, 0.8)
     ]
     if suspects:
-        warn(f"the attributes {some(suspects)} are not read, and have no effect on the net")
+        warn(f"the attributes {quoted(suspects)} are not read, and have no effect on the net")
     if misplaced:
-        warn(f"the attributes {some(sorted(misplaced))} have no effect on some nodes or edges that have them")
+        warn(
+            f"the attributes {quoted(sorted(misplaced))} have no effect on some nodes or edges that have them"
+        )
     types = {str(data[key]): None for data in places + events for key in ("kind", "type") if key in data}
     if unread := [word for word in types if word.lower() not in _IS_PLACE]:
         warn(
-            f"the node types {some(unread)} have no effect on the net; an event's delay says how it is timed"
+            f"the node types {quoted(unread)} have no effect on the net; an event's delay says how it is timed"
         )

@@ -3,14 +3,14 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
-from petrigsmp.common.errors import FormatError
+from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats.graphml import yed
 from petrigsmp.formats.graphml.attributes import VERSION, VERSION_KEY, Attributes, unquote
 from petrigsmp.formats.graphml.bipartite import Graph, to_net
 from petrigsmp.formats.graphml.conventions import KNOWN_KEYS, is_blank
 from petrigsmp.formats.graphml.options import check_version
-from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.report import At, short
 from petrigsmp.formats.values import truth
 from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net.net import Net
@@ -166,9 +166,9 @@ def _warn_of_drawn_tokens(nodes: list[tuple[Hashable, Attributes]], joined: set[
     circles = [data for _, data in nodes if data.get("shape_type") == "ellipse"]
     unmarked = [data for data in circles if "tokens" not in data and "marking" not in data]
     if numbers := [data["label"] for data in unmarked if data.get("label", "").isdecimal()]:
-        warn(f"the labels {some(numbers)} are read as names; {advice}")
+        warn(f"the labels {quoted(numbers)} are read as names; {advice}")
     if loose := [data.get("label", id) for id, data in nodes if id not in joined]:
-        warn(f"the nodes {some(loose)} have no edge, and are places or events all the same; {advice}")
+        warn(f"the nodes {quoted(loose)} have no edge, and are places or events all the same; {advice}")
 
 
 def _apply_pictures(graph: Graph) -> None:

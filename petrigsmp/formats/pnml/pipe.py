@@ -3,14 +3,14 @@
 import math
 import re
 
-from petrigsmp.common.errors import FormatError
+from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import evaluate
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure
-from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import attribute
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential, Immediate
@@ -73,7 +73,7 @@ class Pipe(Dialect):
         self.colours.update(used)
         if len(self.colours) > 1:
             raise FormatError(
-                f"the colours {some(sorted(self.colours))} are in use; coloured nets are not supported"
+                f"the colours {quoted(sorted(self.colours))} are in use; coloured nets are not supported"
             )
         return next(iter(used.values()), as_expr(0))
 
@@ -153,4 +153,4 @@ class Pipe(Dialect):
             warn("no transition says whether it is <timed>, so all are immediate, as in PIPE and Storm")
         other = "pipe4" if self.version == "pipe5" else "pipe5"
         for rule, where in self.surprises.items() if self.is_guess else ():
-            warn(f'{rule}, so we do too at {some(where)}; dialect="{other}" gives the other meaning')
+            warn(f'{rule}, so we do too at {quoted(where)}; dialect="{other}" gives the other meaning')

@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from petrigsmp.common.errors import FormatError
+from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure
-from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Element, attribute
 from petrigsmp.net.delays import (
     Delay,
@@ -152,7 +152,7 @@ class Prom(Dialect):
         else:
             self._check_priorities()
         if self.plain:
-            warn(f"the transitions {some(self.plain)} have no timing, so they are immediate, as in ProM")
+            warn(f"the transitions {quoted(self.plain)} have no timing, so they are immediate, as in ProM")
 
     def _check_priorities(self) -> None:
         lowest = min([*self.immediate_priorities, *[priority for _, priority in self.timed]], default=0)
@@ -174,7 +174,7 @@ class Prom(Dialect):
             for options in weighted:
                 del options["weight"]
         if rivals := self._timed_rivals():
-            warn(f"the timed transitions {some(rivals)} race for their tokens; pm4py picks by weight")
+            warn(f"the timed transitions {quoted(rivals)} race for their tokens; pm4py picks by weight")
 
     def _timed_rivals(self) -> list[str]:
         takers = Counter(

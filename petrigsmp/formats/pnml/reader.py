@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from petrigsmp.common.errors import FormatError
+from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml import own, pipe, prom
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure, label_text
-from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.net import Net
@@ -54,7 +54,9 @@ def _chosen_nets(root: Element, name: str | None) -> list[Element]:
     nets = [*root.iterfind("{*}net"), *root.iterfind("{*}module/{*}net")]
     named = [(_name(net), net) for net in nets]
     if name is None and len(nets) > 1 and _are_apart(nets):
-        warn(f"the file holds the nets {some([key for key, _ in named])}, read side by side; name= picks one")
+        warn(
+            f"the file holds the nets {quoted([key for key, _ in named])}, read side by side; name= picks one"
+        )
         return nets
     return [choose_net(named, name, {attribute(net, "id"): net for net in nets})]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from petrigsmp.common.errors import FormatError
+from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
-from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Element, attribute, local
 
 _COLOURED = "coloured nets are not supported"
@@ -212,4 +212,4 @@ class Structure:
     def warn_of_unread(self) -> None:
         """Name the labels that are unknown to us."""
         if self._unread:
-            warn(f"the labels {some(self._unread)} are not read, and have no effect on the net")
+            warn(f"the labels {quoted(self._unread)} are not read, and have no effect on the net")

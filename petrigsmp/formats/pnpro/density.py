@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from petrigsmp.common.errors import FormatError, brief
+from petrigsmp.common.errors import FormatError, brief, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.pnpro.parser import DENSITIES
-from petrigsmp.formats.report import some
 from petrigsmp.net.delays import Delay, Deterministic, Erlang, Mixture, Pareto, Triangular, Uniform, as_delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Op, constant
@@ -145,6 +144,8 @@ def _truncated(args: list[Expr], params: Mapping[str, float]) -> list[tuple[floa
     if rate <= 0 or end <= 0:
         raise FormatError("TruncatedExp needs a positive rate and a positive end")
     if names := [name for arg in args for name in arg.names]:
-        warn(f"TruncatedExp keeps the values that {some(names)} have now; to vary them give params= to read")
+        warn(
+            f"TruncatedExp keeps the values that {quoted(names)} have now; to vary them give params= to read"
+        )
     below = ScipyDelay.by_name("truncexpon", rate * end, scale=1 / rate)
     return [(-math.expm1(-rate * end), below), (math.exp(-rate * end), Deterministic(end))]

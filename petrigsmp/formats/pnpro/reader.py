@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from petrigsmp.common.errors import FormatError, NetError
+from petrigsmp.common.errors import FormatError, NetError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import can_be_negative, evaluate, is_fixed
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnpro.density import as_general_delay
 from petrigsmp.formats.pnpro.scope import OWN_NAME, Scope
-from petrigsmp.formats.report import At, short, some
+from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential, Immediate
@@ -156,7 +156,7 @@ class _Reader:
     def warn(self) -> None:
         self.scope.warn_of_other_values()
         if self.divided:
-            warn(f"{some(self.divided)} divide tokens by an integer in a rate or weight; it is not rounded")
+            warn(f"{quoted(self.divided)} divide tokens by an integer in a rate or weight; it is not rounded")
         sources = [
             node.name
             for _, node, _ in self.nodes
@@ -164,7 +164,7 @@ class _Reader:
         ]
         if sources:
             warn(
-                f"the infinite servers {some(sources)} have no input arc, so each is read as a single server"
+                f"the infinite servers {quoted(sources)} have no input arc, so each is read as a single server"
             )
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from petrigsmp.common.errors import quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.expressible import cannot_express, check_plain
@@ -11,7 +12,7 @@ from petrigsmp.formats.layout import positions
 from petrigsmp.formats.pnpro.reader import GRID, HEIGHT, WIDTHS
 from petrigsmp.formats.pnpro.scope import OWN_NAME
 from petrigsmp.formats.pnpro.text import Speller, format_literal
-from petrigsmp.formats.report import At, some
+from petrigsmp.formats.report import At
 from petrigsmp.formats.xml.markup import DECLARATION, identifiers, start_tag
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential
@@ -54,7 +55,7 @@ def pnpro_lines(net: Net) -> list[str]:
         title = net.name.strip() or "net"
         page = start_tag("gspn", {"name": title} | ({} if title == net.name else {OWN_NAME: net.name}))
     if net.measures:
-        warn(f"PNPRO does not keep the measures {some(net.measures)}")
+        warn(f"PNPRO does not keep the measures {quoted(net.measures)}")
     return [
         DECLARATION,
         start_tag("project", {"name": title, "version": 121}),

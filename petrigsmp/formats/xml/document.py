@@ -8,9 +8,9 @@ from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
 
-from petrigsmp.common.errors import FormatError, suggestion
+from petrigsmp.common.errors import FormatError, quoted, suggestion
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats.report import short, some
+from petrigsmp.formats.report import short
 
 T = TypeVar("T")
 Element: TypeAlias = Any  # lxml ships no types
@@ -97,7 +97,7 @@ def choose_net(nets: list[tuple[str, T]], name: str | None, aliases: Mapping[str
         raise FormatError("the file holds no net")
     if name is None:
         if len(nets) > 1:
-            raise FormatError(f"the file holds {len(nets)} nets; pick one with name=: {some(names, 60)}")
+            raise FormatError(f"the file holds {len(nets)} nets; pick one with name=: {quoted(names, 60)}")
         return nets[0][1]
     if names.count(name) == 1:
         return nets[names.index(name)][1]
@@ -105,7 +105,7 @@ def choose_net(nets: list[tuple[str, T]], name: str | None, aliases: Mapping[str
         return aliases[name]
     if name in names:
         raise FormatError(f"the file holds several nets named {name!r}")
-    raise FormatError(f"there is no net named {name!r} among {some(names, 60)}{suggestion(name, names)}")
+    raise FormatError(f"there is no net named {name!r} among {quoted(names, 60)}{suggestion(name, names)}")
 
 
 def _load(path: Path) -> bytes:
