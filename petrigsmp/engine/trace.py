@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from petrigsmp.common.by_name import ByName
-from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.machine import Machine
-
-if TYPE_CHECKING:
-    from petrigsmp.engine.simulation import Simulation
 
 
 class Setting(NamedTuple):
@@ -41,6 +37,9 @@ class Trace:
     initial
         What each place held at the start, by name.
     """
+
+    # A Simulation gives a Run, which holds a Trace. So the way back is handed in, by `engine.replay`.
+    _replayer: ClassVar[Callable[[Trace], Iterator[Any]]]
 
     def __init__(self, machine: Machine) -> None:
         s, lowered = machine.state, machine.plan.lowered
@@ -108,28 +107,12 @@ class Trace:
     def _place_names(self) -> list[str]:
         return list(self._place_index)
 
-    def replay(self) -> Iterator[Simulation]:
+    def replay(self) -> Iterator[Any]:
         """Make the run again, yielding one `Simulation` at the start and then after each firing.
 
         That shows what a trace is too small to hold, such as the reading of every clock.
         """
-        from petrigsmp.engine.simulation import Simulation
-
-        if self._branched:
-            raise AnalysisError("a run that took a new seed on the way cannot be made again from its trace")
-        sim = Simulation(
-            self.net, seed=self.seed, params=self.params, method=self.method, stall_limit=self._stall_limit
-        )
-        yield sim
-        for firing in range(len(self) + 1):
-            for time, place, value in self.settings.get(firing, ()):
-                if time > sim.time:
-                    sim.run(until=time)
-                sim.set(place, value)
-            if firing < len(self):
-                sim._machine.state.choice = NONE if self.policy is None else int(self.cases[firing])
-                sim.step()
-                yield sim
+        return self._replayer()
 
     def __repr__(self) -> str:
         return f"<Trace of {len(self):,} firings to time {self.end:g}>"
