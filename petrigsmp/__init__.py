@@ -1,9 +1,11 @@
 """Stochastic Petri nets with the semantics of generalized semi-Markov processes."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import AnalysisError, Error, FormatError, NetError, SimulationError
+from petrigsmp.common.moved_modules import MovedModules
 from petrigsmp.net import fn
 from petrigsmp.net.delays import (
     Crossing,
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
     from petrigsmp.view import *  # noqa: F403
 
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
 
 # The layers above `net` bring in heavy libraries, so each is imported when one of its names is first used.
 _LAYERS = {
