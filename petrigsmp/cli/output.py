@@ -96,7 +96,7 @@ class Report:
 
     def check_measures(self, net: pg.Net, options: Options) -> None:
         """Refuse, before the work, to plot a measure that will not be there."""
-        from petrigsmp.engine.lower.plan import default_measures
+        from petrigsmp.engine.interface.runtime import default_measures
 
         for name in self.style.get("names", ()):
             if name not in (known := options.get("measures") or default_measures(net)):

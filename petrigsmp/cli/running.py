@@ -89,9 +89,7 @@ def _one_run(net: pg.Net, options: Options, report: Report, traced: bool) -> pg.
 
 def _run_or_part(net: pg.Net, progress: bool | None = None, **options: Any) -> pg.Run:
     """Like `simulate`, but Ctrl-C raises `Interrupted` with the run so far."""
-    from petrigsmp.engine.machine import Machine
-    from petrigsmp.engine.options import check_options
-    from petrigsmp.engine.simulation import run_to_end
+    from petrigsmp.engine.interface.runtime import Machine, check_options, run_to_end
 
     machine = Machine(net, check_options(net, **options))
     machine.begin()

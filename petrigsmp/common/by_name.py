@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from petrigsmp.common.errors import unknown
-from petrigsmp.net.nodes import Place
 
 V = TypeVar("V")
 _SHOWN = 50
@@ -41,8 +40,6 @@ class ByName(Mapping[str, V]):
         return shown if len(self) <= _SHOWN else f"{shown[:-1]}, ...}}"
 
 
-def marking_by_name(
-    places: Mapping[str, Place], index: Mapping[str, int], values: np.ndarray
-) -> ByName[float]:
+def marking_by_name(places: Mapping[str, Any], index: Mapping[str, int], values: np.ndarray) -> ByName[float]:
     """Return a marking in which counts are ints."""
     return ByName("place", index, lambda name, p: float(values[p]) if places[name].real else int(values[p]))

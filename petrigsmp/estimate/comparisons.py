@@ -14,8 +14,7 @@ import numpy as np
 from petrigsmp.common.errors import NetError, brief, quoted
 from petrigsmp.common.tabular import Sheet
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.lower.plan import Plan, default_measures
-from petrigsmp.engine.options import check_params, check_seed
+from petrigsmp.engine.interface.runtime import Plan, check_params, check_seed, default_measures
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers

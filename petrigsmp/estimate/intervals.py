@@ -12,7 +12,7 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError
 
 if TYPE_CHECKING:
-    from petrigsmp.engine.sojourn_times import Stays
+    from petrigsmp.engine.interface.runtime import Stays
 
 CERTAIN = 1 - 1e-7  # the confidence of a check that should not raise a false alarm
 ROUNDING = 1e-10  # values that agree this closely, relative to their size, are the same

@@ -14,7 +14,7 @@ from petrigsmp.common.errors import Error, NetError, brief
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.options import check_params, check_seed
+from petrigsmp.engine.interface.runtime import check_params, check_seed
 from petrigsmp.estimate.control_variates import ControlledJob
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields

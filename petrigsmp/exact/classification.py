@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, listed, quoted
-from petrigsmp.engine.options import check_options, check_whole
+from petrigsmp.engine.interface.runtime import check_options, check_whole
 from petrigsmp.exact.regenerative.general_clocks import Clocks, clocks_of, general_events
 from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from petrigsmp.common.by_name import ByName
 from petrigsmp.common.tabular import Sheet, Tabular
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.interface.runtime import Options
 from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.wording import counted

@@ -10,8 +10,7 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, NetError
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.lower.plan import default_measures
-from petrigsmp.engine.options import Options, check_options, check_whole
+from petrigsmp.engine.interface.runtime import Options, check_options, check_whole, default_measures
 from petrigsmp.exact.chains.stationary import Solver
 from petrigsmp.exact.distributions import quadrature
 from petrigsmp.exact.process import Process, Task

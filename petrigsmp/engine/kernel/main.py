@@ -11,15 +11,27 @@ BEGIN, ADVANCE, READ, REPLICATE, SET_PLACE, BRANCH, RESTART_STATISTICS, START_PR
 
 
 @kernel
+def run_begun(s: State) -> None:
+    """A hook: one of `replicate`'s runs has its initial marking and its clocks."""
+
+
+@kernel
+def run_ended(s: State) -> None:
+    """A hook: one of `replicate`'s runs has ended, and its measures are in row `s.row`."""
+
+
+@kernel
 def replicate(s: State, runs: int) -> int:
     """Fill the rows from `s.row` up to `runs`, with the runs from `s.run` on. Stop early if one stalls."""
     while s.row < runs:
         begin(s)
+        run_begun(s)
         reason = advance(s)
         if reason == STALLED:
             return reason
         s.reasons[s.row] = reason
         read_measures(s)
+        run_ended(s)
         s.row += 1
         s.run += 1
     return GOING

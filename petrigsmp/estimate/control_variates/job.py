@@ -8,11 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.lower.net import grouped
-from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.interface.kernel import NONE
+from petrigsmp.engine.interface.runtime import Machine, Options, Plan, grouped
 from petrigsmp.estimate.control_variates.kernel import Control, Controlled, controlled_command
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.runs.jobs import RunsJob, is_proportion

@@ -2,14 +2,28 @@
 
 import math
 
-from petrigsmp.engine.kernel.clocks.general import draw_life, held_arguments
-from petrigsmp.engine.kernel.loop import advance, pick_case
-from petrigsmp.engine.kernel.main import REPLICATE, replicate
-from petrigsmp.engine.kernel.model import NONE, Law
-from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.engine.kernel.sampling import distributions
-from petrigsmp.engine.kernel.sampling.laws import hazard, is_mixture, total_weight
-from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.interface.hooks import draw_life, pick_case
+from petrigsmp.engine.interface.kernel import (
+    DETERMINISTIC,
+    ERLANG,
+    EXPONENTIAL,
+    EXPONENTIAL_BY_MEAN,
+    GAMMA,
+    LOG_NORMAL,
+    NONE,
+    REPLICATE,
+    TRIANGULAR,
+    UNIFORM,
+    Law,
+    State,
+    advance,
+    detail_of,
+    hazard,
+    held_arguments,
+    is_mixture,
+    replicate,
+    total_weight,
+)
 from petrigsmp.jit import Struct, Table, entry, i4, inherited, kernel, overrides
 
 
@@ -82,19 +96,19 @@ def _surprise(s: State, law: Law, x: Table[float], life: float) -> float:
 
 @kernel
 def _mean(family: int, x: Table[float]) -> float:
-    if family in (distributions.DETERMINISTIC, distributions.EXPONENTIAL_BY_MEAN):
+    if family in (DETERMINISTIC, EXPONENTIAL_BY_MEAN):
         return x[0]
-    if family == distributions.EXPONENTIAL:
+    if family == EXPONENTIAL:
         return 1 / x[0]
-    if family == distributions.UNIFORM:
+    if family == UNIFORM:
         return (x[0] + x[1]) / 2
-    if family == distributions.TRIANGULAR:
+    if family == TRIANGULAR:
         return (x[0] + x[1] + x[2]) / 3
-    if family == distributions.ERLANG:
+    if family == ERLANG:
         return x[0] / x[1]
-    if family == distributions.GAMMA:
+    if family == GAMMA:
         return x[0] * x[1]
-    if family == distributions.LOG_NORMAL:
+    if family == LOG_NORMAL:
         return math.exp(x[0] + x[1] * x[1] / 2)
     return math.nan
 

@@ -12,7 +12,7 @@ from petrigsmp.common.by_name import ByName
 from petrigsmp.common.errors import AnalysisError, NetError, SimulationError
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.options import check_params
+from petrigsmp.engine.interface.runtime import check_params
 from petrigsmp.estimate.fitting.maximization import maximize
 from petrigsmp.estimate.intervals import Estimate, no_estimate, student_estimate
 from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer

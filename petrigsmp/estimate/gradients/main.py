@@ -12,7 +12,7 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.options import Options, check_params
+from petrigsmp.engine.interface.runtime import Options, check_params
 from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
 from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
 from petrigsmp.estimate.likelihood.differentiation import NotSmooth, derivative

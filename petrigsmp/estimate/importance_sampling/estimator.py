@@ -10,8 +10,7 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, NetError, quoted
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.interface.runtime import Options, Plan
 from petrigsmp.estimate.importance_sampling.proposals import CANNOT, proposed_net
 from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.functionals import Functionals

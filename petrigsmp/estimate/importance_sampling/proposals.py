@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from petrigsmp.common.errors import AnalysisError, NetError, brief, unknown
-from petrigsmp.engine.options import check_params
+from petrigsmp.engine.interface.runtime import check_params
 from petrigsmp.estimate.likelihood.differentiation import bind, bind_delay, vanishes
 from petrigsmp.estimate.likelihood.functionals import clocks_key
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, parts_of, uses_of

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.options import NO_LIMIT, check_options, check_params, check_time
+from petrigsmp.engine.interface.kernel import NONE
+from petrigsmp.engine.interface.runtime import NO_LIMIT, check_options, check_params, check_time
 from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.main import REPLAY_LOG

@@ -5,12 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
-from petrigsmp.engine.kernel.model import FOLLOW, KEEP, NONE, RESTART
-from petrigsmp.engine.lower import formulas
-from petrigsmp.engine.lower.code import checked
-from petrigsmp.engine.lower.laws import flatten
-from petrigsmp.engine.lower.net import Lowered
+from petrigsmp.engine.interface.kernel import FOLLOW, IS_AMOUNT, KEEP, NONE, RESTART
+from petrigsmp.engine.interface.runtime import Lowered, busy_servers, checked, flatten, pooled_rate
 from petrigsmp.estimate.likelihood.differentiation import derivative
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, SCORE, ScoredState
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
@@ -113,7 +109,7 @@ class Functionals:
         return isinstance(event.delay, Exponential) and is_memoryless(event, self.net.places)
 
     def _pooled_rate(self, event: Event) -> Expr:
-        return formulas.pooled_rate(event, formulas.busy_servers(event, self.net.places))
+        return pooled_rate(event, busy_servers(event, self.net.places))
 
     def _can_change(self, event: Event) -> bool:
         return self._moves([self._pooled_rate(event)]) if self._is_pooled(event) else adapts(event, self.net)

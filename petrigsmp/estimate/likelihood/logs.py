@@ -13,11 +13,8 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, FormatError, NetError, brief, suggestion
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.state import SAME_INSTANT
-from petrigsmp.engine.options import check_time
-from petrigsmp.engine.run import Run
-from petrigsmp.engine.trace import Trace
+from petrigsmp.engine.interface.kernel import NONE, SAME_INSTANT
+from petrigsmp.engine.interface.runtime import Run, Trace, check_time
 from petrigsmp.estimate.likelihood.kernel.state import Logged
 from petrigsmp.formats.csv_log import Columns, find_columns, read_columns
 from petrigsmp.net.memoryless import is_memoryless

@@ -5,14 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from petrigsmp.common.progress import Progress
-from petrigsmp.engine.host import Host
-from petrigsmp.engine.kernel.requests import MORE_CLOCKS
-from petrigsmp.engine.lower.net import Lowered, lower
-from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.interface.kernel import MORE_CLOCKS
+from petrigsmp.engine.interface.runtime import Host, Lowered, Machine, Options
 from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel import main
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, ScoredState
@@ -50,23 +45,20 @@ class Scorer(Machine):
     state: ScoredState
     host: ScorerHost
 
-    def __init__(self, net: Net, options: Options, functionals: Functionals | None = None) -> None:
+    def __init__(self, net: Net, options: Options, functionals: Functionals) -> None:
         self.functionals = functionals
         super().__init__(net, options)
         s, flows = self.state, self.host.flows
         self.host = ScorerHost(self.plan, s)
         self.host.flows = flows
-        if functionals is None:
-            s.fill(scored=np.zeros(s.n_events, ScoredState.fields["scored"].item))
-        else:
-            functionals.fill(s)
+        functionals.fill(s)
         s.allocate(
             contributions=s.clock_room * s.n_functionals, held=s.clock_room * s.n_functionals * 2 * s.width
         )
         s.allocate(scores=s.n_functionals)
 
     def lower(self, net: Net) -> Lowered:
-        return lower(net) if self.functionals is None else self.functionals.lowered
+        return self.functionals.lowered
 
     def scored_runs(self, first: int, count: int) -> Arrays:
         """Make runs, and return their "values", "reasons" and "samples", and each functional's "scores"."""

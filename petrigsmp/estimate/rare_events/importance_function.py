@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.interface.runtime import Options
 from petrigsmp.net import fn
 from petrigsmp.net.expr import Expr, Name, Op
 from petrigsmp.net.measures import Final, Maximum, Measure

@@ -4,32 +4,65 @@ The stop condition reads the threshold's cell. Measure `PASSED` tells whether a 
 `PEAK`, if there is one, how high it got.
 """
 
-from petrigsmp.engine.kernel.loop import advance
-from petrigsmp.engine.kernel.model import STOP
-from petrigsmp.engine.kernel.sampling.streams import CLOCKS, key_run, seed_stream, uniform
-from petrigsmp.engine.kernel.start import begin, branch
-from petrigsmp.engine.kernel.state import GOING, STALLED, STOPPED
-from petrigsmp.engine.kernel.statistics.measures import value_of
-from petrigsmp.engine.kernel.statistics.probes import start_probes, unsettle
-from petrigsmp.estimate.likelihood.kernel.state import ScoredState
-from petrigsmp.jit import Table, cold, inherited, kernel, overrides
+from petrigsmp.engine.interface.hooks import unsettle
+from petrigsmp.engine.interface.kernel import (
+    ADVANCE,
+    CLOCKS,
+    GOING,
+    STALLED,
+    STOP,
+    STOPPED,
+    State,
+    Stream,
+    advance,
+    begin,
+    branch,
+    key_run,
+    seed_stream,
+    start_probes,
+    uniform,
+    value_of,
+)
+from petrigsmp.jit import Table, cold, entry, inherited, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated
 
 PASSED, PEAK = range(2)
 OUTGROWN = -1  # the clocks moved to a longer table, which the saved runs know nothing of
 
+RUN_STAGE = 100
+
+
+class SplitState(State):
+    """A run, and the saved runs of a stage. Each is the words of a state and then those of its tables."""
+
+    threshold: float
+    threshold_cell: int
+    next_run: int
+    lottery: Stream
+    n_own_words: int
+    n_table_words: int
+    own_words: Table[int]
+    table_words: Table[int]
+    n_parents: int
+    parents: Table[int]
+    n_passed: int
+    room: int
+    children: Table[int]
+    peaks: Table[float]
+
+
 _unsettle = inherited(unsettle)
 
 
 @overrides(unsettle)
-def unsettle_if_it_matters(s: ScoredState, m: int) -> None:
+def unsettle_if_it_matters(s: SplitState, m: int) -> None:
     """Spare the loop a pause at each change of the level, for as long as the stop condition is false."""
     if s.measures[m].kind != STOP or s.cells[s.measures[m].subject].value != 0:
         _unsettle(s, m)
 
 
 @cold
-def run_stage(s: ScoredState, trials: int) -> int:
+def run_stage(s: SplitState, trials: int) -> int:
     """Count in `s.n_passed` the trials that pass, and save a random sample of them as `s.children`.
 
     The parents take turns from a random one on, so each has the same number of trials on average. That and
@@ -57,13 +90,13 @@ def run_stage(s: ScoredState, trials: int) -> int:
 
 
 @kernel
-def _take_next_run(s: ScoredState) -> None:
+def _take_next_run(s: SplitState) -> None:
     s.run = s.next_run
     s.next_run += 1
 
 
 @kernel
-def _start_trial(s: ScoredState, turn: int) -> None:
+def _start_trial(s: SplitState, turn: int) -> None:
     if s.n_parents:
         work_to_tick, size = s.work_to_tick, s.n_own_words + s.n_table_words
         _restore(s, s.parents + (turn % s.n_parents) * size)
@@ -87,12 +120,18 @@ def _copy(source: Table[int], target: Table[int], count: int) -> None:
 
 
 @cold
-def _save(s: ScoredState, saved: Table[int]) -> None:
+def _save(s: SplitState, saved: Table[int]) -> None:
     _copy(s.own_words, saved, s.n_own_words)
     _copy(s.table_words, saved + s.n_own_words, s.n_table_words)
 
 
 @cold
-def _restore(s: ScoredState, saved: Table[int]) -> None:
+def _restore(s: SplitState, saved: Table[int]) -> None:
     _copy(saved, s.own_words, s.n_own_words)
     _copy(saved + s.n_own_words, s.table_words, s.n_table_words)
+
+
+@entry
+def split(s: SplitState, action: int, index: int, value: float) -> int:
+    """Split runs."""
+    return advance(s) if action == ADVANCE else run_stage(s, index)

@@ -15,8 +15,7 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError, NetError
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.lower.net import lower
-from petrigsmp.engine.options import check_options
+from petrigsmp.engine.interface.runtime import check_options, lower
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.density import why_flowing
 from petrigsmp.estimate.rare_events.cross_entropy import TiltedJob, tune

@@ -13,12 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.engine.kernel.model import Model
-from petrigsmp.engine.kernel.state import STALLED, State
-from petrigsmp.estimate.likelihood.kernel.main import RUN_STAGE
-from petrigsmp.estimate.likelihood.machine import Scorer
+from petrigsmp.engine.interface.kernel import STALLED, Model, State
+from petrigsmp.engine.interface.runtime import Machine
 from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, RareEvent, next_threshold
-from petrigsmp.estimate.rare_events.kernel import OUTGROWN
+from petrigsmp.estimate.rare_events.kernel import OUTGROWN, RUN_STAGE, SplitState, split
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 
 _SHARE = 0.25  # of trials that should pass a stage
@@ -38,8 +36,12 @@ class Outgrown(Exception):
     """The saved runs no longer fit the state, so their stages must be made again."""
 
 
-class Splitter(Scorer):
+class Splitter(Machine):
     """A machine that keeps the runs which pass a stage, as the parents of the next."""
+
+    state_type = SplitState
+    entry = staticmethod(split)
+    state: SplitState
 
     def __init__(self, rare: RareEvent, peak: bool, survivors: int) -> None:
         super().__init__(rare.net, rare.asking(peak))

@@ -10,13 +10,20 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import NetError, SimulationError, suggestion
-from petrigsmp.engine.kernel.statistics.sojourns import BINS
-from petrigsmp.engine.lower.code import is_boolean
-from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.engine.machine import REASONS, Machine
-from petrigsmp.engine.options import Options, check_options
-from petrigsmp.engine.simulation import check_ending
-from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking, why_overtaking
+from petrigsmp.engine.interface.kernel import BINS
+from petrigsmp.engine.interface.runtime import (
+    REASONS,
+    Machine,
+    Options,
+    Plan,
+    Stays,
+    check_ending,
+    check_options,
+    is_boolean,
+    quantile_note,
+    warn_of_overtaking,
+    why_overtaking,
+)
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick

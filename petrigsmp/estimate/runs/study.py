@@ -13,7 +13,7 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError, NetError, brief
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.options import check_whole
+from petrigsmp.engine.interface.runtime import check_whole
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
 from petrigsmp.estimate.runs.runner import Arrays, Job, Runner
 from petrigsmp.estimate.stopping_rule import (

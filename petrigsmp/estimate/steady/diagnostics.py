@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from petrigsmp.engine.clock_readings import Readings
+from petrigsmp.engine.interface.runtime import Readings
 from petrigsmp.estimate.intervals import Estimate
 from petrigsmp.estimate.steady.path import NoSteadyState, Path
 from petrigsmp.estimate.steady.ratio_estimator import Ratios

@@ -9,9 +9,7 @@ from typing import Any
 from petrigsmp.common.errors import AnalysisError, NetError, brief, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.lower.plan import default_measures
-from petrigsmp.engine.options import Options
-from petrigsmp.engine.sojourn_times import warn_of_overtaking
+from petrigsmp.engine.interface.runtime import Options, default_measures, warn_of_overtaking
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.path import has_budget

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.lower.laws import flatten
+from petrigsmp.engine.interface.runtime import flatten
 from petrigsmp.net.delays import Delay, Erlang, Exponential, Gamma, Weibull
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 

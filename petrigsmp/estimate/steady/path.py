@@ -8,11 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.kernel import main
-from petrigsmp.engine.kernel.statistics.sojourns import BINS
-from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.options import NO_LIMIT, Options
-from petrigsmp.engine.sojourn_times import Stays
+from petrigsmp.engine.interface.kernel import BINS, START_PROBES
+from petrigsmp.engine.interface.runtime import NO_LIMIT, Machine, Options, Stays
 from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.estimate.steady.drift import steering_amounts
 from petrigsmp.net.expr import Expr
@@ -120,7 +117,7 @@ class Path:
     def seek(self, firings: int) -> bool:
         """Go on until the condition holds with nothing due, and tell whether this many firings sufficed."""
         self._watch(True)
-        self.machine.command(main.START_PROBES, self.machine.plan.stop_probe)
+        self.machine.command(START_PROBES, self.machine.plan.stop_probe)
         found = self.advance(firings) == "stop"
         self._watch(False)
         return found

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from petrigsmp.engine.sojourn_times import Stays, quantile_note, why_overtaking
+from petrigsmp.engine.interface.runtime import Stays, quantile_note, why_overtaking
 from petrigsmp.estimate.intervals import (
     ROUNDING,
     Estimate,

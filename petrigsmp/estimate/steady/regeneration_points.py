@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.engine.clock_readings import Clock, Readings
-from petrigsmp.engine.kernel import model
-from petrigsmp.engine.kernel.state import SAME_INSTANT
+from petrigsmp.engine.interface.kernel import GENERAL, SAME_INSTANT
+from petrigsmp.engine.interface.runtime import Clock, Readings
 from petrigsmp.estimate.steady.minorization import Minorization
 from petrigsmp.estimate.steady.path import Path
 from petrigsmp.net.delays import Crossing, Hazard
@@ -104,7 +103,7 @@ class RegenerationTest:
         """Return the identity, the law and the kept arguments of an event's running clocks, oldest first."""
         s, event = self.path.state, self.events[e]
         row = s.arrays["events"][e]
-        if row["kind"] != model.GENERAL:
+        if row["kind"] != GENERAL:
             return [(float(s.arrays["timers"][e]["set_at"]), int(row["law"]), ())]
         station = s.arrays["stations"][s.arrays["details"][row["detail"]]["station"]]
         if station["suspended"]:

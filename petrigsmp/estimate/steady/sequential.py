@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.interface.runtime import Options
 from petrigsmp.estimate.intervals import Estimate, is_too_skewed, no_estimate
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
 from petrigsmp.estimate.steady.batch_means import BatchMeans

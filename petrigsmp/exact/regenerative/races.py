@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.engine.kernel.state import SAME_INSTANT
+from petrigsmp.engine.interface.kernel import SAME_INSTANT
 from petrigsmp.exact.distributions.laws import Law
 from petrigsmp.exact.distributions.quadrature import integrate
 

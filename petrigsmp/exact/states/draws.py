@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, brief
-from petrigsmp.engine.faults import event_names, located
-from petrigsmp.engine.host import Host
-from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.engine.interface.runtime import Host, Plan, event_names, located
 from petrigsmp.exact.distributions.laws import MOST_ATOMS, Law
 from petrigsmp.exact.states.kernel import search
 from petrigsmp.exact.states.kernel.search import Search

@@ -10,10 +10,8 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, SimulationError, listed
 from petrigsmp.common.progress import Progress
-from petrigsmp.engine.kernel.model import IMMEDIATE, JOINT, NONE
-from petrigsmp.engine.lower.plan import Questions
-from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.options import check_options, check_whole
+from petrigsmp.engine.interface.kernel import IMMEDIATE, JOINT, NONE
+from petrigsmp.engine.interface.runtime import Machine, Questions, check_options, check_whole
 from petrigsmp.exact.states.draws import Enumerator
 from petrigsmp.exact.states.kernel import search, store
 from petrigsmp.exact.states.kernel.search import Search

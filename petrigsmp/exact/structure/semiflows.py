@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from petrigsmp.common.errors import AnalysisError, listed
-from petrigsmp.engine.options import check_options, check_whole
+from petrigsmp.engine.interface.runtime import check_options, check_whole
 from petrigsmp.exact.states.explorer import Explorer
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.structure.farkas import minimal_semiflows

@@ -228,6 +228,4 @@ def warn_of_unread(
         )
     types = {str(data[key]): None for data in places + events for key in ("kind", "type") if key in data}
     if unread := [word for word in types if word.lower() not in _IS_PLACE]:
-        warn(
-            f"the node types {quoted(unread)} have no effect on the net; an event's delay says how it is timed"
-        )
+        warn(f"the node types {quoted(unread)} have no effect; an event's delay says how it is timed")

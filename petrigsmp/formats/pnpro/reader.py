@@ -163,9 +163,7 @@ class _Reader:
             if node.options.get("servers") is math.inf and not node.options.get("inputs")
         ]
         if sources:
-            warn(
-                f"the infinite servers {quoted(sources)} have no input arc, so each is read as a single server"
-            )
+            warn(f"the infinite servers {quoted(sources)} have no input arc, so each is read as one server")
 
 
 def _check_supported(element: Element, tag: str) -> None:

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine import Run, Stays
-from petrigsmp.engine.sojourn_times import FIFO
+from petrigsmp.engine.interface.runtime import FIFO
 from petrigsmp.estimate import Comparison, Estimate, Results, Sweep
 from petrigsmp.estimate.intervals import mean_estimate
 from petrigsmp.view.plots import style

@@ -16,7 +16,7 @@ from petrigsmp.net.nodes import Event
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Simulation, Trace
-    from petrigsmp.engine.trace import Setting
+    from petrigsmp.engine.interface.runtime import Setting
 
 _FLOW_SAMPLES = 1000  # over the whole replay, besides one just before each firing
 _ROUNDING = 1e-9

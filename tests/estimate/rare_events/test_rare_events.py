@@ -124,7 +124,7 @@ def test_the_gallery_model_with_two_pumps_agrees_with_plain_runs():
 
 
 def test_a_certain_event_and_one_that_cannot_happen(monkeypatch):
-    monkeypatch.setattr("petrigsmp.estimate.likelihood.splitting._MOST_PILOT_TRIALS", 10_000)
+    monkeypatch.setattr("petrigsmp.estimate.rare_events.multilevel_splitting._MOST_PILOT_TRIALS", 10_000)
     net = pg.Net()
     net.event("once", pg.Exponential(rate=1), inputs=net.place("token", 1))
     assert pg.rare_event(net, "token == 0", seed=1).value == 1

@@ -2,10 +2,7 @@
 
 import math
 
-from petrigsmp.engine.kernel.evaluate import evaluate
-from petrigsmp.engine.kernel.model import GENERAL
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import detail_of, weigh_cases
+from petrigsmp.engine.interface.kernel import GENERAL, ask, detail_of, evaluate, weigh_cases
 from petrigsmp.estimate.likelihood.kernel.contributions import add_to_score, functional_of
 from petrigsmp.estimate.likelihood.kernel.state import NEVER_PICKED, SCORE, ScoredState
 from petrigsmp.jit import cold, kernel

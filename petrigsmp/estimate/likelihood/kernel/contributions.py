@@ -8,11 +8,18 @@ shows nothing new until it gets further than those before it.
 
 import math
 
-from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
-from petrigsmp.engine.kernel.model import KEEP, NONE, RESTART, Law
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.engine.kernel.sampling.laws import copy_arguments, hazard
+from petrigsmp.engine.interface.kernel import (
+    KEEP,
+    NONE,
+    RESTART,
+    Law,
+    arguments_of,
+    ask,
+    copy_arguments,
+    detail_of,
+    evaluate,
+    hazard,
+)
 from petrigsmp.estimate.likelihood.kernel.densities import log_density, mass_at, window
 from petrigsmp.estimate.likelihood.kernel.state import (
     NEVER_RUNS,

@@ -2,9 +2,7 @@
 
 import math
 
-from petrigsmp.engine.kernel.model import Component, Law
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.sampling.distributions import (
+from petrigsmp.engine.interface.kernel import (
     DETERMINISTIC,
     ERLANG,
     EXPONENTIAL,
@@ -14,16 +12,20 @@ from petrigsmp.engine.kernel.sampling.distributions import (
     NORMAL,
     PARETO,
     POSITIVE_NORMAL,
+    SAME_INSTANT,
     SCIPY,
     TABLE,
     TRIANGULAR,
     UNIFORM,
     WEIBULL,
+    Component,
+    Law,
+    ask,
     component_hazard,
+    is_mixture,
+    log_normal_cdf,
+    total_weight,
 )
-from petrigsmp.engine.kernel.sampling.laws import is_mixture, total_weight
-from petrigsmp.engine.kernel.sampling.special_functions import log_normal_cdf
-from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.estimate.likelihood.kernel.state import SCIPY_DENSITY, ScoredState
 from petrigsmp.jit import Table, cold, kernel
 

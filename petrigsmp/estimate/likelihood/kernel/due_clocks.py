@@ -7,14 +7,19 @@ still have been due, and have lost a tie to the firing that cancelled it; its co
 
 import math
 
-from petrigsmp.engine.kernel.clocks.pool import heap_insert, heap_remove
-from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
-from petrigsmp.engine.kernel.clocks.ties import set_due
-from petrigsmp.engine.kernel.evaluate import evaluate
-from petrigsmp.engine.kernel.model import JOINT, NONE
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import detail_of
-from petrigsmp.engine.kernel.sampling.laws import hazard
+from petrigsmp.engine.interface.kernel import (
+    JOINT,
+    NONE,
+    age_of,
+    ask,
+    detail_of,
+    evaluate,
+    hazard,
+    heap_insert,
+    heap_remove,
+    set_due,
+    station_of,
+)
 from petrigsmp.estimate.likelihood.kernel.contributions import (
     ROUNDING,
     add_to_score,

@@ -2,17 +2,31 @@
 
 import math
 
-from petrigsmp.engine.kernel.clocks.general import adapt, draw_life, rewind, set_clock
-from petrigsmp.engine.kernel.clocks.servers import age_of, interrupt, spend_clock, station_of, visit_general
-from petrigsmp.engine.kernel.clocks.ties import winner
-from petrigsmp.engine.kernel.evaluate import draw_value
-from petrigsmp.engine.kernel.loop import pick_case
-from petrigsmp.engine.kernel.model import DISCARD, NONE, REPEAT
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import detail_of, weigh_cases
-from petrigsmp.engine.kernel.sampling.laws import check_arguments
-from petrigsmp.engine.kernel.sampling.streams import exponential
-from petrigsmp.engine.kernel.state import Station
+from petrigsmp.engine.interface.hooks import (
+    adapt,
+    draw_life,
+    draw_value,
+    interrupt,
+    pick_case,
+    set_clock,
+    spend_clock,
+    visit_general,
+    winner,
+)
+from petrigsmp.engine.interface.kernel import (
+    DISCARD,
+    NONE,
+    REPEAT,
+    Station,
+    age_of,
+    ask,
+    check_arguments,
+    detail_of,
+    exponential,
+    rewind,
+    station_of,
+    weigh_cases,
+)
 from petrigsmp.estimate.likelihood.kernel.choices import score_case, score_tie
 from petrigsmp.estimate.likelihood.kernel.contributions import (
     add_to_score,

@@ -1,8 +1,6 @@
 """In a replay: the hazard that the clocks of a `Hazard` use between two firings."""
 
-from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
-from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
-from petrigsmp.engine.kernel.rules import detail_of
+from petrigsmp.engine.interface.kernel import age_of, arguments_of, detail_of, evaluate, station_of
 from petrigsmp.estimate.likelihood.kernel.contributions import catch_up, contribution_of
 from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.jit import cold, kernel

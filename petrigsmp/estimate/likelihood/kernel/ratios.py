@@ -2,8 +2,7 @@
 
 import math
 
-from petrigsmp.engine.kernel.evaluate import arguments_of
-from petrigsmp.engine.kernel.requests import ask
+from petrigsmp.engine.interface.kernel import arguments_of, ask
 from petrigsmp.estimate.likelihood.kernel.contributions import (
     add_to_score,
     contribution_of,

@@ -2,12 +2,19 @@
 
 import math
 
-from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
-from petrigsmp.engine.kernel.loop import advance
-from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, NONE
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import detail_of, is_enabled
-from petrigsmp.engine.kernel.start import begin, set_place
+from petrigsmp.engine.interface.kernel import (
+    GENERAL,
+    IMMEDIATE,
+    NONE,
+    advance,
+    age_of,
+    ask,
+    begin,
+    detail_of,
+    is_enabled,
+    set_place,
+    station_of,
+)
 from petrigsmp.estimate.likelihood.kernel.choices import score_tie
 from petrigsmp.estimate.likelihood.kernel.contributions import (
     ROUNDING,

@@ -4,11 +4,11 @@ A *functional* is a number that a path is scored by: its log density under some 
 that with respect to a parameter.
 """
 
-from petrigsmp.engine.kernel.state import State, Stream
+from petrigsmp.engine.interface.kernel import State
 from petrigsmp.jit import Struct, Table, i1, i4
 
 # REPLAY and TUNING have the net as their one functional, RATIO has two, and SCORE one for each parameter.
-PLAIN, REPLAY, RATIO, SCORE, TUNING = range(5)
+REPLAY, RATIO, SCORE, TUNING = range(4)
 PROPOSAL, NET = range(2)
 
 # Requests to the host, beyond the engine's. All but the first are refusals.
@@ -132,19 +132,3 @@ class ScoredState(State):
     hidden: int  # how many clocks were cancelled in this instant that may or may not have been due
     n_watched: int
     watched: Table[i4]  # the events whose delay has an atom or an end, or is a Hazard
-
-    # Splitting. A saved run is the words of the state itself and then those of its tables.
-    threshold: float
-    threshold_cell: int
-    next_run: int
-    lottery: Stream
-    n_own_words: int
-    n_table_words: int
-    own_words: Table[int]
-    table_words: Table[int]
-    n_parents: int
-    parents: Table[int]
-    n_passed: int
-    room: int
-    children: Table[int]
-    peaks: Table[float]

@@ -4,20 +4,26 @@ Each edge has a value. From a vanishing marking it is a probability. From a tang
 a memoryless event, or 1 for any other, times the probability of the cases and draws that lead there.
 """
 
-from petrigsmp.engine.kernel.evaluate import arguments_of, draw_value, evaluate
-from petrigsmp.engine.kernel.model import IMMEDIATE, JOINT, KEEP, NONE
-from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import (
+from petrigsmp.engine.interface.hooks import draw_value
+from petrigsmp.engine.interface.kernel import (
+    ERLANG,
+    EXPONENTIAL,
+    IMMEDIATE,
+    JOINT,
+    KEEP,
+    NONE,
     apply_outcome,
     apply_shifts,
+    arguments_of,
+    ask,
+    check_arguments,
     detail_of,
+    evaluate,
     is_enabled,
     rate_of,
+    set_marking,
     weigh_cases,
 )
-from petrigsmp.engine.kernel.sampling.distributions import ERLANG, EXPONENTIAL
-from petrigsmp.engine.kernel.sampling.laws import check_arguments
-from petrigsmp.engine.kernel.start import set_marking
 from petrigsmp.exact.states.kernel.store import (
     DONE,
     GOING,

@@ -1,6 +1,6 @@
 """The markings found so far: packed into words, numbered in order of discovery, and indexed by a hash."""
 
-from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.interface.kernel import State
 from petrigsmp.jit import Struct, Table, i4, inline, kernel
 from petrigsmp.jit.intrinsics import bits_of, float_of_bits, signed, truncated, unlikely, unsigned
 

@@ -1,0 +1,64 @@
+"""What the compiled code of an extension may call and read: rules, clocks, distributions and tables."""
+
+from petrigsmp.engine.kernel.clocks.general import held_arguments, rewind
+from petrigsmp.engine.kernel.clocks.pool import heap_insert, heap_remove
+from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
+from petrigsmp.engine.kernel.clocks.ties import set_due
+from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, arguments_of, evaluate
+from petrigsmp.engine.kernel.loop import advance
+from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE, START_PROBES, replicate
+from petrigsmp.engine.kernel.model import (
+    DISCARD,
+    FOLLOW,
+    GENERAL,
+    IMMEDIATE,
+    JOINT,
+    KEEP,
+    NONE,
+    REPEAT,
+    RESTART,
+    STOP,
+    Component,
+    Law,
+    Model,
+)
+from petrigsmp.engine.kernel.requests import MORE_CLOCKS, ask
+from petrigsmp.engine.kernel.rules import (
+    apply_outcome,
+    apply_shifts,
+    detail_of,
+    is_enabled,
+    rate_of,
+    weigh_cases,
+)
+from petrigsmp.engine.kernel.sampling.distributions import (
+    DETERMINISTIC,
+    ERLANG,
+    EXPONENTIAL,
+    EXPONENTIAL_BY_MEAN,
+    GAMMA,
+    LOG_NORMAL,
+    NORMAL,
+    PARETO,
+    POSITIVE_NORMAL,
+    SCIPY,
+    TABLE,
+    TRIANGULAR,
+    UNIFORM,
+    WEIBULL,
+    component_hazard,
+)
+from petrigsmp.engine.kernel.sampling.laws import (
+    check_arguments,
+    copy_arguments,
+    hazard,
+    is_mixture,
+    total_weight,
+)
+from petrigsmp.engine.kernel.sampling.special_functions import log_normal_cdf
+from petrigsmp.engine.kernel.sampling.streams import CLOCKS, exponential, key_run, seed_stream, uniform
+from petrigsmp.engine.kernel.start import begin, branch, set_marking, set_place
+from petrigsmp.engine.kernel.state import GOING, SAME_INSTANT, STALLED, STOPPED, State, Station, Stream
+from petrigsmp.engine.kernel.statistics.measures import value_of
+from petrigsmp.engine.kernel.statistics.probes import start_probes
+from petrigsmp.engine.kernel.statistics.sojourns import BINS

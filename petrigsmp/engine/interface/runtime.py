@@ -1,0 +1,24 @@
+"""What the Python side of a method may use: options, lowering, the machine, its host, and results."""
+
+from petrigsmp.engine.clock_readings import Clock, Readings
+from petrigsmp.engine.faults import event_names, located
+from petrigsmp.engine.host import Host
+from petrigsmp.engine.lower.code import checked, is_boolean
+from petrigsmp.engine.lower.formulas import busy_servers, pooled_rate
+from petrigsmp.engine.lower.laws import flatten
+from petrigsmp.engine.lower.net import Lowered, grouped, lower
+from petrigsmp.engine.lower.plan import Plan, Questions, default_measures
+from petrigsmp.engine.machine import REASONS, Machine
+from petrigsmp.engine.options import (
+    NO_LIMIT,
+    Options,
+    check_options,
+    check_params,
+    check_seed,
+    check_time,
+    check_whole,
+)
+from petrigsmp.engine.run import Run
+from petrigsmp.engine.simulation import check_ending, run_to_end
+from petrigsmp.engine.sojourn_times import FIFO, Stays, quantile_note, warn_of_overtaking, why_overtaking
+from petrigsmp.engine.trace import Setting, Trace
