@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 from petrigsmp.common.errors import FormatError, quoted, suggestion
@@ -58,6 +58,8 @@ class Draft:
         self.params: dict[str, float] = {}
         self.flows: dict[str, Any] = {}
         self.measures: dict[str, Any] = {}
+        self.silent: list[str] = []
+        self.final_markings: list[dict[str, int]] = []
         self.at = At(None, "the net")
 
     def add(self, node: Node) -> Node:
@@ -145,6 +147,7 @@ class Draft:
                 net.measure(name, measure)
         net._check = Checker(net)
         self._check_given(net)
+        annotate(net, self.silent, self.final_markings)
         if untimed:
             subject = (
                 "the net has" if len(untimed) == len(net.events) else f"the events {quoted(untimed)} have"
@@ -184,6 +187,18 @@ class Draft:
         for name in extra:
             if name not in used:
                 raise FormatError(f"the net has no parameter named {name!r}{suggestion(name, self.params)}")
+
+
+def annotate(net: Net, silent: Iterable[str], final_markings: list[dict[str, int]]) -> None:
+    """Give a net its silent events and final markings, but for those whose nodes an edit has removed."""
+    markings = [marking for marking in final_markings if marking.keys() <= net.places.keys()]
+    if missing := [name for marking in final_markings for name in marking if name not in net.places]:
+        warn(f"a final marking names {quoted(missing)}, and is dropped because the net has no such place")
+    found = {
+        "silent": frozenset(name for name in silent if name in net.events),
+        "final_markings": tuple(marking for marking in markings if marking),
+    }
+    net._annotations = {key: value for key, value in found.items() if value}
 
 
 def expressions(net: Net) -> Iterator[Expr]:

@@ -10,6 +10,7 @@ from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats.report import short
 from petrigsmp.net.delays import Delay, Deterministic, Immediate, as_delay
 from petrigsmp.net.expr import Expr, as_expr, as_number
+from petrigsmp.net.nodes import MAX_COUNT
 from petrigsmp.net.syntax.parser import parse_delay, parse_expr
 
 T = TypeVar("T")
@@ -56,6 +57,14 @@ def whole(value: Any, what: str) -> int:
     if not found.is_integer():
         raise FormatError(f"{what} must be a whole number, not {short(value)}")
     return int(found)
+
+
+def tokens(value: Any, what: str) -> int:
+    """Return a number of tokens."""
+    found = whole(value, what)
+    if not 0 <= found <= MAX_COUNT:
+        raise FormatError(f"{what} must be a number of tokens, not {short(value)}")
+    return found
 
 
 def truth(value: Any, what: str) -> bool:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import networkx
 
 T = TypeVar("T")
-_TABLES = ("_params", "_places", "_events", "_flows", "_measures")
+_TABLES = ("_params", "_places", "_events", "_flows", "_measures", "_annotations")
 _INFINITE = Const(math.inf)
 
 
@@ -50,6 +50,7 @@ class Net:
         self._events: dict[str, Event] = Table("event")
         self._flows: dict[str, Expr] = {}
         self._measures: dict[str, Measure] = Table("measure")
+        self._annotations: dict[str, Any] = {}  # what a file says that has no effect on a run
         self._derived: dict[Hashable, Any] = {}
         self._check, self._users = Checker(self), Users()
 
@@ -87,6 +88,16 @@ class Net:
     def measures(self) -> Mapping[str, Measure]:
         """The net's own measures by name, in order of creation."""
         return MappingProxyType(self._measures)
+
+    @property
+    def silent(self) -> frozenset[str]:
+        """The events that stand for no activity, in a net that was read from ProM's or pm4py's file."""
+        return self._annotations.get("silent", frozenset())
+
+    @property
+    def final_markings(self) -> list[dict[str, int]]:
+        """The markings in which a case is complete, in a net that was read from ProM's or pm4py's file."""
+        return [dict(marking) for marking in self._annotations.get("final_markings", ())]
 
     def param(self, name: str, value: float) -> Param:
         """Add a parameter. Pass `params={name: value}` to any method to override `value` for that call."""
@@ -331,7 +342,7 @@ class Net:
         return {key: getattr(self, key) for key in ("_name", *_TABLES)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _derived={})
+        self.__dict__.update({"_annotations": {}} | state, _derived={})
         self._check, self._users = Checker(self), Users()
 
     def __eq__(self, other: object) -> bool:
@@ -344,6 +355,7 @@ class Net:
         formulas: list[Mapping[str, Expr | Measure]] = [self._flows, self._measures]
         return [
             self._name,
+            self._annotations,
             *({name: content(part) for name, part in table.items()} for table in parts),  # type: ignore[attr-defined]
             *({name: formula.key for name, formula in table.items()} for table in formulas),
         ]

@@ -20,6 +20,7 @@ from petrigsmp.net.syntax.printer import format_name
 
 VERSION = 1
 VERSION_KEY = "petrigsmp_format"
+ANNOTATIONS = ("silent", "final_markings")  # of the graph; a reader that skips them gets the same behaviour
 NO_KIND = "none"  # of an output arc that only gives back what an input took
 
 Attributes: TypeAlias = dict[str, Any]
@@ -32,6 +33,11 @@ def graph_attributes(net: Net) -> Attributes:
     for key, table in (("params", params), ("flows", net.flows), ("measures", net.measures)):
         if table:
             data[key] = _equations(table, "\n")
+    if silent := net.silent:
+        data["silent"] = "\n".join(format_name(name) for name in net.events if name in silent)
+    if net.final_markings:
+        markings = [{name: Const(float(count)) for name, count in m.items()} for m in net.final_markings]
+        data["final_markings"] = "\n".join(_equations(marking, "; ") for marking in markings)
     return data
 
 

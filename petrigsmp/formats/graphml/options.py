@@ -40,7 +40,7 @@ def _equations(given: Any, convert: Callable[[Any], Any] = values.expression) ->
 def _cases(given: Any) -> list[Case]:
     """Read one case a line: its weight and, after a colon, what it assigns."""
     if not isinstance(given, list):
-        lines = map(_CASE.fullmatch, filter(str.strip, _LINE.findall(str(given))))
+        lines = map(_CASE.fullmatch, _lines(given))
         given = [line.groups() for line in lines if line]
     if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
         raise FormatError(f"expected text with one case on each line, not {short(given)}")
@@ -67,6 +67,14 @@ def _measure(given: Any) -> Any:
     return values.with_decimal_commas(given, as_measure) if isinstance(given, str) else given
 
 
+def _lines(given: Any) -> list[str]:
+    return [line.strip() for line in _LINE.findall(str(given)) if line.strip()]
+
+
+def _markings(given: Any) -> list[dict[str, int]]:
+    return [_equations(line, partial(values.tokens, what="it")) for line in _lines(given)]
+
+
 Readers = Mapping[str, Callable[[Any], Any]]
 PLACE_OPTIONS: Readers = {
     "tokens": values.expression,
@@ -90,6 +98,8 @@ _NET_OPTIONS: Readers = {
     "params": partial(_equations, convert=_parameter),
     "flows": _equations,
     "measures": partial(_equations, convert=_measure),
+    "silent": lambda given: [unquote(line) for line in _lines(given)],
+    "final_markings": _markings,
 }
 
 
@@ -106,9 +116,9 @@ def read_options(data: Attributes, readers: Readers) -> dict[str, Any]:
 
 
 def read_net_options(data: Attributes, draft: Draft) -> None:
-    """Give a draft its parameters, flows and measures."""
-    for key, table in read_options(data, _NET_OPTIONS).items():
-        getattr(draft, key).update(table)
+    """Give a draft its parameters, flows, measures and annotations."""
+    for key, value in read_options(data, _NET_OPTIONS).items():
+        setattr(draft, key, value)
 
 
 def check_version(given: Any) -> None:

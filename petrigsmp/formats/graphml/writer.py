@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from petrigsmp.formats.graphml import yed
 from petrigsmp.formats.graphml.attributes import (
+    ANNOTATIONS,
     VERSION_KEY,
     Attributes,
     check_text,
@@ -27,7 +28,9 @@ _ROOT = (
 # The type of each key. A formula's is the narrowest of long, double and string that holds all its values.
 _FORMULA = "formula"
 _KEYS = {
-    "graph": {VERSION_KEY: "int", **dict.fromkeys(("name", "params", "flows", "measures"), "string")},
+    "graph": {
+        VERSION_KEY: "int", **dict.fromkeys(("name", "params", "flows", "measures", *ANNOTATIONS), "string"),
+    },
     "node": {
         "name": "string", "kind": "string", "bipartite": "int",
         "tokens": _FORMULA, "capacity": _FORMULA, "real": "boolean",
@@ -75,6 +78,8 @@ class _Writer:
     def keys(self) -> Iterator[str]:
         for domain, keys in _KEYS.items():
             for name, kind in keys.items():
+                if name in ANNOTATIONS and (name, str) not in self.types:
+                    continue
                 if kind == _FORMULA:
                     used = {kind for key, kind in self.types if key == name} or {str}
                     kind = "string" if str in used else "double" if float in used else "long"
