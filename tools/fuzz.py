@@ -65,6 +65,7 @@ FORMULAS = {
         "Pareto[2, r]",
         "Round[Sqrt[N]] + Ceil[Tan[r]]",
         "Uniform[r,N]",
+        "Binomial[#P, 2] + Binomial[N, #P] / Factorial[N]",
     ],
     "pipe-expression": [
         "Default,ceil(#(P0@Default)/2)",

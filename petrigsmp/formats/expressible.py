@@ -14,7 +14,7 @@ def cannot_express(format: str, what: str) -> FormatError:
 
 
 def check_plain(net: Net, format: str) -> None:
-    """Refuse a net that does more than move tokens along arcs."""
+    """Refuse a net that does more than move tokens along arcs, its own or those of a case."""
     for name, place in net.places.items():
         with At(None, "place", name):
             if lacking := _lacking_in_place(place, net):
@@ -23,7 +23,7 @@ def check_plain(net: Net, format: str) -> None:
     for name, event in net.events.items():
         with At(None, "event", name):
             counts = [count for field in ROLES.values() for count in getattr(event, field).values()]
-            for count in counts:
+            for count in [*counts, *[count for case in event.cases for count in case.outputs.values()]]:
                 check_text({"multiplicity": spell(count)})
                 if count.uses("draw") or count.uses("time"):
                     raise cannot_express(format, f"the multiplicity {count}")
@@ -42,7 +42,6 @@ def _lacking_in_event(event: Event) -> str | None:
     features = {
         "a joint": event.members,
         "a Crossing": isinstance(event.delay, Crossing),
-        "cases": event.cases,
         "assign": event.assign,
     }
     return next((feature for feature, is_used in features.items() if is_used), None)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from petrigsmp.common.atomic_files import as_path, atomic_file
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.common.garbage_collection import collector_paused
+from petrigsmp.formats import foreign
 from petrigsmp.formats.graphml.reader import read_graphml
 from petrigsmp.formats.graphml.writer import graphml_lines
 from petrigsmp.formats.pnml.reader import read_pnml
@@ -41,7 +42,7 @@ def read(
         Which net, if the file holds several.
     dialect
         Which tool's meaning a PNML file has, where the file cannot tell: "prom", "pm4py", "pipe4", "pipe5"
-        or "storm". "untimed" reads its structure alone.
+        or "storm". "untimed" reads its structure alone. "storm" also applies to PNPRO.
 
     Raises
     ------
@@ -77,12 +78,17 @@ def _read(document: Document, params: Mapping[str, float], name: str | None, dia
     if document.root == "pnml":
         return read_pnml(document, params, name, dialect)
     if document.root not in ("graphml", "project"):
+        foreign.refuse_root(document.root)
         raise FormatError(
             f"the file is not GraphML, PNML or PNPRO: its outermost element is <{document.root}>"
         )
+    if document.root == "project" and dialect in (None, "storm"):
+        return read_pnpro(document, params, name, dialect == "storm")
     if dialect is not None:
-        raise FormatError("a dialect applies to PNML only, and this file is not PNML")
-    return (read_graphml if document.root == "graphml" else read_pnpro)(document, params, name)
+        raise FormatError(
+            'a dialect applies to PNML only, or "storm" to PNPRO too, and this file is not PNML'
+        )
+    return read_graphml(document, params, name)
 
 
 def write(net: Net, path: str | os.PathLike[str]) -> None:

@@ -355,7 +355,6 @@ class Net:
         formulas: list[Mapping[str, Expr | Measure]] = [self._flows, self._measures]
         return [
             self._name,
-            self._annotations,
             *({name: content(part) for name, part in table.items()} for table in parts),  # type: ignore[attr-defined]
             *({name: formula.key for name, formula in table.items()} for table in formulas),
         ]

@@ -10,6 +10,7 @@ import pytest
 import petrigsmp as pg
 from petrigsmp.exact import reachability
 from petrigsmp.formats.constants import evaluate
+from petrigsmp.formats.pnml.preselection import before_preselection, is_preselected
 from tests.formats.builders import arcs
 
 if not os.environ.get("PETRIGSMP_CORPUS"):
@@ -25,6 +26,7 @@ OPTIONS = {
     "ReaderWriter 1": {"params": {"lambda": 1, "tau": 2, "mu": 3}},
     "SplashPT": {"params": {"lambda": 1, "mu": 3}},
 }
+SOURCE_TOKENS = {"prom_spn_v02_one_activity.pnml": 1}  # which ProM gives a net without a marking
 REFUSED = {
     "pipe_multitoken_reader_writer.xml": "coloured",
     "prom_data_petri_net.pnml": "data guard",
@@ -69,12 +71,13 @@ def test_a_graph_that_is_no_net_is_refused(path):
 @pytest.mark.parametrize("row", [row for row in table("COUNTS.tsv") if not reason(row)], ids=key)
 def test_a_net_loads_comes_back_draws_and_runs(row, dump, load):
     net = read(row)
-    sizes = [len(net.places), len(net.events), len(arcs(net))]
+    drawn = before_preselection(net) if is_preselected(net) else net
+    sizes = [len(drawn.places), len(drawn.events), len(arcs(drawn))]
     assert sizes == [int(row[column]) for column in ("places", "transitions", "arcs")]
     params = {name: param.value for name, param in net.params.items()}
     tokens = sum(evaluate(place.tokens, params) for place in net.places.values())
     number, template = re.fullmatch(r"(\d+)(?:\+\((\w+)\))?", row["total_initial_tokens"]).groups()
-    assert tokens == int(number) + (params[template] if template else 0)
+    assert tokens == int(number) + (params[template] if template else 0) + SOURCE_TOKENS.get(key(row), 0)
     assert load(dump(net)) == net
     assert "<svg" in pg.draw(net)
     try:

@@ -246,3 +246,22 @@ def test_storm_gets_the_throughput_of_kanban_from_our_pnpro(tmp_path):
     throughput = stormpy.model_checking(chain, formulas[0]).get_value(chain.initial_states[0])
     assert chain.nr_states == 4600
     assert throughput == pytest.approx(0.173871706178, rel=1e-5)
+
+
+def named_place(id, name, tokens):
+    return element("place", labels("value", name=name, initialMarking=f"Default,{tokens}"), id=id)
+
+
+@pytest.mark.parametrize(
+    ("header", "rate", "expected"), [(PIPE4, "#(P1)", 3), (PIPE4, "#(waitingROOM)", 5), (PIPE5, "#(P1)", 5)]
+)
+def test_pipe_4_finds_a_place_by_its_name_and_pipe_5_by_its_id(load, header, rate, expected):
+    places = named_place("P0", "P1", 3) + named_place("P1", "Waiting room", 5)
+    assert_rate(load(pnml(header, places, pipe_transition("t", timed=True, rate=rate))), "t", expected)
+
+
+@pytest.mark.parametrize(("tokens", "weight", "firings"), [(3, "#(p)", 1), (0, "0", 0)])
+def test_in_pipe_5_an_empty_input_disables_at_weight_0(load, tokens, weight, firings):
+    flush = arc("p", "t", labels("value", inscription=f"Default,{weight}"))
+    net = load(pnml(PIPE5, place("p", tokens), pipe_transition("t", timed=True), flush))
+    assert pg.simulate(net, until=1000, seed=1).firings == firings

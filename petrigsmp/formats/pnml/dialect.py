@@ -7,6 +7,7 @@ from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure, la
 from petrigsmp.formats.report import short
 from petrigsmp.formats.xml.document import Element, local
 from petrigsmp.net.expr import ONE, Const, Expr
+from petrigsmp.net.net import Net
 
 
 class Dialect:
@@ -55,6 +56,10 @@ class Dialect:
 
     def finish(self) -> None:
         """Do what needs the arcs."""
+
+    def net(self) -> Net:
+        """Return the net."""
+        return self.draft.build()
 
     def multiplicity(self, text: str, role: str | None) -> Expr:
         """Return what an arc's inscription says."""

@@ -16,12 +16,26 @@ from petrigsmp.formats.graphml.options import (
     read_options,
 )
 from petrigsmp.formats.pnml.dialect import Dialect, arc_role
+from petrigsmp.formats.pnml.preselection import preselected
 from petrigsmp.formats.pnml.structure import Item, Structure
 from petrigsmp.formats.xml.document import Element, attribute, local
+from petrigsmp.net.checks import check_choice
 from petrigsmp.net.expr import ZERO, Expr, constant
+from petrigsmp.net.net import Net
 
 TOOL = "petrigsmp"
-_KEYS = (*PLACE_OPTIONS, *EVENT_OPTIONS, "label", "labelled", "params", "measures", "role", "multiplicity")
+_KEYS: tuple[str, ...] = (
+    *PLACE_OPTIONS,
+    *EVENT_OPTIONS,
+    "label",
+    "labelled",
+    "params",
+    "measures",
+    "role",
+    "multiplicity",
+)
+_KEYS += ("name", "policy")
+PRESELECTION = "preselection"
 
 
 def _data(block: Element | None) -> Attributes:
@@ -41,14 +55,19 @@ class Own(Dialect):
         super().__init__(structure, draft)
         draft.name = unquote(draft.name)
         with draft.at:
-            read_net_options(_data(structure.block(TOOL)), draft)
+            read_net_options(data := _data(structure.block(TOOL)), draft)
+            self.policy = check_choice(data.get("policy", "race"), "policy", ("race", PRESELECTION))
 
     def name(self, item: Item, node: Node) -> None:
         if item.block(TOOL) is None:  # another tool added it
             super().name(item, node)
         else:
-            node.name = unquote(item.text("name")) or item.id
-            node.label = own_label(_data(item.block(TOOL)), node.name)
+            data, shown = _data(item.block(TOOL)), unquote(item.text("name"))
+            if "name" in data:  # the standard label names the activity, as process mining tools expect
+                node.name, node.label = unquote(data["name"]), shown or None
+            else:
+                node.name = shown or item.id
+                node.label = own_label(data, node.name)
 
     def place(self, item: Item, node: Node) -> None:
         super().place(item, node)
@@ -86,6 +105,11 @@ class Own(Dialect):
                     for from_place, count in counts.items():
                         source, target = (place, event.id) if from_place else (event.id, place)
                         self.draft.arc(source, target, None, count)
+
+    def net(self) -> Net:
+        net = super().net()
+        with self.draft.at:
+            return preselected(net) if self.policy == PRESELECTION and not self.structure.untimed else net
 
     def _check_agrees(self, formula: Expr, label: Expr, what: str) -> None:
         value = evaluate(formula, self.draft.params)

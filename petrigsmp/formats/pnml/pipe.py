@@ -39,6 +39,10 @@ def _version(structure: Structure) -> str:
     return "early pipe" if attribute(structure.nets[0], "type") == "P/T net" else "unknown"
 
 
+def _squeezed(name: str) -> str:
+    return "".join(name.split()).lower()
+
+
 class Pipe(Dialect):
     """PIPE's labels, which Storm shares."""
 
@@ -50,6 +54,10 @@ class Pipe(Dialect):
         self.colours: set[str] = set()
         self.surprises: dict[str, list[str]] = {}
         self.infinite: list[Node] = []
+        self.by_name: dict[str, list[str]] = {}  # the ids of the places
+        for item in structure.items["place"] if self.version in ("pipe4", "early pipe") else ():
+            with item.at:
+                self.by_name.setdefault(_squeezed(item.text("name") or item.id), []).append(item.id)
         self.definitions: dict[str, str] = {}
         for element in structure.others.get("definition", ()):
             name, text = (
@@ -130,7 +138,10 @@ class Pipe(Dialect):
 
     def _reference(self, match: re.Match[str]) -> str:
         id, colour = match[2].strip(), (match[3] or "").strip()
-        place = self.draft.nodes.get(id)
+        ids = self.by_name.get(_squeezed(id), [id])  # PIPE 4 goes by the name, PIPE 5 by the id
+        if len(ids) > 1:
+            raise FormatError(f"{short(match[0])} names the places {quoted(ids)} alike")
+        place = self.draft.nodes.get(ids[0])
         if place is None or not place.is_place:
             raise FormatError(f"{short(match[0])} names no place")
         if colour:
@@ -147,10 +158,14 @@ class Pipe(Dialect):
             for count in node.options["inputs"].values():
                 if not constant(count):  # PIPE makes the enabling degree 0 where a weight is
                     node.require(count > 0)
+        for node in self.draft.nodes.values() if self.version == "pipe5" else ():
+            for place, count in node.options.get("inputs", {}).items():
+                if not constant(count):  # an empty place disables, whatever the weight
+                    node.require(Name(place) > 0)
         transitions = self.structure.items["transition"]
         is_stated = self.declared or not self.is_guess or any("timed" in item.parts for item in transitions)
         if transitions and not is_stated and not self.structure.untimed:
-            warn("no transition says whether it is <timed>, so all are immediate, as in PIPE and Storm")
+            warn("no transition says whether it is <timed>, so all are immediate, as in PIPE")
         other = "pipe4" if self.version == "pipe5" else "pipe5"
         for rule, where in self.surprises.items() if self.is_guess else ():
             warn(f'{rule}, so we do too at {quoted(where)}; dialect="{other}" gives the other meaning')

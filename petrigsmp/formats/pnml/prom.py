@@ -1,29 +1,20 @@
 """The StochasticPetriNet blocks of ProM and pm4py, which share a name and differ in their parameters."""
 
-import math
 from collections import Counter
-from collections.abc import Callable
 
 from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnml.dialect import Dialect
+from petrigsmp.formats.pnml.distributions import DELAYS, maker
+from petrigsmp.formats.pnml.preselection import is_preselected, preselected
 from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Element, attribute
-from petrigsmp.net.delays import (
-    Delay,
-    Deterministic,
-    Exponential,
-    Gamma,
-    Immediate,
-    LogNormal,
-    Normal,
-    Uniform,
-    as_delay,
-)
-from petrigsmp.net.delays.scipy_stats import ScipyDelay
+from petrigsmp.net.delays import Delay, Immediate, as_delay
+from petrigsmp.net.expr import ONE, Expr, constant
+from petrigsmp.net.net import Net
 
 TOOL = "stochasticpetrinet"
 _MEMORIES = {
@@ -31,38 +22,6 @@ _MEMORIES = {
     "race (age memory)": "age",
     "race (resampling)": "resample",
 }
-
-
-def _lognorm(s: float, loc: float, scale: float) -> Delay:
-    if loc == 0 and scale > 0:
-        return LogNormal(math.log(scale), s)
-    return ScipyDelay.by_name("lognorm", s, loc=loc, scale=scale)
-
-
-def _gamma(a: float, loc: float, scale: float) -> Delay:
-    return ScipyDelay.by_name("gamma", a, loc=loc, scale=scale) if loc else Gamma(a, scale=scale)
-
-
-# By type and number of parameters.
-Delays = dict[tuple[str, int], Callable[..., Delay]]
-_SHARED: Delays = {
-    ("DETERMINISTIC", 1): Deterministic,
-    ("NORMAL", 2): lambda mean, sd: Normal(mean, sd) if sd else Deterministic(mean),
-}
-_PROM: Delays = {
-    ("EXPONENTIAL", 1): lambda mean: Exponential(mean=mean),
-    ("UNIFORM", 2): Uniform,
-    ("LOGNORMAL", 2): LogNormal,
-    ("GAMMA", 2): lambda shape, scale: Gamma(shape, scale=scale),
-    ("BETA", 2): lambda alpha, beta: ScipyDelay.by_name("beta", alpha, beta),
-}
-_PM4PY: Delays = {
-    ("EXPONENTIAL", 1): lambda rate: Exponential(rate=rate),
-    ("UNIFORM", 2): lambda low, width: Uniform(low, low + width),
-    ("LOGNORMAL", 3): _lognorm,
-    ("GAMMA", 3): _gamma,
-}
-_DELAYS = {"prom": _SHARED | _PROM, "pm4py": _SHARED | _PM4PY}
 
 
 def is_prom(structure: Structure) -> bool:
@@ -88,21 +47,53 @@ def _writer(structure: Structure) -> str | None:
     for item in structure.items["transition"]:
         if (block := item.block(TOOL)) is not None:
             kind, parameters = _distribution(_properties(block))
-            tools = [tool for tool, delays in _DELAYS.items() if (kind, len(parameters)) in delays]
+            tools = [tool for tool in DELAYS if maker(tool, kind, len(parameters))]
             signs.update(tools if len(tools) == 1 else ())
             signs.update(["prom"] if attribute(block, "version") == "0.1" else ())
     return signs.pop() if len(signs) == 1 else None
 
 
-class Prom(Dialect):
+class ProcessTool(Dialect):
+    """What ProM's stochastic package or pm4py makes of the standard labels. `tool` is None if unknown."""
+
+    def __init__(self, structure: Structure, draft: Draft, tool: str | None) -> None:
+        super().__init__(structure, draft)
+        self.tool = tool
+        self.ignored: dict[str, dict[str, None]] = {}
+
+    def place(self, item: Item, node: Node) -> None:
+        super().place(item, node)
+        if self.tool == "pm4py" and node.options.pop("capacity", None) is not None:
+            self.ignored.setdefault("pm4py ignores the capacity of", {})[node.name] = None
+
+    def multiplicity(self, text: str, role: str | None) -> Expr:
+        if self.tool != "prom" and (self.tool != "pm4py" or role != "inhibitor"):
+            return super().multiplicity(text, role)
+        if text not in ("", "1", "1.0"):
+            rule = "ProM ignores the arc" if self.tool == "prom" else "pm4py ignores the inhibitor"
+            self.ignored.setdefault(f"{rule} inscriptions", {})[text] = None
+        return ONE
+
+    def finish(self) -> None:
+        for rule, where in self.ignored.items():
+            warn(f"{rule} {quoted(where)}, so we do too")
+        nodes = self.draft.nodes.values()
+        if self.tool == "prom" and not any(constant(node.options.get("tokens")) for node in nodes):
+            fed = {place for node in nodes for place in node.options.get("outputs", ())}
+            sources = [node for node in nodes if node.is_place and node.name not in fed]
+            for node in sources:
+                node.options["tokens"] = ONE
+            if sources:
+                names = quoted([node.name for node in sources])
+                warn(f"the net has no initial marking, so the source places {names} get a token, as in ProM")
+
+
+class Prom(ProcessTool):
     """A distribution, a priority and a weight for each transition."""
 
     def __init__(self, structure: Structure, draft: Draft, dialect: str | None) -> None:
-        super().__init__(structure, draft)
-        self.tool = dialect or _writer(structure)
+        super().__init__(structure, draft, dialect or _writer(structure))
         self.plain: list[str] = []
-        self.timed: list[tuple[Node, int]] = []
-        self.immediate_priorities: set[int] = set()
         block = structure.block(TOOL)
         policy = _properties(block).get("executionPolicy", "").lower()
         if block is not None and policy and policy not in _MEMORIES:
@@ -123,19 +114,15 @@ class Prom(Dialect):
         node.options["weight"] = values.number(properties.get("weight") or 1, "its weight")
         if kind == "IMMEDIATE":
             node.options.update(delay=Immediate(), priority=priority)
-            self.immediate_priorities.add(priority)
-        else:
+        else:  # both tools drop the priority of a timed transition
             node.options.update(delay=as_delay(self._delay(kind, texts)), memory=self.memory)
-            self.timed.append((node, priority))
 
     def _delay(self, kind: str, texts: list[str]) -> Delay:
-        delays = _DELAYS[self.tool or "prom"]
-        if (kind, len(texts)) not in delays:
-            counts = [count for name, count in delays if name == kind]
-            if counts:
-                raise FormatError(
-                    f"{kind} takes {counts[0]} parameters in {self.tool or 'prom'}, not {len(texts)}"
-                )
+        tool = self.tool or "prom"
+        make = maker(tool, kind, len(texts))
+        if make is None:
+            if counts := [count or "1 or more" for name, count in DELAYS[tool] if name == kind]:
+                raise FormatError(f"{kind} takes {counts[0]} parameters in {tool}, not {len(texts)}")
             raise FormatError(f"the distribution {short(kind)} is not supported; {UNTIMED_ADVICE}")
         parameters = [values.number(text, "a parameter of its distribution") for text in texts]
         if self.tool is None and kind == "EXPONENTIAL" and parameters != [1]:
@@ -144,44 +131,40 @@ class Prom(Dialect):
             raise _ambiguous(
                 "the second parameter of UNIFORM is the upper end in ProM and the width in pm4py"
             )
-        return delays[kind, len(texts)](*parameters)
+        return make(*parameters)
 
     def finish(self) -> None:
-        if self.tool == "pm4py":
-            self._finish_pm4py()
-        else:
-            self._check_priorities()
+        super().finish()
         if self.plain:
-            warn(f"the transitions {quoted(self.plain)} have no timing, so they are immediate, as in ProM")
+            tool = "pm4py" if self.tool == "pm4py" else "ProM"
+            warn(f"the transitions {quoted(self.plain)} have no timing, so they are immediate, as in {tool}")
 
-    def _check_priorities(self) -> None:
-        lowest = min([*self.immediate_priorities, *[priority for _, priority in self.timed]], default=0)
-        for node, priority in self.timed:
-            if priority > lowest and self.tool is None:
-                with node.at:
-                    raise _ambiguous(
-                        "a timed transition's priority would hold back others in ProM, not in pm4py"
-                    )
-            if priority > lowest:
-                raise node.at.error(
-                    f"it is timed and has priority {priority}, so it would hold back transitions of priority "
-                    f"{lowest} while it waits, which is not supported; {UNTIMED_ADVICE}"
-                )
+    def net(self) -> Net:
+        net = super().net()
+        with self.draft.at:
+            if self.tool is None:
+                self._doubt_the_race(net)
+            if self.tool != "pm4py":
+                return net
+            net = preselected(net)
+        if is_preselected(net):
+            warn(
+                "as in pm4py, one of the enabled transitions is picked by weight and all others wait for it, "
+                "concurrent ones too; each timed transition has an event 'pick ...' for that"
+            )
+        return net
 
-    def _finish_pm4py(self) -> None:
-        weighted = [node.options for node in self.draft.nodes.values() if "weight" in node.options]
-        if not any(options["weight"] for options in weighted):  # its default, among which it picks evenly
-            for options in weighted:
-                del options["weight"]
-        if rivals := self._timed_rivals():
-            warn(f"the timed transitions {quoted(rivals)} race for their tokens; pm4py picks by weight")
-
-    def _timed_rivals(self) -> list[str]:
-        takers = Counter(
-            place for node in self.draft.nodes.values() for place in node.options.get("inputs", ())
-        )
-        inputs = [(node.name, node.options.get("inputs", ())) for node, _ in self.timed]
-        return [name for name, places in inputs if any(takers[place] > 1 for place in places)]
+    def _doubt_the_race(self, net: Net) -> None:
+        """Do not let a file of pm4py's pass for ProM's, which is how it is read if nothing tells."""
+        difference = "transitions race in ProM and are picked by weight in pm4py"
+        events = net.events.values()
+        looks_fitted = attribute(self.structure.nets[0], "type").endswith("pnmlcoremodel")
+        if len(events) > 1 and (looks_fitted or any(constant(event.weight) == 0 for event in events)):
+            raise _ambiguous(difference)
+        takers = Counter(place for event in events for place in event.inputs)
+        timed = [event for event in events if not event.immediate]
+        if rivals := [event.name for event in timed if any(takers[place] > 1 for place in event.inputs)]:
+            warn(f'{difference}; {quoted(rivals)} race, unless you give dialect="pm4py"')
 
 
 def _ambiguous(difference: str) -> FormatError:

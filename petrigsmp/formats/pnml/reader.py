@@ -4,22 +4,27 @@ from collections.abc import Mapping
 
 from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats import values
+from petrigsmp.formats import foreign, values
 from petrigsmp.formats.draft import Draft, Node
-from petrigsmp.formats.pnml import own, pipe, prom
+from petrigsmp.formats.pnml import own, pipe, process, prom
 from petrigsmp.formats.pnml.dialect import Dialect
 from petrigsmp.formats.pnml.structure import Item, Structure, label_text
 from petrigsmp.formats.report import At, short
-from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net
+from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.net import Net
 
 _ANY_TOKEN = ("channel", "universal")
+_OF_TAPAAL = ("shared-place", "shared-transition", "k-bound", "feature")
 
 
 def read_pnml(document: Document, params: Mapping[str, float], name: str | None, dialect: str | None) -> Net:
     """Return the net of a PNML file."""
-    nets = _chosen_nets(document.tree(), name)
+    root = document.tree()
+    for child in root:
+        if local(child) in _OF_TAPAAL:
+            raise At(child.sourceline, f"<{local(child)}>").error(foreign.TAPAAL)
+    nets = _chosen_nets(root, name)
     structure = Structure(nets, dialect == "untimed")
     draft = Draft(_name(nets[0]), params)
     draft.at = At(nets[0].sourceline, "the net")
@@ -40,9 +45,13 @@ def read_pnml(document: Document, params: Mapping[str, float], name: str | None,
             reader.arc(
                 item, *[structure.resolve(attribute(item.element, end)) for end in ("source", "target")]
             )
+    draft.silent = [node.name for item, node in nodes if not node.is_place and process.is_silent(item)]
+    draft.final_markings = process.final_markings(structure, draft)
     reader.finish()
+    if not structure.untimed:
+        process.make_silent_immediate(draft)
     structure.warn_of_unread()
-    return draft.build()
+    return reader.net()
 
 
 def _name(net: Element) -> str:
@@ -80,6 +89,8 @@ def _dialect(structure: Structure, draft: Draft, dialect: str | None) -> Dialect
             raise draft.at.error(f'it has the timing of ProM or pm4py, so dialect="{dialect}" does not fit')
         return prom.Prom(structure, draft, dialect)
     stated = dialect if dialect in ("pipe4", "pipe5", "storm") else None
+    if dialect in ("prom", "pm4py") and not pipe.is_pipe(structure):
+        return prom.ProcessTool(structure, draft, dialect)
     if stated or pipe.is_pipe(structure):
         return pipe.Pipe(structure, draft, stated)
     return Dialect(structure, draft)

@@ -7,17 +7,15 @@ from collections.abc import Iterator
 
 from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats import values
+from petrigsmp.formats import foreign, values
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Element, attribute, local
 
 _COLOURED = "coloured nets are not supported"
 _UNSUPPORTED = {
     **dict.fromkeys(("hlinitialMarking", "hlinscription", "condition"), _COLOURED),
-    **dict.fromkeys(
-        ("inputArc", "outputArc", "inhibitorArc", "transportArc"), "TAPAAL's own format is not read"
-    ),
-    **dict.fromkeys(("shared-place", "shared-transition", "invariant"), "TAPAAL's own format is not read"),
+    **dict.fromkeys(("inputArc", "outputArc", "inhibitorArc", "transportArc"), foreign.TAPAAL),
+    **dict.fromkeys(("shared-place", "shared-transition", "invariant"), foreign.TAPAAL),
     **dict.fromkeys(("instance", "include", "externalInstance"), "nets made of modules are not supported"),
 }
 _DECORATION = {"name", "graphics", "toolspecific", "description", "label", "labels", "comment", "orientation"}
@@ -145,6 +143,8 @@ class Structure:
         with item.at:
             if not item.id and tag != "arc":
                 raise FormatError("it has no id")
+            if "invariant" in item.element.attrib:
+                raise FormatError(f"it has the attribute invariant; {foreign.TAPAAL}")
             for name in item.parts:
                 if name not in _DECORATION and name not in _READ[tag]:
                     self._unknown(name, f"<{name}>", tag)

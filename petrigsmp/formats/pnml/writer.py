@@ -1,12 +1,15 @@
 """Writing standard PNML, with timing and formulas in blocks of our own."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import count
 
 from petrigsmp.common.errors import FormatError
+from petrigsmp.formats.cases import without_cases
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.expressible import cannot_express, check_plain
 from petrigsmp.formats.graphml.attributes import (
+    ANNOTATIONS,
     VERSION,
     VERSION_KEY,
     Attributes,
@@ -16,7 +19,9 @@ from petrigsmp.formats.graphml.attributes import (
     quote,
     spell,
 )
-from petrigsmp.formats.pnml.own import TOOL
+from petrigsmp.formats.pnml import for_pm4py, process
+from petrigsmp.formats.pnml.own import PRESELECTION, TOOL
+from petrigsmp.formats.pnml.preselection import before_preselection, is_preselected
 from petrigsmp.formats.report import At
 from petrigsmp.formats.xml.markup import DECLARATION, escape, identifiers, start_tag
 from petrigsmp.net.checks import is_count
@@ -27,20 +32,25 @@ from petrigsmp.net.nodes import ROLES, Event, Place
 _GRAMMAR = "http://www.pnml.org/version-2009/grammar"
 # The standard has no inhibitor arc. The first spelling is PIPE's, the second ProM's and pm4py's.
 _INHIBITOR = ['<type value="inhibitor"/>', "<arctype><text>inhibitor</text></arctype>"]
-_IN_STANDARD_LABELS = ("kind", "bipartite", "x", "y", "name", VERSION_KEY)
+_IN_STANDARD_LABELS = ("kind", "bipartite", "x", "y", VERSION_KEY, *ANNOTATIONS)
 
 
 def pnml_lines(net: Net) -> list[str]:
     """Return the lines of a net's PNML."""
     check_plain(net, "PNML")
-    writer = _Writer(net)
+    is_process_model = bool(net.silent or net.final_markings)
+    plain = before_preselection(net) if is_process_model or is_preselected(net) else None
+    policy = {} if plain is None or plain == net else {"policy": PRESELECTION}
+    net = without_cases(net if plain is None else plain, "PNML", net.measures)
+    writer = _Writer(net, is_process_model, plain is not None)
+    data = {key: value for key, value in graph_attributes(net).items() if key != "name"}
     with At(None, "the net"):
         lines = [
             DECLARATION,
             f'<pnml xmlns="{_GRAMMAR}/pnml">',
             f'  <net id="net" type="{_GRAMMAR}/ptnet">',
             f"    {_label('name', quote(net.name))}",
-            *_block(check_text(graph_attributes(net)), "    "),
+            *_block(check_text(data | policy), "    "),
             '    <page id="page">',
         ]
     for name, place in net.places.items():
@@ -52,15 +62,21 @@ def pnml_lines(net: Net) -> list[str]:
     for name, event in net.events.items():
         with At(None, "event", name):
             lines += writer.arcs(event)
-    return [*lines, "    </page>", "  </net>", "</pnml>"]
+    for_pm4py.warn_of_another_net(net, writer.params)
+    return [*lines, "    </page>", *process.final_marking_lines(net, writer.ids), "  </net>", "</pnml>"]
 
 
 class _Writer:
-    def __init__(self, net: Net) -> None:
+    def __init__(self, net: Net, is_process_model: bool, runs_as_in_pm4py: bool) -> None:
         self.params = {name: param.value for name, param in net.params.items()}
         self.ids = identifiers([*net.places, *net.events], reserved=("net", "page"))
         taken = set(self.ids.values())
         self.arc_ids = (id for index in count(1) if (id := f"arc{index}") not in taken)
+        self.silent = net.silent
+        self.timing = for_pm4py.stochastic_blocks(net, self.params) if runs_as_in_pm4py else {}
+        # The labels that name an activity. Outside a process model, those that several events share do.
+        uses = Counter(event.label for event in net.events.values() if event.label)
+        self.activities = {label for label in uses if is_process_model or uses[label] > 1}
 
     def place(self, place: Place) -> list[str]:
         data = node_attributes(place)
@@ -73,15 +89,24 @@ class _Writer:
                 raise cannot_express("PNML", "a capacity of 0, which its tools read as no limit")
             if constant(place.capacity) is not None:
                 del data["capacity"]
-        return self.node("place", place, labels, data)
+        return self.node("place", place, place.name, labels, data)
 
     def transition(self, event: Event) -> list[str]:
         if event.guard is not None:
             raise cannot_express("PNML", "a guard")
-        return self.node("transition", event, [], node_attributes(event))
+        data, shown = node_attributes(event), event.name
+        if event.label in self.activities:
+            data = {"name": quote(event.name)} | {
+                key: data[key] for key in data if not key.startswith("label")
+            }
+            shown = event.label
+        blocks = [*self.timing.get(event.name, ()), *[process.SILENT] * (event.name in self.silent)]
+        return self.node("transition", event, shown, blocks, data)
 
-    def node(self, tag: str, node: Place | Event, labels: list[str], data: Attributes) -> list[str]:
-        inside = [_label("name", quote(node.name)), *labels]
+    def node(
+        self, tag: str, node: Place | Event, shown: str, labels: list[str], data: Attributes
+    ) -> list[str]:
+        inside = [_label("name", quote(shown)), *labels]
         if node.position is not None:
             inside.append('<graphics><position x="{!r}" y="{!r}"/></graphics>'.format(*node.position))
         return _element(tag, {"id": self.ids[node.name]}, [*inside, *_block(data)])

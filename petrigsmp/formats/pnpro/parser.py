@@ -4,8 +4,11 @@ The language is typed: `/` between integers rounds towards 0 where an integer is
 a comparison, and not in a rate. So each piece is read both ways, and its place in the file picks one.
 """
 
+import math
 import re
 from collections.abc import Callable
+from functools import reduce
+from operator import mul
 from typing import NamedTuple, NoReturn
 
 from petrigsmp.common.errors import FormatError, NetError
@@ -13,7 +16,7 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.formats.constants import can_be_negative
 from petrigsmp.formats.report import short
 from petrigsmp.net import fn
-from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, Const, Expr, Op, binary, too_deep
+from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, ONE, Const, Expr, Op, binary, constant, too_deep
 from petrigsmp.net.syntax.cursor import Cursor
 
 _TOKEN = re.compile(
@@ -31,6 +34,7 @@ _STRENGTH = {
     "/": 8,
 }
 _NOT, _SIGN = 5, 9
+_MOST_FACTORS = 20  # a factorial or binomial coefficient with more is far beyond GreatSPN's 32-bit integers
 DENSITIES = {"I": 1, "R": 2, "Uniform": 2, "Triangular": 2, "Erlang": 2, "TruncatedExp": 2, "Pareto": 2}
 
 
@@ -78,6 +82,34 @@ def _real(function: Callable[[Expr], Expr]) -> Callable[[Value], Value]:
     return lambda arg: Value(function(arg.real))
 
 
+def _binomial(n: Expr, k: Expr) -> Expr:
+    """Return n over k as a product, which for a k that varies has as many factors as can matter."""
+    if (fixed := constant(k)) in range(_MOST_FACTORS + 1):
+        falling = reduce(mul, [fn.max(n - i, 0) for i in range(1, int(fixed or 0))], n if fixed else ONE)
+        return falling / math.factorial(int(fixed or 0))
+    least = fn.min(k, n - k)
+    factors = [fn.where(least > i, (n - i) / (i + 1), 1) for i in range(_MOST_FACTORS)]
+    return fn.where(least < 0, 0, _unless_beyond(least, fn.floor(reduce(mul, factors) + 0.5)))
+
+
+def _factorial(n: Expr) -> Expr:
+    return _unless_beyond(n, reduce(mul, [fn.max(n - i, 1) for i in range(_MOST_FACTORS)]))
+
+
+def _unless_beyond(factors: Expr, product: Expr) -> Expr:
+    """Make a product that lacks factors a division by 0, which is an error wherever it is used."""
+    return product / (factors <= _MOST_FACTORS)
+
+
+def _counting(function: Callable[..., Expr]) -> Callable[..., Value]:
+    def apply(*args: Value) -> Value:
+        if any(arg.integer is None for arg in args):
+            raise FormatError("Binomial and Factorial take integers")
+        return _integer(function(*[arg.whole for arg in args]))
+
+    return apply
+
+
 def _choice(condition: Value, then: Value, otherwise: Value) -> Value:
     return _both(lambda a, b: fn.where(condition.real, a, b))(then, otherwise)
 
@@ -101,6 +133,8 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Value]] = {
     ("Mod", 2): _both(_remainder),
     ("Pow", 2): _both(lambda a, b: a**b),
     ("Fract", 2): _divide,
+    ("Binomial", 2): _counting(_binomial),
+    ("Factorial", 1): _counting(_factorial),
     ("Abs", 1): _both(fn.abs),
     ("Floor", 1): lambda x: _integer(fn.floor(x.real)),
     ("Ceil", 1): lambda x: _integer(fn.ceil(x.real)),

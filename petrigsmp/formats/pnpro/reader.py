@@ -10,12 +10,12 @@ from petrigsmp.formats import values
 from petrigsmp.formats.constants import can_be_negative, evaluate, is_fixed
 from petrigsmp.formats.draft import Draft, Node
 from petrigsmp.formats.pnpro.density import as_general_delay
-from petrigsmp.formats.pnpro.scope import OWN_NAME, Scope
+from petrigsmp.formats.pnpro.scope import OWN_NAME, Scope, unfolded
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential, Immediate
-from petrigsmp.net.expr import Const, Expr, Op, constant
+from petrigsmp.net.expr import Const, Expr, Op, as_expr, constant
 from petrigsmp.net.net import Net
 
 GRID = 15.0  # points to a grid unit, which makes a place as wide as in our GraphML
@@ -25,8 +25,8 @@ _ROLES = {"INPUT": "input", "OUTPUT": "output", "INHIBITOR": "inhibitor"}
 _COMPOSED = ("algebra", "unfolding", "multinet")
 
 
-def read_pnpro(document: Document, params: Mapping[str, float], name: str | None) -> Net:
-    """Return a net of a GreatSPN project."""
+def read_pnpro(document: Document, params: Mapping[str, float], name: str | None, as_storm: bool) -> Net:
+    """Return a net of a GreatSPN project, with the meaning that GreatSPN or else Storm gives it."""
     project = document.tree()
     pages = [(attribute(page, "name"), page) for page in project.iterchildren("{*}gspn")]
     for page in project:
@@ -35,7 +35,7 @@ def read_pnpro(document: Document, params: Mapping[str, float], name: str | None
     page = choose_net(pages, name)
     draft = Draft(page.get(OWN_NAME, attribute(page, "name")), params)
     draft.at = At(page.sourceline, "the net")
-    return _Reader(page, draft, _assignments(project, attribute(page, "name"))).net()
+    return _Reader(page, draft, _assignments(project, attribute(page, "name")), as_storm).net()
 
 
 def _assignments(project: Element, net: str) -> dict[str, set[str]]:
@@ -50,8 +50,9 @@ def _assignments(project: Element, net: str) -> dict[str, set[str]]:
 
 
 class _Reader:
-    def __init__(self, page: Element, draft: Draft, assigned: Mapping[str, set[str]]) -> None:
-        self.draft = draft
+    def __init__(self, page: Element, draft: Draft, assigned: Mapping[str, set[str]], as_storm: bool) -> None:
+        self.draft, self.as_storm = draft, as_storm
+        self.single: list[str] = []
         self.nodes: list[tuple[Element, Node, At]] = []
         self.arcs = [arc for edges in page.iterchildren("{*}edges") for arc in edges]
         self.divided: list[str] = []
@@ -89,7 +90,8 @@ class _Reader:
         self.draft.arc(tail, head, _ROLES[kind.upper()], self.integer(count))
 
     def place(self, element: Element, node: Node) -> None:
-        node.options["tokens"] = self.integer(attribute(element, "marking", "0"))
+        (text,) = unfolded(element, "marking") or [attribute(element, "marking", "0")]
+        node.options["tokens"] = self.integer(text)
         node.options["position"] = _position(element, "place")
 
     def transition(self, element: Element, node: Node) -> None:
@@ -104,10 +106,15 @@ class _Reader:
         node.options.update(read(element, node))
 
     def exponential(self, element: Element, node: Node) -> dict[str, Any]:
-        rate = self.real(attribute(element, "delay", "1"), node)
-        text = attribute(element, "nservers", "Infinite")
+        own = unfolded(element, "delay", "nservers")
+        formula, text = own or (attribute(element, "delay", "1"), attribute(element, "nservers", "Infinite"))
+        rate = self.real(formula, node)
         servers: Any = {"infinite": math.inf, "single": 1}.get(text.lower()) or self.integer(text)
         if not is_fixed(rate, self.scope.params):  # such a rate is used as it stands
+            servers = 1
+        elif not (own or self.as_storm or self.scope.is_plain_rate(formula)):  # and so is any other formula
+            if node.options.get("inputs") and constant(as_expr(servers)) != 1:
+                self.single.append(node.name)
             servers = 1
         if self.may_be_negative(rate):
             rate = fn.max(rate, 0)
@@ -127,7 +134,7 @@ class _Reader:
         return {"delay": Immediate(), "weight": weight, "priority": level}
 
     def general(self, element: Element, node: Node) -> dict[str, Any]:
-        text = attribute(element, "delay", "1.0")
+        (text,) = unfolded(element, "delay") or [attribute(element, "delay", "1.0")]
         try:
             if text.startswith("FN:"):
                 raise FormatError("it is text for another program, and no density that can be sampled")
@@ -155,6 +162,11 @@ class _Reader:
 
     def warn(self) -> None:
         self.scope.warn_of_other_values()
+        if self.single:
+            warn(
+                f"the rates of {quoted(self.single)} are neither a number nor one real constant, so each has "
+                'one server, as in GreatSPN\'s solvers; dialect="storm" keeps their servers'
+            )
         if self.divided:
             warn(f"{quoted(self.divided)} divide tokens by an integer in a rate or weight; it is not rounded")
         sources = [

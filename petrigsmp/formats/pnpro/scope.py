@@ -14,6 +14,17 @@ from petrigsmp.formats.xml.document import Element, attribute, local
 from petrigsmp.net.expr import Const, Name
 
 OWN_NAME = "petrigsmp-name"  # holds a name of ours that GreatSPN does not allow
+# Before an attribute's name: it holds "value := formula" where GreatSPN takes the value and no formula.
+OWN_FORMULA, FOLDED = "petrigsmp-", " := "
+
+
+def unfolded(element: Element, *names: str) -> list[str] | None:
+    """Return the formulas that we folded into some attributes, unless one of those has been edited since."""
+    notes = [attribute(element, OWN_FORMULA + name).partition(FOLDED) for name in names]
+    is_current = all(
+        note[2] and note[0] == attribute(element, name) for name, note in zip(names, notes, strict=True)
+    )
+    return [note[2] for note in notes] if is_current else None
 
 
 class Scope:
@@ -39,6 +50,12 @@ class Scope:
         if number is None:
             return values.with_decimal_commas(text, partial(parse, look_up=self._look_up, density=density))
         return Value(Const(number), Const(number) if number.is_integer() else None)
+
+    def is_plain_rate(self, text: str) -> bool:
+        """Tell whether a text is a number or the name of a real constant or template."""
+        if text in self.symbols:
+            return not _is_integer(self.symbols[text])
+        return values.as_float(text) is not None
 
     def _look_up(self, name: str) -> Value:
         if name.startswith("#"):
@@ -67,7 +84,7 @@ class Scope:
 
     def _define(self, element: Element) -> Value:
         name = element.get(OWN_NAME) or attribute(element, "name")
-        is_integer = attribute(element, "consttype", attribute(element, "type")).upper() == "INTEGER"
+        is_integer = _is_integer(element)
         text = self._binding(element)
         if text is None:
             raise FormatError(f"it has no value; give one with params={{{name!r}: ...}}")
@@ -102,6 +119,10 @@ class Scope:
                         f"the template {name!r} is read as {self._binding(element)}, its last binding, "
                         f"though the project's measures give it {others[0]}; params= sets it"
                     )
+
+
+def _is_integer(element: Element) -> bool:
+    return attribute(element, "consttype", attribute(element, "type")).upper() == "INTEGER"
 
 
 def _at(element: Element) -> At:

@@ -99,19 +99,25 @@ class Speller:
             return _LOGIC[expr.op].join(f"({self.condition(arg)})" for arg in expr.args)
         return f" {expr.op} ".join(map(self.number, expr.args))
 
-    def density(self, delay: delays.Delay) -> str:
-        """Return the density of a general transition."""
+    def density(self, delay: delays.Delay, fold: bool = False) -> str:
+        """Return the density of a general transition. With `fold`, Erlang[...] holds no formula."""
         if (parts := _mixed(delay)) is not None:
             whole = total(weight for weight, _ in parts)
             whole = whole if whole.names else Const(evaluate(whole, {}))
             shares = [_share(weight, whole) for weight, _ in parts]
-            texts = [self.density(part) for _, part in parts]
+            texts = [self.density(part, fold) for _, part in parts]
             texts = [f"({text})" if " + " in text else text for text in texts]
             return " + ".join(
                 f"{self.operand(share)} * {text}" for share, text in zip(shares, texts, strict=True)
             )
         name, args = self.named(delay)
+        if name == "Erlang":
+            args = tuple(self.folded(arg) if fold or not arg.names else arg for arg in args)
         return f"{name}[{', '.join(map(self.number, args))}]"
+
+    def folded(self, expr: Expr) -> Expr:
+        """Return a formula in parameters as its value, for where GreatSPN takes a number or a name alone."""
+        return expr if isinstance(expr, Name) else Const(evaluate(expr, self.params))
 
     def named(self, delay: delays.Delay) -> tuple[str, tuple[Expr, ...]]:
         args = delay.args

@@ -2,22 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from petrigsmp.common.errors import quoted
 from petrigsmp.common.warnings import warn
+from petrigsmp.formats.cases import without_cases
 from petrigsmp.formats.constants import evaluate, is_fixed
+from petrigsmp.formats.draft import plus
 from petrigsmp.formats.expressible import cannot_express, check_plain
 from petrigsmp.formats.layout import positions
 from petrigsmp.formats.pnpro.reader import GRID, HEIGHT, WIDTHS
-from petrigsmp.formats.pnpro.scope import OWN_NAME
+from petrigsmp.formats.pnpro.scope import FOLDED, OWN_FORMULA, OWN_NAME
 from petrigsmp.formats.pnpro.text import Speller, format_literal
 from petrigsmp.formats.report import At
 from petrigsmp.formats.xml.markup import DECLARATION, identifiers, start_tag
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.effects import outcomes
-from petrigsmp.net.expr import Const, Expr, Name, binary, constant, total
+from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Name, binary, constant, total
 from petrigsmp.net.memoryless import can_change, is_memoryless
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place
@@ -27,9 +29,9 @@ _KEYWORDS = re.findall(
     r"\w+",
     "True False Infinite clock Act PROB_TA in CN Card Subclass All when ever is If Min Max Mod Pow Fract "
     "Factorial Abs Sin Cos Tan Asin Acos Atan Exp Log Sqrt Ceil Floor Round Binomial ordered unordered "
-    "circular enum agent Call FromList FromTable FromTimeTable FBA",
+    "circular enum agent Call FromList FromTable FromTimeTable FBA S I A",
 )
-_DENSITY_WORDS = ("x", "I", "R", "Uniform", "Triangular", "Erlang", "TruncatedExp", "Pareto")
+_DENSITY_WORDS = ("x", "R", "Uniform", "Triangular", "Erlang", "TruncatedExp", "Pareto")
 
 Arcs = dict[str, dict[str, Expr]]  # by GreatSPN's kind, then by place
 
@@ -37,6 +39,9 @@ Arcs = dict[str, dict[str, Expr]]  # by GreatSPN's kind, then by place
 def pnpro_lines(net: Net) -> list[str]:
     """Return the lines of a GreatSPN project with one net."""
     check_plain(net, "PNPRO")
+    if net.silent or net.final_markings:
+        warn("PNPRO does not keep which events are silent, nor final markings")
+    net = without_cases(net, "PNPRO", {})
     writer = _Writer(net)
     nodes: list[str] = []
     edges: list[str] = []
@@ -54,6 +59,11 @@ def pnpro_lines(net: Net) -> list[str]:
     with At(None, "the net"):
         title = net.name.strip() or "net"
         page = start_tag("gspn", {"name": title} | ({} if title == net.name else {OWN_NAME: net.name}))
+    if writer.folded:
+        warn(
+            f"GreatSPN's solvers take no formula in a marking, in Erlang[...] or in servers and their rate, "
+            f"so there {quoted(writer.folded)} keep their present values when a parameter changes"
+        )
     if net.measures:
         warn(f"PNPRO does not keep the measures {quoted(net.measures)}")
     return [
@@ -88,6 +98,7 @@ class _Writer:
         reserved = [*_KEYWORDS, *[word for word in _DENSITY_WORDS if word in net.params]]
         self.ids = identifiers([*net.params, *net.places, *net.events], _IDENTIFIER, reserved)
         self.spell = Speller(self.ids, self.params, [name for expr in _counted(net) for name in expr.names])
+        self.folded: list[str] = []
         # GreatSPN's priorities start at 1.
         lowest = min((event.priority for event in net.events.values() if event.immediate), default=1)
         self.priority_shift = max(1 - lowest, 0)
@@ -107,7 +118,18 @@ class _Writer:
         return self.node("constant", name, {"consttype": kind, "value": format_literal(value), **where})
 
     def place(self, place: Place) -> str:
-        return self.node("place", place.name, {"marking": self.spell.integer(place.tokens)})
+        value, formula = map(self.spell.integer, (self.spell.folded(place.tokens), place.tokens))
+        formula = formula if place.tokens.names else value
+        return self.node(
+            "place", place.name, self.with_formulas(place.name, {"marking": value}, {"marking": formula})
+        )
+
+    def with_formulas(self, node: str, written: dict[str, str], meant: dict[str, str]) -> dict[str, str]:
+        """Return attributes, and beside them the formulas that they stand for, which we read back."""
+        if written == meant:
+            return written
+        self.folded.append(node)
+        return written | {OWN_FORMULA + key: written[key] + FOLDED + meant[key] for key in written}
 
     def transition(self, event: Event, guard: Expr | None) -> str:
         if event.immediate:
@@ -132,12 +154,27 @@ class _Writer:
         servers = event.servers
         if not event.inputs and constant(servers) != 1:  # its enabling degree is 1
             servers = Const(1.0) if constant(servers) else fn.min(servers, 1)
-        if constant(servers) != 1 and not is_fixed(rate, self.params):
-            # GreatSPN takes a rate that reads the marking as it stands, so the servers go into it.
+        if not rate.names and not rate.uses("time"):
+            rate = self.spell.folded(rate)
+        meant = self.service(rate, servers)
+        # GreatSPN takes only a number of servers, and only with a number or a real constant as the rate.
+        if constant(servers) == 1:
+            return {"type": "EXP", **meant}
+        if not is_fixed(rate, self.params) or not is_fixed(servers, self.params):
             limits = [] if constant(servers) == math.inf else [servers]
-            rate, servers = rate * fn.min(limits + _degrees(event)), Const(1.0)
+            busy = fn.min(limits + _degrees(event, self.params) or [1])
+            return {"type": "EXP", **self.service(rate * busy, ONE)}
+        if servers.names:
+            servers = Const(evaluate(servers, self.params))
+        if constant(servers) == 0:  # which its solvers take for infinitely many
+            rate, servers = ZERO, ONE
+        if not isinstance(rate, Name) or self.spell.is_integer(rate):
+            rate = Const(evaluate(rate, self.params))
+        return {"type": "EXP", **self.with_formulas(event.name, self.service(rate, servers), meant)}
+
+    def service(self, rate: Expr, servers: Expr) -> dict[str, str]:
         count = "Infinite" if constant(servers) == math.inf else self.spell.integer(servers)
-        return {"type": "EXP", "nservers": count, "delay": self.spell.number(rate)}
+        return {"nservers": count, "delay": self.spell.number(rate)}
 
     def general(self, event: Event) -> dict[str, str]:
         lacking = {
@@ -152,7 +189,8 @@ class _Writer:
         for feature, is_used in lacking.items():
             if is_used:
                 raise cannot_express("PNPRO", feature)
-        return {"type": "GEN", "delay": self.spell.density(event.delay)}
+        value, formula = (self.spell.density(event.delay, fold) for fold in (True, False))
+        return {"type": "GEN", **self.with_formulas(event.name, {"delay": value}, {"delay": formula})}
 
     def arcs_and_guard(self, event: Event) -> tuple[Arcs, Expr | None]:
         """Return an event's arcs and guard, with its tests and the capacities that it meets among them."""
@@ -161,8 +199,9 @@ class _Writer:
         conditions = [] if event.guard is None else [event.guard]
         for name, count in event.tests.items():
             # Not every tool reads guards, but an arc there and back would count towards the servers.
-            if constant(event.servers) == 1 and name not in event.inputs and name not in event.outputs:
-                arcs["INPUT"][name] = arcs["OUTPUT"][name] = count
+            if constant(event.servers) == 1 and name not in event.inputs:
+                arcs["INPUT"][name] = count
+                arcs["OUTPUT"][name] = plus(count, event.outputs[name]) if name in event.outputs else count
             else:
                 conditions.append(Name(name) >= count)
         for name, change in outcomes(event)[0].items():
@@ -189,10 +228,9 @@ class _Writer:
                 yield start_tag("arc", {"head": head, "tail": tail, "kind": kind, "mult": mult}, "/>")
 
 
-def _degrees(event: Event) -> list[Expr]:
+def _degrees(event: Event, params: Mapping[str, float]) -> list[Expr]:
     """Return the terms whose least is the enabling degree."""
-    if not all(constant(count) for count in event.inputs.values()):
+    counts = {name: count for name, count in event.inputs.items() if constant(count) != 0}
+    if not all(is_fixed(count, params) and evaluate(count, params) for count in counts.values()):
         raise cannot_express("PNPRO", "servers where both the rate and an input's multiplicity vary")
-    return [
-        Name(name) if constant(count) == 1 else Name(name) // count for name, count in event.inputs.items()
-    ]
+    return [Name(name) if constant(count) == 1 else Name(name) // count for name, count in counts.items()]

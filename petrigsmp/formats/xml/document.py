@@ -10,6 +10,7 @@ from lxml import etree
 
 from petrigsmp.common.errors import FormatError, quoted, suggestion
 from petrigsmp.common.warnings import warn
+from petrigsmp.formats import foreign
 from petrigsmp.formats.report import short
 
 T = TypeVar("T")
@@ -41,6 +42,7 @@ class Document:
         start = _end_of_prologue(content)
         tag = _START_TAG.match(content, start)
         if tag is None:
+            foreign.refuse_text(content[start : start + foreign.START_BYTES])
             raise FormatError(_not_xml(content[start : start + 40]))
         self.root = tag[1].decode()
         # The parser never sees the prologue, so it has no document type to act on. Its lines still count.

@@ -19,7 +19,7 @@ from tests.formats.builders import (
     sample,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:the net has no timing")
+pytestmark = pytest.mark.filterwarnings("ignore:the net has no timing", "ignore:pm4py would read")
 TRANSITION = element("transition", id="t")
 
 
@@ -132,12 +132,6 @@ def test_prom_warns_of_transitions_without_timing(load):
     assert net.events["t"].immediate and net.events["u"].immediate
 
 
-def test_pm4py_warns_that_rivals_race(load):
-    rivals = [prom_transition(name, "EXPONENTIAL", 2) + arc("p", name) for name in "ab"]
-    with pytest.warns(UserWarning, match="'a', 'b' race"):
-        load(pnml(place("p"), *rivals), dialect="pm4py")
-
-
 TIMING = [
     (
         element("transition", "<delay><interval><cn>1</cn><cn>2</cn></interval></delay>", id="t"),
@@ -152,8 +146,7 @@ TIMING = [
         "probability",
     ),
     (element("transition", labels(distribution="normal"), id="t"), "<distribution>"),
-    (prom_transition("t", "GAUSSIAN_KERNEL", "1;2;3"), "'GAUSSIAN_KERNEL' is not supported"),
-    (prom_transition("t", "NORMAL", "1;2", priority=1) + prom_transition("u", "BETA", "1;2"), "hold back"),
+    (prom_transition("t", "LOGSPLINE", "1;2;3"), "'LOGSPLINE' is not supported"),
 ]
 
 
@@ -307,21 +300,6 @@ def test_what_other_tools_would_not_see_is_refused(dump, options, feature):
     net.event("e", pg.Immediate(), **options)
     with pytest.raises(pg.FormatError, match=f"event 'e': PNML cannot express .*{feature}"):
         dump(net, "pnml")
-
-
-def test_the_priorities_and_weights_that_pm4py_writes_by_default(load):
-    text = pnml(
-        prom_transition("fixed", "DETERMINISTIC", 2, priority=1, weight=0),
-        prom_transition("random", "EXPONENTIAL", 1, weight=0),
-        prom_transition("silent", "IMMEDIATE", priority=1, weight=0),
-    )
-    expected = pg.Net("net")
-    expected.event("fixed", pg.Deterministic(2))
-    expected.event("random", pg.Exponential(rate=1))
-    expected.event("silent", pg.Immediate(), priority=1)
-    assert load(text, dialect="pm4py") == expected
-    with pytest.raises(pg.FormatError, match=r"line \d+: .*give dialect="):
-        load(text)
 
 
 @pytest.mark.filterwarnings("ignore:the net has no timing")

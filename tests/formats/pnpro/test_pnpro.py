@@ -110,7 +110,7 @@ def test_a_bare_general_delay_is_fixed_and_says_so(load):
         (element("place", name="Q", type="CONTINUOUS"), "line 4: place 'Q': .*fluid"),
         (element("place", name="Q", domain="C"), "coloured"),
         (element("place", name="Q", marking="<All>"), "coloured"),
-        (transition(delay="Factorial[3]"), "'Factorial' is not supported"),
+        (transition(delay="Asin[1]"), "'Asin' is not supported"),
         (transition(delay="#Q"), "no place named 'Q'"),
         (transition(delay="2 +"), "ends too soon"),
         (transition("IMM", priority="#P"), "a fixed number is needed"),
