@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from petrigsmp.common import source_stamps as _source_stamps  # noqa: F401  (before any code that is compiled)
 from petrigsmp.common.errors import AnalysisError, Error, FormatError, NetError, SimulationError
 from petrigsmp.common.moved_modules import MovedModules
 from petrigsmp.net import fn

@@ -3,10 +3,16 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
+from typing import Any
 
 
 class Error(Exception):
-    """Base of every error that petrigsmp raises on purpose."""
+    """Base of every error that petrigsmp raises on purpose.
+
+    If it ends a study or a sweep, `results` holds what was finished by then. Otherwise that is None.
+    """
+
+    results: Any = None
 
 
 class NetError(Error):
@@ -23,6 +29,10 @@ class SimulationError(Error):
 
 class AnalysisError(Error):
     """A method does not apply to a net, or could not give an answer to be trusted."""
+
+
+class OutOfMemory(Error, MemoryError):
+    """A run or a method needs more memory than there is."""
 
 
 class UnknownName(NetError, KeyError):

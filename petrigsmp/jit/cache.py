@@ -1,117 +1,127 @@
-"""Keeping compiled entries on disk.
+"""Keeping compiled entries on disk, in the user's cache folder, which also serves a read-only install.
 
-Numba's own cache notices edits only in the file of the cached function, and would run old code after an
-edit to a helper. This one is keyed on every source that the entry's module imports, and lives in the
-user's cache folder, so that it also serves an install that cannot be written.
+An entry is one file. Its name is a digest of its sources, the compiler and the processor, so no two kinds of
+code share a file. It starts with a checksum, since damaged machine code would be run like any other.
 """
 
 from __future__ import annotations
 
 import hashlib
 import os
+import pickle
 import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import platformdirs
-from numba.core import caching
+from numba.core import caching, compiler, serialize
 
-Announce = Callable[[Callable[..., Any], str | None], None]
+from petrigsmp.common.atomic_files import write_atomically
+from petrigsmp.common.errors import FormatError
+from petrigsmp.common.source_stamps import PACKAGE
+from petrigsmp.jit.digest import source_key
 
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from petrigsmp\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
-@cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """Return a file's digest, and the files of the package that it imports."""
-    source = path.read_text(encoding="utf-8")
-    candidates = []
-    for module, names in _IMPORT.findall(source):
-        base = _PACKAGE.joinpath(*module.split("."))
-        candidates.append(base.with_suffix(".py"))
-        if base.is_dir():
-            candidates += [base / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
-    return hashlib.sha256(source.encode()).digest(), [file for file in candidates if file.is_file()]
+_DAY = 86_400
+_KEPT_FOR, _IN_USE_FOR, _MOST_BYTES = 30 * _DAY, _DAY, 64 << 20
+# Entries, those of version 0.1.0 with their indices, and what a process left that was killed as it wrote.
+_OURS = re.compile(r"\w+-[0-9a-f]{20}(\.\d+)?\.nb[ci](\.tmp\.\w+)?|\.petrigsmp-[0-9a-f]{16}\.tmp")
+_CHECKSUM_BYTES = 32
 
 
-def source_key(path: Path) -> str:
-    """Return a digest of a module and of all in the package that it imports, directly or not."""
-    files = [path]
-    for file in files:
-        files += [imported for imported in dict.fromkeys(_read(file)[1]) if imported not in files]
-    tools = f"{numba.__version__} {sys.implementation.cache_tag}".encode()
-    return hashlib.sha256(tools + b"".join(_read(file)[0] for file in files)).hexdigest()[:20]
+class EntryCache(caching.NullCache):
+    """The cache of one entry, as a Numba dispatcher uses it. It says when it has to compile."""
 
-
-def _folders() -> list[str]:
-    chosen = [os.environ.get(name) for name in ("PETRIGSMP_CACHE", "NUMBA_CACHE_DIR")]
-    usual = [platformdirs.user_cache_dir("petrigsmp", appauthor=False), str(_PACKAGE / "__pycache__")]
-    return [*filter(None, chosen), *usual]
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any], folder: str) -> None:
-        self._py_file = function.__code__.co_filename
-        self.key = source_key(Path(self._py_file))
-        self.folder = folder
-
-    def get_cache_path(self) -> str:
-        return self.folder
-
-    def get_source_stamp(self) -> str:
-        return self.key
-
-    get_disambiguator = get_source_stamp
-
-
-class _Files(caching.CompileResultCacheImpl):
     def __init__(self, function: Callable[..., Any]) -> None:
-        for folder in _folders():
-            self._locator = _Locator(function, folder)
-            self._filename_base = f"{function.__name__}-{self._locator.key}"
-            self._lineno = function.__code__.co_firstlineno
-            with suppress(OSError):
-                if not Path(folder, f"{self._filename_base}.nbi").exists():
-                    self._locator.ensure_cache_path()
-                return
-        raise OSError("no cache folder can be written")
-
-
-class SourceKeyedCache(caching.FunctionCache):
-    """The cache of one entry. It says when it has to compile, and a damaged file is only a miss."""
-
-    _impl_class = _Files
-    announce: Announce
-
-    @classmethod
-    def of(cls, function: Callable[..., Any], announce: Announce) -> Any:
-        """Return the cache in the first folder that serves, or one that keeps nothing."""
-        try:
-            found = cls(function)
-        except OSError:
-            announce(function, None)
-            return caching.NullCache()
-        found.announce = announce
-        return found
+        self._function = function
+        self._target: Path | None = None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # The base class first loads all that Numba can compile, which finished code does not need.
-            loaded = self._load_overload(signature, context)
-        except Exception:
-            loaded = None
-            with suppress(OSError):
-                self.flush()
-        if loaded is None:
-            self.announce(self._py_func, self.cache_path)
-        return loaded
+        sources = source_key(Path(self._function.__code__.co_filename))
+        if sources is None:
+            self._announce("not kept: petrigsmp has changed on disk since it was imported, so restart Python")
+            return None
+        tools = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
+        processor = context.codegen().magic_tuple()  # the platform, the model and each feature
+        key = hashlib.sha256(sources + repr((tools, processor)).encode()).hexdigest()[:20]
+        for folder in _folders():
+            path = folder / f"{self._function.__name__}-{key}.nbc"
+            loaded = _load(path, context)
+            if loaded is not None or _can_write(folder):
+                prune(folder)
+                if loaded is None:
+                    self._target = path
+                    self._announce(f"once; it is kept in {folder}")
+                return loaded
+        self._announce("on every start: set PETRIGSMP_CACHE to a folder that can be written")
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, result)
+        if self._target is not None and not result.library.has_dynamic_globals:
+            content = serialize.dumps(result._reduce())
+            with suppress(FormatError):
+                write_atomically(self._target, _checksum(self._target, content) + content)
+
+    def _announce(self, kept: str) -> None:
+        summary = (self._function.__doc__ or self._function.__name__).split("\n")[0].rstrip(".")
+        print(
+            f"petrigsmp: compiling the code to {summary[0].lower()}{summary[1:]} (some seconds, {kept})",
+            file=sys.stderr,
+            flush=True,
+        )
+
+
+def prune(folder: Path) -> None:
+    """Remove the entries that have long been unused, and the least recently used beyond a total size.
+
+    Other versions may share the folder, so whatever was used in the last day stays.
+    """
+    files = []
+    with suppress(OSError):
+        for path in folder.iterdir():
+            if _OURS.fullmatch(path.name):
+                with suppress(OSError):  # another process may be pruning too
+                    status = path.stat()
+                    files.append((time.time() - max(status.st_atime, status.st_mtime), status.st_size, path))
+    total = 0
+    for idle, size, path in sorted(files):
+        total += size
+        if idle > (_KEPT_FOR if total <= _MOST_BYTES else _IN_USE_FOR):
+            with suppress(OSError):
+                path.unlink()
+
+
+def _folders() -> list[Path]:
+    chosen = [os.environ.get(name) for name in ("PETRIGSMP_CACHE", "NUMBA_CACHE_DIR")]
+    usual = [platformdirs.user_cache_dir("petrigsmp", appauthor=False), os.path.join(PACKAGE, "__pycache__")]
+    return [Path(folder) for folder in (*chosen, *usual) if folder]
+
+
+def _can_write(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK | os.X_OK)
+    return False
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _load(path: Path, context: Any) -> Any:
+    """Return the compiled code in a file, or None if that is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    if checksum != _checksum(path, content):
+        return None
+    with suppress(OSError):
+        os.utime(path)  # many file systems keep no time of access
+    return compiler.CompileResult._rebuild(context, *pickle.loads(content))

@@ -10,8 +10,6 @@ only translated, and an entry is optimized once with all its helpers, which is s
 
 from __future__ import annotations
 
-import sys
-import threading
 from collections.abc import Callable
 from functools import wraps
 from types import FunctionType
@@ -23,14 +21,14 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-from petrigsmp.jit.cache import SourceKeyedCache
+from petrigsmp.common.errors import Error
+from petrigsmp.jit.background import compiled
+from petrigsmp.jit.cache import EntryCache
 from petrigsmp.jit.structs import Struct, StructType, numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OVERRIDES: dict[tuple[Callable[..., Any], type], Callable[..., Any]] = {}
-_LOADED: dict[Callable[..., Any], tuple[Any, Any]] = {}  # the dispatcher keeps the code alive
-_LOADING = threading.Lock()
 
 
 def kernel(function: F) -> F:
@@ -90,35 +88,23 @@ def compiled_code(function: Any) -> str:
 
 
 def _load(function: Callable[..., Any]) -> Any:
-    with _LOADING:
-        if function not in _LOADED:
-            hints = get_type_hints(function, include_extras=True)
-            signature = tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
-            options: dict[str, Any] = {
-                "_nrt": False,
-                "error_model": "numpy",
-                "nogil": True,
-                "no_cfunc_wrapper": True,
-            }
-            dispatcher: Any = numba.njit(function, pipeline_class=_EntryCompiler, **options)
-            dispatcher._cache = SourceKeyedCache.of(function, _announce)
-            dispatcher.compile(signature)
-            _LOADED[function] = dispatcher, dispatcher.overloads[signature]
-        return _LOADED[function][1]
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise Error(
+            "NUMBA_DISABLE_JIT is set, but petrigsmp's kernel works on raw memory and only runs compiled: "
+            "unset that variable, or set it to 0"
+        )
+    (result,) = compiled(function, _dispatcher).overloads.values()
+    return result
 
 
-def _announce(function: Callable[..., Any], directory: str | None) -> None:
-    summary = (function.__doc__ or function.__name__).split("\n")[0].rstrip(".")
-    kept = (
-        f"once; it is kept in {directory}"
-        if directory
-        else "on every start: set PETRIGSMP_CACHE to a folder that can be written"
-    )
-    print(
-        f"petrigsmp: compiling the code to {summary[0].lower()}{summary[1:]} (some seconds, {kept})",
-        file=sys.stderr,
-        flush=True,
-    )
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    """Compile an entry or load it from the cache. The code lives as long as the dispatcher."""
+    hints = get_type_hints(function, include_extras=True)
+    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(function, pipeline_class=_EntryCompiler, **options)
+    dispatcher._cache = EntryCache(function)
+    dispatcher.compile(tuple(numba_type(hint) for name, hint in hints.items() if name != "return"))
+    return dispatcher
 
 
 class _Helper(codegen.JITCodeLibrary):

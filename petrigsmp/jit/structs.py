@@ -30,6 +30,8 @@ from numba.core import imputils, types
 from numba.core.typing import templates
 from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
+from petrigsmp.common.resources import memory_for, require_memory
+
 T = TypeVar("T")
 
 # Fields are `float`, `int` or `bool`, or one of these. Narrow integers widen to `int` when they are read.
@@ -109,7 +111,7 @@ class Struct:
         for name, rows in tables.items():
             array = np.ascontiguousarray(rows, dtype=self.fields[name].item)
             if array.nbytes > 64 * _CACHE_LINE:
-                array, source = aligned_zeros(len(array), array.dtype), array
+                array, source = aligned_zeros(len(array), array.dtype, name), array
                 array.view("u1")[:] = source.view("u1")
             array.flags.writeable = False
             setattr(self, name, array)
@@ -117,7 +119,7 @@ class Struct:
     def allocate(self, **lengths: int) -> None:
         """Set tables to new rows of zeros."""
         for name, length in lengths.items():
-            setattr(self, name, aligned_zeros(length, self.fields[name].item))
+            setattr(self, name, aligned_zeros(length, self.fields[name].item, name))
 
     def grow(self, name: str, length: int) -> None:
         """Move a table to a longer array. Pointers into the old one are no longer valid."""
@@ -139,14 +141,18 @@ class Struct:
         return twin
 
 
-def aligned_zeros(length: int, dtype: np.dtype[Any]) -> np.ndarray:
-    """Return zeros. Long arrays start on a cache line, so that no record straddles two."""
-    size = length * dtype.itemsize
+def aligned_zeros(length: int, dtype: np.dtype[Any], name: str) -> np.ndarray:
+    """Return zeros for a table. Long arrays start on a cache line, so that no record straddles two."""
+    size = int(length) * dtype.itemsize
     if size <= 64 * _CACHE_LINE:
         return np.zeros(length, dtype)
     # NumPy asks for huge pages from 4 MiB on, which spares a large net many misses of the address cache.
     boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else _CACHE_LINE
-    raw = np.zeros(size + 2 * boundary, "u1")
+    what = f"the table of {name.replace('_', ' ')}"
+    # Pages are taken only as they are written, so leave as much again for other tables that are filling.
+    require_memory(2 * size, what)
+    with memory_for(what):
+        raw = np.zeros(size + 2 * boundary, "u1")
     start = -raw.ctypes.data % boundary
     return raw[start : start + size].view(dtype)
 
