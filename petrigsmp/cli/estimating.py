@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
@@ -96,10 +97,11 @@ def rare(file: str, **options: Any) -> None:
     net = read(file, options)
 
     def estimate() -> pg.Results:
-        try:
-            return _as_table(pg.rare_event(net, **options), options["params"])
-        except pg.Interrupted as interrupt:
-            raise pg.Interrupted(_as_table(interrupt.results, options["params"])) from None
+        from petrigsmp.estimate.results import converting_results
+
+        as_table = partial(_as_table, params=options["params"])
+        with converting_results(as_table):
+            return as_table(pg.rare_event(net, **options))
 
     with cluster(options):
         report.tabulate(estimate)

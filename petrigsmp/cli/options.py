@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -158,8 +160,7 @@ def cluster(options: Options) -> Iterator[None]:
         yield
         return
     try:
-        from distributed import Client, KilledWorker
-        from distributed.client import FutureCancelledError
+        from distributed import Client
     except ImportError:
         raise pg.Error("--scheduler needs Dask: pip install 'petrigsmp[dask]'") from None
     if not address.strip():
@@ -168,13 +169,16 @@ def cluster(options: Options) -> Iterator[None]:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise pg.Error(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+    # If the scheduler is lost, Dask would log tracebacks around our one message.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with client:
         if not client.nthreads():
             tell(f"Waiting for a worker to join the scheduler at {address}.")
         options["executor"] = client.get_executor()
         try:
             yield
-        except (KilledWorker, FutureCancelledError, ImportError) as error:
-            raise pg.Error(f"the Dask cluster at {address!r} could not do the work: {error}") from None
+        except BrokenExecutor as error:
+            error.add_note(f"on the Dask cluster at {address!r}")
+            raise
         finally:
             del options["executor"]

@@ -103,11 +103,12 @@ class Report:
                 raise unknown("measure", name, known)
 
     def tabulate(self, compute: Callable[[], Any]) -> Any:
-        """Print and save a result's table, and return the result. Ctrl-C gives the table so far."""
+        """Print and save a result's table, and return the result. Ctrl-C or an error gives that so far."""
         try:
             result = compute()
-        except pg.Interrupted as interrupt:
-            self._table(interrupt.results)
+        except (pg.Interrupted, pg.Error) as ending:
+            if ending.results is not None:
+                self._table(ending.results)
             raise
         self._table(result)
         return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import io
 import json
 import os
@@ -54,6 +55,7 @@ class Command(click.Command):
                 raise click.ClickException("there is not enough memory for this") from None
             except KeyboardInterrupt:
                 tell("Interrupted.")
+                atexit.register(_abandon_compiling)
                 ctx.exit(INTERRUPTED)
 
     def reworded(self, message: str) -> str:
@@ -69,6 +71,13 @@ class Command(click.Command):
             return " ".join(filter(None, (flag, match["choice"], match["value"]))) if flag else match[0]
 
         return _WORDS.sub(reword, message)
+
+
+def _abandon_compiling() -> None:
+    """End the process at once, where a normal exit would wait some seconds for LLVM."""
+    background = sys.modules.get("petrigsmp.jit.background")
+    if background is not None and background.is_compiling():
+        os._exit(INTERRUPTED)
 
 
 def safe(text: str) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import brief
+from petrigsmp.common.resources import require_memory
 from petrigsmp.engine.faults import fault, located
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.sampling.special_functions import SPECIALS
@@ -113,9 +114,9 @@ class Host:
     def _more_clocks(self, s: State) -> None:
         if s.clock_room >= MOST_CLOCKS:
             raise located(self.plan, s, s.event, f"more than {MOST_CLOCKS:,} clocks are needed at once")
+        s.grow("clocks", 2 * s.clock_room)
+        s.grow("clock_arguments", 2 * s.clock_room * s.stride)
         s.clock_room *= 2
-        s.grow("clocks", s.clock_room)
-        s.grow("clock_arguments", s.clock_room * s.stride)
 
     def _more_batches(self, s: State) -> None:
         s.batch_room = 2 * s.batch_room + 64
@@ -127,6 +128,9 @@ class Host:
             ("writes", "write_room", s.n_writes + s.n_changes),
             ("draws", "draw_room", s.n_draws + 1),
         ]
+        # The tables double, and a Trace takes a copy of them.
+        held = sum(s.arrays[table].nbytes for table, _, _ in needs)
+        require_memory(4 * held, f"a trace of more than {s.n_traced:,} firings")
         for table, room, needed in needs:
             if needed > getattr(s, room):
                 setattr(s, room, 2 * needed + 256)

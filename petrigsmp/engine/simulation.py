@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 from petrigsmp.common.by_name import ByName, marking_by_name
 from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.common.progress import Progress
+from petrigsmp.common.resources import memory_for
 from petrigsmp.engine.clock_readings import Clock, Readings
-from petrigsmp.engine.decisions.policies import Policy, machine_for
+from petrigsmp.engine.decisions.policies import Policy, Steered, machine_for
+from petrigsmp.engine.exclusive_use import Use, exclusive
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import (
@@ -28,6 +31,7 @@ from petrigsmp.net.expr import ExprLike
 from petrigsmp.net.net import Net
 
 
+@memory_for("this run")
 def simulate(
     net: Net,
     measures: Any = None,
@@ -126,6 +130,9 @@ class Simulation:
     It takes the arguments of `simulate`, except those that end a run, which go to `run`. However it is cut
     into pieces, it takes the path that `simulate` does with the same seed. Ctrl-C leaves it able to go on.
 
+    While it runs, only `time`, `firings` and `seed` are open to other threads and to the functions that it
+    calls. Its policy may also read and copy it. Any other use is a SimulationError.
+
     Examples
     --------
     >>> net = pg.Net()
@@ -158,7 +165,7 @@ class Simulation:
             net, measures, until=math.inf, warmup=warmup, seed=seed, params=params, times=times,
             observe=observe, trace=trace, method=method, stall_limit=stall_limit,
         )  # fmt: skip
-        self._machine = machine_for(net, options, policy)
+        self._machine, self._use = machine_for(net, options, policy), Use("Simulation")
         self._machine.state.stop_when_decided = False
         self._machine.begin()
 
@@ -181,7 +188,8 @@ class Simulation:
     def marking(self) -> Mapping[str, float]:
         """What each place holds now."""
         lowered = self._machine.plan.lowered
-        return marking_by_name(lowered.net.places, lowered.place_index, self._machine.marking())
+        with self._reading():
+            return marking_by_name(lowered.net.places, lowered.place_index, self._machine.marking())
 
     @property
     def clocks(self) -> Mapping[str, list[Clock]]:
@@ -191,9 +199,11 @@ class Simulation:
             raise SimulationError(
                 'the direct method keeps no clocks: start the Simulation with method="clocks"'
             )
-        readings = Readings(machine.state)
+        with self._reading():
+            readings = Readings(machine.state)
         return ByName("event", machine.plan.lowered.event_index, lambda _, e: readings.of_event(e))
 
+    @exclusive
     def step(self) -> str | None:
         """Make the next firing and return its event's name, or None if the net is dead."""
         machine = self._machine
@@ -204,6 +214,8 @@ class Simulation:
         machine.advance()
         return machine.plan.lowered.event_names[s.fired] if s.firings == s.max_firings else None
 
+    @exclusive
+    @memory_for("this run")
     def run(
         self,
         until: float | None = None,
@@ -222,6 +234,7 @@ class Simulation:
         s.until, s.max_firings = end, limit
         return Run(machine, run_to_end(machine, progress))
 
+    @exclusive
     def set(self, place: Any, value: float) -> None:
         """Change what a place holds, now. Clocks are set, cancelled and updated as after a firing."""
         machine = self._machine
@@ -243,10 +256,14 @@ class Simulation:
         clock anew given its age.
         """
         twin = object.__new__(type(self))
-        twin._machine = self._machine.copy()
+        with self._reading():
+            twin._machine, twin._use = self._machine.copy(), Use("Simulation")
         if seed is not None:
             twin._machine.branch(check_seed(seed))
         return twin
+
+    def _reading(self) -> AbstractContextManager[None]:
+        return self._use.reading(own_thread_may=isinstance(self._machine, Steered) and self._machine.asking)
 
     def __copy__(self) -> Simulation:
         return self.copy()

@@ -35,7 +35,7 @@ def replicate(
     """Estimate each measure's mean over independent runs, with a confidence interval.
 
     Run i depends on the net, the seed and i alone, and run 0 is that of `simulate`. Ctrl-C raises
-    `Interrupted`, which holds the results so far.
+    `Interrupted`, which holds the results so far. An error has them too, as `results`.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ def replicate(
         `method` and `stall_limit`.
     n
         How many runs to make: 100 unless given. With a precision or tolerance it is the budget: ten
-        million unless given, or as many as fit in 512 MiB.
+        million unless given, or as many as fit in 512 MiB (and in an eighth of the memory).
     precision, tolerance
         Go on until each interval's half-width is at most this share of its value, or this amount.
     confidence

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from petrigsmp.common.by_name import ByName
-from petrigsmp.common.errors import quoted, unknown
+from petrigsmp.common.errors import Error, quoted, unknown
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded
 
@@ -109,6 +110,30 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, results: Any) -> None:
         super().__init__("the results so far are in this exception's .results")
         self.results = results
+
+
+def keep_results(error: BaseException, results: Any) -> None:
+    """Give an exception the results so far. One that a user's function raised keeps its class."""
+    if _may_carry_results(error):
+        vars(error)["results"] = results
+
+
+@contextmanager
+def converting_results(convert: Callable[[Any], Any]) -> Iterator[None]:
+    """Convert the results that an interrupt or an error carries, as those of a normal end are converted."""
+    try:
+        yield
+    except (Interrupted, Exception) as ending:
+        if _may_carry_results(ending) and (results := vars(ending).get("results")) is not None:
+            keep_results(ending, convert(results))
+        raise
+
+
+def _may_carry_results(error: BaseException) -> bool:
+    """A user's exception may have `results` of its own."""
+    return isinstance(error, Error | Interrupted) or isinstance(
+        getattr(error, "results", None), Results | None
+    )
 
 
 def _optional_fields(estimates: list[Estimate]) -> list[str]:

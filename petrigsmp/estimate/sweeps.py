@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import Error, NetError, brief
+from petrigsmp.common.errors import NetError, brief
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import check_params, check_seed
 from petrigsmp.estimate.control_variates import ControlledJob
 from petrigsmp.estimate.intervals import Estimate
-from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields
+from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields, keep_results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
-from petrigsmp.estimate.runs.runner import Arrays, Maker, Runner, Tick
+from petrigsmp.estimate.runs.runner import Arrays, ExecutorFailed, Maker, Runner, Tick
 from petrigsmp.estimate.runs.study import check_effort, gather, split_effort
 from petrigsmp.estimate.steady.main import check_question
 from petrigsmp.estimate.steady.sequential import LongRun, Question
@@ -27,6 +27,7 @@ from petrigsmp.net.delays import name_of
 from petrigsmp.net.net import Net
 
 Point = dict[str, float]
+Done = dict[int, Results]  # by the index of the point
 
 
 class Sweep(Tabular):
@@ -53,6 +54,12 @@ class Sweep(Tabular):
         self.reason = (
             f"interrupted after {len(results):,} points" if interrupted else "".join(failed[:1]) + more
         )
+
+    @classmethod
+    def _unfinished(cls, grid: dict[str, list[float]], done: Done, cause: str) -> Sweep:
+        swept, points = cls(grid, [done[i] for i in sorted(done)]), _points(grid)
+        swept.points, swept.reason = [points[i] for i in sorted(done)], f"{cause} after {len(done):,} points"
+        return swept
 
     @property
     def converged(self) -> bool:
@@ -110,7 +117,7 @@ def sweep(
     """Estimate the measures at every combination of some parameters' values.
 
     All points use the same random numbers, so a curve is smoother than its intervals suggest. Ctrl-C raises
-    `Interrupted`, which holds the points that were done.
+    `Interrupted`, which holds the points that were done. An error has them too, as `results`.
 
     Parameters
     ----------
@@ -132,7 +139,7 @@ def sweep(
     [1, 2, 3]
     """
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
-    progress, done = options.pop("progress", None), list[Results]()
+    progress, done = options.pop("progress", None), Done()
     fixed = check_run_options(net, measures, {"params": options.get("params")}).params
     values = _check_grid(net, grid, fixed)
     points = [fixed | point for point in _points(values)]
@@ -141,41 +148,48 @@ def sweep(
         try:
             estimate_all(net, measures, points, options, done, bar)
         except KeyboardInterrupt:
-            raise (Interrupted(Sweep(values, done, True)) if done else KeyboardInterrupt) from None
-        except Error as error:
-            if done:
-                error.add_note(f"at {_shown(points[len(done)])}")
+            if not done:
+                raise KeyboardInterrupt from None
+            raise Interrupted(Sweep._unfinished(values, done, "interrupted")) from None
+        except Exception as error:
+            keep_results(error, Sweep._unfinished(values, done, "stopped by an error") if done else None)
+            if 0 < len(done) < len(points):
+                error.add_note(f"at {_shown(next(at for i, at in enumerate(points) if i not in done))}")
             raise
-    swept = Sweep(values, done)
+    swept = Sweep(values, list(done.values()))
     if not swept.converged:
         warn(f"not converged {swept.reason}")
     return swept
 
 
 def _replications(
-    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: list[Results], bar: Progress
+    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: Done, bar: Progress
 ) -> None:
     effort, options = split_effort(options | {"progress": False})
     kind = ControlledJob if options.pop("control_variates", False) else RunsJob
     job = kind(net, check_run_options(net, measures, options))
     plan = job.check()
-    for point in points:
+    for i, point in enumerate(points):
         job = replace(job, options=replace(job.options, params=point))
         summarize = partial(job.summarize, plan, effort.goal.confidence)
-        done.append(gather(job, effort, summarize, are_unnamed(net, job.options)))
+        done[i] = gather(job, effort, summarize, are_unnamed(net, job.options))
         bar.update(len(done))
 
 
 def _steady_states(
-    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: list[Results], bar: Progress
+    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: Done, bar: Progress
 ) -> None:
     effort = check_effort(workers=options.pop("workers", None), executor=options.pop("executor", None))
     job = SteadyJob(net, check_question(net, measures, **options), points)
     with Runner(job, effort.workers, effort.executor, bar.update, singly=True) as runner:
         try:
             runner.extend(len(points))
+        except (KeyboardInterrupt, ExecutorFailed):
+            # After a point's own fault these are left out, so that the results do not depend on timing.
+            done.update({i: arrays["results"][0] for i, arrays in runner.early().items()})
+            raise
         finally:
-            done.extend(runner.arrays().get("results", []))
+            done.update(enumerate(runner.arrays().get("results", [])))
 
 
 @dataclass(frozen=True)

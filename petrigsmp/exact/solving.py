@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, NetError
+from petrigsmp.common.resources import memory_for
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import Options, check_options, check_whole, default_measures
 from petrigsmp.exact.chains.stationary import Solver
@@ -25,6 +26,7 @@ from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net
 
 
+@memory_for("the solution")
 def solve(
     net: Net,
     measures: Any = None,

@@ -6,7 +6,7 @@ import select
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -146,3 +146,48 @@ def test_a_dask_scheduler_gives_the_same_bits(cli):
             assert (result.returncode, result.stderr) == (0, "")
             assert json.loads(result.stdout) == expected
             assert cluster.scheduler.n_tasks > tasks
+
+
+def test_the_points_before_a_fault_are_saved(cli):
+    result = cli("sweep queue.graphml --vary arrival=1,2,-1 --until 5 --seed 1 --csv part.csv")
+    cli.ok("sweep queue.graphml --vary arrival=1,2 --until 5 --seed 1 --csv whole.csv")
+    assert result.exit_code == 1
+    assert "at arrival = -1" in result.stderr
+    assert Path("part.csv").read_text() == Path("whole.csv").read_text()
+
+
+CLUSTER = """
+import distributed, time
+quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+cluster = distributed.LocalCluster(
+    n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
+    dashboard_address=None, silence_logs=50, scheduler_kwargs=quiet,
+)
+print(cluster.scheduler_address, flush=True)
+while cluster.scheduler.n_tasks < 140:
+    time.sleep(0.05)
+print("under way", flush=True)
+time.sleep(600)
+"""
+
+
+def test_the_runs_before_a_scheduler_is_killed_are_saved(net):
+    pytest.importorskip("distributed")
+    pipes = {"stdout": subprocess.PIPE, "env": ENVIRONMENT, "text": True}
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(subprocess.Popen([sys.executable, "-c", CLUSTER], **pipes))
+        stack.callback(scheduler.kill)
+        line = "simulate queue.graphml --until 100 --runs 1e9 --seed 1 --json --csv part.csv --scheduler"
+        command = [*COMMAND, *line.split(), scheduler.stdout.readline().strip()]
+        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, **pipes))
+        stack.callback(process.kill)
+        assert scheduler.stdout.readline() == "under way\n"
+        scheduler.kill()
+        output, errors = process.communicate(timeout=90)
+    assert process.returncode == 1
+    assert "Traceback" not in errors
+    assert errors.splitlines()[-1].startswith("Error: the executor could not do the work")
+    found = json.loads(output)
+    same = pg.replicate(net, until=100, n=found["n"], seed=1)
+    assert [row["value"] for row in found["rows"]] == [estimate.value for estimate in same.values()]
+    assert len(Path("part.csv").read_text().splitlines()) == 4

@@ -248,3 +248,13 @@ def test_mistakes_with_the_environment(gymnasium):
     assert env.step(0)[3]
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(0)
+
+
+def test_gymnasium_makes_the_environment_from_its_spec(gymnasium):
+    env = pg.environment(offers(), pg.Final("total"), until=2)
+    made = gymnasium.make(env.spec, render_mode=None)
+    assert made.render_mode is None
+    assert made.reset(seed=1)[0].tolist() == env.reset(seed=1)[0].tolist()
+    assert made.step(1)[1:4] == env.step(1)[1:4]
+    with pytest.raises(pg.NetError, match="does not render"), pytest.warns(UserWarning, match="render_mode"):
+        gymnasium.make(env.spec, render_mode="human")

@@ -13,6 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from petrigsmp.common.errors import NetError, SimulationError, brief
 from petrigsmp.engine.decisions.policies import Waiting, is_index
+from petrigsmp.engine.exclusive_use import Use, exclusive
 from petrigsmp.engine.lower.plan import named_expressions
 from petrigsmp.engine.options import check_options, check_seed
 from petrigsmp.net.checks import Checker
@@ -28,7 +29,10 @@ _TERMINATED, _TRUNCATED = ("stop", "deadlock"), ("until", "max_firings")
 class Environment(gymnasium.Env[np.ndarray, Any]):
     """What `environment` returns, which see."""
 
-    def __init__(self, net: Net, reward: Any, observe: Any, **limits: Any) -> None:
+    def __init__(self, net: Net, reward: Any, observe: Any, render_mode: None = None, **limits: Any) -> None:
+        if render_mode is not None:
+            raise NetError(f"the environment does not render, so render_mode is None, not {render_mode!r}")
+        self._use = Use("environment")
         check_options(net, **limits)
         self._net = net = net.copy()
         terms, check = _reward_terms(net, reward), Checker(net, strict=False)
@@ -58,6 +62,7 @@ class Environment(gymnasium.Env[np.ndarray, Any]):
             return -math.inf, math.inf
         return 0.0, min(self._machine.capacity(place.name), float(MAX_COUNT))
 
+    @exclusive
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
@@ -71,6 +76,7 @@ class Environment(gymnasium.Env[np.ndarray, Any]):
         self._is_over = False
         return self._observation(self._machine.values()), self._info()
 
+    @exclusive
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Take an action, and go to the next decision. The first step also earns what came before it."""
         if self._is_over:

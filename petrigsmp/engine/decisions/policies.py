@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from hashlib import blake2b
 from itertools import accumulate
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -59,6 +59,8 @@ class Waiting(Machine):
 class Steered(Waiting):
     """A machine that asks a policy at each Decision, and so never waits."""
 
+    asking = False  # whether the policy is being asked, which is between two firings
+
     def __init__(self, net: Net, options: Options, policy: Policy) -> None:
         if not callable(policy):
             raise NetError(f"policy takes a function of (event, marking), not {brief(repr(policy))}")
@@ -72,11 +74,21 @@ class Steered(Waiting):
             reason = super().advance()
             while reason == "decision":
                 event = self.waiting
-                answer = self._ask(event.name, marking_by_name(places, lowered.place_index, self.marking()))
+                marking = marking_by_name(places, lowered.place_index, self.marking())
+                try:
+                    self.asking = True
+                    answer = self._ask(event.name, marking)
+                finally:
+                    self.asking = False
                 reason = self.decide(*self._pick(answer, event))
                 if self.host.on_tick is not None:  # the kernel's own ticks count none of the policy's time
                     self.host.on_tick()
         return reason
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin.asking = False
+        return twin
 
     def _pick(self, answer: Any, event: Event) -> tuple[int, float]:
         """Return the case that a policy's answer comes to, and its probability."""

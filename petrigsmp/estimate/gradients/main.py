@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import NetError, SimulationError
+from petrigsmp.common.errors import Error, NetError, SimulationError
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import Options, check_params
 from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
@@ -27,7 +28,9 @@ from petrigsmp.estimate.likelihood.parameter_uses import (
     parameter_names,
     uses_of,
 )
+from petrigsmp.estimate.results import converting_results
 from petrigsmp.estimate.runs.jobs import RunsJob, check_run_options, with_common_numbers
+from petrigsmp.estimate.runs.runner import Arrays
 from petrigsmp.estimate.runs.study import Effort, check_effort
 from petrigsmp.estimate.stopping_rule import check_positive
 from petrigsmp.net.expr import ZERO
@@ -93,16 +96,27 @@ def gradient(
     steps = _check_steps(step, names, net)
     obstacles = {(m, name): why for name in names for m, why in _obstacles(net, checked, asked, name).items()}
     smooth = [(m, name) for m in asked for name in names if (m, name) not in obstacles]
-    found = _by_likelihood_ratio(net, checked, asked, smooth, effort) if smooth else {}
-    for name in names:
-        if left := {m: obstacles.get((m, name), _AT_AN_EDGE) for m in asked if (m, name) not in found}:
-            job = RunsJob(net, _asking(checked, {m: asked[m] for m in left}))
-            found |= _by_differences(job, name, steps.get(name), left, effort)
-    table = {m: {name: found[m, name] for name in names} for m in asked}
+    found: dict[Pair, Derivative] = {}
+
+    def gradient_of(known: dict[Pair, Derivative]) -> Gradient:
+        table = {m: {name: known[m, name] for name in names if (m, name) in known} for m in asked}
+        n = max((each.n for each in known.values()), default=effort.n or 0)
+        return Gradient(table, n, checked.seed, checked.params, effort.goal.confidence)
+
+    with converting_results(gradient_of):
+        found |= _by_likelihood_ratio(net, checked, asked, smooth, effort) if smooth else {}
+    try:
+        for name in names:
+            if left := {m: obstacles.get((m, name), _AT_AN_EDGE) for m in asked if (m, name) not in found}:
+                job = RunsJob(net, _asking(checked, {m: asked[m] for m in left}))
+                found |= _by_differences(job, name, steps.get(name), left, effort)
+    except Error as error:
+        error.results = gradient_of(found) if found else None
+        raise
     for (m, name), each in found.items():
         if not math.isfinite(each.value):
             warn(f"the derivative of {m!r} by {name!r} {each.note}")
-    return Gradient(table, effort.n or 0, checked.seed, checked.params, effort.goal.confidence)
+    return gradient_of(found)
 
 
 def _check_steps(step: Any, names: list[str], net: Net) -> dict[str, float]:
@@ -173,7 +187,15 @@ def _by_likelihood_ratio(
     asked = {
         repr(key): measure for key, measure in zip(keys, [*measures.values(), *own.values()], strict=True)
     }
-    arrays = make_runs(ScoreJob(net, _asking(options, asked), wrt), effort)
+    estimate = partial(_from_scores, keys, wrt, pairs, effort)
+    with converting_results(estimate):
+        arrays = make_runs(ScoreJob(net, _asking(options, asked), wrt), effort)
+    return estimate(arrays)
+
+
+def _from_scores(
+    keys: list[Any], wrt: list[str], pairs: list[Pair], effort: Effort, arrays: Arrays
+) -> dict[Pair, Derivative]:
     columns = dict(zip(keys, arrays["values"].T, strict=True))
     found = {}
     for m, name in pairs:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from petrigsmp.common.errors import Error
 from petrigsmp.common.progress import Progress
 from petrigsmp.engine.interface.kernel import MORE_CLOCKS
 from petrigsmp.engine.interface.runtime import Host, Lowered, Machine, Options
@@ -79,10 +80,14 @@ class ScoredJob(RunsJob):
 
 
 def make_runs(job: Job, effort: Effort, label: str = "running") -> Arrays:
-    """Return what `effort.n` runs of a job give."""
+    """Return what `effort.n` runs of a job give. An error has those so far as its `results`."""
     with (
         Progress(effort.progress, label, effort.n, " runs") as bar,
         Runner(job, effort.workers, effort.executor, bar.update) as runner,
     ):
-        runner.extend(effort.n or 0)
+        try:
+            runner.extend(effort.n or 0)
+        except Error as error:
+            error.results = runner.arrays() if runner.done > 1 else None
+            raise
         return runner.arrays()

@@ -22,7 +22,7 @@ from petrigsmp.estimate.rare_events.cross_entropy import TiltedJob, tune
 from petrigsmp.estimate.rare_events.diagnostics import missed_route
 from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_of
 from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
-from petrigsmp.estimate.results import Interrupted, Results
+from petrigsmp.estimate.results import Results, converting_results
 from petrigsmp.estimate.runs.runner import Arrays, Runner, Tick
 from petrigsmp.estimate.runs.study import Effort, check_effort, gather
 from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime
@@ -124,10 +124,8 @@ def rare_event(
         raise AnalysisError(f"{ending} while the method was still being tuned") from None
     finish = partial(_probability, method=method, details={"level": str(rare.level), **details})
     left = max_seconds and max(max_seconds - (time.monotonic() - started), 1e-3)
-    try:
+    with converting_results(finish):
         results = gather(job, effort._replace(max_seconds=left), partial(_summarize, rare, effort))
-    except Interrupted as interrupt:
-        raise Interrupted(finish(interrupt.results)) from None
     if results.n < LEAST_REPETITIONS:
         raise AnalysisError(f"max_seconds={max_seconds:g} ran out before {LEAST_REPETITIONS} repetitions")
     results.reason = results.reason.replace(f"max_seconds={left or 0:g}", f"max_seconds={max_seconds}")

@@ -7,18 +7,28 @@ shows in the result.
 from __future__ import annotations
 
 import math
-import os
 import pickle
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol, Self
 from uuid import uuid4
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, brief
+from petrigsmp.common.resources import count_cores, memory_for, require_memory
+from petrigsmp.jit.background import while_compiling
 
 # By name: an array with a row for each run, or a total over the runs that adds with `+`.
 Arrays = dict[str, Any]
@@ -30,6 +40,7 @@ _REMOTE = 5  # how much longer the chunks of an executor are, whose round trip c
 _GROWTH = 64
 _UNKNOWN_WIDTH = 64
 _PATIENCE = 0.1
+_COPIES = 2  # of the runs' arrays, which joining and summarizing them make
 
 _kept = threading.local()  # in a worker: the last job that it was sent
 
@@ -50,9 +61,8 @@ class Chunk(NamedTuple):
     seconds: float
 
 
-def count_cores() -> int:
-    """Return how many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class ExecutorFailed(AnalysisError, BrokenExecutor):
+    """The executor, and not the job, is at fault: it has lost a worker or its scheduler, or was shut down."""
 
 
 class Runner:
@@ -83,6 +93,8 @@ class Runner:
         self._pace, self._largest = math.inf, 0  # seconds a run, and the most runs in a chunk so far
         self._local, self._closed = threading.local(), False
         self._pending: dict[Future[Chunk | None], tuple[int, int]] = {}
+        self._early: dict[int, Chunk | BaseException] = {}  # by first run: what waits for earlier chunks
+        self._bytes, self._bytes_checked = 0, 0
 
     def __enter__(self) -> Self:
         return self
@@ -101,6 +113,10 @@ class Runner:
             self._chunks = [{name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}]
         return self._chunks[0] | self._totals if chunks else {}
 
+    def early(self) -> dict[int, Arrays]:
+        """Return, by their first runs, the chunks that are finished although one before them is not."""
+        return {first: each.arrays for first, each in self._early.items() if isinstance(each, Chunk)}
+
     def extend(self, total: int) -> None:
         """Go on until this many runs are done. Of several faults, that of the earliest run is raised."""
         if self._executor is None:
@@ -108,24 +124,39 @@ class Runner:
                 self._accept(self._make(self.done, self._size(total - self.done)))
                 self.watch(self.done)
             return
-        sent, finished = self.done, dict[int, Future[Any]]()
+        sent = self.done
         while self.done < total:
-            while sent < total and len(self._pending) < self._width:
+            while sent < total and len(self._pending) < self._width and not self._has_failed():
                 count = self._size(total - sent)
                 self._submit(sent, count, with_job=sent < self._width)
                 sent += count
-            for future in wait(self._pending, _PATIENCE, FIRST_COMPLETED).done:
-                first, count = self._pending.pop(future)
-                if future.exception() is not None:
-                    finished[first], sent = future, total
-                elif (chunk := future.result()) is None:
-                    self._submit(first, count, with_job=True)
-                else:
-                    finished[first] = future
-                    self._time(chunk)
-            while self.done in finished:
-                self._accept(finished.pop(self.done).result())
+            self._collect()
+            while self.done in self._early:
+                if isinstance(outcome := self._early.pop(self.done), BaseException):
+                    raise outcome
+                self._accept(outcome)
             self.watch(self.done)
+
+    def _has_failed(self) -> bool:
+        return any(isinstance(outcome, BaseException) for outcome in self._early.values())
+
+    def _collect(self) -> None:
+        """Wait a moment, and take in the chunks that have ended."""
+        wait(self._pending, _PATIENCE, FIRST_COMPLETED)
+        # Dask's executor leaves some futures pending for ever when its client has closed.
+        is_lost = getattr(getattr(self._executor, "_client", None), "status", "") == "closed"
+        # `wait` does not report a future that was cancelled before it began.
+        for future in [future for future in self._pending if future.done() or is_lost]:
+            first, count = self._pending.pop(future)
+            if not future.done() or future.cancelled():
+                self._early[first] = _blamed(CancelledError("it was shut down, or has lost its scheduler"))
+            elif (error := future.exception()) is not None:
+                self._early[first] = _blamed(error)
+            elif (chunk := future.result()) is None:
+                self._submit(first, count, with_job=True)
+            else:
+                self._early[first] = chunk
+                self._time(chunk)
 
     def _size(self, left: int) -> int:
         """Return the runs of the next chunk: fewer towards the end, so that the workers finish together."""
@@ -139,22 +170,30 @@ class Runner:
     def _submit(self, first: int, count: int, with_job: bool) -> None:
         assert self._executor is not None
         future: Future[Any]
-        if self._remote:
-            payload = self._payload if with_job else None
-            future = self._executor.submit(_make_remotely, self._key, payload, first, count)
+        try:
+            if self._remote:
+                payload = self._payload if with_job else None
+                future = self._executor.submit(_make_remotely, self._key, payload, first, count)
+            else:
+                future = self._executor.submit(self._make, first, count)
+        except Exception as error:
+            self._early[first] = _blamed(error)
         else:
-            future = self._executor.submit(self._make, first, count)
-        self._pending[future] = first, count
+            self._pending[future] = first, count
 
     def _make(self, first: int, count: int) -> Chunk:
-        if not hasattr(self._local, "maker"):
-            self._local.maker = self.job.prepare(self._tick)
-        return _timed(self._local.maker, first, count)
+        with _in_the_job(), while_compiling(self._check_open):
+            if not hasattr(self._local, "maker"):
+                self._local.maker = self.job.prepare(self._tick)
+            return _timed(self._local.maker, first, count)
 
     def _tick(self) -> None:
         if self._executor is None:
             self.watch(self.done)
-        elif self._closed:
+        self._check_open()
+
+    def _check_open(self) -> None:
+        if self._closed:
             raise CancelledError
 
     def _time(self, chunk: Chunk) -> None:
@@ -170,6 +209,31 @@ class Runner:
         }
         self._chunks.append(rows)
         self._totals, self.done = totals, self.done + chunk.runs
+        self._bytes += sum(part.nbytes for part in rows.values())
+        if self._bytes > 1.05 * self._bytes_checked:  # stop while the runs so far can still be summarized
+            self._bytes_checked = self._bytes
+            require_memory(_COPIES * self._bytes, f"the results of more than {self.done:,} runs")
+
+
+@contextmanager
+def _in_the_job() -> Iterator[None]:
+    """Mark the exceptions of the job itself, which come back from an executor just as its own do."""
+    try:
+        with memory_for("the runs"):
+            yield
+    except Exception as error:
+        vars(error)["_of_the_job"] = True
+        raise
+
+
+def _blamed(error: BaseException) -> BaseException:
+    """Return what to raise for an exception that an executor gave."""
+    if hasattr(error, "_of_the_job") or isinstance(error, KeyboardInterrupt):
+        return error
+    cause = brief(" ".join(str(error).split()))
+    failure = ExecutorFailed(f"the executor could not do the work ({type(error).__name__}: {cause})")
+    failure.__cause__ = error
+    return failure
 
 
 def _timed(maker: Maker, first: int, count: int) -> Chunk:
@@ -182,8 +246,11 @@ def _make_remotely(key: str, payload: bytes | None, first: int, count: int) -> C
     if getattr(_kept, "key", None) != key:
         if payload is None:
             return None
-        _kept.maker, _kept.key = pickle.loads(payload).prepare(lambda: None), key
-    return _timed(_kept.maker, first, count)
+        job = pickle.loads(payload)
+        with _in_the_job():
+            _kept.maker, _kept.key = job.prepare(lambda: None), key
+    with _in_the_job():
+        return _timed(_kept.maker, first, count)
 
 
 def _pickled(job: Job) -> bytes:

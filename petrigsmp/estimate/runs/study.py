@@ -6,15 +6,17 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, NetError, brief
 from petrigsmp.common.progress import Progress
+from petrigsmp.common.resources import memory_for, memory_limit
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import check_whole
-from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
+from petrigsmp.estimate.results import Interrupted, Results, keep_results, lack_of_values
 from petrigsmp.estimate.runs.runner import Arrays, Job, Runner
 from petrigsmp.estimate.stopping_rule import (
     Deadline,
@@ -96,13 +98,19 @@ def gather(job: Job, effort: Effort, summarize: Callable[[Arrays], R], unnamed: 
         Runner(job, effort.workers, effort.executor, watch) as runner,
     ):
         try:
-            if effort.goal.is_set:
-                results = _to_precision(runner, effort, summarize, rule, bar)
-            else:
-                runner.extend(wanted)
-                results = summarize(runner.arrays())
+            with memory_for("the results of the runs"):
+                if effort.goal.is_set:
+                    results = _to_precision(runner, effort, summarize, rule, bar)
+                else:
+                    runner.extend(wanted)
+                    results = summarize(runner.arrays())
         except (KeyboardInterrupt, OutOfTime) as ending:
             return _cut_short(runner, summarize, ending)
+        except Exception as error:
+            if runner.done:
+                with suppress(Exception):  # the first error is the one to report
+                    keep_results(error, _so_far(runner, summarize, "stopped by an error"))
+            raise
     results.reason = "; ".join(filter(None, (results.reason, lack_of_values(results))))
     return results
 
@@ -126,15 +134,20 @@ def _to_precision(
 
 def _affordable(arrays: Arrays, runs: int) -> int:
     size = sum(part.nbytes for part in arrays.values() if isinstance(part, np.ndarray)) // runs
-    return min(_MOST_RUNS, _MOST_BYTES // max(size, 1))
+    return min(_MOST_RUNS, int(min(_MOST_BYTES, memory_limit() / 8)) // max(size, 1))
+
+
+def _so_far(runner: Runner, summarize: Callable[[Arrays], R], cause: str) -> R:
+    results = summarize(runner.arrays())
+    results.reason = f"{cause} after {results.n:,} runs"
+    return results
 
 
 def _cut_short(runner: Runner, summarize: Callable[[Arrays], R], ending: BaseException) -> R:
     timed_out = isinstance(ending, OutOfTime)
     if not runner.done:
         raise AnalysisError(f"{ending} before the first run had ended") if timed_out else ending
-    results = summarize(runner.arrays())
-    results.reason = f"{ending if timed_out else 'interrupted'} after {results.n:,} runs"
+    results = _so_far(runner, summarize, str(ending) if timed_out else "interrupted")
     if timed_out:
         return results
     raise Interrupted(results) from None

@@ -8,6 +8,7 @@ from typing import Any
 
 from petrigsmp.common.errors import AnalysisError, NetError, brief, quoted
 from petrigsmp.common.progress import Progress
+from petrigsmp.common.resources import memory_for
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import Options, default_measures, warn_of_overtaking
 from petrigsmp.estimate.results import Results
@@ -31,6 +32,7 @@ class _Usual(float):
 _ONE_PERCENT = _Usual(0.01)
 
 
+@memory_for("this run")
 def steady_state(
     net: Net,
     measures: Any = None,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 from collections.abc import Container, Iterable
 
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, SimulationError, listed
 from petrigsmp.common.progress import Progress
+from petrigsmp.common.resources import memory_for, memory_limit, require_memory
 from petrigsmp.engine.interface.kernel import IMMEDIATE, JOINT, NONE
 from petrigsmp.engine.interface.runtime import Machine, Questions, check_options, check_whole
 from petrigsmp.exact.states.draws import Enumerator
@@ -79,7 +79,7 @@ class Explorer(Machine):
         s = self.state
         s.max_markings = min(check_whole(max_states, "max_states", 1), _LARGEST_NUMBER)
         batch = 1 + _WORK_BETWEEN_TICKS // (1 + s.n_events + s.n_places)
-        with Progress(progress, "exploring", unit=" markings") as bar:
+        with Progress(progress, "exploring", unit=" markings") as bar, memory_for("the markings"):
             while (status := self._call(search.EXPLORE, batch)) not in (store.DONE, store.TOO_MANY):
                 if status == store.MORE_MARKINGS:
                     self._make_marking_room(2 * s.marking_room)
@@ -167,18 +167,13 @@ class Explorer(Machine):
         arrays = self.state.arrays
         sizes = {name: array.nbytes for name, array in arrays.items()}
         sizes |= {name: length * arrays[name].itemsize for name, length in lengths.items()}
-        if sum(sizes.values()) > _physical_memory() / 2:
-            raise self.too_many("they fill half of this machine's memory")
+        if sum(sizes.values()) > memory_limit() / 2:
+            raise self.too_many("they fill half of the memory that this process may use")
+        growth = sum(sizes.values()) - sum(array.nbytes for array in arrays.values())
+        require_memory(growth, f"more than {self.state.n_markings:,} markings")
         for name, length in lengths.items():
             arrays[name].resize(length, refcheck=False)
             setattr(self.state, name, arrays[name])
-
-
-def _physical_memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows
-        return np.inf
 
 
 def _effect(event: Event) -> list[Expr]:
