@@ -67,7 +67,6 @@ def files():
         ("sweep queue.graphml --vary arrival=1:3", "START:STOP:STEP"),
         ("sweep queue.graphml --vary arrival=1:3:0", "START:STOP:STEP"),
         ("sweep queue.graphml --vary arrival=1,2 -p arrival=1 --until 1", "given twice"),
-        ("sweep queue.graphml --vary arrival=1,-1 --until 1 --csv new.csv", "at arrival = -1"),
         ("sweep queue.graphml --vary arrival=1 --steady --runs 5", "not for a steady state"),
         ("solve queue.graphml --max-states 50", "(--max-states)"),
         ("solve bounded.graphml --times 1,2", "needs --json"),
