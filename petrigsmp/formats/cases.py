@@ -104,9 +104,14 @@ def _check_exact(event: Event, net: Net, observers: _Observers) -> None:
     if changed := sorted(read & set(changes)):
         raise FormatError(f"that read {changed[0]!r}, which the event's own arcs change")
     lowered = {place for place, change in changes.items() if change.shift < 0 or change.taken is not None}
-    disturbed = observers.of(lowered, set(changes), {place for case in event.cases for place in case.outputs})
+    given = {place for case in event.cases for place in case.outputs}
+    disturbed, own = observers.of(lowered, set(changes), given), f"the clock of {event.name!r}"
     if not _loses_more_than_a_clock(event, net):
-        disturbed.discard(f"the clock of {event.name!r}")
+        disturbed.discard(own)
+    elif any(
+        own in observers.reading.get(place, ()) for place in given
+    ):  # its next clock would start too soon
+        disturbed.add(own)
     if disturbed:
         raise FormatError(f"where {min(disturbed)} would be affected by the marking before a case is picked")
 

@@ -82,3 +82,13 @@ def test_storm_agrees(tmp_path, options):
     model = stormpy.build_model(jani, formulas)
     busy = stormpy.model_checking(model, formulas[0]).get_value(model.initial_states[0])
     assert busy == pytest.approx(pg.solve(net, {"busy": "queue > 0"})["busy"], rel=1e-5)
+
+
+def test_a_delay_that_would_be_drawn_before_the_case_is_picked_is_refused(dump, extension):
+    net = pg.Net()
+    net.place("q")
+    net.event(
+        "arrive", pg.Deterministic("1 + q"), on_change="keep", cases=[pg.Case(1, outputs="q"), pg.Case(1)]
+    )
+    with pytest.raises(pg.FormatError, match="the clock of 'arrive'"):
+        dump(net, extension)

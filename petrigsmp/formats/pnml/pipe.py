@@ -166,6 +166,9 @@ class Pipe(Dialect):
         is_stated = self.declared or not self.is_guess or any("timed" in item.parts for item in transitions)
         if transitions and not is_stated and not self.structure.untimed:
             warn("no transition says whether it is <timed>, so all are immediate, as in PIPE")
+        unstated = [item.id for item in transitions if "timed" not in item.parts]
+        if unstated and self.version == "storm":
+            warn(f"Storm refuses {quoted(unstated)}, which lack <timed>; we read them as immediate")
         other = "pipe4" if self.version == "pipe5" else "pipe5"
         for rule, where in self.surprises.items() if self.is_guess else ():
             warn(f'{rule}, so we do too at {quoted(where)}; dialect="{other}" gives the other meaning')

@@ -325,3 +325,8 @@ def test_an_arc_that_an_unknown_block_marks_is_refused(load, block):
 def test_a_rate_is_not_made_a_weight_in_silence(load):
     with pytest.warns(UserWarning, match="so all are immediate"):
         load(pnml(element("transition", labels(rate=2), id="t")))
+
+
+def test_storm_needs_timed(load):
+    with pytest.warns(UserWarning, match="Storm refuses 't', which"):
+        load(pnml(pipe_transition("t", rate=2), pipe_transition("u", timed=True)), dialect="storm")
