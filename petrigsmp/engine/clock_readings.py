@@ -25,6 +25,7 @@ class Readings:
 
     def __init__(self, s: State) -> None:
         self.time, self.first_leaf = s.time, s.first_leaf
+        self.time_low = s.now_low if s.time == s.now else 0.0
         self.events, self.details = s.arrays["events"], s.arrays["details"]
         self.tables = {
             name: s.arrays[name].copy()
@@ -39,16 +40,20 @@ class Readings:
             return self._of_station(self.details[event["detail"]])
         if timer["status"] not in (RUNNING, DUE):
             return []
-        remaining = float(self.tables["calendar"]["time"][self.first_leaf + e].view(float)) - self.time
+        end = self.tables["calendar"]["time"][self.first_leaf + e].view(float)
+        remaining = max(self._until(end, timer["low"]), 0.0) if end < math.inf else math.inf
         if event["kind"] == model.EXTERNAL:
             remaining = math.nan
-        age = max(self.time - float(timer["set_at"]), 0.0)
+        age = max(0.0, -self._until(timer["set_at"], timer["set_low"]))
         return [Clock(age, 0.0 if timer["status"] == DUE else remaining, 1.0)]
+
+    def _until(self, time: float, low: float) -> float:
+        return float((time - self.time) + (low - self.time_low))
 
     def _of_station(self, detail: np.void) -> list[Clock]:
         station = self.tables["stations"][detail["station"]]
         speed, c, readings = float(station["speed"]), station["youngest"], []
-        since = max(self.time - station["at"], 0) * speed
+        since = max(0.0, -self._until(station["at"], station["at_low"])) * speed
         while c:
             clock = self.tables["clocks"][c]
             age = float((station["work"] - clock["born"]) + (station["work_low"] - clock["born_low"]) + since)

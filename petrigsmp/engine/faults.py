@@ -6,7 +6,7 @@ import numpy as np
 
 from petrigsmp.common.errors import LISTED, SimulationError, brief, quoted
 from petrigsmp.engine.kernel import requests
-from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.state import MOST_CLOCKS, State
 from petrigsmp.engine.lower.code import REQUIREMENTS
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.syntax.printer import format_name, format_number
@@ -33,6 +33,8 @@ def fault(plan: Plan, s: State) -> SimulationError:
     elif request == requests.NAN_CONDITION:
         subject = "a condition" if 0 <= e < s.n_events else "a condition of a measure, a sample or stop"
         problem = f"{subject} is neither true nor false, because a value in it is nan, as 0 / 0 is"
+    elif request == requests.TOO_MANY_CLOCKS:
+        problem = f"it needs {value:.3g} clocks at once, and more than {MOST_CLOCKS:,} cannot be kept"
     elif request == requests.NO_CASE:
         problem = f"the weights of its cases sum to {_shown(value)}"
     elif request == requests.ABOVE_BOUND:

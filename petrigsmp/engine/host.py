@@ -18,10 +18,8 @@ from petrigsmp.common.resources import require_memory
 from petrigsmp.engine.faults import fault, located
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.sampling.special_functions import SPECIALS
-from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.state import MOST_CLOCKS, State
 from petrigsmp.engine.lower.plan import Plan
-
-MOST_CLOCKS = 1 << 25
 
 
 class Host:

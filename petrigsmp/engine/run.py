@@ -40,6 +40,8 @@ class Run(Tabular, Mapping[str, float]):
         The net as it was when the run started.
     """
 
+    _time_low = 0.0
+
     def __init__(self, machine: Machine, reason: str) -> None:
         s, plan = machine.state, machine.plan
         lowered = plan.lowered
@@ -52,7 +54,8 @@ class Run(Tabular, Mapping[str, float]):
         self._names, self._observed, self._measures = plan.names, plan.observed, plan.questions.measures
         self._place_index, self._event_index = lowered.place_index, lowered.event_index
         self._values = machine.values()
-        self._places = s.arrays["cells"][: s.n_places].view(float).reshape(-1, 4).copy()  # value, area, since
+        self._places = s.arrays["cells"][: s.n_places].view(float).reshape(-1, 4).copy()  # the rows of Cell
+        self._time_low = s.now_low if s.time == s.now else 0.0
         self._counts = s.arrays["counts"].copy() if s.warm else np.zeros(s.n_events, int)
         self._span = self.time - s.origin if s.warm and self.time > s.origin else math.nan
         self._samples = s.arrays["samples"].reshape(s.n_times, s.n_observed).T.copy()
@@ -91,10 +94,10 @@ class Run(Tabular, Mapping[str, float]):
 
     def mean(self, place: Any) -> float:
         """Return the time average of any place, after the warm-up."""
-        value, area, since, _ = ByName("place", self._place_index, lambda _, p: self._places[p].tolist())[
-            place
-        ]
-        return (area + value * (self.time - since) if self.time > since else area) / self._span
+        cells = ByName("place", self._place_index, lambda _, p: self._places[p].tolist())
+        value, area, since, since_low = cells[place]
+        held = (self.time - since) + (self._time_low - since_low)
+        return (area + value * held if held > 0 else area) / self._span
 
     def count(self, event: Any) -> int:
         """Return how often any event fired, after the warm-up."""

@@ -18,5 +18,13 @@ def add(high: float, low: float, term: float) -> tuple[float, float]:
 
 
 @inline
+def add_roughly(high: float, low: float, term: float) -> tuple[float, float]:
+    """Like `add` but quicker, for a term whose own last digit does not matter (Kahan's summation)."""
+    term += low
+    total = high + term
+    return total, term - (total - high)
+
+
+@inline
 def difference(high: float, low: float, other_high: float, other_low: float) -> float:
     return (high - other_high) + (low - other_low)

@@ -6,6 +6,7 @@ children, so that it cannot drift.
 
 import math
 
+from petrigsmp.engine.kernel.compensated_sums import add_roughly
 from petrigsmp.engine.kernel.sampling.streams import derived_word, exponential, fraction, next_word
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import Table, inline, kernel
@@ -131,5 +132,5 @@ def plan_by_rates(s: State, word: int) -> None:
 
 @inline
 def plan_leaf(s: State, node: int, total: float) -> None:
-    s.next_time = s.now + exponential(s.stream) / total
+    s.next_time, s.next_low = add_roughly(s.now, s.now_low, exponential(s.stream) / total)
     s.next_event = s.by_leaf[node - s.first_leaf]

@@ -1,6 +1,7 @@
 """The main loop. The numbered steps are those of Haas's sample-path generation algorithm."""
 
 from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
+from petrigsmp.engine.kernel.clocks.instants import next_is_now, take_rounding
 from petrigsmp.engine.kernel.clocks.servers import clock_runs_out, spend_clock
 from petrigsmp.engine.kernel.clocks.ties import set_due, winner
 from petrigsmp.engine.kernel.clocks.timers import timer_due
@@ -9,7 +10,7 @@ from petrigsmp.engine.kernel.model import GENERAL, JOINT, NONE
 from petrigsmp.engine.kernel.pauses import must_pause, pause
 from petrigsmp.engine.kernel.rules import apply_outcome, apply_shifts, detail_of, weigh_cases
 from petrigsmp.engine.kernel.sampling.streams import uniform
-from petrigsmp.engine.kernel.state import GOING, SAME_INSTANT, SPENT, State
+from petrigsmp.engine.kernel.state import GOING, SPENT, State
 from petrigsmp.engine.kernel.statistics.probes import update_probes
 from petrigsmp.engine.kernel.statistics.trace import record_firing
 from petrigsmp.engine.kernel.visits import visit_affected
@@ -48,7 +49,9 @@ def _trigger(s: State, direct: bool) -> int:
         return take_due(s)
     e = s.next_event
     s.now = s.next_time
-    if not direct:
+    if direct:
+        s.now_low = s.next_low
+    else:
         s.now_low = s.timers[e].low
         if s.events[e].queues:
             open_instant(s, e)
@@ -60,7 +63,9 @@ def _trigger(s: State, direct: bool) -> int:
 @cold
 def open_instant(s: State, first: int) -> None:
     """Make the clock that has run out due, with all that tie with it."""
-    e, end = first, s.now * (1 + SAME_INSTANT)
+    e, atomic = first, s.events[first].atomic
+    if atomic:
+        take_rounding(s, first)
     while True:
         if s.events[e].kind == GENERAL:
             clock_runs_out(s, e)
@@ -68,7 +73,7 @@ def open_instant(s: State, first: int) -> None:
             timer_due(s, e)
         plan_by_clocks(s)
         e = s.next_event
-        if not (s.next_time <= end and s.events[first].atomic and s.events[e].atomic):
+        if not (atomic and next_is_now(s)):
             break
     if s.flowing:
         gather_external(s)

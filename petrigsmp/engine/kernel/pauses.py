@@ -3,7 +3,10 @@
 import math
 import sys
 
+from petrigsmp.engine.kernel.clocks.instants import slack_at
+from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.flows import flow_towards, gather_external
+from petrigsmp.engine.kernel.model import EXTERNAL
 from petrigsmp.engine.kernel.requests import TICK, ask
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.state import (
@@ -11,7 +14,6 @@ from petrigsmp.engine.kernel.state import (
     DECISION,
     GOING,
     MAX_FIRINGS,
-    SAME_INSTANT,
     STALLED,
     STOPPED,
     UNTIL,
@@ -22,14 +24,15 @@ from petrigsmp.jit import cold, inline, kernel
 
 # Work between two ticks, in rough units of 5 ns. At a tick the host shows progress and sees Ctrl-C.
 WORK_PER_TICK = 1 << 22
-# Time has stopped advancing if `stall_limit` firings move it by less than this share of itself.
-_STANDSTILL = 1e-9
+# Time has stopped advancing if `stall_limit` firings move it by less than the first share of itself. If it
+# is less than the second, that may be a late burst of short delays, so it has to happen many times in a row.
+_NO_TIME, _STANDSTILL, _MOST_STANDSTILLS = 1e-24, 1e-9, 50
 _LARGEST = sys.float_info.max
 
 
 @inline
 def must_pause(s: State) -> bool:
-    return (s.next_time > s.landmark) | (s.firings >= s.checkpoint) | (s.work_to_tick < 0) | s.alert
+    return (s.next_time >= s.landmark) | (s.firings >= s.checkpoint) | (s.work_to_tick < 0) | s.alert
 
 
 @cold
@@ -45,15 +48,20 @@ def pause(s: State) -> int:
     s.alert = s.deciding or s.flowing or s.n_unsettled > 0
     if s.stopped or s.firings >= s.max_firings:
         return _end_here(s, STOPPED if s.stopped else MAX_FIRINGS)
-    if s.firings >= s.stall_at:
-        stalled = s.now - s.stall_time <= _STANDSTILL * s.now
-        s.stall_at, s.stall_time = s.firings + s.stall_limit, s.now
-        if stalled:
-            return STALLED
+    if s.firings >= s.stall_at and _has_stalled(s):
+        return STALLED
     s.checkpoint = min(s.max_firings, s.stall_at)
     if s.n_due:
         return DECISION if s.deciding and s.choice < 0 and detail_of(s, s.due[1]).decides else GOING
     return _pass_landmarks(s)
+
+
+@kernel
+def _has_stalled(s: State) -> bool:
+    moved = difference(s.now, s.now_low, s.stall_time, s.stall_low)
+    s.stall_at, s.stall_time, s.stall_low = s.firings + s.stall_limit, s.now, s.now_low
+    s.standstills = s.standstills + 1 if moved <= _STANDSTILL * s.now else 0
+    return moved <= _NO_TIME * s.now or s.standstills >= (1 if s.flowing else _MOST_STANDSTILLS)
 
 
 @kernel
@@ -71,8 +79,14 @@ def _next_sample(s: State) -> float:
 @kernel
 def _fires_by(s: State, time: float) -> bool:
     """Tell whether the next timed firing comes no later than this time."""
-    slack = 0.0 if s.direct or not s.events[s.next_event].atomic else SAME_INSTANT * time
-    return s.next_time - slack <= time and s.next_time < math.inf
+    e = s.next_event
+    if s.next_time == math.inf or time == math.inf or s.direct or s.events[e].kind == EXTERNAL:
+        return s.next_time <= min(time, _LARGEST)
+    late = difference(s.next_time, s.timers[e].low, time, 0.0)
+    if s.events[e].atomic:
+        return late <= slack_at(time, s.roundings[e].length)
+    # A time that was read off a firing has lost its last digits. One that a firing met exactly has not.
+    return late <= 0 or (s.next_time == time and (s.flowing or s.now != time or s.now_low != 0))
 
 
 @kernel
@@ -111,6 +125,6 @@ def _pass_landmarks(s: State) -> int:
 @kernel
 def _end_here(s: State, reason: int) -> int:
     """Take the samples of this very instant, if it is over, and return the reason."""
-    while s.n_due == 0 and _next_sample(s) <= s.time * (1 + SAME_INSTANT):
+    while s.n_due == 0 and _next_sample(s) <= s.time + slack_at(s.time, s.last_delay):
         take_sample(s)
     return reason

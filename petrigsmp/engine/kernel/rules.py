@@ -5,6 +5,7 @@ These know nothing of clocks, so the exact solver runs on them too.
 
 import math
 
+from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.evaluate import LARGEST_COUNT, evaluate
 from petrigsmp.engine.kernel.model import Detail, Event
 from petrigsmp.engine.kernel.requests import BAD_RATE, NO_CASE, OVERFLOW, ask
@@ -58,11 +59,12 @@ def _evaluated_rate(s: State, e: int) -> float:
 
 
 @inline
-def write(cell: Cell, value: float, time: float) -> None:
-    """Change a cell, and bring its integral up to this time."""
-    held = time - cell.since
+def write(s: State, cell: Cell, value: float) -> None:
+    """Change a cell, and bring its integral up to the present."""
+    now, now_low = s.now, s.now_low
+    held = difference(now, now_low, cell.since, cell.since_low)
     cell.area += select(held > 0, cell.value * held, 0.0)  # a value held for no time may well be infinite
-    cell.since = time
+    cell.since, cell.since_low = now, now_low
     cell.value = value
 
 
@@ -71,7 +73,7 @@ def write_place(s: State, place: int, value: float, count: int) -> None:
     """Change a place, and list that as change number `count` of this firing."""
     cell, change = s.cells[place], s.changes[count]
     change.cell, change.old = place, cell.value
-    write(cell, value, s.now)
+    write(s, cell, value)
 
 
 @inline

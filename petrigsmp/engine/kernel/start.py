@@ -1,13 +1,14 @@
 """Starting a run, and changing one from outside."""
 
-import math
+import sys
 
 from petrigsmp.engine.kernel.clocks.calendar import clear_calendar, schedule
 from petrigsmp.engine.kernel.clocks.general import life_beyond
+from petrigsmp.engine.kernel.clocks.instants import note_delay, take_given_time
 from petrigsmp.engine.kernel.clocks.servers import redraw_station
 from petrigsmp.engine.kernel.clocks.ties import redraw_ties
-from petrigsmp.engine.kernel.clocks.timers import NOT_DRAWN
-from petrigsmp.engine.kernel.compensated_sums import add
+from petrigsmp.engine.kernel.clocks.timers import NOT_DRAWN, schedule_rated
+from petrigsmp.engine.kernel.compensated_sums import add, difference
 from petrigsmp.engine.kernel.direct_method import clear_sums
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
@@ -21,12 +22,16 @@ from petrigsmp.engine.kernel.statistics.trace import record_firing
 from petrigsmp.engine.kernel.visits import replan, visit_readers, visit_slowly
 from petrigsmp.jit import cold, kernel
 
+_KEPT = sys.float_info.max  # stands for the life that a clock has, which may be redrawn as infinite
+
 
 @cold
 def begin(s: State) -> None:
     """Start run number `s.run`: draw the initial marking, and set the clocks of its events."""
-    s.now = s.now_low = s.time = s.stall_time = 0.0
-    s.firings = s.visits = s.n_sampled = s.n_traced = s.n_writes = s.n_draws = s.fired_clock = 0
+    s.now = s.now_low = s.time = s.drift = s.last_delay = s.stall_time = s.stall_low = 0.0
+    s.firings = s.visits = s.n_sampled = s.n_traced = s.n_writes = s.n_draws = s.fired_clock = (
+        s.standstills
+    ) = 0
     s.stall_at, s.choice, s.lookahead = s.stall_limit, NONE, 1
     s.stopped, s.warm = False, s.warmup == 0
     s.work_to_tick -= 20 + s.n_cells + 4 * s.n_events
@@ -113,7 +118,7 @@ def _catch_up(s: State) -> None:
     """Make the time up to which the run has been looked at the present."""
     s.disturbances += 1
     if s.time > s.now:
-        s.now, s.now_low = s.time, 0.0
+        take_given_time(s, s.time)
 
 
 @kernel
@@ -150,12 +155,15 @@ def branch(s: State) -> None:
 def _redraw_timer(s: State, e: int) -> None:
     event, timer = s.events[e], s.timers[e]
     if event.kind in (RATED, EXTERNAL):
-        timer.budget, timer.since = exponential(timer.stream), s.now
+        timer.budget = exponential(timer.stream)
     if event.kind == RATED:
-        schedule(s, e, s.now + timer.budget / timer.rate if timer.rate > 0 else math.inf)
+        schedule_rated(s, e)
     elif event.kind == TIMED:
-        age = s.now - timer.set_at
-        life = life_beyond(s, e, s.laws[event.law], arguments_of(s, event.law), age, math.inf)
-        if life < math.inf:
-            when, timer.low = add(timer.set_at, 0.0, life)
-            schedule(s, e, max(when, s.now))
+        age = max(difference(s.now, s.now_low, timer.set_at, timer.set_low), 0.0)
+        life = life_beyond(s, e, s.laws[event.law], arguments_of(s, event.law), age, _KEPT)
+        if life != _KEPT:
+            when, timer.low = add(timer.set_at, timer.set_low, life)
+            if difference(when, timer.low, s.now, s.now_low) < 0:
+                when, timer.low = s.now, s.now_low
+            note_delay(s, e, s.roundings[e].drift, life)
+            schedule(s, e, when)

@@ -3,8 +3,9 @@
 from petrigsmp.engine.kernel.model import Model
 from petrigsmp.jit import Struct, Table, i1, i4, u8
 
-# Times from atomic delays that agree this closely, relative to their size, are one instant.
+# Sums of atomic delays that agree this closely, relative to the delays in which they differ, are one instant.
 SAME_INSTANT = 1e-12
+MOST_CLOCKS = 1 << 25
 
 IDLE, RUNNING, SPENT, DUE = range(4)
 GOING, UNTIL, STOPPED, MAX_FIRINGS, DEADLOCK, STALLED, DECISION = range(7)
@@ -21,6 +22,7 @@ class Cell(Struct, size=32):
     value: float
     area: float
     since: float
+    since_low: float
 
 
 class Change(Struct):
@@ -35,9 +37,16 @@ class Timer(Struct, size=64):
     status: i1
     low: float  # what rounding took from its time in the calendar
     set_at: float
+    set_low: float
     rate: float
-    budget: float  # the hazard that it had left to use at `since`; if TIMED, its next life, or negative
-    since: float
+    budget: float  # the hazard that it had left when its rate was set; if TIMED, its next life, or negative
+
+
+class Rounding(Struct):
+    """The atomic delay that ends at an event's time in the calendar. See `clocks/instants.py`."""
+
+    length: float
+    drift: float  # at its start
 
 
 class Clock(Struct):
@@ -51,6 +60,8 @@ class Clock(Struct):
     budget: float
     mark: float
     survived: float  # the most of it that earlier attempts used: hazard if it follows, else age
+    drift: float  # of the time at which it last started to run
+    speed_changes: int  # the station's, at that time
     serial: int
     law: i4
     adapts: bool  # whether a change of the delay's arguments concerns it
@@ -71,6 +82,8 @@ class Station(Struct):
     at: float  # the time of that reading
     at_low: float
     speed: float
+    speed_changes: int
+    drift: float  # of the time of the last of those
     serial: int
     running: i4
     due: i4  # how many of those are due
@@ -140,6 +153,7 @@ class Batch(Struct):
     """Tokens that entered a line together. Batch 0 stands for none."""
 
     time: float
+    time_low: float
     count: float
     next: int
 
@@ -185,6 +199,7 @@ class State(Model):
     deciding: bool  # whether a Decision waits for `choice`
     stop_when_decided: bool
     flowing: bool
+    reads_time: bool  # whether an atomic delay may be computed from the time, and so share its rounding
     seed_a: u8
     seed_b: u8
     run: int
@@ -198,11 +213,16 @@ class State(Model):
     initial: Table[float]  # of each cell
 
     # Where the run stands. `time` is how far it has been looked at, which may be past the last firing.
+    # A field `x_low` is what rounding took from `x`, so that a delay keeps its length however late it comes.
     now: float
     now_low: float
+    drift: float  # of the last instant at which an atomic delay ended
+    last_delay: float  # the length of that delay
     time: float
     origin: float  # where the statistics start
+    origin_low: float
     next_time: float
+    next_low: float  # under the direct method
     next_event: int
     firings: int
     visits: int
@@ -222,6 +242,8 @@ class State(Model):
     stopped: bool
     stall_at: int
     stall_time: float
+    stall_low: float
+    standstills: int
 
     cells: Table[Cell]
     counts: Table[int]
@@ -238,6 +260,7 @@ class State(Model):
     stream: Stream  # of the direct method
     choices: Table[Stream]  # for each event's ties, cases and drawn values; the last is for settings
     timers: Table[Timer]
+    roundings: Table[Rounding]
     large: bool  # whether the net is unlikely to fit the processor's cache
     turn: int
     forecasts: Table[Forecast]

@@ -112,7 +112,7 @@ def _atoms(delay: Delay, x: Sequence[float]) -> tuple[Any, Any] | None:
     last = x[len(delay.args) - 1]
     if isinstance(delay, delays.Deterministic | delays.Uniform | delays.Triangular) and x[0] == last:
         return [last], [1.0]
-    if isinstance(delay, delays.Exponential | delays.Erlang) and last == 0:
+    if delay.never_ends(x):
         return [math.inf], [1.0]
     return None
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.expr import Expr, Name, Operand, as_expr, as_number, constant
 from petrigsmp.net.syntax.printer import format_number
+
+_MAY_BE_INFINITE = ("value", "mean", "mu", "scale")  # which makes a delay that never ends
 
 
 class Delay(Operand):
@@ -33,11 +35,18 @@ class Delay(Operand):
         for field, value in zip(self.fields, values, strict=False):
             if value is None:
                 continue
-            if not math.isfinite(value):
+            if not (math.isfinite(value) or (value == math.inf and field in _MAY_BE_INFINITE)):
                 return f"{field} must be finite, not {value}"
             if not self._allows(field, value):
                 return f"{field} must be {self._domain(field)}, not {format_number(value)}"
         return None
+
+    def never_ends(self, values: Sequence[float | None]) -> bool:
+        """Tell whether these values of `args` are known to make the delay infinite."""
+        return any(
+            value == math.inf if field in _MAY_BE_INFINITE else value == 0 and field == "rate"
+            for field, value in zip(self.fields, values, strict=False)
+        )
 
     def _domain(self, field: str) -> str:
         return "positive"

@@ -35,9 +35,9 @@ class Discrete(Delay):
         return self.args[len(self.args) // 2 :]
 
     def problem(self, values: list[float | None]) -> str | None:
-        if not all(value is None or math.isfinite(value) for value in values):
-            return "values and probabilities must be finite"
         known = [value for value in values[len(values) // 2 :] if value is not None]
+        if not all(value is None or value > -math.inf for value in values) or math.inf in known:
+            return "values and probabilities must be finite, except for a delay of math.inf"
         if min(known, default=0) < 0:
             return f"a probability is negative: {min(known)}"
         if 2 * len(known) == len(values) and abs(sum(known) - 1) > PROBABILITY_TOLERANCE:

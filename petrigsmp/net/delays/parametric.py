@@ -64,7 +64,10 @@ class _Bounded(Delay):
 
 
 class Deterministic(_Bounded):
-    """Exactly `value`. `Deterministic(0)` is timed: it fires after the immediate events of its instant."""
+    """Exactly `value`. `Deterministic(0)` is timed: it fires after the immediate events of its instant.
+
+    `Deterministic(math.inf)` never fires.
+    """
 
     __slots__ = ()
     fields = ("value",)

@@ -1,16 +1,18 @@
 """Which event's clock runs out first: a tournament tree with a leaf for each event.
 
 Times are never negative, so they are ordered as their bits are, and integers are compared without a branch.
+Only where two round to the same float does the rest of each, which is in its timer, decide.
 """
 
 import math
 
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import inline, kernel
-from petrigsmp.jit.intrinsics import bits_of, float_of_bits, select
+from petrigsmp.jit.intrinsics import bits_of, float_of_bits, select, unlikely
 
 # In a larger tree, leaving early saves more than the mispredicted branch costs.
 _SMALL = 256
+_LATEST = 0x7FEF_FFFF_FFFF_FFFF  # the bits of the largest finite float
 
 
 def calendar_shape(n_events: int) -> tuple[int, int]:
@@ -28,18 +30,26 @@ def clear_calendar(s: State) -> None:
 
 @inline
 def schedule(s: State, e: int, when: float) -> None:
-    """Enter the time at which an event's earliest clock runs out: infinity for never."""
+    """Enter the time at which an event's earliest clock runs out: infinity for never. Set `low` first."""
     tree, large = s.calendar, s.first_leaf > _SMALL
     node, time, event = s.first_leaf + e, bits_of(when), e
     tree[node].time, tree[node].event = time, event
     while node > 1:
         rival = tree[node ^ 1]
         earlier = rival.time < time
+        if unlikely(rival.time == min(time, _LATEST)):
+            earlier = s.timers[rival.event].low < s.timers[event].low
         time, event = select(earlier, rival.time, time), select(earlier, rival.event, event)
         node >>= 1
-        if large and tree[node].event == event and tree[node].time == time:
+        if large and tree[node].event == event and tree[node].time == time and event != e:
             break
         tree[node].time, tree[node].event = time, event
+
+
+@inline
+def scheduled(s: State, e: int) -> float:
+    """Return an event's time in the calendar."""
+    return float_of_bits(s.calendar[s.first_leaf + e].time)
 
 
 @inline

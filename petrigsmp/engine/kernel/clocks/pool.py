@@ -4,6 +4,7 @@ Clocks that wait are ordered by when they end, and those that are due oldest fir
 A heap is known by its root. Clocks are held by index, since the pool moves when it grows.
 """
 
+from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.requests import MORE_CLOCKS, ask
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold, kernel
@@ -32,7 +33,8 @@ def _meld(s: State, root: int, other: int) -> int:
     if root == 0 or other == 0:
         return root + other
     one, two = s.clocks[root], s.clocks[other]
-    if two.serial < one.serial if one.due else two.born + two.life < one.born + one.life:
+    younger_by = difference(two.born, two.born_low, one.born, one.born_low)
+    if two.serial < one.serial if one.due else younger_by < one.life - two.life:
         root, other, one, two = other, root, two, one
     two.previous, two.sibling = root, one.child
     s.clocks[one.child].previous = other

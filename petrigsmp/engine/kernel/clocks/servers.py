@@ -12,15 +12,16 @@ from petrigsmp.engine.kernel.clocks.general import (
     spend_budget,
     take_arguments,
 )
+from petrigsmp.engine.kernel.clocks.instants import is_now, note_delay
 from petrigsmp.engine.kernel.clocks.pool import free_clock, heap_insert, heap_remove
 from petrigsmp.engine.kernel.clocks.ties import set_due
 from petrigsmp.engine.kernel.compensated_sums import add, difference
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import DISCARD, KEEP, REPEAT
-from petrigsmp.engine.kernel.requests import ABOVE_BOUND, ask
+from petrigsmp.engine.kernel.requests import ABOVE_BOUND, TOO_MANY_CLOCKS, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.sampling.streams import exponential, uniform
-from petrigsmp.engine.kernel.state import SAME_INSTANT, State, Station
+from petrigsmp.engine.kernel.state import MOST_CLOCKS, SAME_INSTANT, State, Station
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import truncated
 
@@ -50,16 +51,27 @@ def visit_general(s: State, e: int) -> None:
     """Bring an event's clocks into line with the marking."""
     s.event = e
     detail, station = detail_of(s, e), station_of(s, e)
-    wanted = truncated(evaluate(s, detail.clocks)) if is_enabled(s, e) else 0
+    wanted = _clocks_wanted(s, e) if is_enabled(s, e) else 0
     while station.running > wanted:
         interrupt(s, e, station, station.youngest)
     if wanted:
-        station.speed = evaluate(s, detail.speed)
+        speed = evaluate(s, detail.speed)
+        if speed != station.speed:
+            station.speed, station.drift = speed, s.drift
+            station.speed_changes += 1
         if _delay_changed(s, e):
             _adapt_all(s, e, station)
         while station.running < wanted:
             _start_one(s, e, station)
     _reschedule(s, e, station)
+
+
+@inline
+def _clocks_wanted(s: State, e: int) -> int:
+    wanted = evaluate(s, detail_of(s, e).clocks)
+    if not wanted <= MOST_CLOCKS:
+        ask(s, TOO_MANY_CLOCKS, e, wanted)
+    return truncated(wanted)
 
 
 @kernel
@@ -103,7 +115,7 @@ def _wait(s: State, station: Station, c: int, age: float) -> None:
     s.work_to_tick -= 8
     clock = s.clocks[c]
     clock.born, clock.born_low = add(station.work, station.work_low, -age)
-    clock.due = False
+    clock.due, clock.drift, clock.speed_changes = False, s.drift, station.speed_changes
     station.waiting_heap = heap_insert(s, station.waiting_heap, c)
 
 
@@ -170,10 +182,14 @@ def _reschedule(s: State, e: int, station: Station) -> None:
     """Tell the calendar and the ties of an event's clocks. A paused one is in neither."""
     when = math.inf
     while station.waiting_heap and station.speed > 0:
-        age = age_of(s, station, station.waiting_heap)
-        wait = max(s.clocks[station.waiting_heap].life - age, 0.0) / station.speed
-        slack = SAME_INSTANT * s.now if s.events[e].atomic and age > 0 else 0.0
-        if wait > slack or detail_of(s, e).thinned:
+        clock, age = s.clocks[station.waiting_heap], age_of(s, station, station.waiting_heap)
+        wait = max(clock.life - age, 0.0) / station.speed
+        ends_now = wait == 0
+        if s.events[e].atomic:
+            drift = clock.drift if clock.speed_changes == station.speed_changes else station.drift
+            note_delay(s, e, drift, clock.life / station.speed)
+            ends_now |= is_now(s, e, wait)
+        if not ends_now or detail_of(s, e).thinned:
             when, s.timers[e].low = add(s.now, s.now_low, wait)
             break
         _fall_due(s, station)

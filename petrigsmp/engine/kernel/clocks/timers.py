@@ -5,9 +5,10 @@ A RATED event is memoryless. A TIMED one has one server, unit speed and a delay 
 
 import math
 
-from petrigsmp.engine.kernel.clocks.calendar import schedule
+from petrigsmp.engine.kernel.clocks.calendar import schedule, scheduled
+from petrigsmp.engine.kernel.clocks.instants import note_delay
 from petrigsmp.engine.kernel.clocks.ties import set_due
-from petrigsmp.engine.kernel.compensated_sums import add
+from petrigsmp.engine.kernel.compensated_sums import add, add_roughly, difference
 from petrigsmp.engine.kernel.evaluate import arguments_of
 from petrigsmp.engine.kernel.rules import is_enabled, rate_of
 from petrigsmp.engine.kernel.sampling.laws import sample
@@ -29,14 +30,22 @@ def visit_rated(s: State, e: int) -> None:
             schedule(s, e, math.inf)
         return
     if timer.status != RUNNING:
-        timer.status, timer.set_at = RUNNING, s.now
+        timer.status, timer.set_at, timer.set_low = RUNNING, s.now, s.now_low
         timer.budget = exponential(timer.stream)
     elif rate == timer.rate:
         return
-    else:
-        timer.budget = max(timer.budget - timer.rate * (s.now - timer.since), 0.0)
-    timer.rate, timer.since = rate, s.now
-    schedule(s, e, s.now + timer.budget / rate if rate > 0 else math.inf)
+    elif scheduled(s, e) < math.inf:
+        timer.budget = max(timer.rate * difference(scheduled(s, e), timer.low, s.now, s.now_low), 0.0)
+    timer.rate = rate
+    schedule_rated(s, e)
+
+
+@inline
+def schedule_rated(s: State, e: int) -> None:
+    """Enter the time at which a RATED event's budget is used up."""
+    timer = s.timers[e]
+    when, timer.low = add_roughly(s.now, s.now_low, timer.budget / timer.rate if timer.rate > 0 else math.inf)
+    schedule(s, e, when)
 
 
 @inline
@@ -55,9 +64,12 @@ def visit_timed(s: State, e: int) -> None:
         schedule(s, e, math.inf)
         return
     life = _draw_now(s, e) if unlikely(timer.budget < 0) else timer.budget
-    timer.set_at, when = s.now, s.now + life
+    timer.set_at, timer.set_low = s.now, s.now_low
     if event.atomic:
         when, timer.low = add(s.now, s.now_low, life)
+        note_delay(s, e, s.drift, life)
+    else:
+        when, timer.low = add_roughly(s.now, s.now_low, life)
     if unlikely(life == 0) and event.atomic:
         timer_due(s, e)
     else:

@@ -5,6 +5,7 @@ and its inverse at h is the least t whose cumulative hazard is at least h.
 """
 
 import math
+import sys
 
 from petrigsmp.engine.kernel.model import Component
 from petrigsmp.engine.kernel.requests import SCIPY_HAZARD, ask
@@ -25,6 +26,7 @@ from petrigsmp.jit.intrinsics import floor
     DETERMINISTIC, EXPONENTIAL, EXPONENTIAL_BY_MEAN, UNIFORM, TRIANGULAR, ERLANG, GAMMA, WEIBULL, PARETO,
     LOG_NORMAL, NORMAL, POSITIVE_NORMAL, TABLE, SCIPY,
 ) = range(14)  # fmt: skip
+_LARGEST = sys.float_info.max
 
 
 @kernel
@@ -34,22 +36,38 @@ def _positive(value: float) -> bool:
 
 @kernel
 def in_domain(family: int, x: Table[float], is_delay: bool) -> bool:
-    """Tell whether the arguments make a distribution, and one of times if it is a delay."""
-    if family in (DETERMINISTIC, UNIFORM, TRIANGULAR):
-        last = 0 if family == DETERMINISTIC else 1 if family == UNIFORM else 2
+    """Tell whether the arguments make a distribution, and one of times if it is a delay.
+
+    A delay may have an infinite location or scale, and then never ends.
+    """
+    most = math.inf if is_delay else _LARGEST
+    if family == DETERMINISTIC:
+        return (0.0 if is_delay else -most) <= x[0] <= most
+    if family in (UNIFORM, TRIANGULAR):
+        last = 1 if family == UNIFORM else 2
         low, middle, high = x[0], x[last // 2], x[last]
         return (low >= 0 if is_delay else low > -math.inf) and low <= middle <= high < math.inf
     if family == EXPONENTIAL:
         return 0 <= x[0] < math.inf
     if family == EXPONENTIAL_BY_MEAN:
-        return _positive(x[0])
+        return 0 < x[0] <= most
     if family == ERLANG:
         return _positive(x[0]) and x[0] == floor(x[0]) and 0 <= x[1] < math.inf
     if family in (GAMMA, WEIBULL, PARETO):
-        return _positive(x[0]) and _positive(x[1])
+        return _positive(x[0]) and 0 < x[1] <= most
     if family in (LOG_NORMAL, NORMAL, POSITIVE_NORMAL):
-        return abs(x[0]) < math.inf and _positive(x[1])
+        return -math.inf < x[0] <= most and _positive(x[1])
     return True
+
+
+@kernel
+def never_ends(family: int, x: Table[float]) -> bool:
+    """Tell whether a component's only value is infinity."""
+    if family in (EXPONENTIAL, ERLANG):
+        return x[1 if family == ERLANG else 0] == 0
+    if family in (GAMMA, WEIBULL, PARETO):
+        return x[1] == math.inf
+    return family not in (TABLE, SCIPY) and x[0] == math.inf
 
 
 @inline
@@ -59,7 +77,7 @@ def sample_component(s: State, part: Component, x: Table[float], stream: Stream)
     if family == LOG_NORMAL:
         return math.exp(x[0] + x[1] * normal(stream))
     if family == GAMMA:
-        return gamma(stream, x[0]) * x[1]
+        return gamma(stream, x[0]) * x[1] if x[1] < math.inf else math.inf
     if family == DETERMINISTIC:
         return x[0]
     return _sample_other(s, part, x, stream)
@@ -116,8 +134,10 @@ def component_hazard(s: State, part: Component, x: Table[float], t: float) -> fl
 def invert_component(s: State, part: Component, x: Table[float], h: float) -> float:
     """Return the inverse of the cumulative hazard, or NaN where only a search can find it."""
     family = part.family
+    if never_ends(family, x):
+        return math.inf
     if family == EXPONENTIAL:
-        return h / x[0] if x[0] > 0 else math.inf
+        return h / x[0]
     if family == EXPONENTIAL_BY_MEAN:
         return h * x[0]
     if family == WEIBULL:

@@ -2,6 +2,7 @@
 
 import math
 
+from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import (
     COUNT,
@@ -22,12 +23,23 @@ from petrigsmp.engine.kernel.statistics.sojourns import clear_stays, pool_stays,
 from petrigsmp.jit import cold, kernel
 
 
+@kernel
+def _low_of(s: State, time: float) -> float:
+    """Return what rounding took from a time: nothing if it was given, and so is not that of a firing."""
+    return s.now_low if time == s.now else 0.0
+
+
+@kernel
+def _time_since(s: State, start: float, start_low: float) -> float:
+    return difference(s.time, _low_of(s, s.time), start, start_low)
+
+
 @cold
 def restart_statistics(s: State, time: float) -> None:
     """Forget all that was measured, and measure from this time on."""
-    s.origin = time
+    s.origin, s.origin_low = time, _low_of(s, time)
     for i in range(s.n_cells):
-        s.cells[i].area, s.cells[i].since = 0.0, time
+        s.cells[i].area, s.cells[i].since, s.cells[i].since_low = 0.0, time, s.origin_low
     for e in range(s.n_events):
         s.counts[e] = 0
     for line in range(s.n_lines):
@@ -67,7 +79,8 @@ def settle(s: State) -> None:
 def area(s: State, index: int) -> float:
     """Return the integral of a cell up to `s.time`."""
     cell = s.cells[index]
-    return cell.area + cell.value * (s.time - cell.since) if s.time > cell.since else cell.area
+    held = _time_since(s, cell.since, cell.since_low)
+    return cell.area + cell.value * held if held > 0 else cell.area
 
 
 @kernel
@@ -75,7 +88,7 @@ def value_of(s: State, m: int) -> float:
     """Return a measure of the run so far: NaN if it has no value."""
     measure = s.measures[m]
     kind, subject = measure.kind, measure.subject
-    span = s.time - s.origin if s.time > s.origin else math.nan
+    span = _time_since(s, s.origin, s.origin_low) if s.time > s.origin else math.nan
     if kind == FINAL:
         return evaluate(s, subject)
     if not s.warm:

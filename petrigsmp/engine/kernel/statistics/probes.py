@@ -44,7 +44,7 @@ def start_probes(s: State, first: int) -> None:
 def refresh(s: State, probe: Probe) -> None:
     """Evaluate a probe, and tell its measure."""
     value = evaluate(s, probe.value)
-    write(s.cells[probe.cell], value, s.now)
+    write(s, s.cells[probe.cell], value)
     if probe.measure != NONE:
         measure = s.measures[probe.measure]
         if measure.kind == SOJOURN:

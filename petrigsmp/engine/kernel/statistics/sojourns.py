@@ -5,6 +5,7 @@ A stay's bin is the top bits of the float, which gives 64 bins to each doubling 
 
 import math
 
+from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.requests import MORE_BATCHES, ask
 from petrigsmp.engine.kernel.state import Bin, Line, State
 from petrigsmp.jit import Table, cold, kernel
@@ -36,7 +37,8 @@ def update_line(s: State, index: int, present: float) -> None:
     while leaving > 0 and line.head:
         batch = s.batches[line.head]
         count = min(batch.count, leaving)
-        _note_stay(line, s.bins + index * BINS, s.now - batch.time, count)
+        stay = max(difference(s.now, s.now_low, batch.time, batch.time_low), 0.0)
+        _note_stay(line, s.bins + index * BINS, stay, count)
         leaving -= count
         batch.count -= count
         if batch.count == 0:
@@ -54,7 +56,7 @@ def _enter(s: State, line: Line, count: float) -> None:
         index = s.n_batches
         s.n_batches += 1
     batch = s.batches[index]
-    batch.time, batch.count, batch.next = s.now, count, 0
+    batch.time, batch.time_low, batch.count, batch.next = s.now, s.now_low, count, 0
     if line.head:
         s.batches[line.tail].next = index
     else:
