@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from petrigsmp.common.errors import SimulationError
+from petrigsmp.engine.cancelled_clocks import warn_of_cancelled_clocks
 from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel import main, requests, state
@@ -56,6 +57,7 @@ class Machine:
     state_type: type[State] = State
     entry: Callable[..., int] = staticmethod(main.command)
     general = False  # whether to lower every timed event to a station
+    has_ages = True  # whether clocks run for a while, which they do not in a search of the markings
 
     def __init__(self, net: Net, options: Options) -> None:
         lowered = self.lower(net)
@@ -64,6 +66,8 @@ class Machine:
         self.method = pick_method(lowered, options.method)
         self.state = s = self.state_type(plan.model)
         self.host = Host(plan, s)
+        if s.n_stations and self.has_ages:
+            warn_of_cancelled_clocks(net, options.params)
         self.start_marking = np.empty(0)  # of a traced run
         self.branched = False
         self.reason = ""  # why `advance` last returned

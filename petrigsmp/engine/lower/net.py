@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
@@ -16,8 +17,9 @@ from petrigsmp.engine.lower.code import Checked, Code, Node, stream_key
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
+from petrigsmp.net.arithmetic import value_or
 from petrigsmp.net.edges import waking_places
-from petrigsmp.net.expr import ONE, Const, Name, constant
+from petrigsmp.net.expr import ONE, Const, constant
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Place
@@ -106,12 +108,12 @@ class Lowered:
         """Return the name of an event that goes on firing whatever happens, if that is plain to see."""
         events = self.model.arrays["events"]
         free = (events["least_a"] == 0) & (events["least_b"] == 0) & ~events["has_condition"]
+        known = {name: param.value for name, param in self.net.params.items()} | dict(params)
         for e in np.flatnonzero(free & (events["kind"] <= model.GENERAL)):
             event = self.net.events[self.event_names[e]]
-            rate = event.delay.parameters.get("rate", ONE)
-            if isinstance(rate, Name) and rate.name in self.net.params:
-                rate = Const(params.get(rate.name, self.net.params[rate.name].value))
-            if constant(rate) and constant(event.speed):
+            values = [value_or(arg, known, None) for arg in event.delay.args]
+            rate = value_or(event.delay.parameters.get("rate", ONE), known, None)
+            if rate and math.inf not in values and constant(event.speed):
                 return event.name
         return None
 

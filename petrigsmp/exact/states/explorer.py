@@ -45,6 +45,7 @@ class Explorer(Machine):
     """
 
     state_type = Search
+    has_ages = False
     state: Search
 
     def __init__(
