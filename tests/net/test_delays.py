@@ -137,3 +137,14 @@ def test_a_scale_by_position_is_refused_under_the_name_of_its_family(family):
 def test_the_weights_of_a_mixture_must_have_a_sum():
     with pytest.raises(pg.NetError, match="the weights sum to inf"):
         pg.Mixture([(1e308, pg.Deterministic(1)), (1e308, pg.Deterministic(2))])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [stats.gamma, stats.poisson, lambda x: stats.expon(scale=1 / x), lambda x: stats.uniform(x + 1, 2)],
+)
+def test_a_scipy_distribution_takes_no_parameter_or_place(make):
+    net = pg.Net()
+    for value in (net.param("shape", 2), net.place("queue", 1)):
+        with pytest.raises(pg.NetError, match=rf"SciPy distribution takes only numbers.*{value.name}"):
+            net.event("e", make(value))

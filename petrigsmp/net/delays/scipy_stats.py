@@ -8,8 +8,9 @@ from typing import Any
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
-from petrigsmp.common.errors import NetError, suggestion
+from petrigsmp.common.errors import NetError, brief, suggestion
 from petrigsmp.net.delays import Delay, literal
+from petrigsmp.net.expr import Operand
 from petrigsmp.net.syntax.printer import format_number
 
 # What stands for the content of a distribution that has no text. Unlike id(), it survives pickling.
@@ -31,6 +32,7 @@ class ScipyDelay(Delay):
 
         self.distribution = distribution
         family = getattr(distribution, "dist", distribution)
+        _refuse_expressions(distribution, getattr(family, "name", "it"))
         try:
             with np.errstate(all="ignore"):
                 low, high = map(float, distribution.support())
@@ -101,6 +103,17 @@ class ScipyDelay(Delay):
 
     def __repr__(self) -> str:
         return self.text or f"<{type(getattr(self.distribution, 'dist', self.distribution)).__name__}>"
+
+
+def _refuse_expressions(distribution: Any, name: str) -> None:
+    for value in (*getattr(distribution, "args", ()), *getattr(distribution, "kwds", {}).values()):
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(item, Operand):
+                raise NetError(
+                    "a SciPy distribution takes only numbers, not a parameter, a place or a formula, but "
+                    f"{name} was given {brief(item)}: use a delay of petrigsmp, such as pg.Gamma(shape, "
+                    "scale=...), whose arguments may be any of those"
+                )
 
 
 def _identity(distribution: Any) -> str:
