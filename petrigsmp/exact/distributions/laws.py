@@ -47,11 +47,16 @@ class Smooth(NamedTuple):
 
 @dataclass(frozen=True)
 class Law:
-    """Sorted `values` with their `chances`, and continuous `parts` with theirs. A value may be infinite."""
+    """Sorted `values` with their `chances`, and continuous `parts` with theirs. A value may be infinite.
+
+    `lowest` and `highest` are the ends of its support, even where the probabilities underflow.
+    """
 
     values: np.ndarray
     chances: np.ndarray
     parts: list[tuple[float, Smooth]]
+    lowest: float
+    highest: float
 
     @classmethod
     def of(cls, delay: Delay, arguments: Sequence[float], speed: float = 1.0) -> Law:
@@ -62,7 +67,12 @@ class Law:
         atoms = np.array([piece for piece in pieces if not isinstance(piece[1], Smooth)]).reshape(-1, 2)
         values, which = np.unique(atoms[:, 1] / speed, return_inverse=True)
         parts = [(chance, part.over(speed)) for chance, part in pieces if isinstance(part, Smooth)]
-        return cls(values, np.bincount(which, atoms[:, 0], len(values)), parts)
+        with np.errstate(all="ignore"):
+            ends = [float(side(0.0)) for _, part in parts for side in (part.quantile, part.upper_quantile)]
+        if isinstance(delay, ScipyDelay) and len(values) > 1 and atoms[:, 0].min() < _ROUNDING:
+            ends += [end / speed for end in delay.support]
+        ends += [*values[:1], *values[-1:]]
+        return cls(values, np.bincount(which, atoms[:, 0], len(values)), parts, min(ends), max(ends))
 
     @cached_property
     def _from_here(self) -> np.ndarray:

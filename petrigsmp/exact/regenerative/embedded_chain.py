@@ -18,8 +18,9 @@ from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.exact.chains.matrices import plain
 from petrigsmp.exact.regenerative.general_clocks import Clocks
-from petrigsmp.exact.regenerative.races import Competitor, race
+from petrigsmp.exact.regenerative.races import Competitor, can_win, race
 from petrigsmp.exact.regenerative.subordinated_chain import SubordinatedChain
+from petrigsmp.exact.regenerative.support import LOST, Support
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.wording import ADVICE
 
@@ -59,7 +60,8 @@ class Embedding:
     """The embedded chain of a graph, as plain `weights`, with the `durations` of one unit of each row.
 
     `delayed` names the events that begin with a first delay, of which the chain knows nothing. It `starts`
-    in the initial markings, or after such a delay in any of its states.
+    in the initial markings, or after such a delay in any of its states. If a weight may have underflowed,
+    `support` says what the chain can do; otherwise that is None, and the weights say it.
     """
 
     def __init__(self, graph: Graph, every: list[Clocks], progress: bool | None) -> None:
@@ -71,19 +73,39 @@ class Embedding:
             self.starts = sum((c.running & ~c.new for c in lasting), np.zeros(graph.size)) == 0
         self._uses = np.ones(graph.size)  # of its own marking, by a row that is no period
         self._wins = {clocks.index: np.zeros(graph.size) for clocks in every}
+        self._stays = np.ones(
+            graph.size, bool
+        )  # where `_uses` and `_wins` would not be 0 in exact arithmetic
+        self._can_win = {clocks.index: np.zeros(graph.size, bool) for clocks in every}
         self._subordinated: list[SubordinatedChain] = []
         if racing:
             self._run_races(racing, progress)
         for clocks in lasting:
-            self._uses[clocks.running] = 0.0
+            self._uses[clocks.running] = self._stays[clocks.running] = False
             with _about([clocks]):
                 self._subordinated.append(SubordinatedChain(clocks, progress))
         self.durations = self._uses * ~graph.vanishing + sum(chain.durations for chain in self._subordinated)
-        weights = graph.matrix()
+        weights, flows = graph.matrix(), graph.amounts
         if every:
             flows = np.concatenate([flows for _, _, flows in Usage(graph, self._uses, self._wins).flows()])
             weights = sparse.csr_array((flows, (graph.sources, graph.targets)), weights.shape)
         self.weights = plain(sum((chain.weights for chain in self._subordinated), weights))
+        self.support = None
+        if lasting or flows.min(initial=1) < LOST:
+            possible = self._stays[graph.sources]
+            for e, can in self._can_win.items():
+                possible = np.where(graph.labels == e, can[graph.sources], possible)
+            if lasting or (flows[possible] < LOST).any():
+                self.support = Support(graph, possible | (flows > 0), self._stays, lasting)
+
+    def possible_usage(self, states: np.ndarray) -> Usage:
+        """Return a usage that is positive just where that of some closed classes is, however small."""
+        if self.support is None:
+            return self.usage(1.0 * states)
+        graph, (markings, edges) = self.graph, self.support.used(states)
+        sources, labels = graph.sources[edges], graph.labels[edges]
+        expiries = {e: 1.0 * np.bincount(sources[labels == e], minlength=graph.size) for e in self._wins}
+        return Usage(graph, 1.0 * markings, expiries)
 
     def usage(self, x: np.ndarray) -> Usage:
         """Return what lies behind so many units of each row."""
@@ -106,16 +128,20 @@ class Embedding:
             np.column_stack(traits), axis=0, return_index=True, return_inverse=True
         )
         wins, durations = np.zeros((len(examples), len(racing))), np.zeros(len(examples))
+        winners, waits = np.zeros(wins.shape, bool), np.zeros(len(examples), bool)
         with Progress(progress, "racing clocks", len(examples), " races") as bar:
             for i, marking in enumerate(markings[examples]):
                 entered = [k for k, clocks in enumerate(racing) if clocks.running[marking]]
                 with _about([racing[k] for k in entered], f" in the marking {graph.text(marking)}"):
                     competitors = [_competitor(racing[k], marking) for k in entered]
                     wins[i, entered], durations[i] = race(competitors, rates[marking])
+                winners[i, entered] = can_win(competitors)
+                waits[i] = all(competitor.law.highest > 0 for competitor in competitors)
                 bar.update(i + 1)
-        self._uses[markings] = durations[which]
+        self._uses[markings], self._stays[markings] = durations[which], waits[which]
         for k, clocks in enumerate(racing):
             self._wins[clocks.index][markings] = wins[which, k]
+            self._can_win[clocks.index][markings] = winners[which, k]
 
 
 def _competitor(clocks: Clocks, marking: int) -> Competitor:

@@ -155,6 +155,13 @@ class Clocks:
         return self.carries & self.aged[self.graph.sources]
 
     @cached_property
+    def during(self) -> np.ndarray:
+        """The markings that a clock can pass through once it has begun to run."""
+        during = self.running.copy()
+        during[self.graph.targets[self.outlives]] = True
+        return during
+
+    @cached_property
     def suspensions(self) -> np.ndarray:
         """The edges along which a clock is put aside for later, and is then no longer as good as new."""
         graph = self.graph

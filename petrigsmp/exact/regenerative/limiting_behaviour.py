@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from petrigsmp.common.errors import AnalysisError, quoted
-from petrigsmp.exact.chains.matrices import between, closed_classes, reachable, with_source
+from petrigsmp.exact.chains.matrices import Matrix, between, closed_classes, plain, reachable, with_source
 from petrigsmp.exact.chains.stationary import Solver
 from petrigsmp.exact.regenerative.embedded_chain import Embedding, Usage
+from petrigsmp.exact.regenerative.support import TRUSTED
 from petrigsmp.exact.wording import ADVICE
 
 
@@ -22,10 +24,11 @@ class Limit:
 
     def __init__(self, chain: Embedding, solver: Solver) -> None:
         self.chain, self.graph, self.solver = chain, chain.graph, solver
-        self.classes = closed_classes(chain.weights)
+        links = chain.weights if chain.support is None else chain.support.matrix
+        self.classes = closed_classes(links)[: self.graph.size]
         self.transient = self.classes < 0
         if self.classes.any():  # not every marking is a state that the embedded chain comes to
-            reached = reachable(chain.weights, chain.starts)
+            reached = reachable(links, _padded(chain.starts, links))[: self.graph.size]
             self.transient &= reached
             closed = reached & ~self.transient
             self.classes[~closed] = -1
@@ -57,17 +60,44 @@ class Limit:
             )
 
     @cached_property
+    def _trusted(self) -> Matrix:
+        """The weights beside which any that underflowed is negligible."""
+        weights = self.chain.weights.copy()
+        weights.data[weights.data < TRUSTED] = 0.0
+        return plain(weights)
+
+    @cached_property
+    def _stuck(self) -> np.ndarray:
+        """The transient states from which every way to a closed class has a weight that is not trusted."""
+        if self.chain.support is None:
+            return np.zeros_like(self.transient)
+        return self.transient & ~reachable(self._trusted.T.tocsr(), self.recurrent)
+
+    def too_unlikely(self, states: np.ndarray) -> AnalysisError:
+        """Return the error for an answer that turns on what underflows after some states."""
+        return AnalysisError(
+            "the answer depends on firings whose probabilities are too small for a float (below "
+            f"{TRUSTED:g}), after the marking {self.graph.text(int(np.argmax(states)))}; leave out an event "
+            "that is as good as impossible, or make it likelier"
+        )
+
+    @cached_property
     def passage(self) -> np.ndarray:
         """The units of each transient row that the chain uses before it comes to a closed class."""
         self._refuse_delayed()
-        return self._passage(self.graph.initial, self.transient)
+        return self._passage(self.graph.initial)
 
-    def _passage(self, start: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    def _passage(self, start: np.ndarray) -> np.ndarray:
+        if self._stuck.any():
+            raise self.too_unlikely(self._stuck)
+        return self._until_closed(self.chain.weights, start)
+
+    def _until_closed(self, weights: Matrix, start: np.ndarray) -> np.ndarray:
         """Return the stationary vector of the chain that starts again each time, per start."""
-        states, weights = np.flatnonzero(reached), self.chain.weights
-        x = np.zeros(self.graph.size)
+        recurrent, x = _padded(self.recurrent, weights), np.zeros(len(start))
+        states = np.flatnonzero(reachable(weights, start) & ~recurrent)
         if len(states):
-            leaks = (weights @ (1.0 * self.recurrent))[states]
+            leaks = (weights @ (1.0 * recurrent))[states]
             cycle = self.solver.stationary(with_source(between(weights, states), start[states], leaks))
             if not cycle[0] > 1e-250 * cycle.max():
                 raise AnalysisError("the net takes too long to come to rest for a float to hold that time")
@@ -76,24 +106,51 @@ class Limit:
 
     def entries(self, start: np.ndarray) -> np.ndarray:
         """Return how much of some amounts, which are put on transient states, ends in each closed class."""
-        passage = self._passage(start, self.transient & reachable(self.chain.weights, start))
-        return self._by_class(passage @ self.chain.weights)
+        return self._by_class(self._passage(start) @ self.chain.weights)
 
     @cached_property
     def chances(self) -> np.ndarray:
         """The probability of ending in each closed class."""
         if self.n_classes == 1:
             return np.ones(1)
+        if self._stuck.any():
+            one, other = (self._chances_if_stuck(seed) for seed in (0, 1))
+            if not np.allclose(one, other, rtol=1e-9, atol=0):
+                raise self.too_unlikely(self._stuck)
+            return one
         entries = self._by_class(self.graph.initial + self.passage @ self.chain.weights)
+        return entries / entries.sum()
+
+    def _chances_if_stuck(self, seed: int) -> np.ndarray:
+        """Return the chances under arbitrary weights for the stuck states, on which they need not depend."""
+        assert self.chain.support is not None
+        arbitrary, known = self.chain.support.arbitrary_weights(seed), self.chain.weights.copy()
+        known.resize(arbitrary.shape)
+        unknown = 1.0 - _padded(~self._stuck, known)
+        weights = plain(
+            (sparse.diags_array(unknown) @ arbitrary + sparse.diags_array(1 - unknown) @ known).tocsr()
+        )
+        start = _padded(self.graph.initial, weights)
+        entries = self._by_class((start + self._until_closed(weights, start) @ weights)[: self.graph.size])
         return entries / entries.sum()
 
     @cached_property
     def _stationary(self) -> np.ndarray:
         """The units of each row that a unit of time takes within its class."""
         x = 1.0 * self.recurrent
-        for states in self._members(least=2):
+        for members in self._members(least=2):
+            states = members if self.chain.support is None else self._likely(members)
+            x[members] = 0.0
             x[states] = self.solver.stationary(between(self.chain.weights, states))
         return x / np.append(self._by_class(x * self.chain.durations), 1.0)[self.classes]
+
+    def _likely(self, members: np.ndarray) -> np.ndarray:
+        """Return the states of a closed class whose probabilities do not underflow."""
+        cores = closed_classes(between(self._trusted, members))
+        states = members[reachable(between(self.chain.weights, members), cores >= 0)]
+        if cores.max() > 0 or not self.chain.durations[members[cores == 0]].any():
+            raise self.too_unlikely(np.arange(self.graph.size) == members[np.argmax(cores)])
+        return states
 
     def _members(self, least: int) -> Iterator[np.ndarray]:
         """Yield the states of each class that has at least so many."""
@@ -115,9 +172,14 @@ class Limit:
     @cached_property
     def for_ever(self) -> Usage:
         """A usage that is positive just where the long run's is, even if that is too small for a float."""
-        return self.chain.usage(1.0 * self.recurrent)
+        return self.chain.possible_usage(self.recurrent)
 
     def each_class(self) -> Iterator[tuple[float, Usage]]:
         """Yield the probability of each closed class, and the usage per unit of time within it."""
         for c, chance in enumerate(self.chances):
             yield chance, self.chain.usage(self._stationary * (self.classes == c))
+
+
+def _padded(values: np.ndarray, weights: Matrix) -> np.ndarray:
+    """Return values of the states, with 0 for any further nodes of a matrix."""
+    return np.pad(values, (0, weights.shape[0] - len(values)))

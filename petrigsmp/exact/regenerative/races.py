@@ -52,6 +52,25 @@ def race(competitors: list[Competitor], rate: float) -> tuple[np.ndarray, float]
     return wins, duration
 
 
+def can_win(competitors: list[Competitor]) -> list[bool]:
+    """Tell whether each competitor can fire first, however unlikely that is."""
+    return [_can_win(one, competitors[:i] + competitors[i + 1 :]) for i, one in enumerate(competitors)]
+
+
+def _can_win(competitor: Competitor, rivals: list[Competitor]) -> bool:
+    """Its best case is to run out as early as it can, and every rival as late as it can."""
+    time = competitor.law.lowest
+    due = [rival for rival in rivals if rival.law.highest <= time * (1 + SAME_INSTANT)]
+    if time == math.inf or not due:
+        return time < math.inf
+    return time in competitor.law.values and all(
+        rival.law.highest in rival.law.values
+        and time <= rival.law.highest * (1 + SAME_INSTANT)
+        and (rival.rank < competitor.rank or (rival.rank == competitor.rank and competitor.weight > 0))
+        for rival in due
+    )
+
+
 def _outcome(times: np.ndarray, rate: float) -> np.ndarray:
     """For a clock that would run out first at each time: the chance that it does, and the mean duration."""
     return np.column_stack([np.exp(-rate * times), -np.expm1(-rate * times) / rate if rate else times])

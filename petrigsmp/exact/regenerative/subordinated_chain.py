@@ -39,10 +39,10 @@ class SubordinatedChain:
         self.clocks, self.size = clocks, clocks.graph.size
         graph, running = clocks.graph, clocks.running
         self._slowness = 1 / np.where(running, clocks.speeds, 1.0)
-        carrying = np.zeros(self.size, bool)
-        carrying[graph.targets[clocks.outlives]] = True
-        rates = self._subordinated_chain(running | carrying)
-        self._reduction = Reduction(rates, sparse_order(rates, np.flatnonzero(carrying & ~running), False))
+        rates = self._subordinated_chain(clocks.during)
+        self._reduction = Reduction(
+            rates, sparse_order(rates, np.flatnonzero(clocks.during & ~running), False)
+        )
         self._ends, self._work = self._run(progress)
 
         kept = self._reduction.kept

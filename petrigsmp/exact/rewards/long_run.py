@@ -88,4 +88,6 @@ class LongRun:
         goals = self._goals(condition)
         if goals.all():
             return float(self.limit.passage @ self.limit.chain.durations), ""
-        return math.inf, f"with probability {self.limit.chances[~goals].sum():.6g} the condition never holds"
+        chance = self.limit.chances[~goals].sum()
+        shown = f"probability {chance:.6g}" if chance else "a probability too small for a float"
+        return math.inf, f"with {shown} the condition never holds"

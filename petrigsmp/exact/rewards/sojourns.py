@@ -14,6 +14,7 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.chains.matrices import plain, reachable
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.regenerative.embedded_chain import Usage
+from petrigsmp.exact.regenerative.support import TRUSTED
 from petrigsmp.net.expr import Expr
 
 
@@ -31,7 +32,10 @@ class Sojourn:
         stay, idle = 0.0, np.ones(self.limit.n_classes, bool)
         if self._leaving(self.limit.for_ever):
             for c, (chance, usage) in enumerate(self.limit.each_class()):
-                if leaving := self._leaving(usage):
+                leaving, states = self._leaving(usage), self.limit.classes == c
+                if leaving < TRUSTED and self.limit.chain.support and self._can_leave(states):
+                    raise self.limit.too_unlikely(states)
+                if leaving:
                     stay, idle[c] = stay + chance * (usage.times @ self.held) / leaving, False
         if not idle.any():
             return float(stay), ""
@@ -49,6 +53,9 @@ class Sojourn:
 
     def _leaving(self, usage: Usage) -> float:
         return sum(flows @ self._drop(m, self.graph.targets[edges]) for m, edges, flows in usage.flows())
+
+    def _can_leave(self, states: np.ndarray) -> bool:
+        return self._leaving(self.limit.chain.possible_usage(states)) > 0
 
     def _departures(self, ends: np.ndarray) -> np.ndarray:
         """Return how many tokens have left by each marking, which must not depend on the way to the ends."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -33,6 +34,8 @@ class Graph:
         first[expanded:], kinds[expanded:] = first[expanded], CUT
         self.vanishing, self.cut, self.parents = kinds == VANISHING, kinds == CUT, arrays["parents"]
         skip = int(first[0])
+        amounts = arrays["amounts"][: first[-1]]
+        np.maximum(amounts, math.ulp(0.0), out=amounts)  # an edge is there even if its amount underflows
         self.initial = np.bincount(arrays["targets"][:skip], arrays["amounts"][:skip], self.size)
         self.first = (first - skip).astype(np.int32 if first[-1] < 2**31 else np.int64)
         self.targets, self.labels, self.amounts = (arrays[t][skip:] for t in ("targets", "labels", "amounts"))
