@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
+
+import numpy as np
 
 from petrigsmp.engine.flows import chebyshev
 from petrigsmp.engine.flows.formulas import Formula, Point, moves
-from petrigsmp.engine.flows.ode_steps import Piece
+from petrigsmp.engine.flows.pieces import Piece
 from petrigsmp.net.expr import Expr, Name, Op
 
-_SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 class Boundary(NamedTuple):
@@ -30,7 +34,7 @@ class Boundary(NamedTuple):
             for place, level in ((left, right), (right, left))
             if isinstance(place, Name) and place.name in rows and not moves(level, rows)
         ]
-        return cls(as_formula(Op("-", [left, right])), _SIGNS[comparison.op], levels[0] if levels else None)
+        return cls(as_formula(Op("-", [left, right])), SIGNS[comparison.op], levels[0] if levels else None)
 
     def holds(self, gap: float) -> bool:
         return bool(self.sign(gap, 0))
@@ -39,14 +43,50 @@ class Boundary(NamedTuple):
         return self.holds(self.gap.value(point))
 
     def flips(self, piece: Piece, start: float, end: float) -> Iterator[float]:
-        return chebyshev.flips(piece.curve(self.gap), self.holds, start, end)
+        """Yield each time at which the truth changes: twice, if it does so for a single instant."""
+        flips = chebyshev.flips(piece.curve(self.gap), self.holds, start, end)
+        return self._with_touches(flips, piece, start, end) if self.gap.breaks else flips
+
+    def _with_touches(
+        self, flips: Iterator[float], piece: Piece, start: float, end: float
+    ) -> Iterator[float]:
+        while True:
+            try:
+                flip, undefined = next(flips, math.inf), None
+            except chebyshev.Undefined as error:
+                flip, undefined = error.time, error
+            for time in self.touches(piece, start, min(flip, end)):
+                yield from (time, time)
+            if undefined:
+                raise undefined
+            if flip == math.inf:
+                return
+            yield (start := flip)
+
+    def touches(self, piece: Piece, start: float, end: float) -> Iterator[float]:
+        """Yield the kinks and jumps at which the truth differs for an instant that is between two floats.
+
+        So `x % 1 <= 0` holds whenever x passes a whole number.
+        """
+        for time, _ in groupby(chebyshev.cuts(piece.curve(self.gap), start, end)):
+            margin = chebyshev.MARGIN * time
+            point = piece.point(np.array([time - margin, math.nextafter(time, 0), time, time + margin]))
+            if any(self.holds(gap) == self.holds(0) for gap in self.gap.value(point) + 0 * point.time):
+                continue
+            point = point._replace(instant=True)
+            gaps = self.gap.value(point) + 0 * point.time
+            noise = np.abs(self.gap.value(point.jittered()) - gaps)[1:3] + np.abs(np.diff(gaps))[::2]
+            if (np.abs(gaps[1:3]) <= noise).any():
+                yield time
 
     def met_between(self, piece: Piece, early: float, late: float) -> float | None:
         """Return when the comparison turns true within a very short time, if it does."""
         gap = piece.curve(self.gap)
-        if self.holds(gap.at(late)) and not self.holds(gap.at(early)):
+        if self.holds(gap.at(early)):
+            return None
+        if self.holds(gap.at(late)):
             return chebyshev.flip_between(gap, self.holds, early, late)
-        return None
+        return next(self.flips(piece, early, late), None) if gap.breaks else None
 
 
 def on_levels(point: Point, met: Sequence[Boundary]) -> Point:

@@ -13,11 +13,14 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.engine.faults import located
-from petrigsmp.engine.flows import chebyshev
+from petrigsmp.engine.flows import chebyshev, integrals
+from petrigsmp.engine.flows.asymptotes import is_noise
 from petrigsmp.engine.flows.crossings import Boundary, on_levels
+from petrigsmp.engine.flows.diagnostics import Diagnostics
 from petrigsmp.engine.flows.formulas import Formula, Point, as_formula, jump_in, moves
 from petrigsmp.engine.flows.measures import Watches
-from petrigsmp.engine.flows.ode_steps import Piece, solved_piece, straight_piece
+from petrigsmp.engine.flows.ode_steps import solved_piece, still_piece, straight_piece
+from petrigsmp.engine.flows.pieces import Piece
 from petrigsmp.engine.kernel.model import EXTERNAL, NONE
 from petrigsmp.engine.kernel.state import RUNNING, SAME_INSTANT, State
 from petrigsmp.engine.lower.plan import Plan
@@ -25,6 +28,7 @@ from petrigsmp.net.delays import Crossing
 from petrigsmp.net.expr import Expr
 
 _NEVER = 1e100  # a run with no end is dead if nothing happens by this time
+_LOOK_AHEAD = 1e-9  # the share of its time by which errors can delay a crossing that belongs to an instant
 
 
 class Stretch(NamedTuple):
@@ -77,6 +81,8 @@ class Flows:
         self.stretch: Stretch | None = None
         self.departure: Departure | None = None
         self.met_at: dict[int, float] = {}  # when the flow last made each Crossing true
+        self.met_with: dict[int, tuple[float, float]] = {}  # the time of that instant, and the gap then
+        self.diagnostics = Diagnostics(self.rates)
 
     def _formula(self, expr: Expr) -> Formula:
         return as_formula(expr, self.plan.lowered.cell_of, self.rows)
@@ -93,7 +99,7 @@ class Flows:
         """Return flows that go on from here for another plan or state."""
         twin = copy.copy(self)
         twin.plan, twin.state, twin.watches = plan, state, Watches(plan, self._formula)
-        twin.met_at, twin.departure = dict(self.met_at), None
+        twin.met_at, twin.met_with, twin.departure = dict(self.met_at), dict(self.met_with), None
         return twin
 
     def _running(self, events: dict[int, Boundary] | dict[int, Formula]) -> list[int]:
@@ -109,15 +115,19 @@ class Flows:
         """Return an event that is due in the present marking and not yet known to be, or NONE."""
         timers, point = self.state.arrays["timers"], self._point()
         for e in self._running(self.crossings):
-            if not self.crossings[e].holds_at(point):
+            gap = self.crossings[e].gap.value(point)
+            if not self.crossings[e].holds(gap) and self.met_with.get(e) != (point.time, gap):
                 timers["rate"][e] = 0
             elif timers["rate"][e] == 0:
                 return e
         return next((e for e in self._running(self.hazards) if timers["budget"][e] <= 0), NONE)
 
-    @np.errstate(all="ignore")
     def move(self, landmark: float) -> float:
         """Move towards a landmark or the next firing, and return the time reached. That may fall short."""
+        with np.errstate(all="ignore"):
+            return self._move(landmark)
+
+    def _move(self, landmark: float) -> float:
         s = self.state
         goal = min(landmark, s.next_time)
         awaited = self._running(self.crossings) or self._running(self.hazards) or self.watches.undecided(s)
@@ -129,24 +139,37 @@ class Flows:
         elif self._waits_in_vain():
             return goal
         stretch = self._stretch()
-        # A crossing within rounding of the goal belongs to that instant.
-        arrives = stretch.event != NONE and stretch.end <= goal * (1 + SAME_INSTANT)
-        end = self.watches.first_met(
-            s, stretch.piece, s.now, stretch.end if arrives else min(goal, stretch.end)
-        )
+        arrives = self._arrives(stretch, goal)
+        last = stretch.end if arrives else min(goal, stretch.end)
+        end = self.watches.first_met(s, stretch.piece, s.now, last)
+        if end == goal < s.next_time and not arrives:
+            end = self.watches.met_at_end(s, stretch.piece, end)
+        for watch in self.watches.undecided(s):
+            self.diagnostics.check_condition(watch, stretch.piece, s.now, end)
         self._arrive(stretch, end)
         if end == stretch.end and stretch.problem:
-            raise located(self.plan, s, stretch.event, stretch.problem, end)
+            if goal > end * (1 + SAME_INSTANT):
+                raise located(self.plan, s, stretch.event, stretch.problem, end)
+            return goal  # the run need not go past the problem
         if end == stretch.end and arrives:
             s.next_time, s.next_event = min(end, goal), stretch.event
             self._meet(stretch)
         return min(end, goal)
 
+    def _arrives(self, stretch: Stretch, goal: float) -> bool:
+        """Tell whether an event falls due by a goal. One that only errors make late does."""
+        if stretch.event == NONE or stretch.problem or stretch.end > goal * (1 + _LOOK_AHEAD):
+            return False
+        piece = stretch.piece
+        return stretch.end <= goal * (1 + SAME_INSTANT) or any(
+            is_noise(self.crossings[e].gap, piece, goal, piece.error) for e in stretch.met
+        )
+
     def _note_firings(self) -> None:
         """Forget what a firing, or a change from outside, has made void."""
         s = self.state
         if self.epoch[1] != s.disturbances:
-            self.met_at = {}
+            self.met_at, self.met_with = {}, {}
         if self.epoch != (s.firings, s.disturbances):
             self.epoch, self.stretch, self.departure = (s.firings, s.disturbances), None, None
 
@@ -171,11 +194,16 @@ class Flows:
                 problem = "its crossings come ever faster and time stops; let one switch the flow off"
                 raise located(self.plan, s, e, problem, stretch.end)
             self.met_at[e] = stretch.end
+            self.diagnostics.check_crossing(
+                self.plan.lowered.event_names[e], self.crossings[e], stretch.piece, stretch.end
+            )
         if stretch.met:
             point = on_levels(
                 self._point()._replace(time=stretch.end), [self.crossings[e] for e in stretch.met]
             )
             s.arrays["cells"]["value"][self.cells] = point.flowing
+            point = point._replace(time=s.next_time)
+            self.met_with |= {e: (point.time, self.crossings[e].gap.value(point)) for e in stretch.met}
 
     def _arrive(self, stretch: Stretch, time: float) -> None:
         s, piece = self.state, stretch.piece
@@ -187,20 +215,20 @@ class Flows:
         for e, budget in stretch.budgets.items():
             rate = piece.curve(self.hazards[e], timers["set_at"][e])
             fires = e == stretch.event and time == stretch.end
-            timers["budget"][e] = 0.0 if fires else budget - chebyshev.integral(rate, piece.start, time)
+            timers["budget"][e] = 0.0 if fires else budget - integrals.integral(rate, piece.start, time)
 
     def _stretch(self) -> Stretch:
         """Return the stretch that the present lies in."""
         s, old = self.state, self.stretch
         if old is not None and s.now < old.end:
             return old
+        point, limit = self._point(), s.next_time * (1 + SAME_INSTANT)
         try:
-            limit = s.next_time * (1 + SAME_INSTANT)
-            piece = self.next_piece(self.rates, self._point(), limit, old and old.piece.next_length)
+            piece = self.next_piece(self.rates, point, limit, old and old.piece.next_length)
         except chebyshev.Undefined:
             names = brief(", ".join(map(repr, self.rows)))
             problem = f"the flow of {names} cannot be followed: it is not finite, or too steep"
-            raise located(self.plan, s, NONE, problem) from None
+            return Stretch(still_piece(point), s.now, NONE, problem, {}, {})
         self.stretch = self._search(piece)
         return self.stretch
 
@@ -208,7 +236,9 @@ class Flows:
         """Cut a piece short at the first event that falls due along it."""
         timers = self.state.arrays["timers"]
         budgets = {e: float(timers["budget"][e]) for e in self._running(self.hazards)}
-        stretch = Stretch(piece, piece.end, NONE, None, {}, budgets)
+        # A crossing just past the end may belong to an instant at the end.
+        beyond = min(_LOOK_AHEAD * piece.end, 1e-3 * (piece.end - piece.start))
+        stretch = Stretch(piece, piece.end + beyond, NONE, None, {}, budgets)
         for e in (*self._running(self.crossings), *budgets):
             problem = None
             try:
@@ -220,8 +250,11 @@ class Flows:
                     if e in budgets
                     else "its condition is not finite"
                 )
-            if time <= stretch.end:
+            # A problem gives way to an event of the same instant, which may put it right.
+            if time * (1 + SAME_INSTANT * bool(problem and stretch.event != NONE)) <= stretch.end:
                 stretch = stretch._replace(end=time, event=e, problem=problem)
+        if stretch.event == NONE:
+            return stretch._replace(end=piece.end)
         return (
             self._with_ties(stretch) if stretch.event in self.crossings and not stretch.problem else stretch
         )
@@ -236,11 +269,16 @@ class Flows:
         return stretch._replace(end=max(met.values()), met=tuple(met))
 
     def _crosses(self, stretch: Stretch, e: int) -> float:
-        flips = self.crossings[e].flips(stretch.piece, stretch.piece.start, stretch.end)
-        if self.state.arrays["timers"]["rate"][e]:
-            stretch.clears[e] = next(flips, math.inf)
+        boundary, piece = self.crossings[e], stretch.piece
+        if not self.state.arrays["timers"]["rate"][e]:
+            return next(boundary.flips(piece, piece.start, stretch.end), math.inf)
+        # It may have fired a little before its time, or have held for that instant alone.
+        start = min(max(piece.start, self.met_at.get(e, 0.0)), stretch.end)
+        flips = boundary.flips(piece, start, stretch.end)
+        stretch.clears[e] = next(flips, math.inf) if boundary.holds_at(piece.point(start)) else start
         return next(flips, math.inf)
 
     def _spends(self, stretch: Stretch, e: int) -> float:
-        rate = stretch.piece.curve(self.hazards[e], self.state.arrays["timers"]["set_at"][e])
-        return chebyshev.time_to_spend(rate, stretch.budgets[e], stretch.piece.start, stretch.end)
+        piece = stretch.piece
+        rate = piece.curve(self.hazards[e], self.state.arrays["timers"]["set_at"][e])
+        return integrals.time_to_spend(rate, stretch.budgets[e], piece.start, min(stretch.end, piece.end))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
-from petrigsmp.engine.flows import chebyshev
+from petrigsmp.engine.flows import chebyshev, integrals
+from petrigsmp.engine.flows.crossings import SIGNS, Boundary
 from petrigsmp.engine.flows.formulas import Formula, jump_in, moves
-from petrigsmp.engine.flows.ode_steps import Piece
+from petrigsmp.engine.flows.pieces import Piece
 from petrigsmp.engine.kernel import model
-from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.state import SAME_INSTANT, State
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.expr import Expr, Op
 
@@ -22,6 +23,7 @@ class Watch(NamedTuple):
 
     measure: int
     formula: Formula
+    comparisons: Sequence[tuple[Op, Boundary]] = ()  # those of a condition that can change by flowing
 
 
 class Watches:
@@ -41,7 +43,12 @@ class Watches:
                 self.maxima.append(Watch(m, as_formula(expr)))
             else:
                 _refuse_equality(expr, net.flows)
-                self.conditions.append(Watch(m, as_formula(expr)))
+                comparisons = [
+                    (node, Boundary.of(node, as_formula, {}))
+                    for node in expr.walk()
+                    if isinstance(node, Op) and node.op in SIGNS and moves(node, net.flows)
+                ]
+                self.conditions.append(Watch(m, as_formula(expr), comparisons))
 
     def undecided(self, s: State) -> list[Watch]:
         verdicts = s.arrays["verdicts"]
@@ -53,13 +60,23 @@ class Watches:
             end = chebyshev.first_true(piece.curve(watch.formula), start, end)
         return end
 
+    def met_at_end(self, s: State, piece: Piece, end: float) -> float:
+        """Return the time within rounding of `end` at which a condition with <= or >= holds, or `end`."""
+        late = end * (1 + SAME_INSTANT)
+        for watch in self.undecided(s):
+            condition = piece.curve(watch.formula)
+            closed = all(boundary.holds(0) for _, boundary in watch.comparisons)
+            if closed and condition.at(late) and not condition.at(end):
+                return chebyshev.first_true(condition, end, late)
+        return end
+
     def record(self, s: State, piece: Piece, start: float, end: float) -> None:
         """Add a stretch of time to the integrals and maxima."""
         cells, greatest = s.arrays["cells"], s.arrays["verdicts"]["value"]
         for cell, formula in self.areas.items():
-            cells["area"][cell] += _or_nan(chebyshev.integral, piece.curve(formula), start, end)
+            cells["area"][cell] += _or_nan(integrals.integral, piece.curve(formula), start, end)
             cells["since"][cell] = end
-        for m, formula in self.maxima:
+        for m, formula, _ in self.maxima:
             greatest[m] = np.maximum(
                 greatest[m], _or_nan(chebyshev.maximum, piece.curve(formula), start, end)
             )
