@@ -12,7 +12,9 @@ from petrigsmp.jit.intrinsics import bits_of, float_of_bits, select, unlikely
 
 # In a larger tree, leaving early saves more than the mispredicted branch costs.
 _SMALL = 256
-_LATEST = 0x7FEF_FFFF_FFFF_FFFF  # the bits of the largest finite float
+# An empty leaf holds these bits plus its index. That is a NaN, which is above infinity as an integer. Being
+# all different, empty leaves stay out of the slow comparison.
+_EMPTY = 0x7FF8 << 48
 
 
 def calendar_shape(n_events: int) -> tuple[int, int]:
@@ -24,21 +26,31 @@ def calendar_shape(n_events: int) -> tuple[int, int]:
 @kernel
 def clear_calendar(s: State) -> None:
     for node in range(1, 2 * s.first_leaf):
-        s.calendar[node].time = bits_of(math.inf)
+        s.calendar[node].time = _EMPTY + node
         s.calendar[node].event = 0
 
 
 @inline
 def schedule(s: State, e: int, when: float) -> None:
     """Enter the time at which an event's earliest clock runs out: infinity for never. Set `low` first."""
+    _enter(s, e, bits_of(when))
+
+
+@inline
+def unschedule(s: State, e: int) -> None:
+    _enter(s, e, _EMPTY + s.first_leaf + e)
+
+
+@inline
+def _enter(s: State, e: int, time: int) -> None:
     tree, large = s.calendar, s.first_leaf > _SMALL
-    node, time, event = s.first_leaf + e, bits_of(when), e
+    node, event = s.first_leaf + e, e
     tree[node].time, tree[node].event = time, event
     while node > 1:
         rival = tree[node ^ 1]
+        if unlikely(rival.time == time) and s.timers[rival.event].low < s.timers[event].low:
+            event = rival.event
         earlier = rival.time < time
-        if unlikely(rival.time == min(time, _LATEST)):
-            earlier = s.timers[rival.event].low < s.timers[event].low
         time, event = select(earlier, rival.time, time), select(earlier, rival.event, event)
         node >>= 1
         if large and tree[node].event == event and tree[node].time == time and event != e:
@@ -48,12 +60,12 @@ def schedule(s: State, e: int, when: float) -> None:
 
 @inline
 def scheduled(s: State, e: int) -> float:
-    """Return an event's time in the calendar."""
+    """Return an event's time in the calendar: NaN if it has none."""
     return float_of_bits(s.calendar[s.first_leaf + e].time)
 
 
 @inline
 def plan_by_clocks(s: State) -> None:
     """Read off the next timed firing."""
-    s.next_time = float_of_bits(s.calendar[1].time)
+    s.next_time = float_of_bits(min(s.calendar[1].time, bits_of(math.inf)))
     s.next_event = s.calendar[1].event

@@ -2,7 +2,7 @@
 
 import math
 
-from petrigsmp.engine.kernel.clocks.calendar import schedule
+from petrigsmp.engine.kernel.clocks.calendar import schedule, unschedule
 from petrigsmp.engine.kernel.clocks.general import (
     abandon_attempt,
     adapt,
@@ -193,7 +193,10 @@ def _reschedule(s: State, e: int, station: Station) -> None:
             when, s.timers[e].low = add(s.now, s.now_low, wait)
             break
         _fall_due(s, station)
-    schedule(s, e, when)
+    if when < math.inf:
+        schedule(s, e, when)
+    else:
+        unschedule(s, e)
     set_due(s, e, station.due if station.speed > 0 else 0)
 
 

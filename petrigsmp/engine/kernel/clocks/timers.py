@@ -5,7 +5,7 @@ A RATED event is memoryless. A TIMED one has one server, unit speed and a delay 
 
 import math
 
-from petrigsmp.engine.kernel.clocks.calendar import schedule, scheduled
+from petrigsmp.engine.kernel.clocks.calendar import schedule, scheduled, unschedule
 from petrigsmp.engine.kernel.clocks.instants import note_delay
 from petrigsmp.engine.kernel.clocks.ties import set_due
 from petrigsmp.engine.kernel.compensated_sums import add, add_roughly, difference
@@ -27,7 +27,7 @@ def visit_rated(s: State, e: int) -> None:
     if rate == 0 and not is_enabled(s, e):
         if timer.status != IDLE:
             timer.status = IDLE
-            schedule(s, e, math.inf)
+            unschedule(s, e)
         return
     if timer.status != RUNNING:
         timer.status, timer.set_at, timer.set_low = RUNNING, s.now, s.now_low
@@ -44,8 +44,11 @@ def visit_rated(s: State, e: int) -> None:
 def schedule_rated(s: State, e: int) -> None:
     """Enter the time at which a RATED event's budget is used up."""
     timer = s.timers[e]
-    when, timer.low = add_roughly(s.now, s.now_low, timer.budget / timer.rate if timer.rate > 0 else math.inf)
-    schedule(s, e, when)
+    if timer.rate > 0:
+        when, timer.low = add_roughly(s.now, s.now_low, timer.budget / timer.rate)
+        schedule(s, e, when)
+    else:
+        unschedule(s, e)
 
 
 @inline
@@ -61,7 +64,7 @@ def visit_timed(s: State, e: int) -> None:
         return
     timer.status = status
     if status == IDLE:
-        schedule(s, e, math.inf)
+        unschedule(s, e)
         return
     life = _draw_now(s, e) if unlikely(timer.budget < 0) else timer.budget
     timer.set_at, timer.set_low = s.now, s.now_low
@@ -93,5 +96,5 @@ def _draw_now(s: State, e: int) -> float:
 def timer_due(s: State, e: int) -> None:
     """Move an event's one clock from the calendar to the due events."""
     s.timers[e].status = DUE
-    schedule(s, e, math.inf)
+    unschedule(s, e)
     set_due(s, e, 1)
