@@ -21,7 +21,7 @@ from petrigsmp.estimate.results import Interrupted, Results, displayed, exported
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.runner import Arrays, ExecutorFailed, Maker, Runner, Tick
 from petrigsmp.estimate.runs.study import check_effort, gather, split_effort
-from petrigsmp.estimate.steady.main import check_question
+from petrigsmp.estimate.steady.main import check_question, warn_of_solving
 from petrigsmp.estimate.steady.sequential import LongRun, Question
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.net import Net
@@ -159,6 +159,7 @@ def sweep(
     swept = Sweep(values, list(done.values()))
     if not swept.converged:
         warn(f"not converged {swept.reason}")
+    warn_of_solving(swept)
     return swept
 
 

@@ -18,12 +18,12 @@ _HARMLESS_CORRELATION = 0.08
 
 
 class BatchMeans:
-    """The estimator that asks nothing of the net."""
+    """The estimator that asks nothing of the net. If the net has a `period`, each segment is whole periods."""
 
     unit = "batches"
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.details = path, dict[str, Any]()
+    def __init__(self, path: Path, period: float) -> None:
+        self.path, self.period, self.details = path, period, dict[str, Any]()
         self._lengths = np.random.default_rng(0)
 
     def start(self) -> None:
@@ -35,9 +35,12 @@ class BatchMeans:
         self.path.advance(math.ceil(firings * (0.75 + self._lengths.random() / 2)))
         while self.path.state.time == self.path.state.origin:
             self.path.advance(firings)
+        if self.period:
+            s = self.path.state
+            self.path.advance(until=s.origin + self.period * math.ceil((s.time - s.origin) / self.period))
 
     def window(self, count: int) -> int:
-        return count // _BATCHES
+        return max(count // _BATCHES, 1)
 
     def warm_up(self, segments: list[Segment]) -> int:
         """Return the fewest segments to drop that come near the least error (MSER; White, 1997)."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 
+from petrigsmp.net.edges import modified_places
 from petrigsmp.net.expr import COMPARISONS, Expr, Name, Op
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
@@ -29,7 +30,11 @@ def steering_amounts(net: Net) -> dict[str, Expr]:
                 read = [name for name in part.names if name in net.places]
                 if not free.isdisjoint(read) and all(name in free or name in bound for name in read):
                     found[f"place {part.name!r}" if isinstance(part, Name) else str(part)] = part
-    return found
+    drawn = {name for name, place in net.places.items() if place.tokens.uses("draw")}
+    for event in events if drawn else ():
+        drawn.difference_update(modified_places(event))
+    # A draw that nothing changes picks a regime, whichever way the net reads it.
+    return found | {f"place {name!r}": Name(name) for name in net.places if name in drawn - net.flows.keys()}
 
 
 def _steering(event: Event) -> Iterator[Expr]:

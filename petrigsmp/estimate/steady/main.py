@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -76,7 +76,9 @@ def steady_state(
     Results
         If the net is unstable or dead, or the budget ran out, it is not `converged`, with a warning, and
         an estimate that cannot be trusted has no interval. Each estimate has the `sigma` of its central
-        limit theorem. `details` holds the time, the firings, the warm-up and where it regenerates.
+        limit theorem. `details` holds the time, the firings, the warm-up and where it regenerates. Where
+        the path would mislead and the net is small, the values are those of `solve`, with a warning, and
+        `details["solved"]` says why.
 
     Examples
     --------
@@ -95,7 +97,15 @@ def steady_state(
         results = LongRun(net, question, bar.update).results()
     if not results.converged:
         warn(f"not converged: {results.reason}")
+    warn_of_solving([results])
     return results
+
+
+def warn_of_solving(results: Iterable[Results]) -> None:
+    """Say so if the solver had to stand in for a path, as other runs of the net would mislead too."""
+    reasons = [each.details["solved"] for each in results if each.converged and "solved" in each.details]
+    if reasons:
+        warn(f"the long run was solved exactly, as a path does not show it: {reasons[0]}")
 
 
 def check_question(

@@ -13,10 +13,10 @@ from petrigsmp.engine.interface.runtime import NO_LIMIT, Machine, Options, Stays
 from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.estimate.steady.drift import steering_amounts
 from petrigsmp.net.expr import Expr
-from petrigsmp.net.measures import Final, Mean, Measure, Sojourn
+from petrigsmp.net.measures import Mean, Measure, Sojourn
 from petrigsmp.net.net import Net
 
-_BUDGET, _PATIENCE = 10**9, 1 << 24  # firings
+_BUDGET, PATIENCE = 10**9, 1 << 24  # firings
 _SLOWNESS_OF_FLOWS = 1000
 
 
@@ -61,12 +61,6 @@ class Series:
         self.labels = [*map(repr, measures), *steering]
         extra: list[Measure] = [*map(Mean, steering.values())]
         extra += [Mean(each.args[0]) for each in self.sojourns.values()]
-        self.case_weights: dict[int, slice] = {}  # of each event whose weights are fixed, among those asked
-        for e, event in enumerate(net.events.values()):
-            if event.cases and all(_is_fixed(case.weight, net) for case in event.cases):
-                start = len(measures) + len(extra)
-                self.case_weights[e] = slice(start, start + len(event.cases))
-                extra += [Final(case.weight) for case in event.cases]
         self.asked = measures | {f"\0{i}": measure for i, measure in enumerate(extra)}
         self.sources = np.arange(len(self.labels))  # where each series is among those asked
         self.sources[list(self.sojourns)] = len(self.labels) + np.arange(len(self.sojourns))
@@ -87,9 +81,8 @@ class Path:
         if not has_budget(options):
             slowness = _SLOWNESS_OF_FLOWS if machine.plan.lowered.flowing else 1
             self.budget = _BUDGET // slowness
-            self.patience = max(_PATIENCE, 1000 * len(net.events)) // slowness
+            self.patience = max(PATIENCE, 1000 * len(net.events)) // slowness
         self._unwatched, self._cut_at = machine.plan.model, 0
-        self.values = np.empty(0)  # of all that is asked, over the last segment
 
     def begin(self, run: int = 0) -> None:
         self.machine.begin(run)
@@ -143,11 +136,10 @@ class Path:
         """Return the segment that ends here, which must have taken some time, and start the next."""
         s, sojourns = self.state, self.series.sojourns
         arrays, span = s.arrays, s.time - s.origin
-        self.values = self.machine.values().copy()
         segment = Segment(
             span,
             self.uncut,
-            self.values[self.series.sources] * span,
+            self.machine.values()[self.series.sources] * span,
             arrays["lines"]["left"].copy() if sojourns else np.empty(0),
             arrays["counts"].copy(),
             self._waiting(),
@@ -162,10 +154,6 @@ class Path:
             return s.arrays["sums"][s.first_leaf + s.arrays["events"]["leaf"]] > 0
         leaves = slice(s.first_leaf, s.first_leaf + s.n_events)
         return s.arrays["calendar"]["time"][leaves].view(float) < math.inf
-
-
-def _is_fixed(expr: Expr, net: Net) -> bool:
-    return not expr.uses("time") and all(name in net.params for name in expr.names)
 
 
 def has_budget(options: Options) -> bool:

@@ -19,6 +19,8 @@ from petrigsmp.estimate.intervals import (
 from petrigsmp.estimate.runs.jobs import is_signed
 from petrigsmp.estimate.steady.path import Path, Segment
 
+_SECTIONS = 16
+
 
 class Ratios:
     """Segments as two tables, with a row for each segment and a column for each series.
@@ -56,15 +58,33 @@ class Ratios:
         """That of the segments, for each measure."""
         return skewness(self.residuals[:, : len(self._measures)])
 
+    def stderrs(self, window: int, columns: int | None = None) -> np.ndarray:
+        """Return those of the first so many series, from overlapping batches of `window` segments."""
+        count = len(self.segments)
+        sums = np.cumsum(np.pad(self.residuals[:, :columns], ((1, 0), (0, 0))), axis=0)
+        squares = ((sums[window:] - sums[:-window]) ** 2).sum(axis=0)
+        return np.sqrt(squares / (window * (count - window) * (count - window + 1)))
+
+    def growing(self) -> list[int]:
+        """Return the series whose size rises from each section of the path to the next."""
+        starts = np.linspace(0, len(self.segments), _SECTIONS, endpoint=False).astype(int)
+        with np.errstate(all="ignore"):
+            means = np.abs(np.add.reduceat(self.amounts, starts)) / np.add.reduceat(self.bases, starts)
+            rising = (np.diff(means, axis=0) > 0).all(axis=0)
+        return np.flatnonzero(rising & self.residuals.any(axis=0)).tolist()
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """How often each event fired."""
+        return np.sum([segment.counts for segment in self.segments], axis=0)
+
     def estimates(self, window: int, confidence: float) -> dict[str, Estimate]:
         """Return each measure, from overlapping batches of `window` segments (Meketon and Schmeiser, 1984).
 
         With a window of 1 that is the usual interval of a ratio over independent cycles.
         """
         count, measures = len(self.segments), self.path.series.measures
-        sums = np.cumsum(np.pad(self.residuals[:, : len(measures)], ((1, 0), (0, 0))), axis=0)
-        squares = ((sums[window:] - sums[:-window]) ** 2).sum(axis=0)
-        stderrs = np.sqrt(squares / (window * (count - window) * (count - window + 1)))
+        stderrs = self.stderrs(window, len(measures))
         freedom = count - 1 if window == 1 else 1.5 * (count / window - 1)
         columns = self.values.tolist(), stderrs.tolist(), (self.skewness / math.sqrt(count)).tolist()
         return {

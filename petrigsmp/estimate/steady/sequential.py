@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,22 @@ import numpy as np
 from petrigsmp.engine.interface.runtime import Options
 from petrigsmp.estimate.intervals import Estimate, is_too_skewed, no_estimate
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
+from petrigsmp.estimate.steady.baseline import Baseline
 from petrigsmp.estimate.steady.batch_means import BatchMeans
-from petrigsmp.estimate.steady.diagnostics import check_other_paths, growing, slow_event
-from petrigsmp.estimate.steady.path import BudgetSpent, NoSteadyState, Path, Segment, Series
+from petrigsmp.estimate.steady.branches import Forcing, seldom_branches
+from petrigsmp.estimate.steady.far_modes import far_mode
+from petrigsmp.estimate.steady.other_paths import OtherPaths, PathDependence
+from petrigsmp.estimate.steady.path import PATIENCE, BudgetSpent, NoSteadyState, Path, Segment, Series
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.regenerative import Regenerative
+from petrigsmp.estimate.steady.solved import solved_estimates
+from petrigsmp.estimate.steady.tails import Tails
+from petrigsmp.estimate.steady.time_dependence import TimeDependence
 from petrigsmp.estimate.stopping_rule import Deadline, Goal, OutOfTime, StoppingRule
 from petrigsmp.net.net import Net
 
 _FEWEST, _MOST = 64, 512  # segments
+_FEWEST_PERIODS, _LONG_PERIODS = 12, 1 << 17  # so few segments will do, if they hold so many firings in all
 _NUMBERS_KEPT = 1 << 25
 _NUMBERS_IN_STAYS = 5000
 _SHORTEST = 32  # firings in a segment
@@ -42,6 +50,21 @@ class Look(NamedTuple):
     objection: str = ""
     warmup: float = math.nan
     time: float = 0.0  # after the warm-up
+    kept: Ratios | None = None
+
+    def doubted(self, objection: str) -> Look:
+        """Return the look with an objection, if there is one, and then without intervals."""
+        if not objection:
+            return self
+        estimates = {
+            name: each if math.isnan(each.stderr) else _without_interval(each, "has no interval yet")
+            for name, each in self.estimates.items()
+        }
+        return self._replace(estimates=estimates, objection=objection)
+
+
+class _Solved(Exception):
+    """The solver has answered for a path that is getting nowhere."""
 
 
 class LongRun:
@@ -51,55 +74,104 @@ class LongRun:
         self.question, self.watch, self.deadline = question, watch, Deadline(question.max_seconds)
         self.series = Series(net, question.options.questions.measures or {})
         self.path = Path(net, self.series, question.options, self._tick)
-        self.method = BatchMeans(self.path) if question.at is None else Regenerative(self.path, question.at)
+        self.timing, self.tails = TimeDependence(net, question.options), Tails(self.path)
+        self.method = (
+            BatchMeans(self.path, self.timing.period)
+            if question.at is None
+            else Regenerative(self.path, question.at)
+        )
         self.rule = StoppingRule(question.goal, question.unnamed)
         self.segments: list[Segment] = []
         size = len(self.series.labels) + len(net.events) + _NUMBERS_IN_STAYS * len(self.series.sojourns)
         self._most = _MOST if _MOST * size < _NUMBERS_KEPT else _MOST // 2
         self._length = max(_SHORTEST, len(net.events))
         self._start, self._planned, self._trusted_from = 0.0, 0, math.inf
+        self._stuck = ""  # why the last look saw no end within the budget
+        self._trending = False
 
     def results(self) -> Results:
         """Make the run."""
         try:
             try:
-                look, reason = self._grow(), ""
+                look = self._grow()
             except (BudgetSpent, OutOfTime) as ending:
-                look = self._look(final=True)
-                self.rule.growth(look.estimates, look.objection)
-                wanting = self.rule.lagging if self.question.goal.is_set else _first_objection(look)
-                reason = wanting and f"{ending}, and {wanting}"
-            results = self._results(look, reason)
-            if results.converged:
-                self._check_other_paths(look)
-            return results
+                look, wanting = self._last_look(probe=isinstance(ending, BudgetSpent))
+                if wanting:
+                    return self._results(look, f"{ending}, and {wanting}")
+            return self._with_far_modes(look)
+        except _Solved:
+            return self._solved_results(self._stuck)
+        except PathDependence as verdict:
+            return self._average_over_paths(str(verdict))
         except NoSteadyState as verdict:
             return self._results(self._nothing("has no steady state that was seen"), str(verdict))
         except KeyboardInterrupt:
             raise Interrupted(self._results(self._look(final=False), "interrupted")) from None
 
-    def _tick(self) -> None:
+    def _show(self) -> None:
         firings = self.path.state.firings
         self.watch(firings, max(firings, self._planned), self.rule.lagging)
+
+    def _tick(self) -> None:
+        self._show()
         self.deadline.check()
 
     def _grow(self) -> Look:
-        path, wanted = self.path, self._most // 2
+        path, goal, wanted = self.path, self.question.goal, self._most // 2
         path.begin()
-        if self.question.options.warmup:
-            path.advance(until=self.question.options.warmup)
+        if warmup := max(self.question.options.warmup, self.timing.last_switch):
+            path.advance(until=warmup)
         self.method.start()
         self._start = path.state.time
+        if self.timing.period:
+            while len(self.segments) < wanted and not self._has_periods(_LONG_PERIODS):
+                self._extend(len(self.segments) + 1)
+            wanted = len(self.segments)
         while True:
             self._extend(wanted)
             look = self._look(final=path.state.firings >= path.patience)
             if not _first_objection(look):
                 self._trusted_from = min(self._trusted_from, look.time)
-            growth = self.rule.growth(look.estimates, look.objection) if self.question.goal.is_set else 4
+            growth = self.rule.growth(look.estimates, look.objection) if goal.is_set else 4
             if growth == 1:
-                return look
+                look = self._probed(look, fully=True)
+                if not look.objection:
+                    return look
+                growth = self.rule.growth({}, look.objection)
+            self._stuck = self._why_stuck(look)
             wanted = math.ceil(len(self.segments) * growth)
             self._planned = min(int(path.state.firings * growth), path.budget)
+
+    def _has_periods(self, firings: int) -> bool:
+        enough = len(self.segments) >= _FEWEST_PERIODS and self.path.state.firings >= firings
+        return enough and self.timing.period > 0
+
+    def _why_stuck(self, look: Look) -> str:
+        """Say why the solver may do better than a longer path; or return "". It cannot if a series grows."""
+        goal = self.question.goal
+        if look.kept is None or not goal.is_set or self.path.state.firings < PATIENCE / 16:
+            return ""
+        needed = max((goal.shortfall(each) for each in look.estimates.values() if each.value), default=0)
+        hopeless = _first_objection(look) or needed * self.path.state.firings > self.path.budget
+        return self.rule.lagging if hopeless and not look.kept.growing() else ""
+
+    def _give_up_if_stuck(self) -> None:
+        firings = self.path.state.firings
+        if self._stuck and firings >= PATIENCE and self._exact is not None:
+            raise _Solved
+        if firings >= self.path.patience and (self.tails.infinite_variance or self._trending):
+            raise BudgetSpent(f"the run was given up after {firings:,} firings")
+
+    def _last_look(self, probe: bool) -> tuple[Look, str]:
+        """Return what a path that has to end shows, and what is wanting."""
+        look = self._look(final=True)
+        if probe or not self._wanting(look):
+            look = self._probed(look, fully=self._trending or not self._wanting(look))
+        return look, self._wanting(look)
+
+    def _wanting(self, look: Look) -> str:
+        self.rule.growth(look.estimates, look.objection)
+        return self.rule.lagging if self.question.goal.is_set else _first_objection(look)
 
     def _extend(self, wanted: int) -> None:
         """Go on to this many segments of the present length. Whenever there are too many, they are paired."""
@@ -110,13 +182,18 @@ class LongRun:
                 self._length = sum(segment.firings for segment in self.segments) // len(self.segments)
             self.method.advance(self._length)
             self.segments.append(self.path.cut())
+            self._give_up_if_stuck()
 
     def _look(self, final: bool) -> Look:
         """Estimate from the segments so far. A `final` look takes what still grows to grow for ever."""
-        if len(self.segments) < _FEWEST:
-            return self._nothing("has too short a path for an estimate")._replace(
-                objection="the path is too short"
-            )
+        if len(self.segments) < _FEWEST and not self._has_periods(_FEWEST * _SHORTEST):
+            period, switch = self.timing.period, self.timing.last_switch
+            objection = "the path is too short"
+            if switch > self.path.state.time:
+                objection += f" to pass time {switch:g}, at which the net changes"
+            elif period:
+                objection += f" for a net that reads time() with a period of {period:g}"
+            return self._nothing("has too short a path for an estimate")._replace(objection=objection)
         dropped, labels = self.method.warm_up(self.segments), self.series.labels
         kept = Ratios(self.path, self.segments[dropped:])
         estimates = kept.estimates(self.method.window(len(kept.segments)), self.question.goal.confidence)
@@ -124,7 +201,7 @@ class LongRun:
         failed_checks = dict.fromkeys(
             skewed, "rests on too few large excursions"
         ) | self.method.failed_checks(kept)
-        rising = growing(kept) if final else []
+        rising = kept.growing() if final else []
         for i in rising:
             if i >= len(estimates):
                 raise NoSteadyState(
@@ -132,7 +209,9 @@ class LongRun:
                     "looks unstable (if it is only slow to settle, give a larger max_firings)"
                 )
         shared = [f"{labels[i]} {objection}" for i, objection in failed_checks.items() if i >= len(estimates)]
-        objection = next(iter(shared), "") or slow_event(kept) or self._unfinished(kept)
+        objection = self.tails.objection(kept.counts, self._share) or next(
+            iter(shared), self._unfinished(kept)
+        )
         for i, (name, estimate) in enumerate(estimates.items()):
             if i in rising:
                 estimates[name] = no_estimate(estimate.n, estimate.confidence, "keeps growing")
@@ -140,7 +219,7 @@ class LongRun:
                 estimates[name] = _without_interval(estimate, failed_checks.get(i, "has no interval yet"))
         lacking = "" if final else lack_of_values(estimates)
         warmup = self._start + sum(segment.time for segment in self.segments[:dropped])
-        return Look(estimates, objection or lacking, warmup, kept.time)
+        return Look(estimates, objection or lacking, warmup, kept.time, kept)
 
     def _unfinished(self, kept: Ratios) -> str:
         """A cycle that the budget cut off is left out, which is harmless only if it was short."""
@@ -151,18 +230,76 @@ class LongRun:
             {name: no_estimate(0, self.question.goal.confidence, note) for name in self.series.measures}
         )
 
-    def _check_other_paths(self, look: Look) -> None:
-        share = self.question.goal.precision or 0.01
-        allowed = {name: share * (abs(each.value) or 1) for name, each in look.estimates.items()}
-        other = Path(self.path.net, self.series, self.question.options, self._tick)
-        self.deadline, length = Deadline(None), min(look.time, 4 * self._trusted_from)
-        other.until, other.budget = math.inf, 16 * self.path.state.firings
+    @property
+    def _share(self) -> float:
+        """The share of a value that is too small to matter."""
+        return self.question.goal.precision or 0.01
+
+    def _baseline(self, look: Look, kept: Ratios) -> Baseline:
+        estimates = kept.estimates(window := self.method.window(len(kept.segments)), 0.95).values()
+        values, sigmas = kept.values.copy(), kept.stderrs(window) * math.sqrt(kept.time)
+        n = len(estimates)
+        values[:n], sigmas[:n] = [each.value for each in estimates], [each.sigma or 0 for each in estimates]
+        # An amount that steers the net has to be well away, unless it has kept to one value other than 0.
+        sizes, fixed = np.abs(values), (sigmas == 0) & (values != 0)
+        slack = np.where(fixed, 1e-6 * sizes, np.maximum(sizes, 1) / 4)
+        slack[:n] = self._share * np.where(sizes, sizes, 1)[:n] * np.where(sigmas, 1 / 4, 1)[:n]
+        length = min(look.time, 4 * self._trusted_from)
+        return Baseline(
+            self.path, self.timing, self._show, values, sigmas, slack, kept.counts,
+            np.sum([segment.waiting for segment in kept.segments], axis=0), kept.time,
+            kept.firings / kept.time, length, min(look.warmup - self._start, length / 2) + self._start,
+        )  # fmt: skip
+
+    def _probed(self, look: Look, fully: bool) -> Look:
+        """Return a look with what other paths hold against it: those with rare branches, or `fully` all."""
+        if look.kept is None or look.objection or (fully and lack_of_values(look.estimates)):
+            return look
+        base = self._baseline(look, look.kept)
+        branches = seldom_branches(base)
+        forcing = Forcing(base, branches) if branches else None
+        objection = "" if forcing is None else forcing.objection()
+        if fully and not objection:
+            others = OtherPaths(base)
+            objection = others.trend() if self.timing.trend else ""
+            self._trending = bool(objection)
+            if not objection:
+                others.check(forcing)
+        return look.doubted(objection)
+
+    def _with_far_modes(self, look: Look) -> Results:
+        """Return the results of a path that nothing near it speaks against."""
+        if look.kept is None or lack_of_values(look.estimates):
+            return self._results(look, "")
         try:
-            check_other_paths(
-                other, look.estimates, min(look.warmup, length / 2) + self._start, length, allowed
-            )
-        except BudgetSpent:
-            raise NoSteadyState("the long run depends on the path: another fires far more often") from None
+            mode = far_mode(self._baseline(look, look.kept))
+        except NoSteadyState:
+            return self._results(look, "the net can die, so these values hold only until it does")
+        if not mode:
+            return self._results(look, "")
+        if self._exact is None:
+            return self._results(look, f"{mode}; these values are those of the first")
+        for name, each in look.estimates.items():
+            if abs(each.value - self._exact[name].value) > max(4 * each.stderr, each.half_width):
+                return self._solved_results(mode)
+        return self._results(look, "")
+
+    @cached_property
+    def _exact(self) -> dict[str, Estimate] | None:
+        if self.timing or self.path.net.flows:
+            return None
+        return solved_estimates(self.path.net, self.question.options, self.question.goal.confidence)
+
+    def _solved_results(self, why: str, reason: str = "") -> Results:
+        results = self._results(Look(self._exact or {}), reason)
+        results.details["solved"] = why
+        return results
+
+    def _average_over_paths(self, why: str) -> Results:
+        if self._exact is not None:
+            return self._solved_results(why, f"{why}; the values are averages over all paths")
+        look = self._nothing("has no steady state that was seen")
+        return self._results(look, f"{why}; replicate with a warmup averages over paths")
 
     def _results(self, look: Look, reason: str) -> Results:
         s, options = self.path.state, self.question.options

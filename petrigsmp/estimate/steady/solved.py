@@ -1,0 +1,34 @@
+"""The exact long run of a small net, for when its path cannot be trusted.
+
+Only then is `solve` imported and its code compiled, so an ordinary net pays nothing for it.
+"""
+
+from __future__ import annotations
+
+import math
+
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.engine.interface.runtime import Options
+from petrigsmp.estimate.intervals import ROUNDING, Estimate
+from petrigsmp.net.net import Net
+
+_MOST_MARKINGS = 50_000
+
+
+def solved_estimates(net: Net, options: Options, confidence: float) -> dict[str, Estimate] | None:
+    """Return each measure with the solver's error for its interval, or None if the net cannot be solved."""
+    from petrigsmp.exact import solve
+
+    measures = options.questions.measures or {}
+    try:
+        solution = solve(net, measures, params=options.params, max_states=_MOST_MARKINGS, progress=False)
+    except AnalysisError:
+        return None
+    estimates = {}
+    for name in measures:
+        if not math.isfinite(value := solution[name]):
+            return None
+        error = max(solution.error, ROUNDING) * abs(value)
+        note = "is from solve, not from the path"
+        estimates[name] = Estimate(value, error, value - error, value + error, 0, confidence, note=note)
+    return estimates

@@ -1,0 +1,163 @@
+"""Whether a path has drawn often enough from each distribution to have met the values that carry its mean."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from petrigsmp.common.errors import AnalysisError, brief
+from petrigsmp.estimate.steady.branches import FEW
+from petrigsmp.estimate.steady.path import Path
+from petrigsmp.estimate.steady.variants import effect_of, values_of
+from petrigsmp.net import delays
+from petrigsmp.net.delays import Delay
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
+from petrigsmp.net.effects import outcomes
+from petrigsmp.net.expr import Draw, Expr, Op
+from petrigsmp.net.nodes import Event
+
+_MAY_BE_HEAVY = (
+    delays.Gamma, delays.Weibull, delays.LogNormal, delays.Pareto, delays.Mixture, delays.Discrete,
+    delays.Empirical, ScipyDelay,
+)  # fmt: skip
+_KEEPS_THE_TAIL = ("+", "-", "*", "neg", "abs", "floor", "ceil", "max")
+_LEVELS = np.geomspace(1, 1e-30, 121)  # probabilities of being exceeded
+_WIDEST_TAIL = 0.01
+_MANY_EXPONENTIALS = 4  # how much more than an exponential's a tail must carry to be waited for
+
+
+class Tail(NamedTuple):
+    """A distribution as `values`, largest first, with their `chances` and those of their `branches`."""
+
+    values: np.ndarray
+    chances: np.ndarray
+    branches: np.ndarray
+    infinite_variance: bool
+
+    def is_unseen(self, draws: int, share: float) -> bool:
+        """Tell whether values that so many draws have hardly met carry more than a share of a moment.
+
+        That is the mean. For a rare branch it is also the second moment, which a queue's length follows.
+        """
+        level = min(FEW / draws, _WIDEST_TAIL)
+        unseen = np.clip(level - (np.cumsum(self.chances) - self.chances), 0, self.chances)
+        far, squares = -math.log(level), self.values**2
+        of_mean = max(share, _MANY_EXPONENTIALS * level * (1 + far))
+        of_square = max(share, level * (1 + far + far * far / 2))
+        return bool(
+            unseen @ self.values > of_mean * (self.chances @ self.values)
+            or (unseen * (self.branches < level)) @ squares > of_square * (self.chances @ squares)
+        )
+
+
+class Tails:
+    """The delays and drawn values of a path that can have a long tail, with the marking as it is."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.infinite_variance = path, False
+        self._sources = [
+            (e, event, delay)
+            for e, event in enumerate(path.net.events.values())
+            for delay in (event.delay, *[d for *_, expr in effect_of(event) for d in _drawn(expr)])
+            if isinstance(delay, _MAY_BE_HEAVY)
+        ]
+        self._tails: dict[Hashable, Tail | None] = {}
+
+    def objection(self, counts: np.ndarray, share: float) -> str:
+        """Name a distribution that a path with these counts of firings has not sampled well; or return ""."""
+        path = self.path
+        args = [arg for *_, delay in self._sources for arg in delay.args]
+        values = iter(values_of(args, path.net, path.machine.options, path.machine.marking()))
+        for e, event, delay in self._sources:
+            x, draws = [next(values) for _ in delay.args], int(counts[e])
+            if draws < FEW or _is_light(delay, x, draws):
+                continue
+            if (key := (delay, *x)) not in self._tails:
+                self._tails[key] = _tail(delay, x)
+            tail = self._tails[key]
+            if tail is None or not (tail.infinite_variance or tail.is_unseen(draws, share)):
+                continue
+            if delay is event.delay and self._is_cut_short(event, counts):
+                continue
+            subject = f"{brief(delay)} of event {event.name!r}"
+            self.infinite_variance = tail.infinite_variance
+            if tail.infinite_variance:
+                return f"{subject} has infinite variance, so no interval holds and a mean may be infinite"
+            return f"{subject} has large values that are too unlikely to have shown their effect"
+        return ""
+
+    def _is_cut_short(self, event: Event, counts: np.ndarray) -> bool:
+        """Tell whether a long clock would be cancelled, as a rival that keeps firing takes what it needs."""
+        if event.memory != "enabling":
+            return event.memory == "resample" and np.count_nonzero(counts >= FEW) > 1
+        needs = {*event.inputs, *event.tests, *(() if event.guard is None else event.guard.names)}
+        return any(
+            (name in needs and (change.shift < 0 or change.taken is not None or change.assigned is not None))
+            or (name in event.inhibitors and change.shift > 0)
+            for other, count in zip(self.path.net.events.values(), counts.tolist(), strict=True)
+            if count >= FEW and other is not event
+            for changes in outcomes(other)
+            for name, change in changes.items()
+        )
+
+
+def _drawn(expr: Expr) -> Iterator[Delay]:
+    """Yield the distributions whose large values make an expression large."""
+    if isinstance(expr, Draw):
+        yield expr.delay
+    elif isinstance(expr, Op):
+        passed = {"where": expr.args[1:], "/": expr.args[:1], "//": expr.args[:1]}
+        for arg in expr.args if expr.op in _KEEPS_THE_TAIL else passed.get(expr.op, ()):
+            yield from _drawn(arg)
+
+
+def _is_light(delay: Delay, x: list[float], draws: int) -> bool:
+    """Tell the usual distributions from those that have to be looked at, which takes `scipy.stats`."""
+    match delay:
+        case delays.Gamma():
+            return x[0] >= 0.1
+        case delays.Weibull():
+            return x[0] >= 0.5
+        case delays.LogNormal():
+            return x[1] <= 1.5
+        case delays.Empirical():
+            return draws >= FEW * len(delay.data)
+        case delays.Discrete():
+            return _are_common(x[len(delay.values) :], draws)
+        case delays.Mixture():
+            ends = np.cumsum([len(delay.weights), *[len(part.args) for part in delay.components]])
+            parts = zip(delay.components, ends, ends[1:], strict=False)
+            return _are_common(x[: ends[0]], draws) and all(_is_light(d, x[a:b], draws) for d, a, b in parts)
+    return not isinstance(delay, _MAY_BE_HEAVY)
+
+
+def _are_common(weights: list[float], draws: int) -> bool:
+    return all(weight == 0 or weight * draws >= FEW * sum(weights) for weight in weights)
+
+
+def _tail(delay: Delay, x: list[float]) -> Tail | None:
+    from petrigsmp.exact.distributions.laws import Law
+
+    if any(map(math.isnan, x)) or delay.problem([*x]):
+        return None
+    try:
+        law = Law.of(delay, x)
+    except AnalysisError:  # a count whose tail is longer than any geometric one
+        variance = getattr(getattr(delay, "distribution", None), "var", float)()
+        return Tail(np.zeros(1), np.ones(1), np.ones(1), not math.isfinite(variance))
+    rows, infinite = [(law.values, law.chances, law.chances)], False
+    levels = np.sqrt(_LEVELS[:-1] * _LEVELS[1:])
+    for chance, part in law.parts:
+        with np.errstate(all="ignore"):
+            quantiles = part.upper_quantile(levels)
+        rows.append((quantiles, -chance * np.diff(_LEVELS), np.full(len(levels), chance)))
+        # With a finite variance, x^2 P(X > x) falls towards 0.
+        far = (quantiles * np.sqrt(levels))[np.isfinite(quantiles) & (levels < 1e-8)]
+        infinite |= len(far) > 4 and bool(far[-1] >= 0.99 * far[-5] > 0)
+    values, chances, branches = map(np.concatenate, zip(*rows, strict=True))
+    order = np.argsort(-np.abs(values))
+    order = order[np.isfinite(values[order])]
+    return Tail(np.abs(values[order]), chances[order], branches[order], infinite)

@@ -1,0 +1,100 @@
+"""Copies of a net with some expressions rewritten, and the values of a net's expressions."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.common.errors import Error
+from petrigsmp.engine.interface.runtime import Machine, Options, Questions
+from petrigsmp.net import delays
+from petrigsmp.net.delays import Delay
+from petrigsmp.net.expr import Call, Draw, Expr, Op, constant
+from petrigsmp.net.frozen import Frozen
+from petrigsmp.net.measures import Final, Measure
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Case, Event
+
+Rule = Callable[[Expr], Expr | None]  # what takes a node's place, or None to look inside it
+
+_ANY_LENGTH = (
+    delays.Exponential, delays.Erlang, delays.Gamma, delays.Weibull, delays.LogNormal, delays.Normal,
+)  # fmt: skip
+
+
+def takes_any_length(delay: Delay) -> bool:
+    """Tell whether a delay can have any positive value. Its speed then changes no more than probabilities."""
+    return isinstance(delay, _ANY_LENGTH)
+
+
+def put(variant: Net, event: Event, **changes: Any) -> None:
+    """Put an event with some fields changed into a copy of its net, in the place of any of that name."""
+    event = replace(event, **changes)
+    variant._add(variant._events, event.name, event)
+
+
+def rewritten(expr: Expr, rule: Rule) -> Expr:
+    if (found := rule(expr)) is not None:
+        return found
+    if isinstance(expr, Draw):
+        return Draw(rewritten_delay(expr.delay, rule))
+    args = [rewritten(arg, rule) for arg in expr.args]
+    if isinstance(expr, Call):
+        return Call(expr.function, args)
+    return Op(expr.op, args) if isinstance(expr, Op) else expr
+
+
+def rewritten_delay(delay: Delay, rule: Rule) -> Delay:
+    twin = copy.copy(delay)
+    twin.args = tuple(rewritten(arg, rule) for arg in delay.args)
+    if isinstance(twin, delays.Mixture):
+        twin.components = tuple(rewritten_delay(part, rule) for part in twin.components)
+    return twin
+
+
+def rewritten_effect(event: Event, rule: Rule) -> Event:
+    """Return an event with a rule applied to its outputs, assignments and cases."""
+
+    def each(arcs: Frozen[Expr]) -> Frozen[Expr]:
+        return Frozen({name: rewritten(expr, rule) for name, expr in arcs.items()})
+
+    cases = (
+        Case(rewritten(case.weight, rule), outputs=each(case.outputs), assign=each(case.assign))
+        for case in event.cases
+    )
+    return replace(event, outputs=each(event.outputs), assign=each(event.assign), cases=tuple(cases))
+
+
+def effect_of(event: Event) -> Iterable[tuple[int | None, str, Expr]]:
+    """Yield what an event puts or assigns: the case if it belongs to one, the place, and the amount."""
+    parts: list[tuple[int | None, Event | Case]] = [(None, event), *enumerate(event.cases)]
+    for case, part in parts:
+        yield from ((case, *pair) for pair in (*part.outputs.items(), *part.assign.items()))
+
+
+def values_of(
+    exprs: Sequence[Expr], net: Net, options: Options, marking: np.ndarray | None = None
+) -> list[float]:
+    """Return some expressions under a run's parameters, in a marking. NaN stands for one without a value."""
+    asked: dict[str, Measure] = {
+        str(i): Final(expr)
+        for i, expr in enumerate(exprs)
+        if constant(expr) is None and not any(map(expr.uses, ("time", "age", "draw", "call")))
+    }
+    found: dict[str, float] = {}
+    if asked:
+        try:
+            machine = Machine(net, replace(options, questions=Questions(asked), warmup=0.0))
+            machine.begin()
+            if marking is not None:
+                machine.state.arrays["cells"]["value"][: len(marking)] = marking
+            found = dict(zip(asked, machine.values().tolist(), strict=True))
+        except Error:  # it may have a value only where its event is enabled
+            pass
+    known = map(constant, exprs)
+    return [found.get(str(i), math.nan) if value is None else value for i, value in enumerate(known)]
