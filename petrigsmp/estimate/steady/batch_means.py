@@ -18,7 +18,7 @@ _HARMLESS_CORRELATION = 0.08
 
 
 class BatchMeans:
-    """The estimator that asks nothing of the net. If the net has a `period`, each segment is whole periods."""
+    """The estimator that asks nothing of the net. With a `period`, each segment is whole periods."""
 
     unit = "batches"
 

@@ -55,8 +55,11 @@ def far_mode(base: Baseline) -> str:
 
 def _lasting_difference(base: Baseline, other: Path) -> Difference:
     span = min(_FIRST_STRETCH * base.length, _LONGEST_FIRST_STRETCH / base.pace)
-    longest = max(_WAY_BACK / base.pace, base.path.state.time)
-    while (difference := base.compare(other, span)) and span < longest:
+    way_back = max(_WAY_BACK, base.path.state.firings)
+    last = other.state.firings + way_back
+    while (difference := base.compare(other, span)) and other.state.firings < last:
+        if base.firings(span) > way_back:
+            break
         span *= 2
     return difference
 

@@ -20,7 +20,7 @@ from petrigsmp.estimate.steady.other_paths import OtherPaths, PathDependence
 from petrigsmp.estimate.steady.path import PATIENCE, BudgetSpent, NoSteadyState, Path, Segment, Series
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.regenerative import Regenerative
-from petrigsmp.estimate.steady.solved import solved_estimates
+from petrigsmp.estimate.steady.solved import Solved, solved_long_run
 from petrigsmp.estimate.steady.tails import Tails
 from petrigsmp.estimate.steady.time_dependence import TimeDependence
 from petrigsmp.estimate.stopping_rule import Deadline, Goal, OutOfTime, StoppingRule
@@ -63,8 +63,8 @@ class Look(NamedTuple):
         return self._replace(estimates=estimates, objection=objection)
 
 
-class _Solved(Exception):
-    """The solver has answered for a path that is getting nowhere."""
+class _Stuck(Exception):
+    """The path is getting nowhere, and the net can be solved."""
 
 
 class LongRun:
@@ -99,10 +99,10 @@ class LongRun:
                 if wanting:
                     return self._results(look, f"{ending}, and {wanting}")
             return self._with_far_modes(look)
-        except _Solved:
-            return self._solved_results(self._stuck)
+        except _Stuck:
+            return self._by_solving(self._stuck)
         except PathDependence as verdict:
-            return self._average_over_paths(str(verdict))
+            return self._by_solving(str(verdict))
         except NoSteadyState as verdict:
             return self._results(self._nothing("has no steady state that was seen"), str(verdict))
         except KeyboardInterrupt:
@@ -158,7 +158,7 @@ class LongRun:
     def _give_up_if_stuck(self) -> None:
         firings = self.path.state.firings
         if self._stuck and firings >= PATIENCE and self._exact is not None:
-            raise _Solved
+            raise _Stuck
         if firings >= self.path.patience and (self.tails.infinite_variance or self._trending):
             raise BudgetSpent(f"the run was given up after {firings:,} firings")
 
@@ -280,26 +280,25 @@ class LongRun:
         if self._exact is None:
             return self._results(look, f"{mode}; these values are those of the first")
         for name, each in look.estimates.items():
-            if abs(each.value - self._exact[name].value) > max(4 * each.stderr, each.half_width):
-                return self._solved_results(mode)
+            if abs(each.value - self._exact.estimates[name].value) > max(4 * each.stderr, each.half_width):
+                return self._by_solving(mode)
         return self._results(look, "")
 
     @cached_property
-    def _exact(self) -> dict[str, Estimate] | None:
+    def _exact(self) -> Solved | None:
         if self.timing or self.path.net.flows:
             return None
-        return solved_estimates(self.path.net, self.question.options, self.question.goal.confidence)
+        return solved_long_run(self.path.net, self.question.options, self.question.goal.confidence)
 
-    def _solved_results(self, why: str, reason: str = "") -> Results:
-        results = self._results(Look(self._exact or {}), reason)
+    def _by_solving(self, why: str) -> Results:
+        """Return what the solver has to say where a path misleads."""
+        if self._exact is None:
+            look = self._nothing("has no steady state that was seen")
+            return self._results(look, f"{why}; replicate with a warmup averages over paths")
+        reason = "" if self._exact.one_class else f"{why}; the values are averages over all paths"
+        results = self._results(Look(self._exact.estimates), reason)
         results.details["solved"] = why
         return results
-
-    def _average_over_paths(self, why: str) -> Results:
-        if self._exact is not None:
-            return self._solved_results(why, f"{why}; the values are averages over all paths")
-        look = self._nothing("has no steady state that was seen")
-        return self._results(look, f"{why}; replicate with a warmup averages over paths")
 
     def _results(self, look: Look, reason: str) -> Results:
         s, options = self.path.state, self.question.options

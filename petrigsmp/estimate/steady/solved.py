@@ -6,6 +6,7 @@ Only then is `solve` imported and its code compiled, so an ordinary net pays not
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.interface.runtime import Options
@@ -15,8 +16,15 @@ from petrigsmp.net.net import Net
 _MOST_MARKINGS = 50_000
 
 
-def solved_estimates(net: Net, options: Options, confidence: float) -> dict[str, Estimate] | None:
-    """Return each measure with the solver's error for its interval, or None if the net cannot be solved."""
+class Solved(NamedTuple):
+    """Each measure, with the solver's error for its interval."""
+
+    estimates: dict[str, Estimate]
+    one_class: bool  # whether every path is known to end in the same closed class
+
+
+def solved_long_run(net: Net, options: Options, confidence: float) -> Solved | None:
+    """Return the long run, averaged over all paths, or None if the net cannot be solved."""
     from petrigsmp.exact import solve
 
     measures = options.questions.measures or {}
@@ -31,4 +39,6 @@ def solved_estimates(net: Net, options: Options, confidence: float) -> dict[str,
         error = max(solution.error, ROUNDING) * abs(value)
         note = "is from solve, not from the path"
         estimates[name] = Estimate(value, error, value - error, value + error, 0, confidence, note=note)
-    return estimates
+    # It is there unless counters were left out of the search, and a search with them might never end.
+    process = vars(solution).get("_whole")
+    return Solved(estimates, process is not None and process.limit.n_classes == 1)

@@ -75,6 +75,8 @@ class Tails:
             x, draws = [next(values) for _ in delay.args], int(counts[e])
             if draws < FEW or _is_light(delay, x, draws):
                 continue
+            if delay is not event.delay and _has_only_branches(delay, x):
+                continue
             if (key := (delay, *x)) not in self._tails:
                 self._tails[key] = _tail(delay, x)
             tail = self._tails[key]
@@ -114,7 +116,7 @@ def _drawn(expr: Expr) -> Iterator[Delay]:
             yield from _drawn(arg)
 
 
-def _is_light(delay: Delay, x: list[float], draws: int) -> bool:
+def _is_light(delay: Delay, x: list[float], draws: float) -> bool:
     """Tell the usual distributions from those that have to be looked at, which takes `scipy.stats`."""
     match delay:
         case delays.Gamma():
@@ -134,7 +136,14 @@ def _is_light(delay: Delay, x: list[float], draws: int) -> bool:
     return not isinstance(delay, _MAY_BE_HEAVY)
 
 
-def _are_common(weights: list[float], draws: int) -> bool:
+def _has_only_branches(delay: Delay, x: list[float]) -> bool:
+    """Tell whether forcing the branches of a drawn value tries all that is large in it."""
+    if isinstance(delay, ScipyDelay):
+        return delay.discrete and delay.support[1] < math.inf
+    return isinstance(delay, delays.Discrete | delays.Mixture) and _is_light(delay, x, math.inf)
+
+
+def _are_common(weights: list[float], draws: float) -> bool:
     return all(weight == 0 or weight * draws >= FEW * sum(weights) for weight in weights)
 
 
