@@ -1,13 +1,16 @@
 """How often 95% intervals hold the true value, for each estimator on models whose answer is known.
 
 `python tools/interval_coverage.py` prints the table of docs/estimates.md, and fails if a figure is outside
-92% to 98%. (A script named coverage.py would be imported by Numba in place of the package of that name.)
+92% to 98%. With `--hard` it prints the table of nets that look settled too early. (A script named coverage.py
+would be imported by Numba in place of the package of that name.)
 """
 
 import argparse
 import math
 import runpy
 import sys
+import warnings
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -107,6 +110,103 @@ def studies() -> dict[str, dict[str, Trial]]:
     }
 
 
+def stiff_net(seed: int) -> tuple[pg.Net, Any]:
+    """Tokens that go round some places and take side steps, at rates from 1e-7 to 100."""
+    random, net = np.random.default_rng(seed), pg.Net()
+    places = [net.place(f"p{i}", int(random.integers(1, 4)) * (i == 0)) for i in range(random.integers(3, 6))]
+    steps = [(i, (i + 1) % len(places)) for i in range(len(places))]
+    steps += [random.choice(len(places), 2, replace=False) for _ in range(random.integers(2, 6))]
+    for k, (a, b) in enumerate(steps):
+        rate = 10 ** random.choice([random.uniform(-1, 2), random.uniform(-7, -1)], p=[0.6, 0.4])
+        arcs = {"inputs": places[a], "outputs": places[b], "servers": random.choice([1, math.inf])}
+        if k >= len(places) and random.random() < 0.4:
+            arcs["tests"] = places[random.integers(len(places))]
+        net.event(f"e{k}", pg.Exponential(rate=rate), **arcs)
+    return net, sum((i + 1) * place for i, place in enumerate(places))
+
+
+def unit(branch: str, chance: float) -> tuple[pg.Net, Any, float]:
+    """Up for 1 and down for 0.1, but with this chance for a further 1 / chance."""
+    net, quick, long = pg.Net(), pg.Exponential(rate=10), pg.Exponential(rate=chance)
+    up, down, slow = net.place("up", 1), net.place("down"), net.place("slow")
+    net.event("fail", pg.Exponential(rate=1), inputs=up, outputs=net.place("failed"))
+    net.event("covered", pg.Immediate(), inputs="failed", outputs=down, weight=1 - chance)
+    net.event("rebuild", long, inputs=slow, outputs=up)
+    if branch == "tie":
+        net.event("uncovered", pg.Immediate(), inputs="failed", outputs=slow, weight=chance)
+    elif branch == "timeout":
+        net.event("give_up", pg.Deterministic(-math.log(chance) / 10), inputs=down, outputs=slow)
+    repair = pg.Mixture([(1 - chance, quick), (chance, long)]) if branch == "mixture" else quick
+    net.event("fix", repair, inputs=down, outputs=up)
+    return net, up, 1 / (2 + 0.1 * (1 - chance))
+
+
+def daily_rate() -> tuple[pg.Net, Any, float]:
+    net = pg.Net()
+    net.event("call", pg.Hazard("where(time() % 8640 < 2880, 1, 4)", bound=4))
+    return net, pg.Throughput("call"), 3
+
+
+def two_regimes() -> tuple[pg.Net, Any, float]:
+    net = pg.Net()
+    line, busy = net.place("queue"), net.place("busy", pg.Discrete([0, 1], [0.5, 0.5]))
+    net.event("arrive", pg.Exponential(rate=0.5 + 0.1 * busy), outputs=line)
+    net.event("serve", pg.Exponential(rate=1), inputs=line)
+    return net, line, (1 + 1.5) / 2
+
+
+def thrashing() -> tuple[pg.Net, Any, float]:
+    lengths = np.arange(201)
+    weights = 2.0 ** np.where(lengths > 40, lengths - 80, -lengths)  # by detailed balance
+    net = queue(1, pg.Exponential(rate="where(queue > 40, 0.5, 2)"), room=200)
+    return net, "queue", float(np.average(lengths, weights=weights))
+
+
+def pareto_queue(shape: float) -> tuple[pg.Net, Any, float]:
+    scale = (shape - 1) / shape
+    square = shape * scale**2 / (shape - 2) if shape > 2 else math.inf
+    return queue(0.5, pg.Pareto(shape, scale=scale)), "queue", 0.5 + 0.25 * square
+
+
+def stiff(seed: int) -> tuple[pg.Net, Any, float]:
+    net, measure = stiff_net(seed)
+    return net, measure, pg.solve(net, {"x": measure})["x"]
+
+
+# For each seed: a net, a measure and its long run; and the options.
+HARD: dict[str, tuple[Callable[[int], tuple[pg.Net, Any, float]], dict[str, float]]] = {
+    "A tie of 1 in 1,000": (lambda _: unit("tie", 1e-3), {"precision": 0.1}),
+    "A mixture's branch of 1 in 1,000": (lambda _: unit("mixture", 1e-3), {"precision": 0.1}),
+    "A timeout that wins 1 in 1,000": (lambda _: unit("timeout", 1e-3), {"precision": 0.1}),
+    "A tie of 1 in 100,000": (lambda _: unit("tie", 1e-5), {"max_firings": 100_000}),
+    "A daily rate": (lambda _: daily_rate(), {}),
+    "Two regimes": (lambda _: two_regimes(), {}),
+    "A server that thrashes": (lambda _: thrashing(), {}),
+    "M/G/1, Pareto of shape 1.9": (lambda _: pareto_queue(1.9), {"max_firings": 100_000}),
+    "M/G/1, Pareto of shape 3": (lambda _: pareto_queue(3), {"max_firings": 2_000_000}),
+    "Generated, with rates from 1e-7 to 100": (stiff, {"max_firings": 200_000}),
+}
+OUTCOMES = ("held", "missed", "missed by 5 standard errors", "solved", "not converged")
+
+
+def outcomes(model: str, seeds: int) -> Counter[str]:
+    """Count how `steady_state` fares on a hard model."""
+    (build, options), found = HARD[model], Counter[str]()
+    for seed in range(seeds):
+        net, measure, truth = build(seed)
+        with warnings.catch_warnings(action="ignore"):
+            results = pg.steady_state(net, {"x": measure}, seed=seed, **{"precision": PRECISION} | options)
+        estimate = results["x"]
+        if not results.converged:
+            found["not converged"] += 1
+        elif truth in estimate:
+            found["solved" if "solved" in results.details else "held"] += 1
+        else:
+            found["missed"] += 1
+            found["missed by 5 standard errors"] += abs(estimate.value - truth) > 5 * estimate.stderr
+    return found
+
+
 def coverage(trial: Trial, seeds: int) -> float:
     """Return the share of seeds whose interval holds the truth. One that did not converge is a miss."""
     estimate, truth = trial
@@ -119,7 +219,14 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=1000)
     parser.add_argument("--model", default="", help="only the models whose name holds this text")
     parser.add_argument("--estimator", choices=ESTIMATORS, action="append", help="only these estimators")
+    parser.add_argument("--hard", action="store_true", help="the nets that look settled too early")
     arguments = parser.parse_args()
+    if arguments.hard:
+        print("| model | " + " | ".join(OUTCOMES) + " |\n|---|" + "---:|" * len(OUTCOMES))
+        for model in (model for model in HARD if arguments.model in model):
+            found = outcomes(model, arguments.seeds)
+            print(f"| {model} | {' | '.join(str(found[name]) for name in OUTCOMES)} |", flush=True)
+        return 0
     columns, shares = arguments.estimator or ESTIMATORS, []
     print("| model | " + " | ".join(columns) + " |\n|---|" + "---:|" * len(columns))
     for model, trials in studies().items():

@@ -22,7 +22,8 @@ from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options
 from petrigsmp.estimate.runs.runner import Arrays, ExecutorFailed, Maker, Runner, Tick
 from petrigsmp.estimate.runs.study import check_effort, gather, split_effort
 from petrigsmp.estimate.steady.main import check_question, warn_of_solving
-from petrigsmp.estimate.steady.sequential import LongRun, Question
+from petrigsmp.estimate.steady.question import Question
+from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.net import Net
 

@@ -26,3 +26,11 @@ STUDIES = TOOL["studies"]()
 def test_intervals_hold_the_truth_as_often_as_they_claim(model, estimator, seeds):
     low, high = stats.binom(seeds, 0.95).interval(0.999)
     assert low <= round(seeds * TOOL["coverage"](STUDIES[model][estimator], seeds)) <= high
+
+
+def test_steady_states_agree_with_solve_where_rates_differ_widely():
+    found = TOOL["outcomes"]("Generated, with rates from 1e-7 to 100", 60)
+    converged = found["held"] + found["missed"]
+    assert converged >= 20
+    assert found["missed"] <= stats.binom(converged, 0.05).ppf(0.999)
+    assert not found["missed by 5 standard errors"]

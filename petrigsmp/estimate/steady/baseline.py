@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from petrigsmp.engine.interface.runtime import NO_LIMIT
+from petrigsmp.estimate.intervals import ROUNDING
 from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.estimate.steady.path import Path
+from petrigsmp.estimate.steady.question import Question
+from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.time_dependence import TimeDependence
+from petrigsmp.net.measures import Sojourn, Throughput
 from petrigsmp.net.net import Net
 
 _FAR = 4  # standard errors, for a single series
 _BUSIER = 16  # a stretch is cut short where a path fires this many times as often as the main one
+# The share by which an amount that steers the net has to be off: if it has kept to one value, and if not.
+_OFF_ITS_VALUE, _OFF_ITS_MEAN = 0.002, 0.25
 
 
 class Difference(NamedTuple):
@@ -29,22 +34,32 @@ class Difference(NamedTuple):
         return bool(self.measure or self.steering)
 
 
-@dataclass(frozen=True)
 class Baseline:
-    """Each series of a path after its warm-up. A gap of `slack` is too small to matter."""
+    """Each series of a path after its warm-up.
 
-    path: Path
-    timing: TimeDependence
-    tick: Tick
-    values: np.ndarray
-    sigmas: np.ndarray
-    slack: np.ndarray
-    counts: np.ndarray  # of each event
-    waiting: np.ndarray  # of each event: at the end of how many segments it had a clock
-    time: float
-    pace: float  # firings in a unit of time
-    length: float  # the time that other paths' stretches are shares of: a finer precision does not add to it
-    warmup: float  # for other paths
+    Other paths get this `warmup`, and stretches that are shares of this `length`.
+    """
+
+    def __init__(
+        self, kept: Ratios, window: int, question: Question, timing: TimeDependence, tick: Tick,
+        length: float, warmup: float,
+    ) -> None:  # fmt: skip
+        self.path, self.timing, self.tick, self.length, self.warmup = kept.path, timing, tick, length, warmup
+        self.time, self.pace, self.counts = kept.time, kept.firings / kept.time, kept.counts
+        self.waiting = np.sum([segment.waiting for segment in kept.segments], axis=0)
+        self.values, self.sigmas = kept.values.copy(), kept.stderrs(window) * math.sqrt(kept.time)
+        sizes = np.abs(self.values)
+        fixed = (self.sigmas == 0) & (sizes > 0)
+        # The gaps that are too small to matter: to the precision, and to the interval itself.
+        self._slack = np.where(fixed, _OFF_ITS_VALUE * sizes, _OFF_ITS_MEAN * np.maximum(sizes, 1))
+        self._strict_slack, self._one_firing = self._slack.copy(), np.zeros(len(sizes))
+        estimates = kept.estimates(window, question.goal.confidence).values()
+        for i, (measure, each) in enumerate(zip(self.path.series.measures.values(), estimates, strict=True)):
+            self.values[i], self.sigmas[i], size = each.value, each.sigma or 0, abs(each.value) or 1
+            self._slack[i] = question.share * size / (4 if each.sigma else 1)
+            lenient = isinstance(measure, Sojourn) or (question.unnamed and each.value == 0)
+            self._strict_slack[i] = self._slack[i] if lenient else ROUNDING * size
+            self._one_firing[i] = 1 if isinstance(measure, Throughput) else size / self.pace
 
     def other_path(self, net: Net) -> Path:
         """Return a path of the net, or of a variant of it, that has no budget."""
@@ -59,8 +74,11 @@ class Baseline:
     def advance(self, other: Path, span: float) -> None:
         other.advance(_BUSIER * self.firings(span), other.state.time + span)
 
-    def compare(self, other: Path, span: float) -> Difference:
-        """Go on along another path for a span of time, rounded up to whole periods, and compare that."""
+    def compare(self, other: Path, span: float, strict: bool = False) -> Difference:
+        """Go on along another path for a span of time, rounded up to whole periods, and compare that.
+
+        A `strict` comparison minds a gap that is within the precision asked for.
+        """
         if period := self.timing.period:
             span = period * math.ceil(span / period)
         other.restart()
@@ -68,8 +86,11 @@ class Baseline:
         self.advance(other, span)
         values, span = other.machine.values()[: len(self.values)], other.state.time - start
         errors = math.sqrt(_FAR**2 + 2 * math.log(len(values)))
-        noise = self.sigmas * math.sqrt(1 / span + 1 / self.time) if span else math.inf
-        far = np.flatnonzero(np.abs(values - self.values) > errors * noise + self.slack)
+        allowed = np.full(len(values), math.inf)
+        if span:
+            allowed = errors * self.sigmas * math.sqrt(1 / span + 1 / self.time) + 2 * self._one_firing / span
+        slack = self._strict_slack if strict else self._slack
+        far = np.flatnonzero(np.abs(values - self.values) > allowed + slack)
         series = self.path.series
 
         def words(some: np.ndarray) -> str:

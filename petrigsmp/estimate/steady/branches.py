@@ -175,7 +175,8 @@ class Forcing:
             while self.left and (k := self.force(self.left, search)) is not None:
                 try:
                     for attempt in range(_TRIES):
-                        if (not attempt or self.force({k}, search) is not None) and base.compare(path, span):
+                        taken = not attempt or self.force({k}, search) is not None
+                        if taken and base.compare(path, span, strict=True):
                             return self.branches[k].words
                 except NoSteadyState:
                     return self.branches[k].words

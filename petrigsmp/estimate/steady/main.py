@@ -14,8 +14,9 @@ from petrigsmp.engine.interface.runtime import Options, default_measures, warn_o
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.path import has_budget
+from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.regeneration_points import check_can_regenerate
-from petrigsmp.estimate.steady.sequential import LongRun, Question
+from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.estimate.stopping_rule import check_goal, check_positive
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal

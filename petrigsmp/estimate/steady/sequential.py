@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.interface.runtime import Options
 from petrigsmp.estimate.intervals import Estimate, is_too_skewed, no_estimate
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
 from petrigsmp.estimate.steady.baseline import Baseline
@@ -18,12 +17,13 @@ from petrigsmp.estimate.steady.branches import Forcing, seldom_branches
 from petrigsmp.estimate.steady.far_modes import far_mode
 from petrigsmp.estimate.steady.other_paths import OtherPaths, PathDependence
 from petrigsmp.estimate.steady.path import PATIENCE, BudgetSpent, NoSteadyState, Path, Segment, Series
+from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.regenerative import Regenerative
 from petrigsmp.estimate.steady.solved import Solved, solved_long_run
 from petrigsmp.estimate.steady.tails import Tails
 from petrigsmp.estimate.steady.time_dependence import TimeDependence
-from petrigsmp.estimate.stopping_rule import Deadline, Goal, OutOfTime, StoppingRule
+from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime, StoppingRule
 from petrigsmp.net.net import Net
 
 _FEWEST, _MOST = 64, 512  # segments
@@ -31,16 +31,6 @@ _FEWEST_PERIODS, _LONG_PERIODS = 12, 1 << 17  # so few segments will do, if they
 _NUMBERS_KEPT = 1 << 25
 _NUMBERS_IN_STAYS = 5000
 _SHORTEST = 32  # firings in a segment
-
-
-class Question(NamedTuple):
-    """The checked arguments of `steady_state`."""
-
-    options: Options  # with the measures named, and with the budget as its limits
-    goal: Goal
-    at: dict[str, float] | None  # None for batch means
-    max_seconds: float | None
-    unnamed: bool
 
 
 class Look(NamedTuple):
@@ -209,7 +199,7 @@ class LongRun:
                     "looks unstable (if it is only slow to settle, give a larger max_firings)"
                 )
         shared = [f"{labels[i]} {objection}" for i, objection in failed_checks.items() if i >= len(estimates)]
-        objection = self.tails.objection(kept.counts, self._share) or next(
+        objection = self.tails.objection(kept.counts, self.question.share) or next(
             iter(shared), self._unfinished(kept)
         )
         for i, (name, estimate) in enumerate(estimates.items()):
@@ -230,26 +220,11 @@ class LongRun:
             {name: no_estimate(0, self.question.goal.confidence, note) for name in self.series.measures}
         )
 
-    @property
-    def _share(self) -> float:
-        """The share of a value that is too small to matter."""
-        return self.question.goal.precision or 0.01
-
     def _baseline(self, look: Look, kept: Ratios) -> Baseline:
-        estimates = kept.estimates(window := self.method.window(len(kept.segments)), 0.95).values()
-        values, sigmas = kept.values.copy(), kept.stderrs(window) * math.sqrt(kept.time)
-        n = len(estimates)
-        values[:n], sigmas[:n] = [each.value for each in estimates], [each.sigma or 0 for each in estimates]
-        # An amount that steers the net has to be well away, unless it has kept to one value other than 0.
-        sizes, fixed = np.abs(values), (sigmas == 0) & (values != 0)
-        slack = np.where(fixed, 1e-6 * sizes, np.maximum(sizes, 1) / 4)
-        slack[:n] = self._share * np.where(sizes, sizes, 1)[:n] * np.where(sigmas, 1 / 4, 1)[:n]
         length = min(look.time, 4 * self._trusted_from)
-        return Baseline(
-            self.path, self.timing, self._show, values, sigmas, slack, kept.counts,
-            np.sum([segment.waiting for segment in kept.segments], axis=0), kept.time,
-            kept.firings / kept.time, length, min(look.warmup - self._start, length / 2) + self._start,
-        )  # fmt: skip
+        warmup = self._start + min(look.warmup - self._start, length / 2)
+        window = self.method.window(len(kept.segments))
+        return Baseline(kept, window, self.question, self.timing, self._show, length, warmup)
 
     def _probed(self, look: Look, fully: bool) -> Look:
         """Return a look with what other paths hold against it: those with rare branches, or `fully` all."""

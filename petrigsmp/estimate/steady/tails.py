@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -96,14 +97,22 @@ class Tails:
         if event.memory != "enabling":
             return event.memory == "resample" and np.count_nonzero(counts >= FEW) > 1
         needs = {*event.inputs, *event.tests, *(() if event.guard is None else event.guard.names)}
-        return any(
-            (name in needs and (change.shift < 0 or change.taken is not None or change.assigned is not None))
-            or (name in event.inhibitors and change.shift > 0)
-            for other, count in zip(self.path.net.events.values(), counts.tolist(), strict=True)
-            if count >= FEW and other is not event
-            for changes in outcomes(other)
-            for name, change in changes.items()
-        )
+        rivals = [e for name in needs for e in self._changers.get((name, False), ())]
+        rivals += [e for name in event.inhibitors for e in self._changers.get((name, True), ())]
+        own = self.path.machine.plan.lowered.event_index[event.name]
+        return any(e != own and counts[e] >= FEW for e in rivals)
+
+    @cached_property
+    def _changers(self) -> dict[tuple[str, bool], list[int]]:
+        """The events that can raise (True) or lower each place."""
+        found: dict[tuple[str, bool], list[int]] = {}
+        for e, event in enumerate(self.path.net.events.values()):
+            for name, change in (pair for changes in outcomes(event) for pair in changes.items()):
+                if change.shift > 0 or change.given or change.assigned is not None:
+                    found.setdefault((name, True), []).append(e)
+                if change.shift < 0 or change.taken is not None or change.assigned is not None:
+                    found.setdefault((name, False), []).append(e)
+        return found
 
 
 def _drawn(expr: Expr) -> Iterator[Delay]:
@@ -148,10 +157,12 @@ def _are_common(weights: list[float], draws: float) -> bool:
 
 
 def _tail(delay: Delay, x: list[float]) -> Tail | None:
-    from petrigsmp.exact.distributions.laws import Law
-
+    if "scale" in delay.fields:  # it changes no share, and may have no value while the event is disabled
+        x = [1.0 if field == "scale" else value for field, value in zip(delay.fields, x, strict=True)]
     if any(map(math.isnan, x)) or delay.problem([*x]):
         return None
+    from petrigsmp.exact.distributions.laws import Law
+
     try:
         law = Law.of(delay, x)
     except AnalysisError:  # a count whose tail is longer than any geometric one

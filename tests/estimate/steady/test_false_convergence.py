@@ -1,7 +1,6 @@
 """Nets whose paths look settled long before they have shown the long run."""
 
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -83,7 +82,9 @@ KINDS = [
 @pytest.mark.parametrize("estimator", ["batch", "regenerative"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_rare_branch_that_matters_is_waited_for(kind, estimator):
-    estimate = doubted("too unlikely|fired only|too few", unit(kind), "up", estimator=estimator, max_firings=50_000)
+    estimate = doubted(
+        "too unlikely|fired only|too few", unit(kind), "up", estimator=estimator, max_firings=50_000
+    )
     assert math.isnan(estimate.low)
 
 
@@ -101,6 +102,13 @@ def test_a_branch_of_probability_0_is_not(kind):
 def test_a_small_net_is_solved_when_the_wait_is_long(kind, monkeypatch):
     monkeypatch.setattr(sequential, "PATIENCE", 1 << 18)
     assert solved(unit(kind), "up") == pytest.approx(1 / 2.1, rel=1e-5)
+
+
+def test_a_measure_that_never_varied_waits_for_a_small_exception():
+    net = queue()
+    net.event("trip", pg.Exponential(rate=RARE), inputs=net.place("lit", 1), outputs=net.place("dark"))
+    net.event("reset", pg.Deterministic(10), inputs="dark", outputs="lit")
+    doubted("'trip' is often enabled|too few", net, "lit", max_firings=50_000)
 
 
 def test_a_timeout_that_cannot_win_is_not_waited_for():
@@ -260,6 +268,7 @@ def test_a_sweep_takes_the_same_care():
     [
         pg.Pareto(1.9, scale=0.2),
         pg.Pareto(2, scale=0.2),
+        pg.Pareto(1.9, scale="0.2 * min(queue, 1)"),
         stats.lomax(1.8, scale=0.2),
         pg.Mixture([(0.99, pg.Exponential(rate=1)), (0.01, pg.Pareto("2 * rate", scale=0.2))]),
     ],
@@ -283,33 +292,3 @@ def test_a_long_tail_that_is_cut_short_does_no_harm():
 def test_a_rare_long_service_that_shows_only_in_the_second_moment():
     service = pg.Mixture([(1, pg.Exponential(rate=1)), (1e-7, pg.Deterministic(1e4))])
     doubted("large values", queue(0.5, service), "queue")
-
-
-# Against the solver
-
-
-def stiff_net(seed):
-    """Tokens that go round some places and take side steps, at rates from 1e-7 to 100."""
-    random, net = np.random.default_rng(seed), pg.Net()
-    places = [net.place(f"p{i}", int(random.integers(1, 4)) * (i == 0)) for i in range(random.integers(3, 6))]
-    steps = [(i, (i + 1) % len(places)) for i in range(len(places))]
-    steps += [random.choice(len(places), 2, replace=False) for _ in range(random.integers(2, 6))]
-    for k, (a, b) in enumerate(steps):
-        rate = 10 ** random.choice([random.uniform(-1, 2), random.uniform(-7, -1)], p=[0.6, 0.4])
-        arcs = {"inputs": places[a], "outputs": places[b], "servers": random.choice([1, math.inf])}
-        if k >= len(places) and random.random() < 0.4:
-            arcs["tests"] = places[random.integers(len(places))]
-        net.event(f"e{k}", pg.Exponential(rate=rate), **arcs)
-    return net, sum((i + 1) * place for i, place in enumerate(places))
-
-
-def test_stiff_nets_agree_with_solve_or_are_doubted():
-    errors = []
-    for seed in range(60):
-        net, measure = stiff_net(seed)
-        with warnings.catch_warnings(action="ignore"):
-            results = pg.steady_state(net, {"x": measure}, precision=0.02, max_firings=200_000, seed=seed)
-        if results.converged:
-            errors.append(abs(results["x"].value / pg.solve(net, {"x": measure})["x"] - 1))
-    assert len(errors) >= 30
-    assert max(errors) < 2 * 0.02  # four standard errors at the precision asked for
