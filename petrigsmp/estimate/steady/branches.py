@@ -7,6 +7,7 @@ twice, in a variant of the net that is the net itself from then on.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +19,14 @@ from petrigsmp.common.errors import SimulationError, brief
 from petrigsmp.engine.interface.runtime import Readings
 from petrigsmp.estimate.steady.baseline import Baseline
 from petrigsmp.estimate.steady.path import NoSteadyState
-from petrigsmp.estimate.steady.variants import effect_of, put, rewritten_effect, takes_any_length, values_of
+from petrigsmp.estimate.steady.variants import (
+    effect_of,
+    put,
+    replacing,
+    rewritten_effect,
+    takes_any_length,
+    values_of,
+)
 from petrigsmp.net import delays, fn
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
@@ -30,7 +38,8 @@ from petrigsmp.net.nodes import Case, Event
 FEW = 10  # times that a branch is taken
 _MOST_BRANCHES, _TRIES = 64, 2
 _SEARCH, _AFTERMATH = 1 / 8, 1 / 16  # shares of the baseline's length
-_FAVOUR, _HASTE, _SLOWDOWN = 1e30, 1e3, 1 / 3
+_FAVOUR, _SLOWDOWN = 1e30, 1 / 3  # factors on a weight, and on the speed of rivals
+_HASTE, _HASTE_IF_THINNED = 1e15, 4  # multiples of the path's pace
 _TAKEN = "\0taken"  # the place that is 0 while branches are forced, and then has the number of the one taken
 
 
@@ -90,8 +99,8 @@ def _choices(event: Event) -> Iterator[tuple[Branch, Expr]]:
 
 def _shares(weights: list[Expr]) -> list[Expr]:
     numbers = [number for number in map(constant, weights) if number is not None]
-    if len(numbers) == len(weights) and sum(numbers):
-        return [Const(number / sum(numbers)) for number in numbers]
+    if len(numbers) == len(weights) and (total := math.fsum(numbers)):
+        return [Const(number / total) for number in numbers]
     whole = Op("+", weights)
     return [weight / whole if weights[1:] else ONE for weight in weights]
 
@@ -195,7 +204,7 @@ def _forcing_net(net: Net, branches: list[Branch], pace: float) -> Net:
         event = variant.events[branch.event.name]
         put(variant, _forced(event, branch, forced, k + 1))
         if branch.can_hasten:
-            put(variant, _hastened(branch.event, forced, k + 1, _HASTE * pace))
+            put(variant, _hastened(branch.event, forced, k + 1, pace))
         elif branch.case is None and branch.draw is None and event.delay.is_distribution:
             timeouts.append(forced)
     # A clock with a least length wins only if its rivals are slow. If they cannot be, it never does.
@@ -215,8 +224,7 @@ def _forced(event: Event, branch: Branch, forced: Expr, number: int) -> Event:
         return Frozen({**assign, _TAKEN: fn.where(forced, number, before)})
 
     if (draw := branch.draw) is not None:
-        value = fn.where(forced, branch.value, draw)
-        event = rewritten_effect(event, lambda expr: value if expr is draw else _kept(expr))
+        event = rewritten_effect(event, replacing(draw, fn.where(forced, branch.value, draw)))
     if branch.case is not None:
         cases = list(event.cases)
         case = cases[branch.case]
@@ -227,17 +235,13 @@ def _forced(event: Event, branch: Branch, forced: Expr, number: int) -> Event:
     return replace(event, weight=weight, assign=recording(event.assign))
 
 
-def _kept(expr: Expr) -> Expr | None:
-    """Other branches know a draw by its identity."""
-    return expr if isinstance(expr, Draw) else None
-
-
-def _hastened(event: Event, forced: Expr, number: int, rate: float) -> Event:
+def _hastened(event: Event, forced: Expr, number: int, pace: float) -> Event:
     """Return a twin of an event that fires at once while `forced` holds, wherever the event's clock runs."""
-    old = event.delay
+    old, rate = event.delay, _HASTE * pace
     delay: Delay = delays.Exponential(rate=rate)
     guard = forced if event.guard is None else forced & event.guard
     if isinstance(old, delays.Hazard):
+        rate = _HASTE_IF_THINNED * pace  # each rejection takes work
         delay = delays.Hazard(rate * (old.rate > 0), bound=rate)
     elif isinstance(old, delays.Exponential | delays.Erlang) and not old.uses("time"):
         delay = delays.Exponential(rate=rate * (old.args[-1] > 0))

@@ -12,7 +12,7 @@ from petrigsmp.estimate.steady.baseline import Baseline
 from petrigsmp.estimate.steady.branches import Forcing, drawn_values
 from petrigsmp.estimate.steady.path import NoSteadyState, Path
 from petrigsmp.estimate.steady.time_dependence import START, starting_late
-from petrigsmp.estimate.steady.variants import rewritten, values_of
+from petrigsmp.estimate.steady.variants import replacing, rewritten, values_of
 
 _PATHS, _MOST_STARTS = 8, 32
 _STRETCHES = (1 / 64, 1 / 16, 1 / 4)  # shares of the baseline's length
@@ -76,7 +76,7 @@ class OtherPaths:
         for name, place in net.places.items():
             for draw, value, chance in drawn_values(place.tokens):
                 places.append(index[name])
-                exprs += [chance, rewritten(place.tokens, {draw: value}.get)]
+                exprs += [chance, rewritten(place.tokens, replacing(draw, value))]
         values = values_of(exprs, net, options)
         found = [row for row in zip(values[::2], places, values[1::2], strict=True) if row[0] > 0]
         return [(place, tokens) for _, place, tokens in sorted(found) if np.isfinite(tokens)][:_MOST_STARTS]

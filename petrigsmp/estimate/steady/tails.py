@@ -95,7 +95,7 @@ class Tails:
     def _is_cut_short(self, event: Event, counts: np.ndarray) -> bool:
         """Tell whether a long clock would be cancelled, as a rival that keeps firing takes what it needs."""
         if event.memory != "enabling":
-            return event.memory == "resample" and np.count_nonzero(counts >= FEW) > 1
+            return event.memory == "resample" and int((counts >= FEW).sum()) > 1
         needs = {*event.inputs, *event.tests, *(() if event.guard is None else event.guard.names)}
         rivals = [e for name in needs for e in self._changers.get((name, False), ())]
         rivals += [e for name in event.inhibitors for e in self._changers.get((name, True), ())]

@@ -49,6 +49,11 @@ def rewritten(expr: Expr, rule: Rule) -> Expr:
     return Op(expr.op, args) if isinstance(expr, Op) else expr
 
 
+def replacing(draw: Draw, value: Expr) -> Rule:
+    """Return the rule that puts a value in the place of one draw. Other draws keep their identity."""
+    return lambda expr: value if expr is draw else expr if isinstance(expr, Draw) else None
+
+
 def rewritten_delay(delay: Delay, rule: Rule) -> Delay:
     twin = copy.copy(delay)
     twin.args = tuple(rewritten(arg, rule) for arg in delay.args)
@@ -74,7 +79,7 @@ def effect_of(event: Event) -> Iterable[tuple[int | None, str, Expr]]:
     """Yield what an event puts or assigns: the case if it belongs to one, the place, and the amount."""
     parts: list[tuple[int | None, Event | Case]] = [(None, event), *enumerate(event.cases)]
     for case, part in parts:
-        yield from ((case, *pair) for pair in (*part.outputs.items(), *part.assign.items()))
+        yield from ((case, name, expr) for name, expr in (*part.outputs.items(), *part.assign.items()))
 
 
 def values_of(

@@ -64,6 +64,8 @@ def unit(kind, rebuild=1 / RARE):
             net.event("worsen", pg.Exponential(rate=10 * chance), inputs=down, outputs=slow)
         case "cancelled clock":
             net.event("worsen", pg.Weibull(2, scale=math.sqrt(0.02 / RARE)), inputs=down, outputs=slow)
+        case "hazard":
+            net.event("worsen", pg.Hazard(chance * (pg.fn.age() > 0.1), bound=1), inputs=down, outputs=slow)
         case "timeout":
             net.event("worsen", pg.Deterministic(-math.log(RARE) / 10), inputs=down, outputs=slow)
     net.event("fail", pg.Exponential(rate=1), inputs=up, **fail)
@@ -75,7 +77,7 @@ def unit(kind, rebuild=1 / RARE):
 
 KINDS = [
     "tie", "timed tie", "case", "discrete draw", "compared draw", "scipy draw", "mixture", "discrete delay",
-    "race", "cancelled clock", "timeout",
+    "race", "cancelled clock", "hazard", "timeout",
 ]  # fmt: skip
 
 
@@ -109,6 +111,14 @@ def test_a_measure_that_never_varied_waits_for_a_small_exception():
     net.event("trip", pg.Exponential(rate=RARE), inputs=net.place("lit", 1), outputs=net.place("dark"))
     net.event("reset", pg.Deterministic(10), inputs="dark", outputs="lit")
     doubted("'trip' is often enabled|too few", net, "lit", max_firings=50_000)
+
+
+def test_a_rare_branch_of_a_very_short_stay():
+    net = unit("none")
+    net.event("flicker", pg.Exponential(rate=1), tests="up", outputs=net.place("blink"))
+    net.event("recover", pg.Exponential(rate=1e9), inputs="blink")
+    net.event("burn", pg.Exponential(rate=1), inputs=["blink", "up"])
+    doubted("'burn' is often enabled", net, "up", max_firings=50_000)
 
 
 def test_a_timeout_that_cannot_win_is_not_waited_for():
