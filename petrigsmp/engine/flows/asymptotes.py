@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.engine.flows.chebyshev import TINY, Curve, flip_between, nodes
-from petrigsmp.engine.flows.formulas import Formula, Point, slopes_at
+from petrigsmp.engine.flows.formulas import Formula, Point
 from petrigsmp.engine.flows.pieces import Piece
 
 _ERROR = 1e-8  # a generous bound on the solver's error, as a share of a value
@@ -16,18 +16,18 @@ _SLOW = 1e4  # a place that moves by more than so many errors in a step is not n
 _SHORT, _LEAST = 1e-14, 1e-305  # a place rests this far from it, since its own position is rounded
 
 
-def _error(values: Any) -> Any:
+def error_of(values: Any) -> Any:
     return _ERROR * np.abs(values) + 1e3 * TINY
 
 
-def _is_lipschitz(speed: Callable[[float], float]) -> bool:
+def is_lipschitz(speed: Callable[[float], float]) -> bool:
     """Tell whether a speed falls in proportion to the distance left, or faster, so that it never arrives."""
     return speed(100.0) >= 50 * speed(1.0) > 0
 
 
 def short_of_equilibria(piece: Piece, rates: Sequence[Formula], first: np.ndarray, last: np.ndarray) -> Piece:
     """Return a piece in which no place passes a value at which its rate vanishes throughout."""
-    slow = np.flatnonzero(np.abs(last - first) < _SLOW * _error(first))
+    slow = np.flatnonzero(np.abs(last - first) < _SLOW * error_of(first))
     rows = [row for row in slow.tolist() if rates[row].moves]
     if not rows:
         return piece
@@ -36,7 +36,8 @@ def short_of_equilibria(piece: Piece, rates: Sequence[Formula], first: np.ndarra
     for row in rows:
         low[row], high[row] = (sign * _limit(rates[row], path, row, sign, first[row]) for sign in (-1, 1))
         path.flowing[row] = path.flowing[row].clip(low[row], high[row])
-    return piece._replace(at=lambda times: piece.at(times).T.clip(low, high).T)
+    still = (low == high) | [not rate.moves and rate.value(path) == 0 for rate in rates]
+    return piece._replace(at=lambda times: piece.at(times).T.clip(low, high).T, at_rest=still.all())
 
 
 def _limit(rate: Formula, path: Point, row: int, sign: int, first: float) -> float:
@@ -48,39 +49,11 @@ def _limit(rate: Formula, path: Point, row: int, sign: int, first: float) -> flo
         return float(np.max(sign * rate.value(trial)))
 
     start, most = sign * first, (sign * path.flowing[row]).max()
-    error, short = _error(most), _SHORT * abs(most) + _LEAST
+    error, short = error_of(most), _SHORT * abs(most) + _LEAST
     if not speed(most + error) <= 0 < speed(start - error):
         return np.inf
     if speed(start + 2 * short) <= 0:
         level = start
     else:
         level = flip_between(Curve(speed), lambda value: value <= 0, start - error, most + error)
-    return max(start, level - short) if _is_lipschitz(lambda k: speed(level - k * error)) else np.inf
-
-
-def stalls(gap: Formula, rates: Sequence[Formula], piece: Piece, time: float) -> bool:
-    """Tell whether a gap that is 0 at this time moves so slowly that the errors decide if it ever is."""
-    point, step = piece.point(time), 1e-3 * (piece.end - piece.start)
-    if gap.arguments and all(is_noise(gap, piece, time + side * step, 0.0) for side in (-1, 1)):
-        return True
-    if not piece.error:
-        return False
-
-    def ahead(flowing: np.ndarray) -> float:
-        slopes = slopes_at(rates, point._replace(flowing=flowing))
-        return gap.value(Point(point.cells, point.flowing + step * slopes, time + step))
-
-    def uncertainty(errors: float) -> float:
-        shifts = np.diag(errors * _error(point.flowing))
-        return sum(abs(ahead(point.flowing + shift) - expected) for shift in shifts)
-
-    expected = ahead(point.flowing)
-    return abs(expected - gap.value(point)) < uncertainty(1.0) and _is_lipschitz(uncertainty)
-
-
-def is_noise(gap: Formula, piece: Piece, time: float, error: float) -> bool:
-    """Tell whether a gap is 0 but for rounding, and for this relative error of the flowing places."""
-    point = piece.point(time)
-    value = gap.value(point)
-    others = point.jittered(), point._replace(flowing=point.flowing * (1 + error))
-    return bool(abs(value) <= sum(abs(gap.value(other) - value) for other in others) + TINY)
+    return max(start, level - short) if is_lipschitz(lambda k: speed(level - k * error)) else np.inf

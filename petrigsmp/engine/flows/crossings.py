@@ -6,14 +6,14 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from petrigsmp.engine.flows import chebyshev
 from petrigsmp.engine.flows.formulas import Formula, Point, moves
 from petrigsmp.engine.flows.pieces import Piece
-from petrigsmp.net.expr import Expr, Name, Op
+from petrigsmp.net.expr import Expr, Name, Op, constant
 
 SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -22,7 +22,8 @@ class Boundary(NamedTuple):
     """A comparison, as the difference of its sides and the test of that against 0."""
 
     gap: Formula
-    sign: Callable[[float, float], bool]
+    sign: Callable[[Any, float], Any]
+    rows: list[int]  # of the flowing places that it reads
     level: tuple[int, Formula] | None  # the row of a flowing place, and the fixed value it is compared to
 
     @classmethod
@@ -34,7 +35,12 @@ class Boundary(NamedTuple):
             for place, level in ((left, right), (right, left))
             if isinstance(place, Name) and place.name in rows and not moves(level, rows)
         ]
-        return cls(as_formula(Op("-", [left, right])), SIGNS[comparison.op], levels[0] if levels else None)
+        gap = as_formula(Op("-", [left, right]))
+        if 0 in (constant(left), constant(right)):  # a square may touch 0 between two floats
+            bases = [node.args[0] for node in comparison.walk() if isinstance(node, Op) and node.op == "**"]
+            gap = gap._replace(breaks=[*gap.breaks, *[as_formula(x) for x in bases if moves(x, rows)]])
+        read = [rows[name] for name in comparison.names if name in rows]
+        return cls(gap, SIGNS[comparison.op], read, levels[0] if levels else None)
 
     def holds(self, gap: float) -> bool:
         return bool(self.sign(gap, 0))

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from petrigsmp.common.errors import brief
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.flows.asymptotes import stalls
+from petrigsmp.engine.flows.asymptotes import error_of, is_lipschitz
+from petrigsmp.engine.flows.chebyshev import Undefined
 from petrigsmp.engine.flows.crossings import Boundary
-from petrigsmp.engine.flows.formulas import Formula
+from petrigsmp.engine.flows.formulas import Formula, Point, slopes_at
 from petrigsmp.engine.flows.measures import Watch
+from petrigsmp.engine.flows.ode_steps import solved_piece
 from petrigsmp.engine.flows.pieces import Piece
+
+_SHARES = 4.0 ** np.arange(-12, 1)  # of a step, at which a comparison is tried
+_STEPS_AHEAD = 20
 
 
 class Diagnostics:
@@ -35,13 +43,56 @@ class Diagnostics:
                 )
 
     def _check_stall(self, subject: str, boundary: Boundary, piece: Piece, time: float) -> None:
-        if stalls(boundary.gap, self.rates, piece, time):
+        if self._stalls(boundary, piece, time):
             self._warn(
                 f"{subject} is met at a standstill, where rounding and the solver's error decide whether and "
                 "when: the flow may only approach that level; move the level a little"
             )
 
+    def _stalls(self, boundary: Boundary, piece: Piece, time: float) -> bool:
+        """Tell whether the flow, left alone, would never take a comparison past the errors of its sides."""
+        gap, step = boundary.gap, 1e-3 * (piece.end - piece.start)
+        if not piece.error:
+            return bool(gap.arguments) and all(piece.is_noise(gap, time + side * step) for side in (-1, 1))
+        point = piece.point(time)
+        truth = boundary.holds_at(point)
+        for _ in range(_STEPS_AHEAD):
+            if (certain := _first_certain(boundary, piece, time)) is not None:
+                return certain != truth and not gap.breaks
+            try:
+                time = piece.end
+                piece = solved_piece(self.rates, piece.point(time), math.inf, piece.next_length)
+            except Undefined:
+                return False
+        return not self._arrives(point)
+
+    def _arrives(self, point: Point) -> bool:
+        """Tell whether the flow comes to a stop in a finite time, as under a square root."""
+
+        def change(errors: float) -> float:
+            shift = errors * error_of(point.flowing)
+            up, down = (point._replace(flowing=point.flowing + side * shift) for side in (1, -1))
+            return float(np.abs(slopes_at(self.rates, up) - slopes_at(self.rates, down)).sum())
+
+        return change(1.0) > 0 and not is_lipschitz(change)
+
     def _warn(self, message: str) -> None:
         if message not in self.given:
             self.given.add(message)
             warn(message)
+
+
+def _first_certain(boundary: Boundary, piece: Piece, start: float) -> bool | None:
+    """Return the first truth of a comparison in the rest of a piece that no error of a place would change."""
+    times = start + (piece.end - start) * _SHARES
+    path = piece.at(times)
+    errors, truths = error_of(path), []
+    for row in boundary.rows or [0]:
+        for side in (1, -1):
+            flowing = path.copy()
+            flowing[row] += side * errors[row]
+            truths.append(
+                boundary.sign(boundary.gap.value(Point(piece.cells, flowing, times)) + 0 * times, 0)
+            )
+    certain = np.flatnonzero(np.all(truths, axis=0) == np.any(truths, axis=0))
+    return bool(truths[0][certain[0]]) if len(certain) else None

@@ -14,7 +14,6 @@ import numpy as np
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.engine.faults import located
 from petrigsmp.engine.flows import chebyshev, integrals
-from petrigsmp.engine.flows.asymptotes import is_noise
 from petrigsmp.engine.flows.crossings import Boundary, on_levels
 from petrigsmp.engine.flows.diagnostics import Diagnostics
 from petrigsmp.engine.flows.formulas import Formula, Point, as_formula, jump_in, moves
@@ -28,6 +27,7 @@ from petrigsmp.net.delays import Crossing
 from petrigsmp.net.expr import Expr
 
 _NEVER = 1e100  # a run with no end is dead if nothing happens by this time
+_REST = 16.0  # the factor by which time grows in one piece, while the flows rest
 _LOOK_AHEAD = 1e-9  # the share of its time by which errors can delay a crossing that belongs to an instant
 
 
@@ -66,6 +66,7 @@ class Flows:
         self.next_piece = (
             solved_piece if any(moves(rate, self.rows) for rate in net.flows.values()) else straight_piece
         )
+        self.autonomous = not any(rate.uses("time") for rate in net.flows.values())
         self.crossings: dict[int, Boundary] = {}
         self.hazards: dict[int, Formula] = {}
         for e in np.flatnonzero(state.arrays["events"]["kind"] == EXTERNAL).tolist():
@@ -162,7 +163,7 @@ class Flows:
             return False
         piece = stretch.piece
         return stretch.end <= goal * (1 + SAME_INSTANT) or any(
-            is_noise(self.crossings[e].gap, piece, goal, piece.error) for e in stretch.met
+            piece.is_noise(self.crossings[e].gap, goal) for e in stretch.met
         )
 
     def _note_firings(self) -> None:
@@ -214,7 +215,7 @@ class Flows:
             timers["rate"][e] *= cleared > time
         for e, budget in stretch.budgets.items():
             rate = piece.curve(self.hazards[e], timers["set_at"][e])
-            fires = e == stretch.event and time == stretch.end
+            fires = e == stretch.event and time == stretch.end and not stretch.problem
             timers["budget"][e] = 0.0 if fires else budget - integrals.integral(rate, piece.start, time)
 
     def _stretch(self) -> Stretch:
@@ -224,11 +225,14 @@ class Flows:
             return old
         point, limit = self._point(), s.next_time * (1 + SAME_INSTANT)
         try:
-            piece = self.next_piece(self.rates, point, limit, old and old.piece.next_length)
+            if old and old.piece.at_rest and self.autonomous:
+                piece = still_piece(point, min(_REST * s.now, limit))
+            else:
+                piece = self.next_piece(self.rates, point, limit, old and old.piece.next_length)
         except chebyshev.Undefined:
             names = brief(", ".join(map(repr, self.rows)))
             problem = f"the flow of {names} cannot be followed: it is not finite, or too steep"
-            return Stretch(still_piece(point), s.now, NONE, problem, {}, {})
+            return Stretch(still_piece(point, s.now), s.now, NONE, problem, {}, {})
         self.stretch = self._search(piece)
         return self.stretch
 

@@ -32,6 +32,7 @@ class Watches:
     def __init__(self, plan: Plan, as_formula: Callable[[Expr], Formula]) -> None:
         net = plan.lowered.net
         self.areas = {plan.lowered.cell_of[name]: as_formula(net.places[name]) for name in net.flows}
+        rows = {name: row for row, name in enumerate(net.flows)}
         self.maxima: list[Watch] = []
         self.conditions: list[Watch] = []
         for m, kind, cell, expr in plan.watched:
@@ -44,7 +45,7 @@ class Watches:
             else:
                 _refuse_equality(expr, net.flows)
                 comparisons = [
-                    (node, Boundary.of(node, as_formula, {}))
+                    (node, Boundary.of(node, as_formula, rows))
                     for node in expr.walk()
                     if isinstance(node, Op) and node.op in SIGNS and moves(node, net.flows)
                 ]

@@ -22,10 +22,10 @@ _FIRST_STEP = 1e-4  # SciPy's, from values of 0
 _MOST_HALVINGS, _MOST_RESCALINGS = 100, 2
 
 
-def still_piece(point: Point) -> Piece:
-    """Return a piece of no length."""
+def still_piece(point: Point, end: float) -> Piece:
+    """Return a piece in which nothing moves."""
     return Piece(
-        point.time, point.time, lambda times: np.add.outer(point.flowing, 0 * times), point.cells, 0.0
+        point.time, end, lambda times: np.add.outer(point.flowing, 0 * times), point.cells, 0.0, at_rest=True
     )
 
 
@@ -63,44 +63,61 @@ def _step(rates: Sequence[Formula], point: Point, limit: float, length: float | 
     start, values, slopes = point.time, point.flowing, slopes_at(rates, point)
     if not np.isfinite(slopes).all():
         raise Undefined(start)
-    # A place at 0 has no scale but that of the value which it comes to, so that is guessed and then checked.
+    # The tolerance depends on the step: on the value that a place at 0 comes to, and on the noise gathered on
+    # the way. So it is guessed, and the step is taken again if the guess was too coarse.
     scales = np.where(values != 0, np.abs(values), np.where(slopes != 0, np.abs(slopes) * _FIRST_STEP, 1.0))
+    # A value near 0 whose rate is a difference of large terms cannot be had any better than those.
+    noise = 0 * slopes if length is None else _noise(rates, point, slopes)
+
+    def tolerance(scales: np.ndarray, length: float | None) -> np.ndarray:
+        return ABSOLUTE_TOLERANCE * scales + TINY + 10 * min(length or 0.0, limit - start) * noise
+
+    used = tolerance(scales, length)
     try:
-        solver = _solver(rates, point, slopes, scales, limit, length)
+        solver = _solver(rates, point, used, limit, length)
     except Undefined:
-        # A place that runs dry within this instant has no digits left to keep.
-        drains = np.abs(slopes) * SAME_INSTANT * start * (np.sign(values) == -np.sign(slopes))
-        scales = np.maximum(scales, drains / ABSOLUTE_TOLERANCE)
-        solver = _solver(rates, point, slopes, scales, limit, SAME_INSTANT * start or None)
-    for _ in range(0 if values.all() else _MOST_RESCALINGS):
-        reached = np.abs(solver.y)
-        coarse = (values == 0) & (reached > 0) & (ABSOLUTE_TOLERANCE * scales > RELATIVE_TOLERANCE * reached)
-        if not coarse.any():
+        return _run_dry(rates, point, slopes, limit)
+    for _ in range(_MOST_RESCALINGS):
+        sizes = np.maximum(np.abs(values), np.abs(solver.y))
+        if (10 * (solver.t - start) * noise > RELATIVE_TOLERANCE * sizes).any():  # as at the foot of a root
+            middle = Point(point.cells, (values + solver.y) / 2, (start + solver.t) / 2)
+            noise = np.minimum(noise, _noise(rates, middle, slopes_at(rates, middle)))
+        fitting = tolerance(np.where(sizes > 0, sizes, scales), solver.t - start)
+        if (used <= 10 * fitting + RELATIVE_TOLERANCE * sizes).all():
             break
-        scales = np.where(coarse, reached, scales)
+        used = fitting
         with suppress(Undefined):
-            solver = _solver(rates, point, slopes, scales, limit, solver.t - start)
+            solver = _solver(rates, point, used, limit, solver.t - start)
     piece = Piece(start, solver.t, solver.dense_output(), point.cells, solver.h_abs, _GLOBAL_ERROR)
     return short_of_equilibria(piece, rates, values, solver.y)
 
 
+def _noise(rates: Sequence[Formula], point: Point, slopes: np.ndarray) -> np.ndarray:
+    noise = np.abs(slopes_at(rates, point.jittered()) - slopes)
+    return np.where(np.isfinite(noise), noise, 0.0)
+
+
+def _run_dry(rates: Sequence[Formula], point: Point, slopes: np.ndarray, limit: float) -> Piece:
+    """Return the instant in which places come to rest at 0, where they have no digits left to keep."""
+    start, length = point.time, SAME_INSTANT * point.time
+    ahead = point.flowing + length * slopes
+    dry = (point.flowing != 0) & (np.sign(ahead) != np.sign(point.flowing))
+    if not dry.any() or slopes_at(rates, point._replace(flowing=np.where(dry, 0.0, ahead)))[dry].any():
+        raise Undefined(start)
+    low, high = (np.where(dry & (side * slopes > 0), 0.0, side * np.inf) for side in (-1, 1))
+
+    def at(times: Any) -> np.ndarray:
+        return (point.flowing + np.multiply.outer(times - start, slopes)).clip(low, high).T
+
+    return Piece(start, min(start + length, limit), at, point.cells, length)
+
+
 def _solver(
-    rates: Sequence[Formula],
-    point: Point,
-    slopes: np.ndarray,
-    scales: np.ndarray,
-    limit: float,
-    length: float | None,
+    rates: Sequence[Formula], point: Point, tolerance: np.ndarray, limit: float, length: float | None
 ) -> Any:
     """Return the solver after one step."""
     from scipy.integrate import DOP853
 
-    tolerance = ABSOLUTE_TOLERANCE * scales + TINY
-    if length is not None:
-        # A value near 0 whose rate is a difference of large terms cannot be had any better than those.
-        noise = np.abs(slopes_at(rates, point.jittered()) - slopes)
-        length = min(length, limit - point.time)
-        tolerance += 10 * length * np.where(np.isfinite(noise), noise, 0.0)
     solver = DOP853(
         lambda time, flowing: slopes_at(rates, Point(point.cells, flowing, time)),
         point.time,
@@ -108,7 +125,7 @@ def _solver(
         limit,
         rtol=RELATIVE_TOLERANCE,
         atol=tolerance,
-        first_step=length,
+        first_step=length and min(length, limit - point.time),
     )
     solver.step()
     if solver.status == "failed" or not math.isfinite(solver.t):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.flows.chebyshev import Curve
+from petrigsmp.engine.flows.chebyshev import TINY, Curve
 from petrigsmp.engine.flows.formulas import Formula, Point
 
 
@@ -20,9 +20,17 @@ class Piece(NamedTuple):
     cells: np.ndarray
     next_length: float
     error: float = 0.0  # of the solver, relative to the values
+    at_rest: bool = False  # whether every place is at an equilibrium
 
     def point(self, times: Any) -> Point:
         return Point(self.cells, self.at(times), times)
+
+    def is_noise(self, gap: Formula, time: float) -> bool:
+        """Tell whether a gap is 0 but for rounding and the solver's error."""
+        point = self.point(time)
+        value = gap.value(point)
+        others = point.jittered(), point._replace(flowing=point.flowing * (1 + self.error))
+        return bool(abs(value) <= sum(abs(gap.value(other) - value) for other in others) + TINY)
 
     def curve(self, formula: Formula, set_at: float = 0.0) -> Curve:
         """Return a formula as a function of time."""

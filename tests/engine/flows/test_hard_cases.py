@@ -42,6 +42,7 @@ PULSES = {
     "exp(-(T - 1000)**2)": math.sqrt(math.pi),
     "max(0, exp(-(T - 1000)**2) - 0.5)": math.sqrt(math.pi) * math.erf(math.log(2) ** 0.5)
     - math.log(2) ** 0.5,
+    "sqrt(max(0, 1 - (T - 1000)**2))": math.pi / 2,
     "2 ** -((T - 3000) * 100)**2": math.sqrt(math.pi / math.log(2)) / 100,
     "1 / (1 + (T - 1000)**8)": math.pi / 4 / math.sin(math.pi / 8),
     "(1 + (T - 1000)**2) ** -6": special.beta(0.5, 5.5),
@@ -99,6 +100,12 @@ def test_a_level_that_is_only_approached_is_never_met(places, condition):
     assert (run.count("cross"), run["met"], run["share"]) == (0, 0, 0)
 
 
+def test_a_wait_for_a_level_that_is_only_approached_ends():
+    net = flowing(x=(0, "1 - x"))
+    net.event("cross", pg.Crossing("x >= 1"))
+    assert (pg.simulate(net).reason, pg.simulate(net, until=1e12).count("cross")) == ("deadlock", 0)
+
+
 @pytest.mark.parametrize(
     "start, rate, condition, time",
     [(0, "1 - x", "x >= 1 - 1e-6", math.log(1e6)), (0, "sqrt(max(1 - x, 0))", "x >= 1", 2),
@@ -110,7 +117,13 @@ def test_a_level_that_is_met_slowly_is_met(start, rate, condition, time):
 
 @pytest.mark.parametrize(
     "places, condition",
-    [({"x": (0, 1)}, "1 - exp(-x) >= 1"), ({"x": (0, "y - x + 1"), "y": (1, 1)}, "x >= y")],
+    [
+        ({"x": (0, "v"), "v": (0, "1 - x - 3 * v")}, "x > 1"),
+        ({"x": (0, "exp(-time())")}, "x >= 1"),
+        ({"x": (0, "cos(time())")}, "x > 1"),
+        ({"x": (0, 1)}, "1 - exp(-x) >= 1"),
+        ({"x": (0, "y - x + 1"), "y": (1, 1)}, "x >= y"),
+    ],
 )
 def test_a_level_that_only_errors_meet_is_doubted(places, condition):
     with pytest.warns(UserWarning, match="'cross' is met at a standstill"):
@@ -147,6 +160,7 @@ def test_a_condition_at_the_horizon_is_met_unless_it_is_strict():
         ("x - floor(x) <= 0", 20, (np.arange(1, 7) - 0.1) / 0.3),
         ("ceil(x) <= x", 20, (np.arange(1, 7) - 0.1) / 0.3),
         ("abs(x * x - 2) <= 0", 20, [(2**0.5 - 0.1) / 0.3]),
+        ("(x * x - 2)**2 <= 0", 20, [(2**0.5 - 0.1) / 0.3]),
         ("sin(time()) >= 1", 20, math.pi * np.array([0.5, 2.5, 4.5])),
     ],
 )
@@ -213,6 +227,19 @@ def test_a_hazard_need_only_be_integrable_within_the_run(rate, cumulative, birth
 def test_a_hazard_that_is_not_valid_within_the_run_is_a_fault(rate):
     with pytest.raises(pg.SimulationError, match="negative or is not finite"):
         life(rate, 1)
+
+
+def test_a_hazard_that_is_reset_as_it_turns_negative_neither_faults_nor_fires():
+    net = pg.Net()
+    net.event("fail", pg.Hazard("1e-9 * (0.3 - age())"), inputs=net.place("up", 1))
+    net.event("service", pg.Deterministic(0.1 * 3), inputs="up", outputs=net.place("down"))
+    net.event("restart", pg.Immediate(), inputs="down", outputs="up")
+    assert pg.simulate(net, until=30.1, seed=1).count("service") == 100
+
+
+def test_a_flow_into_a_pole_at_0_is_a_fault():
+    with pytest.raises(pg.SimulationError, match="cannot be followed"):
+        pg.simulate(flowing(x=(1, "-1 / x")), until=1)
 
 
 def test_a_run_may_end_where_its_flow_does_but_not_go_on():
