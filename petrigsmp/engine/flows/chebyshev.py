@@ -72,6 +72,8 @@ class Span(NamedTuple):
 
     def real(self, roots: np.ndarray) -> list[float]:
         """Return the times of those roots that are real, or that errors may have made complex."""
+        if not len(roots):
+            return []
         return sorted(self.time(roots.real[(abs(roots.imag) < _NEAR) & (abs(roots.real) < 1)]).tolist())
 
     def antiderivative(self) -> np.ndarray:
@@ -224,7 +226,7 @@ def _probes(gap: Curve, span: Span, depth: int = 0) -> Iterator[float]:
             for half in _smooth_spans(gap, a, b):
                 yield from _probes(gap, half, depth + 1)
         return
-    times = span.real(roots) if len(roots) else []
+    times = span.real(roots)
     if times or gap.breaks:
         yield from ((a + b) / 2 for a, b in pairwise([span.start, *times, span.end]))
     if gap.breaks:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -19,6 +19,7 @@ RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-10, 1e-12  # the second is a share o
 _FIRST_LENGTH, _GROWTH = 1.0, 2.0
 _GLOBAL_ERROR = 10 * RELATIVE_TOLERANCE
 _FIRST_STEP = 1e-4  # SciPy's, from values of 0
+_REMEMBERED = 100
 _MOST_HALVINGS, _MOST_RESCALINGS = 100, 2
 
 
@@ -79,6 +80,8 @@ def _step(rates: Sequence[Formula], point: Point, limit: float, length: float | 
         return _run_dry(rates, point, slopes, limit)
     for _ in range(_MOST_RESCALINGS):
         sizes = np.maximum(np.abs(values), np.abs(solver.y))
+        if (used <= RELATIVE_TOLERANCE * sizes).all():
+            break
         if (10 * (solver.t - start) * noise > RELATIVE_TOLERANCE * sizes).any():  # as at the foot of a root
             middle = Point(point.cells, (values + solver.y) / 2, (start + solver.t) / 2)
             noise = np.minimum(noise, _noise(rates, middle, slopes_at(rates, middle)))
@@ -88,8 +91,25 @@ def _step(rates: Sequence[Formula], point: Point, limit: float, length: float | 
         used = fitting
         with suppress(Undefined):
             solver = _solver(rates, point, used, limit, solver.t - start)
-    piece = Piece(start, solver.t, solver.dense_output(), point.cells, solver.h_abs, _GLOBAL_ERROR)
+    piece = Piece(
+        start, solver.t, _remembering(solver.dense_output()), point.cells, solver.h_abs, _GLOBAL_ERROR
+    )
     return short_of_equilibria(piece, rates, values, solver.y)
+
+
+def _remembering(path: Callable[[Any], np.ndarray]) -> Callable[[Any], np.ndarray]:
+    """Return a path that computes nothing twice: every crossing and measure asks for much the same times."""
+    known: dict[Any, np.ndarray] = {}
+
+    def at(times: Any) -> np.ndarray:
+        key = times.tobytes() if np.ndim(times) else float(times)
+        if key not in known:
+            if len(known) > _REMEMBERED:
+                known.clear()
+            known[key] = path(times)
+        return known[key].copy()
+
+    return at
 
 
 def _noise(rates: Sequence[Formula], point: Point, slopes: np.ndarray) -> np.ndarray:
