@@ -1,5 +1,6 @@
 """The engine against the plain oracle, on generated nets."""
 
+import itertools
 import math
 
 import numpy as np
@@ -16,6 +17,8 @@ from tests.oracle import Dice, Fault, Oracle, measured, nets, repeatable, seed_o
 from tests.oracle.measures import sampled
 from tests.oracle.strategies import measures
 from tests.oracle.witness import Evidence, Witness, watch
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*youngest clock")
 
 FIRINGS = 40
 KINDS = [
@@ -61,6 +64,41 @@ def test_every_step_is_one_that_the_definition_allows(delays, method):
         assert abs(surprise.sigmas) < SIGMAS, kind
     if delays != "markov":
         assert_uniform(evidence.draws)
+
+
+@st.composite
+def contests(draw):
+    """Nets in which each round is a tie of unequal weights. Other generated nets have too few of those."""
+    net = pg.Net()
+    net.place("go", 2), net.place("turn")
+    delay = draw(st.sampled_from([pg.Immediate(), pg.Deterministic(1)]))
+    weights = ["0.2", "4", "1 + 8 * (turn % 2)", "0.1 + turn % 3", "1", "10"]
+    for index, weight in enumerate(draw(st.permutations(weights))[: draw(st.integers(2, 4))]):
+        cases = [pg.Case(1), pg.Case(draw(st.sampled_from(weights[:4])), outputs="turn")]
+        servers = 1 if delay == pg.Immediate() else draw(st.sampled_from([1, 2]))
+        taken = draw(st.sampled_from([{}, {"go": 0}]))
+        net.event(f"e{index}", delay, inputs="go", assign=taken, weight=weight, servers=servers, cases=cases)
+    net.event("again", pg.Deterministic(0.5), inhibitors="go", outputs={"go": 2, "turn": 1})
+    return net
+
+
+def test_ties_and_cases_go_by_their_weights():
+    evidence, seeds = Evidence(), itertools.count()
+
+    @settings(repeatable(30), phases=[Phase.generate])
+    @given(contests())
+    def check(net):
+        steps, error = watch(net, next(seeds), "clocks", 150)
+        assert error is None
+        oracle = Oracle(net, Witness(steps, evidence))
+        for _ in steps[1:]:
+            oracle.step()
+
+    check()
+    for kind in ("tie", "case"):
+        surprise = evidence.surprises[kind, False]
+        assert surprise.variance > 200, f"too few of each {kind} to show a wrong weight"
+        assert abs(surprise.sigmas) < SIGMAS, kind
 
 
 endings = st.fixed_dictionaries(
