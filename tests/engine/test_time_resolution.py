@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import petrigsmp as pg
-from tests.engine.tolerance import SIGMAS
+from tests.engine.tolerance import SIGMAS, assert_share
 
 SECOND = 1 / 3600
 # At 1e15 and later, a second is far below the last digit of the time.
@@ -23,8 +23,8 @@ def unit(life, repair, **options):
     return net
 
 
-def assert_share(count, trials, chance):
-    assert abs(count - trials * chance) < SIGMAS * math.sqrt(trials * chance * (1 - chance))
+def assert_repairs_win(net, chance):
+    assert_share(np.arange(20_000) < pg.simulate(net, max_firings=40_000, seed=1).count("repair"), chance)
 
 
 def chain(net, name, delays, start, **options):
@@ -66,7 +66,7 @@ def test_the_shorter_of_two_delays_always_wins(life, options, margin):
 def test_a_short_race_keeps_its_odds(rival, chance, options):
     net = unit(LIVES[1], pg.Deterministic(SECOND), servers=options.get("servers", 1))
     net.event("rival", rival, inputs="down", outputs="up", servers=2 if options else 1)
-    assert_share(pg.simulate(net, max_firings=40_000, seed=1).count("repair"), 20_000, chance)
+    assert_repairs_win(net, chance)
 
 
 @pytest.mark.parametrize("options", [*STATIONS, {"speed": 4}])
@@ -93,6 +93,13 @@ def test_short_exponential_delays_with_a_changing_rate(method):
     outages = run.count("fail")
     assert abs(run["down"] / outages - 11 / 6) < SIGMAS * math.sqrt(49 / 36 / outages)
     assert abs(run.count("count") / outages - 3) < SIGMAS * math.sqrt(6 / outages)
+
+
+@pytest.mark.parametrize("options", [{}, {"memory": "age"}, {"speed": "1 + up"}])
+def test_an_old_clock_whose_rate_leaps(options):
+    net = unit(LIVES[1], pg.Deterministic(SECOND))
+    net.event("rival", pg.Exponential(rate="down * 3600"), assign={"down": 0, "up": 1}, **options)
+    assert_repairs_win(net, math.exp(-1))
 
 
 def test_servers_that_have_long_been_busy_keep_their_order():

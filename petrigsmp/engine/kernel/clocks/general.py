@@ -11,6 +11,9 @@ from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import SAME_INSTANT, State
 from petrigsmp.jit import Table, cold, kernel
 
+# An age of this many mean delays would round a memoryless clock's life, so it starts again from age 0.
+_TOO_OLD = 1e6
+
 
 @kernel
 def held_arguments(s: State, c: int) -> Table[float]:
@@ -95,6 +98,10 @@ def adapt(s: State, e: int, c: int, age: float) -> float:
         mark_age(s, c, age)
     if not take_arguments(law, s.arguments + law.operands, held_arguments(s, c)):
         return age
+    if clock.follows and s.events[e].memoryless and age * held_arguments(s, c)[0] > _TOO_OLD:
+        clock.draw = clock.budget
+        rewind(s, c)
+        return 0.0
     if clock.follows:
         spend_budget(s, c)
         return age
