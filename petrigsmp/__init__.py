@@ -28,6 +28,7 @@ from petrigsmp.net.delays import (
     Weibull,
 )
 from petrigsmp.net.edges import Edge
+from petrigsmp.net.families.indices import Index, Relation
 from petrigsmp.net.measures import (
     Count,
     Final,
@@ -41,6 +42,7 @@ from petrigsmp.net.measures import (
 )
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, Param, Place
+from petrigsmp.net.parts import Part
 
 if TYPE_CHECKING:
     from petrigsmp.engine import *  # noqa: F403
@@ -107,6 +109,7 @@ __all__ = [
     "Hazard",
     "HittingTime",
     "Immediate",
+    "Index",
     "Integral",
     "LogNormal",
     "Maximum",
@@ -117,8 +120,10 @@ __all__ = [
     "Normal",
     "Param",
     "Pareto",
+    "Part",
     "Place",
     "Reached",
+    "Relation",
     "SimulationError",
     "Sojourn",
     "Throughput",

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice, product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,16 +16,25 @@ _SHOWN = 50
 
 
 class ByName(Mapping[str, V]):
-    """Values by name, or by the place or event itself. `value_at` takes the name and its index."""
+    """Values by name, or by the place or event itself. `value_at` takes the name and its index.
+
+    The name of a family gives an array of its members' values.
+    """
 
     def __init__(self, what: str, index: Mapping[str, int], value_at: Callable[[str, int], V]) -> None:
         self._what, self._index, self._value_at = what, index, value_at
 
     def __getitem__(self, key: Any) -> V:
         name = getattr(key, "name", key)
-        if name not in self._index:
-            raise unknown(self._what, name, self._index)
-        return self._value_at(name, self._index[name])
+        if name in self._index:
+            return self._value_at(name, self._index[name])
+        return self._family(name)  # type: ignore[return-value]
+
+    def _family(self, name: Any) -> np.ndarray:
+        if found := getattr(self._index, "family", lambda _: None)(name):
+            first, members = found
+            return members.shaped(_array([self._value_at(x, p) for p, x in enumerate(members, first)]))
+        return by_prefix(self._what, name, self._index, lambda x: self._value_at(x, self._index[x]))
 
     def __contains__(self, key: object) -> bool:
         return getattr(key, "name", key) in self._index
@@ -40,6 +50,27 @@ class ByName(Mapping[str, V]):
         return shown if len(self) <= _SHOWN else f"{shown[:-1]}, ...}}"
 
 
+def by_prefix(what: str, name: Any, known: Iterable[str], value_of: Callable[[str], Any]) -> np.ndarray:
+    """Return the values of `name[...]` as an array, with an axis for each subscript if they fill one."""
+    members = [x for x in known if x.startswith(f"{name}[") and x.endswith("]")]
+    if not members:
+        raise unknown(what, name, known)
+    rows = [tuple(member[len(name) + 1 : -1].split(",")) for member in members]
+    labels = [list(dict.fromkeys(column)) for column in zip(*rows, strict=False)]
+    shape = list(map(len, labels))
+    values = _array(list(map(value_of, members)))
+    is_full = math.prod(shape) == len(rows) and list(product(*labels)) == rows
+    return values.reshape(*shape, *values.shape[1:]) if is_full else values
+
+
+def _array(values: list[Any]) -> np.ndarray:
+    if all(isinstance(value, int | float | np.ndarray) for value in values):
+        return np.array(values)
+    return np.fromiter(values, object, len(values))
+
+
 def marking_by_name(places: Mapping[str, Any], index: Mapping[str, int], values: np.ndarray) -> ByName[float]:
     """Return a marking in which counts are ints."""
-    return ByName("place", index, lambda name, p: float(values[p]) if places[name].real else int(values[p]))
+    nodes = getattr(index, "nodes", places)  # a member is as real as its family
+    family_of = (lambda name: index.locate(name)[0]) if nodes is not places else str  # type: ignore[attr-defined]
+    return ByName("place", index, lambda name, p: (float if nodes[family_of(name)].real else int)(values[p]))

@@ -1,6 +1,7 @@
 """The errors that petrigsmp raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 from typing import Any
@@ -74,3 +75,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> UnknownName:
 def quoted(names: Iterable[object], most: int = LISTED) -> str:
     """Join some names in quotes, or the first few."""
     return listed(map(repr, names), most)
+
+
+@contextmanager
+def naming(what: str, name: str) -> Iterator[None]:
+    """Begin the message of a NetError with what it is about."""
+    try:
+        yield
+    except NetError as error:
+        raise NetError(f"{what} {name!r}: {error}") from None

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ from petrigsmp.net.arithmetic import value_or
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.effects import Change, outcomes
 from petrigsmp.net.expr import ONE, constant
+from petrigsmp.net.families.subscripts import Reference, family_of
 from petrigsmp.net.memoryless import is_memoryless
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.nodes import Event
 
 _DEGREES = (*range(2, 33), *(2**power for power in range(6, 31)))  # at which a rival is tried
@@ -38,7 +39,8 @@ class Rivalries:
     """Those of a net that are still to be warned of, and the parameters under which they are harmless."""
 
     def __init__(self, net: Net) -> None:
-        self.events = [event for event in net.events.values() if _has_clocks_that_age(event, net)]
+        events = net.events.values() if _may_have_rivals(folded(net)) else ()
+        self.events = [event for event in events if _has_clocks_that_age(event, net)]
         self.takers: dict[str, list[tuple[Event, Change]]] = defaultdict(list)
         self.tried: set[frozenset[tuple[str, float]]] = set()
         self.lock = threading.Lock()
@@ -58,6 +60,7 @@ class Rivalries:
 
 def warn_of_cancelled_clocks(net: Net, params: Mapping[str, float]) -> None:
     """Warn, once for a net, if it can matter which clock goes with a token that a rival takes."""
+    net = unfolded(net)
     rivalries, key = net._derive(Rivalries), frozenset(params.items())
     with rivalries.lock:
         if not rivalries.events or key in rivalries.tried:
@@ -84,6 +87,29 @@ def _message(found: list[Rivalry]) -> str:
         "youngest clock is cancelled, as if the newest token had been taken (last in, first out). To say "
         f"which token is meant, give the place {found[0].place!r} an order="
     )
+
+
+def _may_have_rivals(net: Net) -> bool:
+    """Look at families as wholes first, so that most nets are spared an object for each member."""
+    if not net.indices:
+        return True
+    lowered_by = Counter(
+        family_of(end)
+        for event in net.events.values()
+        for end in (*event.inputs, *event.assign, *(end for case in event.cases for end in case.assign))
+    )
+    return any(
+        lowered_by[family_of(end)] > 1 or not _is_own(end, event)
+        for event in net.events.values()
+        if _has_clocks_that_age(event, net)
+        for end in event.inputs
+    )
+
+
+def _is_own(end: str, event: Event) -> bool:
+    """Tell whether no two members of an event have an input in common."""
+    subscripts = end.member.subscripts if isinstance(end, Reference) else ()
+    return {index.name for index in getattr(event, "indices", ())} <= {x.key for x in subscripts}
 
 
 def _has_clocks_that_age(event: Event, net: Net) -> bool:

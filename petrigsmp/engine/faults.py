@@ -7,7 +7,6 @@ import numpy as np
 from petrigsmp.common.errors import LISTED, SimulationError, brief, quoted
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, State
-from petrigsmp.engine.lower.code import REQUIREMENTS
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.syntax.printer import format_name, format_number
 
@@ -18,9 +17,9 @@ def fault(plan: Plan, s: State) -> SimulationError:
     lowered, e = plan.lowered, s.event
     if request == requests.BAD_VALUE:
         note = plan.code.notes[index]
-        problem = f"{note.what} must be {REQUIREMENTS[note.check]}, not {_shown(value)}"
+        problem = f"{note.what} must be {note.requirement}, not {_shown(value + note.offset)}"
     elif request == requests.BAD_ARGUMENTS:
-        delay, start = lowered.laws.delays[index], s.arrays["laws"][index]["operands"]
+        delay, start = lowered.laws.delay(index), s.arrays["laws"][index]["operands"]
         values = s.arrays["arguments"][start : start + len(delay.args)].tolist()
         negative = f"a delay cannot be negative, but it reaches {_shown(min(values))}"
         problem = f"{brief(delay)}: {delay.problem(values) or negative}"

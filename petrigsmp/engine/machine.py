@@ -18,6 +18,7 @@ from petrigsmp.engine.kernel import main, requests, state
 from petrigsmp.engine.kernel.clocks.calendar import calendar_shape
 from petrigsmp.engine.kernel.direct_method import sums_shape
 from petrigsmp.engine.kernel.evaluate import TIME
+from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.prefetch import HORIZON, LARGE, MOST_LEVELS
 from petrigsmp.engine.kernel.sampling.special_functions import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
 from petrigsmp.engine.kernel.state import State
@@ -146,8 +147,8 @@ class Machine:
 
     def capacity(self, place: str) -> float:
         """Return the most that a place can hold, under the parameters of this run."""
-        cell = self.plan.lowered.capacity_cells.get(place)
-        return math.inf if cell is None else float(self.state.arrays["cells"]["value"][cell])
+        cell = self.plan.lowered.capacity_cells[self.plan.lowered.place_index[place]]
+        return math.inf if cell == NONE else float(self.state.arrays["cells"]["value"][cell])
 
     def set_place(self, place: int, value: float) -> None:
         self.command(main.SET_PLACE, place, value)
@@ -259,7 +260,7 @@ def _allocate_run(s: State, plan: Plan) -> None:
     lowered, n_events = plan.lowered, s.n_events
     s.allocate(
         counts=n_events, changes=lowered.most_changes, woken=n_events + 1, is_woken=n_events,
-        scratch=lowered.scratch_size, arguments=len(lowered.laws.operands), ready=s.n_laws,
+        scratch=lowered.scratch_size, arguments=lowered.laws.operands.end, ready=s.n_laws,
         choices=n_events + 1, races=s.n_ranks, specials=len(SPECIALS),
     )  # fmt: skip
     if n_events > LARGE:

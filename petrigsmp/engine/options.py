@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import NetError, brief, unknown
+from petrigsmp.common.errors import NetError, brief, naming, unknown
 from petrigsmp.engine.kernel.state import SAME_INSTANT
-from petrigsmp.engine.lower.plan import Questions, named_expressions, named_measures
-from petrigsmp.net.checks import check_choice
+from petrigsmp.engine.lower.plan import Questions, in_names_of, named_expressions, named_measures
+from petrigsmp.net.checks import Checker, check_choice
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.expr import Expr, as_expr, as_number
-from petrigsmp.net.net import Net, parameter_value
+from petrigsmp.net.families.declarations import parameter_values
+from petrigsmp.net.net import Net, folded, parameter_value, unfolded
+from petrigsmp.net.nodes import ParamFamily
 
 METHODS = ("auto", "clocks", "direct")
 NO_LIMIT = 2**62
@@ -66,12 +68,9 @@ def check_options(
         end = float(grid[-1])
     if start > 0 and start >= end:
         raise NetError(f"the warmup of {start:g} leaves no time before until={end:g}")
+    observed = None if grid is None else named_expressions(observe, net)
     return Options(
-        Questions(
-            named_measures(measures),
-            check_stop(stop),
-            None if grid is None else named_expressions(observe, net),
-        ),
+        in_names_of(net, Questions(named_measures(measures), check_stop(stop), observed)),
         end,
         check_max_firings(max_firings),
         start,
@@ -86,7 +85,7 @@ def check_options(
 
 def _usual_stall_limit(net: Net) -> int:
     """Each event of a large net may fire a few times in one instant. With flows a firing is far slower."""
-    return (5_000 if net.flows else 1_000_000) + 10 * len(net.events)
+    return (5_000 if net.flows else 1_000_000) + 10 * len(unfolded(net).events)
 
 
 def check_time(value: Any, role: str) -> float:
@@ -142,13 +141,19 @@ def check_params(net: Net, params: Any) -> dict[str, float]:
         return {}
     if not isinstance(params, Mapping):
         raise NetError(f"params takes {{name: value}}, not {brief(repr(params))}")
-    values = {}
+    values, members, whole, plain = {}, dict[str, float](), folded(net), unfolded(net)
     for key, value in params.items():
-        name = name_of(key, "a parameter")
-        if name not in net.params:
-            raise unknown("parameter", name, net.params)
-        values[name] = parameter_value(name, value)
-    return values
+        name = str(name_of(key, "a parameter"))
+        if isinstance(family := whole.params.get(name), ParamFamily):
+            check = Checker(whole, False, {index.name for index in family.indices})
+            with naming("parameter", name):
+                given = parameter_values(value, family.over, check, family.value)
+            members.update(zip(whole._members_of(name), given.ravel().tolist(), strict=True))
+        elif name in plain.params:
+            values[plain.params[name].name] = parameter_value(name, value)
+        else:
+            raise unknown("parameter", name, plain.params)
+    return members | values  # a member's own value wins over its family's
 
 
 def _check_times(times: Any, until: float) -> np.ndarray:

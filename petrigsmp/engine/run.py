@@ -15,6 +15,7 @@ from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking, why_overtaking
 from petrigsmp.engine.trace import Trace
+from petrigsmp.net.net import folded
 
 
 class Run(Tabular, Mapping[str, float]):
@@ -45,7 +46,12 @@ class Run(Tabular, Mapping[str, float]):
     def __init__(self, machine: Machine, reason: str) -> None:
         s, plan = machine.state, machine.plan
         lowered = plan.lowered
-        self.net, self.reason, self.seed, self.method = lowered.net, reason, machine.seed, machine.method
+        self.net, self.reason, self.seed, self.method = (
+            folded(lowered.net),
+            reason,
+            machine.seed,
+            machine.method,
+        )
         self.params, self.times = machine.options.params, machine.options.times
         self.time: float = s.time
         self.firings: int = s.firings
@@ -66,16 +72,16 @@ class Run(Tabular, Mapping[str, float]):
     def _read_stays(self, machine: Machine) -> None:
         s, plan = machine.state, machine.plan
         self._sojourns = {name: plan.measures[name] for name in plan.lines}
-        warn_of_overtaking(self.net, self._sojourns)
+        warn_of_overtaking(plan.lowered.net, self._sojourns)
         for name, line, bins in zip(
             plan.lines, s.arrays["lines"], s.arrays["bins"].reshape(-1, BINS), strict=True
         ):
             used = bins[: (line["highest_bin"] + 1) * s.warm]
-            self._stays[name] = Stays.of(used, why_overtaking(self.net, self._sojourns[name]))
+            self._stays[name] = Stays.of(used, why_overtaking(plan.lowered.net, self._sojourns[name]))
 
     @cached_property
-    def _index(self) -> dict[str, int]:
-        return {name: m for m, name in enumerate(self._names)}
+    def _index(self) -> Mapping[str, int]:
+        return getattr(self._names, "numbering", None) or {name: m for m, name in enumerate(self._names)}
 
     def __getitem__(self, name: Any) -> float:
         return ByName("measure", self._index, lambda _, m: float(self._values[m]))[name]
@@ -93,14 +99,16 @@ class Run(Tabular, Mapping[str, float]):
         return True
 
     def mean(self, place: Any) -> float:
-        """Return the time average of any place, after the warm-up."""
-        cells = ByName("place", self._place_index, lambda _, p: self._places[p].tolist())
-        value, area, since, since_low = cells[place]
+        """Return the time average of any place, after the warm-up. A family gives an array."""
+        return ByName("place", self._place_index, self._mean)[place]
+
+    def _mean(self, _: str, p: int) -> float:
+        value, area, since, since_low = self._places[p].tolist()
         held = (self.time - since) + (self._time_low - since_low)
         return (area + value * held if held > 0 else area) / self._span
 
     def count(self, event: Any) -> int:
-        """Return how often any event fired, after the warm-up."""
+        """Return how often any event fired, after the warm-up. A family gives an array."""
         return ByName("event", self._event_index, lambda _, e: int(self._counts[e]))[event]
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 from petrigsmp.common.by_name import ByName
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.machine import Machine
+from petrigsmp.net.net import folded, unfolded
 
 
 class Setting(NamedTuple):
@@ -44,7 +45,7 @@ class Trace:
     def __init__(self, machine: Machine) -> None:
         s, lowered = machine.state, machine.plan.lowered
         self.net, self.params, self.seed, self.method = (
-            lowered.net,
+            folded(lowered.net),
             machine.options.params,
             machine.seed,
             machine.method,
@@ -68,7 +69,7 @@ class Trace:
 
     @cached_property
     def events(self) -> np.ndarray:
-        return np.array(list(self.net.events), dtype=object)[self._rows["event"][self._fired]]
+        return np.array(list(unfolded(self.net).events), dtype=object)[self._rows["event"][self._fired]]
 
     def __len__(self) -> int:
         return len(self.times)

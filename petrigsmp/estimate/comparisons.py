@@ -20,7 +20,8 @@ from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.estimate.runs.study import split_effort, study
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, folded, unfolded
+from petrigsmp.net.nodes import ParamFamily
 
 
 class Comparison(Results):
@@ -77,6 +78,7 @@ def compare(
     >>> pg.compare(net, {"rate": 1.05}, until=100, n=200, seed=1)["queue"].high < 0
     True
     """
+    first, second = unfolded(first), unfolded(second)  # type: ignore[arg-type]
     effort, options = split_effort(options)
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
     if isinstance(second, Mapping) and _are_parameters(measures, first):
@@ -139,7 +141,11 @@ def _are_parameters(measures: Any, net: Net) -> bool:
     """Tell values of parameters from measures, as which they would be constants that never differ."""
     if not (isinstance(net, Net) and isinstance(measures, Mapping) and measures):
         return False
-    return all(getattr(key, "name", key) in net.params and isinstance(x, Real) for key, x in measures.items())
+    return all(
+        getattr(key, "name", key) in net.params and isinstance(x, Real) for key, x in measures.items()
+    ) or all(
+        isinstance(folded(net).params.get(str(getattr(key, "name", key))), ParamFamily) for key in measures
+    )
 
 
 def _sides(first: Net, second: Any, params: Any) -> list[tuple[Net, Any]]:

@@ -12,7 +12,7 @@ from petrigsmp.estimate.importance_sampling.estimator import replicate_under
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.study import check_effort, study
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 
 def replicate(
@@ -78,6 +78,7 @@ def replicate(
     >>> round(results["calls"].value)
     30
     """
+    net = unfolded(net)
     effort = check_effort(n, precision, tolerance, confidence, max_seconds, workers, executor, progress)
     if control_variates and proposal is not None:
         raise NetError("control variates assume the net's own delays, so they cannot go with a proposal")

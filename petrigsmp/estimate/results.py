@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.by_name import ByName
-from petrigsmp.common.errors import Error, quoted, unknown
+from petrigsmp.common.by_name import ByName, by_prefix
+from petrigsmp.common.errors import Error, quoted
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.estimate.intervals import Estimate, rounded
 
@@ -65,7 +65,7 @@ class Results(Tabular, Mapping[str, Estimate]):
     def __getitem__(self, key: Any) -> Estimate:
         name = getattr(key, "name", key)
         if name not in self._estimates:
-            raise unknown("measure", name, self._estimates)
+            return by_prefix("measure", name, self._estimates, self._estimates.__getitem__)  # type: ignore[return-value]
         return self._estimates[name]
 
     def __contains__(self, key: object) -> bool:

@@ -25,7 +25,7 @@ from petrigsmp.estimate.steady.main import check_question, warn_of_solving
 from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.net.delays import name_of
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, parameter_value, unfolded
 
 Point = dict[str, float]
 Done = dict[int, Results]  # by the index of the point
@@ -139,11 +139,12 @@ def sweep(
     >>> [round(estimate.value) for estimate in swept["call"]]
     [1, 2, 3]
     """
+    net = unfolded(net)
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
     progress, done = options.pop("progress", None), Done()
     fixed = check_run_options(net, measures, {"params": options.get("params")}).params
     values = _check_grid(net, grid, fixed)
-    points = [fixed | point for point in _points(values)]
+    points = [fixed | check_params(net, point) for point in _points(values)]
     estimate_all = _steady_states if steady or "estimator" in options else _replications
     with Progress(progress, "sweeping", len(points), " points") as bar:
         try:
@@ -224,7 +225,8 @@ def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
             raise NetError(f"the sweep of {name!r} needs a list of values, not {brief(repr(values))}")
         if name in fixed or name in checked:
             raise NetError(f"parameter {name!r} is given twice: in the grid, and again there or in params")
-        checked[name] = [check_params(net, {name: value})[name] for value in listed]
+        checked[name] = [parameter_value(name, value) for value in listed]
+        check_params(net, {name: listed[0]})
     return checked
 
 

@@ -15,7 +15,7 @@ from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.expr import constant
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 MARKOV, SEMI_MARKOV, GENERAL = "Markov", "semi-Markov", "general"
 
@@ -73,6 +73,7 @@ def classify(
     >>> found.kind, found.events, found.regenerative
     ('general', ('serve',), True)
     """
+    net = unfolded(net)
     check_options(net, params=params)
     check_whole(max_states, "max_states", 1)
     if plain_case := _by_events(net):

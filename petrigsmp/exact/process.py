@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -99,10 +99,11 @@ class Process:
             )
         return values
 
-    def stands_for(self, event: str) -> np.ndarray:
-        """Tell for each event whether its firing counts as one of this event."""
-        counted = np.zeros(len(self.graph.net.events), bool)
-        counted[[self.graph.lowered.event_index[event], *self._joints.get(event, ())]] = True
+    def stands_for(self, events: Iterable[str]) -> np.ndarray:
+        """Tell for each event how many firings of these events one of its own counts as."""
+        counted = np.zeros(len(self.graph.net.events))
+        for event in events:
+            counted[[self.graph.lowered.event_index[event], *self._joints.get(event, ())]] += 1
         return counted
 
     @cached_property

@@ -23,7 +23,7 @@ from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import ZERO, Expr, Op
 from petrigsmp.net.measures import Measure
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 
 @memory_for("the solution")
@@ -71,6 +71,7 @@ def solve(
     >>> round(15 * pg.solve(net, {"full": queue == 3})["full"], 9)
     1.0
     """
+    net = unfolded(net)
     options = check_options(net, measures, until=until, params=params, times=times, observe=observe)
     timed = options.until < math.inf
     if times is not None and not timed:

@@ -38,6 +38,8 @@ def value_of(expr: Expr, known: Mapping[str, float]) -> float:
     values = (value_of(arg, known) for arg in args)
     if op == "where":
         return value_of(args[1] if next(values) else args[2], known)
+    if op == "select":
+        return value_of(args[1:][range(len(args) - 1).index(next(values))], known)  # type: ignore[arg-type]
     if op in ("and", "or"):
         return float(all(values) if op == "and" else any(values))
     if op in _FOLDED:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import operator
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +12,12 @@ from petrigsmp.common.errors import NetError, brief, suggestion, unknown
 from petrigsmp.net.delays import Crossing, Delay, Hazard, Immediate, Together, literal, name_of
 from petrigsmp.net.edges import capacity_reads
 from petrigsmp.net.expr import ONE, Const, Draw, Expr, Name, Op, as_expr, binary, constant
+from petrigsmp.net.families.indices import indices_of
+from petrigsmp.net.families.resolution import Resolver
+from petrigsmp.net.families.subscripts import Member, Over, Reference
 from petrigsmp.net.frozen import EMPTY, Frozen
-from petrigsmp.net.measures import Measure, OfEvent, Sojourn
-from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, Position
+from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
+from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, PlaceFamily, Position
 
 if TYPE_CHECKING:
     from petrigsmp.net.net import Net
@@ -34,9 +39,14 @@ class Checker:
 
     A strict checker refuses a place or parameter that is another net's. Questions about a finished net go
     by name, so that they also fit a net that was built again or read from a file.
+
+    The indices that are `bound` may be read. `saw_family` notes that something named an index or a family.
+    The checker of an unfolded net gives back expressions and measures in the names of members.
     """
 
-    def __init__(self, net: Net, strict: bool = True) -> None:
+    def __init__(self, net: Net, strict: bool = True, bound: Collection[str] = ()) -> None:
+        self.indices, self.former, self.unfolding = net._indices, net._former, net._unfolding
+        self.bound, self.saw_family = bound, False
         self.places, self.params, self.events, self.flows = net._places, net._params, net._events, net._flows
         self.strict = strict
 
@@ -45,51 +55,75 @@ class Checker:
         name = value.name if type(value) is Place else name_of(value, "a place")
         place = self.places.get(name)
         if place is None:
-            raise self._missing(name, "place", self.places)
-        if place is not value and type(value) is Place and self.strict:
+            raise self.missing(name, "place", self.places)
+        if place is not value and isinstance(value, Place) and self._is_foreign(value):
             raise NetError(f"the place {name!r} belongs to another net; give this net's place, or the name")
         return place
+
+    def _is_foreign(self, node: Place | Param) -> bool:
+        """Tell whether a node that is not the net's present one is not one that it replaced either."""
+        return self.strict and not any(node is earlier for earlier in self.former.get(node.name, ()))
+
+    def _end(self, given: Any, routes: bool) -> tuple[str, Place]:
+        """Return the key of an arc, and its place or the family of its members."""
+        if type(given) is Place or (type(given) is str and type(self.places.get(given)) is Place):
+            place = self.place(given)
+            return place.name, place
+        name = self._resolver(()).place(given, self.bound, routes)
+        return name, self.places[name]
+
+    def _resolver(self, allowed: Collection[str]) -> Resolver:
+        return Resolver(self, lambda node: self._node(node, allowed))
 
     def event(self, value: Any) -> Event:
         """Return the event that is given as itself or by name."""
         name = name_of(value, "an event")
         if name not in self.events:
-            raise self._missing(name, "event", self.events)
+            raise self.missing(name, "event", self.events)
         return self.events[name]
 
-    def _missing(self, name: str, what: str, known: Iterable[str]) -> NetError:
+    def missing(self, name: str, what: str, known: Iterable[str]) -> NetError:
         for kind, table in (
             ("a place", self.places),
             ("a parameter", self.params),
             ("an event", self.events),
+            ("an index or relation", self.indices),
         ):
             if name in table:
-                return NetError(f"{name!r} is {kind}, not {'an' if what == 'event' else 'a'} {what}")
+                return NetError(f"{name!r} is {kind}, not {'an' if what[0] in 'ei' else 'a'} {what}")
         if name == "inf":
             return NetError(f"there is no {what} named 'inf'; infinity is written math.inf")
         return unknown(what, name, known)
 
     def expr(self, value: Any, role: str, allowed: Collection[str] = ()) -> Expr:
         """Return an expression whose names are known, and that holds only what its role allows."""
+        if self.unfolding is not None:
+            return self.unfolding.unfold_expr(value, role, allowed)
         try:
             expr = as_expr(value)
-            if type(expr) is not Const:
-                for node in expr.walk():
-                    self._node(node, allowed)
+            for node in () if type(expr) is Const else expr.walk():
+                if not self._is_plain(node):
+                    return self._resolver(allowed).expr(expr, self.bound)
+                self._node(node, allowed)
         except NetError as error:
             raise NetError(f"{role}: {error}") from None
         return expr
+
+    def _is_plain(self, node: Expr) -> bool:
+        if isinstance(node, Name):
+            return type(self.places.get(node.name)) is Place or type(self.params.get(node.name)) is Param
+        return not isinstance(node, Member | Over)
 
     def _node(self, node: Expr, allowed: Collection[str]) -> None:
         if isinstance(node, Op):
             if node.op in _REFUSALS and node.op not in allowed:
                 raise NetError(_REFUSALS[node.op])
         elif isinstance(node, Name):
-            if type(node) is Place or node.name in self.places:
+            if isinstance(node, Place) or node.name in self.places:
                 self.place(node)
             elif node.name not in self.params:
-                raise self._missing(node.name, "place or parameter", [*self.places, *self.params])
-            if self.strict and type(node) is Param and self.params.get(node.name) is not node:
+                raise self.missing(node.name, "place or parameter", [*self.places, *self.params])
+            if isinstance(node, Param) and self.params.get(node.name) is not node and self._is_foreign(node):
                 raise NetError(f"the parameter {node.name!r} belongs to another net")
             if node.name in self.flows and "flow" not in allowed:
                 raise _stale_flow(node.name)
@@ -128,7 +162,7 @@ class Checker:
 
     def arcs(self, value: Any, role: str) -> Frozen[Expr]:
         """Return a place, a list of places or {place: multiplicity} as a mapping by name."""
-        if type(value) is Place or isinstance(value, str):
+        if isinstance(value, Place | str | Member | Over):
             pairs: Iterable[tuple[Any, Any]] = [(value, 1)]
         elif type(value) is tuple and not value:
             return EMPTY
@@ -145,7 +179,7 @@ class Checker:
         arcs: dict[str, Expr] = {}
         for given, count in pairs:
             try:
-                place = self.place(given)
+                name, place = self._end(given, role == "outputs")
             except NetError as error:
                 raise NetError(f"{role}: {error}") from None
             if self.flows and role != "outputs" and place.name in self.flows:
@@ -153,12 +187,21 @@ class Checker:
             if type(count) is int and count == 1:
                 count = ONE
             else:
-                allowed = IN_EFFECT if role == "outputs" else ()
-                count = self.amount(
-                    count, f"the multiplicity of {place.name!r} in {role}", not place.real, allowed
+                what, allowed = (
+                    f"the multiplicity of {name!r} in {role}",
+                    IN_EFFECT if role == "outputs" else (),
                 )
-            arcs[place.name] = _add(arcs[place.name], count) if place.name in arcs else count
+                count = self._within(name).amount(count, what, not place.real, allowed)
+            arcs[name] = add_counts(arcs[name], count) if name in arcs else count
         return Frozen(arcs) if arcs else EMPTY
+
+    def _within(self, end: str) -> Checker:
+        """Return a checker for what may read the indices that an arc to several members binds."""
+        if not (isinstance(end, Reference) and isinstance(end.expr, Over)):
+            return self
+        inner = copy.copy(self)
+        inner.bound = {*self.bound, *(index.name for index in indices_of(end.expr.axes))}
+        return inner
 
     def assign(self, value: Any) -> Frozen[Expr]:
         """Return {place: new value} as a mapping by name."""
@@ -169,13 +212,13 @@ class Checker:
         assign = {}
         for given, new in value.items():
             try:
-                place = self.place(given)
+                name, place = self._end(given, False)
             except NetError as error:
                 raise NetError(f"assign: {error}") from None
-            if place.name in assign:
-                raise NetError(f"assign sets {place.name!r} twice")
-            assign[place.name] = self.content(
-                new, f"the value assigned to {place.name!r}", place.real, IN_EFFECT
+            if name in assign:
+                raise NetError(f"assign sets {name!r} twice")
+            assign[name] = self._within(name).content(
+                new, f"the value assigned to {name!r}", place.real, IN_EFFECT
             )
         return Frozen(assign)
 
@@ -197,16 +240,17 @@ class Checker:
 
     def delay(self, delay: Delay, role: str, set_once: bool) -> Delay:
         """Return a delay after checking what it reads. One that is `set_once` may read the moment."""
-        for index, arg in enumerate(delay.args):
+        if isinstance(delay, Together):
+            return Together(*[self._resolver(()).event(name, self.bound) for name in delay.members])
+        args = list(delay.args)
+        for index, arg in enumerate(args):
             if type(arg) is Const:
                 continue
-            if isinstance(delay, Hazard | Crossing):
-                self.expr(
-                    arg, role, () if index else IN_HAZARD if type(delay) is Hazard else ("time", "flow")
-                )
-            else:
-                self.expr(arg, role, ("time", "flow") if set_once else ())
-        return delay
+            allowed: Collection[str] = ("time", "flow") if set_once or type(delay) is Crossing else ()
+            if isinstance(delay, Hazard):
+                allowed = () if index else IN_HAZARD
+            args[index] = self.expr(arg, role, allowed)
+        return delay.with_args(args) if any(map(operator.is_not, args, delay.args)) else delay
 
     def whole_event(self, event: Event) -> None:
         """Check the rules that concern several of an event's arguments."""
@@ -221,7 +265,7 @@ class Checker:
                     "and cannot be a draw or read time()"
                 )
             for expr in reads:
-                self.expr(expr, f"what goes into {name!r}, which has a capacity")
+                self._within(name).expr(expr, f"what goes into {name!r}, which has a capacity")
 
     def _clock_options(self, event: Event) -> None:
         delay = event.delay
@@ -243,25 +287,35 @@ class Checker:
                 what = "a Hazard without a bound" if type(delay) is Hazard and len(delay.args) == 1 else None
                 raise NetError(f"{what or type(delay).__name__} takes no {option}")
         for member in event.members:
-            if self.event(member).members:
+            if self.events[member].members:
                 raise NetError(f"{member!r} is a joint itself; list its members")
         if event.members and len({self.events[member].immediate for member in event.members}) > 1:
             raise NetError("the members of a joint must be all immediate or all timed")
 
     def measure(self, measure: Measure, name: str) -> Measure:
         """Return a measure after checking that the net has what it asks about."""
+        if self.unfolding is not None:
+            return self.unfolding.unfold_measure(measure, name)
         role = f"measure {name!r}"
         try:
+            if isinstance(measure, MeasureFamily):
+                raise NetError("it has a row for each member; give it to net.measure, or name one member")
             if isinstance(measure, OfEvent):
-                self.event(measure.event)
-            for place in measure.places if isinstance(measure, Sojourn) else ():
-                if self.place(place).real:
-                    raise NetError(f"Sojourn counts tokens, but {place!r} is a real place")
+                events = [self._resolver(()).event(event, self.bound) for event in measure.events]
+                return type(measure)(events[0] if isinstance(measure.event, str) else events)
+            if isinstance(measure, Sojourn):
+                return Sojourn(list(map(self._counted_place, measure.places)), measure.quantile)
         except NetError as error:
             raise NetError(f"{role}: {error}") from None
-        for expr in measure.args:
-            self.expr(expr, role, ("flow",))
-        return measure
+        args = [self.expr(expr, role, ("flow",)) for expr in measure.args]
+        return measure.with_args(args) if any(map(operator.is_not, args, measure.args)) else measure
+
+    def _counted_place(self, given: str) -> str:
+        whole = self.places.get(given)
+        name, place = self._end(whole[:] if isinstance(whole, PlaceFamily) else given, False)
+        if place.real:
+            raise NetError(f"Sojourn counts tokens, but {name!r} is a real place")
+        return name
 
 
 def is_count(number: float) -> bool:
@@ -304,7 +358,8 @@ def check_position(value: Any) -> Position | None:
     return literal(pair[0], "position"), literal(pair[1], "position")
 
 
-def _add(first: Expr, second: Expr) -> Expr:
+def add_counts(first: Expr, second: Expr) -> Expr:
+    """Return the multiplicity of two arcs to one place."""
     if isinstance(first, Const) and isinstance(second, Const):
         return Const(first.value + second.value)
     return binary("+", first, second)

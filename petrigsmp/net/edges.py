@@ -7,7 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from petrigsmp.net.effects import outcomes, shifts
-from petrigsmp.net.expr import Expr
+from petrigsmp.net.expr import ONE, Expr
+from petrigsmp.net.families.subscripts import Reference, family_of
 from petrigsmp.net.nodes import Event, Place
 
 KINDS = ("enabling", "rate", "modify", "catalyst")
@@ -31,7 +32,8 @@ class Users:
     def of(self, place: str, events: dict[str, Event]) -> list[Event]:
         new = list(islice(reversed(events.values()), len(events) - self.seen))
         for event in reversed(new):
-            for name in {*event.inputs, *event.tests, *event.inhibitors, *_names(event.expressions())}:
+            needed = map(family_of, (*event.inputs, *event.tests, *event.inhibitors))
+            for name in {*needed, *_names(event.expressions())}:
                 self.by_name.setdefault(name, []).append(event)
         self.seen = len(events)
         return self.by_name.get(place, [])
@@ -39,10 +41,10 @@ class Users:
 
 def places_by_kind(event: Event, places: Mapping[str, Place]) -> dict[str, list[str]]:
     """Return the places at the other end of an event's edges, for each kind."""
-    modified = modified_places(event)
-    effect = [*event.outputs.values(), *event.assign.values()]
+    modified = dict.fromkeys(map(family_of, modified_places(event)))
+    effect = [*event.outputs.values(), *event.assign.values(), *_routes(event.outputs)]
     for case in event.cases:
-        effect += [case.weight, *case.outputs.values(), *case.assign.values()]
+        effect += [case.weight, *case.outputs.values(), *case.assign.values(), *_routes(case.outputs)]
     return {
         "enabling": _places(_enabling_names(event, places), places),
         "rate": _places(_rate_names(event), places),
@@ -84,12 +86,23 @@ def _enabling_names(event: Event, places: Mapping[str, Place]) -> list[str]:
         if arcs:
             for name, count in arcs.items():
                 names += (name, *count.names)
+    if type(event) is not Event:
+        names += _names(_routes([*event.inputs, *event.tests]))
     names += event.servers.names
     if event.guard is not None:
         names += event.guard.names
     for name, reads in capacity_reads(event, places).items():
         names += (name, *_names(reads))
-    return names
+    return names if type(event) is Event else list(map(family_of, names))
+
+
+def _routes(arcs: Iterable[str]) -> list[Expr]:
+    """Return what decides to which members some arcs go."""
+    ends = [name for name in arcs if type(name) is Reference]
+    return [
+        *(x for end in ends for x in end.member.subscripts),
+        *(getattr(end.expr, "where", ONE) for end in ends),
+    ]
 
 
 def _rate_names(event: Event) -> list[str]:

@@ -7,7 +7,8 @@ float; a comparison is 1 or 0, and any value but 0 is true.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import partial, reduce
 from numbers import Number, Real
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
@@ -81,6 +82,19 @@ class Expr(Operand):
         """A value that is equal for two trees exactly when they are the same formula."""
         raise NotImplementedError
 
+    @property
+    def typical(self) -> float | None:
+        """The number that it is, or is in the first of the members that a template stands for."""
+        return None
+
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        """Return the same operation on other subtrees."""
+        return self
+
+    def spelled(self) -> str:
+        """Return the text of a node that is no operator or function of plain nets; else ""."""
+        return ""
+
     def walk(self) -> Iterator[Expr]:
         """Yield every node of the tree, parents first and then from left to right."""
         stack: list[Expr] = [self]
@@ -144,6 +158,10 @@ class Const(Expr):
     def key(self) -> Hashable:
         return self.value
 
+    @property
+    def typical(self) -> float:
+        return self.value
+
     def __neg__(self) -> Expr:
         return Const(0.0 - self.value)
 
@@ -195,6 +213,11 @@ class Op(Expr):
     def key(self) -> Hashable:
         return (self.op, *[arg.key for arg in self.args])
 
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        if self.op in CHAINED:
+            return reduce(partial(binary, self.op), args)
+        return Op(self.op, list(args))
+
     def extended(self, term: Expr) -> Op:
         """Return this chain with one more term.
 
@@ -229,6 +252,9 @@ class Call(Op):
     def key(self) -> Hashable:
         return (super().key, self.function if isinstance(self.function, Hashable) else id(self.function))
 
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        return Call(self.function, args)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Call, (self.function, self.args)
 
@@ -246,6 +272,9 @@ class Draw(Op):
     def key(self) -> Hashable:
         return ("draw", self.delay.key)
 
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        return Draw(self.delay.with_args(args))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Draw, (self.delay,)
 
@@ -260,7 +289,7 @@ def too_deep() -> NetError:
 
 def binary(op: str, left: Expr, right: Expr) -> Expr:
     """Return `left op right`, keeping chains flat."""
-    if op in CHAINED and isinstance(left, Op) and left.op == op:
+    if op in CHAINED and type(left) is Op and left.op == op:
         return left.extended(right)
     if op == "+" and constant(left) == 0:  # the start of Python's sum()
         return right

@@ -1,15 +1,18 @@
 """The functions of expressions, as `pg.fn`. All but `call` have the same name in text."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from petrigsmp.common.errors import NetError
 from petrigsmp.net import expr as _expr
 from petrigsmp.net.expr import Expr, ExprLike
+from petrigsmp.net.families import subscripts as _families
 
 __all__ = [
-    "abs", "age", "call", "ceil", "cos", "exp", "floor", "log", "max", "min", "sin", "sqrt", "sum", "time",
-    "where",
+    "abs", "age", "call", "ceil", "cos", "each", "exp", "floor", "log", "max", "min", "select", "sin", "sqrt",
+    "sum", "time", "where",
 ]  # fmt: skip
 
 
@@ -23,26 +26,53 @@ def _terms(args: tuple[Any, ...]) -> list[Expr]:
     return [_expr.as_expr(arg) for arg in args]
 
 
-def _extreme(op: str, args: tuple[Any, ...]) -> Expr:
-    terms = _terms(args)
+def _reduction(kind: str, values: tuple[Any, ...], over: Any, where: ExprLike | None) -> Expr:
+    if len(values) == 1 and isinstance(values[0], _families.Family):
+        values = (values[0][:],)
+    terms = _terms(values)
+    if over is not None or where is not None or (len(terms) == 1 and getattr(terms[0], "has_slices", False)):
+        if len(terms) != 1:
+            raise NetError(f"{kind}() with over= or where= takes one expression")
+        return _families.over(kind, terms[0], over, where)
+    if kind == "sum":
+        return _expr.total(terms)
     if not terms:
-        raise NetError(f"{op}() needs at least one value")
-    return _expr.Op(op, terms) if len(terms) > 1 else terms[0]
+        raise NetError(f"{kind}() needs at least one value")
+    return _expr.Op(kind, terms) if len(terms) > 1 else terms[0]
 
 
-def min(*values: "ExprLike | Iterable[ExprLike]") -> Expr:
-    """The least of several values, or of one iterable of them."""
-    return _extreme("min", values)
+def min(*values: ExprLike | Iterable[ExprLike], over: Any = None, where: ExprLike | None = None) -> Expr:
+    """The least of several values or of one iterable of them; or as for `sum`, and infinite over nothing."""
+    return _reduction("min", values, over, where)
 
 
-def max(*values: "ExprLike | Iterable[ExprLike]") -> Expr:
-    """The greatest of several values, or of one iterable of them."""
-    return _extreme("max", values)
+def max(*values: ExprLike | Iterable[ExprLike], over: Any = None, where: ExprLike | None = None) -> Expr:
+    """The greatest of several values or of one iterable of them; or as for `sum`, and -inf over nothing."""
+    return _reduction("max", values, over, where)
 
 
-def sum(*values: "ExprLike | Iterable[ExprLike]") -> Expr:
-    """The sum of several values, or of one iterable of them, as one flat node."""
-    return _expr.total(_terms(values))
+def sum(*values: ExprLike | Iterable[ExprLike], over: Any = None, where: ExprLike | None = None) -> Expr:
+    """The sum of several values, or of one iterable of them, as one flat node.
+
+    With `over`, an index, a relation or a tuple of them, it is the sum of one expression over those indices
+    that are not yet bound, wherever `where` holds.
+    """
+    return _reduction("sum", values, over, where)
+
+
+def each(member: ExprLike, *, over: Any = None, where: ExprLike | None = None) -> Expr:
+    """The end of an arc to several members: `outputs=each(inbox[b], over=b, where=b != a)`.
+
+    `over` and `where` are as for `sum`, and the arc's multiplicity may read the indices of `over`.
+    """
+    return _families.over("each", member, over, where)
+
+
+def select(position: ExprLike, *values: ExprLike | Iterable[ExprLike]) -> Expr:
+    """The one of several values that stands at a position, counted from 0. Any other position is a fault."""
+    if not (terms := _terms(values)):
+        raise NetError("select() needs at least one value")
+    return _apply("select", position, *terms)
 
 
 def abs(x: ExprLike) -> Expr:

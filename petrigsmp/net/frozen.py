@@ -29,7 +29,9 @@ class Table(dict[str, V]):
     def __init__(self, kind: str) -> None:
         self.kind = kind
 
-    def __missing__(self, name: str) -> NoReturn:
+    def __missing__(self, name: str) -> V:
+        if getattr(name, "family", None) in self:  # the end of an arc to a member
+            return self[name.family]  # type: ignore[attr-defined]
         raise unknown(self.kind, name, self)
 
 

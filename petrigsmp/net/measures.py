@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from petrigsmp.common.errors import NetError
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr, as_number, constant, total
+from petrigsmp.net.families.indices import Axes
+from petrigsmp.net.families.subscripts import Family, family_of, spell_axes
 from petrigsmp.net.syntax.printer import format_name, format_number
 
 
@@ -25,6 +27,10 @@ class Measure:
     def key(self) -> Hashable:
         """A value that is equal for two measures exactly when they have the same content."""
         return (type(self).__name__, *[arg.key for arg in self.args])
+
+    def with_args(self, args: Sequence[Expr]) -> Measure:
+        """Return the same measure of other expressions."""
+        return type(self)(*args)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Measure) and self.key == other.key
@@ -77,19 +83,33 @@ class Maximum(OfExpression):
 
 
 class OfEvent(Measure):
-    """A measure of the firings of one event."""
+    """A measure of the firings of one event, or of several together: a list of them, or a family."""
 
     __slots__ = ("event",)
 
     def __init__(self, event: Any) -> None:
-        self.event = name_of(event, "an event")
+        self.event: Any = _names(event, "an event") if _are_several(event) else name_of(event, "an event")
+
+    @property
+    def events(self) -> Sequence[str]:
+        """The names of the events."""
+        return (self.event,) if isinstance(self.event, str) else self.event
 
     @property
     def key(self) -> Hashable:
         return (type(self).__name__, self.event)
 
     def _arguments(self) -> str:
-        return format_name(self.event)
+        names = ", ".join(map(format_name, self.events))
+        return names if isinstance(self.event, str) else f"[{names}]"
+
+
+def _are_several(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str | Family)
+
+
+def _names(given: Iterable[Any], what: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name_of(item, what) for item in given))
 
 
 class Count(OfEvent):
@@ -114,11 +134,9 @@ class Sojourn(Measure):
     __slots__ = ("places", "quantile")
 
     def __init__(self, places: Any, quantile: float | None = None) -> None:
-        several = isinstance(places, Iterable) and not isinstance(places, str)
-        names = [name_of(place, "a place") for place in (places if several else [places])]
-        if not names:
+        self.places = _names(places if _are_several(places) else [places], "a place")
+        if not self.places:
             raise NetError("Sojourn needs at least one place")
-        self.places = tuple(dict.fromkeys(names))
         if isinstance(quantile, Expr) and constant(quantile) is not None:
             quantile = constant(quantile)
         self.quantile = None if quantile is None else as_number(quantile)
@@ -127,7 +145,7 @@ class Sojourn(Measure):
 
     @property
     def args(self) -> tuple[Expr, ...]:
-        return (total(map(Name, self.places)),)
+        return (total(Name(family_of(name)) for name in self.places),)
 
     @property
     def key(self) -> Hashable:
@@ -167,6 +185,26 @@ class HittingTime(Measure):
     @property
     def args(self) -> tuple[Expr, ...]:
         return (self.condition,)
+
+
+class MeasureFamily(Measure):
+    """A measure for each member of `over`, as `Net.measure` keeps it."""
+
+    __slots__ = ("measure", "over")
+
+    def __init__(self, measure: Measure, over: Axes) -> None:
+        self.measure, self.over = measure, over
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return self.measure.args
+
+    @property
+    def key(self) -> Hashable:
+        return self.measure.key, *[axis.name for axis in self.over]
+
+    def __repr__(self) -> str:
+        return f"{self.measure} over {spell_axes(self.over)}"
 
 
 MEASURES: dict[str, type[Measure]] = {

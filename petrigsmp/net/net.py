@@ -4,32 +4,61 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import fields
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from petrigsmp.common.errors import NetError
+from petrigsmp.common.errors import NetError, naming
 from petrigsmp.net.checks import Checker, check_choice, check_label, check_position, check_priority
 from petrigsmp.net.delays import Decision, Together, as_delay
 from petrigsmp.net.edges import KINDS, Edge, Users, modified_places, places_by_kind, waking_places
 from petrigsmp.net.expr import ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
+from petrigsmp.net.families.indices import Axes, Axis, Index, Relation, indices_of, new_index
+from petrigsmp.net.families.resolution import check_axes, check_no_label, split_name
+from petrigsmp.net.families.subscripts import Member, family_of
 from petrigsmp.net.frozen import Table
-from petrigsmp.net.measures import Measure, as_measure
-from petrigsmp.net.nodes import MEMORIES, ON_CHANGES, ArcsLike, Case, Event, Param, Place, Position, content
+from petrigsmp.net.measures import Measure, MeasureFamily, as_measure
+from petrigsmp.net.nodes import (
+    MEMORIES,
+    ON_CHANGES,
+    ArcsLike,
+    Case,
+    Event,
+    EventFamily,
+    Param,
+    ParamFamily,
+    Place,
+    Position,
+    arguments,
+    content,
+)
 
 if TYPE_CHECKING:
     import networkx
 
+    from petrigsmp.net.families.unfolding import Unfolded
+    from petrigsmp.net.parts import Part
+
 T = TypeVar("T")
-_TABLES = ("_params", "_places", "_events", "_flows", "_measures", "_annotations")
+_TABLES = (
+    "_indices",
+    "_parts",
+    "_former",
+    "_params",
+    "_places",
+    "_events",
+    "_flows",
+    "_measures",
+    "_annotations",
+)
 _INFINITE = Const(math.inf)
 
 
 class Net:
-    """A stochastic Petri net. It only grows: its methods add parts, and a mistake leaves it as it was.
+    """A stochastic Petri net. Its methods add to it, and a mistake leaves it as it was.
 
-    Places, events and parameters share one namespace, and a name serves wherever the object does.
-    Two nets are `==` if they have the same name and parts, in whatever order those were added.
+    Places, events, parameters, indices, relations and parts share one namespace, and a name serves wherever
+    the object does. A family counts as one place, event or parameter until the net is unfolded.
+    Two nets are `==` if they have the same name and content, in whatever order that was added.
 
     Examples
     --------
@@ -41,6 +70,9 @@ class Net:
     [Edge(place='queue', event='serve', kind='enabling')]
     """
 
+    _unfolding: Unfolded | None = None
+    _replacing: str | None = None  # the name that may be given a second time
+
     def __init__(self, name: str = "") -> None:
         if not isinstance(name, str):
             raise NetError(f"a net's name must be text, not {name!r}")
@@ -51,6 +83,11 @@ class Net:
         self._flows: dict[str, Expr] = {}
         self._measures: dict[str, Measure] = Table("measure")
         self._annotations: dict[str, Any] = {}  # what a file says that has no effect on a run
+        self._indices: dict[str, Axis] = Table("index")
+        self._parts: dict[str, Axes] = Table("part")
+        self._former: dict[str, tuple[Any, ...]] = {}  # the nodes that `replace` has put others in place of
+        self._members: dict[str, Any] = {}  # of each family
+        self._bracketed: list[str] = []  # the plain names that a family's member could have too
         self._derived: dict[Hashable, Any] = {}
         self._check, self._users = Checker(self), Users()
 
@@ -99,21 +136,72 @@ class Net:
         """The markings in which a case is complete, in a net that was read from ProM's or pm4py's file."""
         return [dict(marking) for marking in self._annotations.get("final_markings", ())]
 
-    def param(self, name: str, value: float) -> Param:
-        """Add a parameter. Pass `params={name: value}` to any method to override `value` for that call."""
+    @property
+    def indices(self) -> Mapping[str, Axis]:
+        """The indices and relations by name, in order of creation."""
+        return MappingProxyType(self._indices)
+
+    @property
+    def parts(self) -> Mapping[str, Part]:
+        """The nets that were included, by name, and those that they had included."""
+        from petrigsmp.net.parts import Part
+
+        return {name: Part(self, name) for name in self._parts}
+
+    def index(self, name: str, values: Any, *, cyclic: bool | None = None) -> Index:
+        """Add an index for families to range over.
+
+        `values` is a size n, which gives the values 0 to n - 1; a list of labels, which are words or whole
+        numbers; or another index, for a second variable over the same set. A subscript past either end of
+        a `cyclic` index wraps around.
+        """
+        self._claim(name, "index")
+        with naming("index", name):
+            check_no_label(self, name)
+            return self._add(self._indices, name, new_index(name, values, cyclic))  # type: ignore[return-value]
+
+    def relation(self, name: str, over: Any, tuples: Any) -> Relation:
+        """Add a set of tuples of some indices' values, for families to range over.
+
+        `tuples` is an array or an iterable of tuples of labels, or a networkx graph, whose edges go both
+        ways unless it is directed. A tuple that comes again is left out.
+        """
+        from petrigsmp.net.families.arrays import relation_rows
+
+        self._claim(name, "relation")
+        with naming("relation", name):
+            axes = check_axes(over, self._check)
+            if not axes or any(isinstance(axis, Relation) for axis in axes):
+                raise NetError("it is over an index or a tuple of them")
+            relation = Relation(name, indices_of(axes), relation_rows(tuples, indices_of(axes)))
+        return self._add(self._indices, name, relation)  # type: ignore[return-value]
+
+    def param(self, name: str, value: Any, *, over: Any = None) -> Any:
+        """Add a parameter. Pass `params={name: value}` to any method to override `value` for that call.
+
+        With `over` it is a family, whose `value` is one number for all, an array, a mapping by label or an
+        expression in the indices. Its subscripts may read the marking, which makes it a table.
+        """
         self._claim(name, "parameter")
-        return self._add(self._params, name, Param(name, parameter_value(name, value)))
+        if not (axes := self._axes(over, "parameter", name)):
+            return self._add(self._params, name, Param(name, parameter_value(name, value)))
+        from petrigsmp.net.families.declarations import parameter_values
+
+        with naming("parameter", name):
+            family = ParamFamily(name, parameter_values(value, axes, self._checker(axes)), axes)
+            return self._add_family(self._params, family)
 
     def place(
         self,
         name: str,
-        tokens: ExprLike = 0,
+        tokens: Any = 0,
         *,
-        capacity: ExprLike | None = None,
+        capacity: Any = None,
         real: bool = False,
         label: str | None = None,
         position: Position | None = None,
-    ) -> Place:
+        over: Any = None,
+    ) -> Any:
         """Add a place.
 
         Parameters
@@ -127,10 +215,18 @@ class Net:
             Whether it holds any finite float in place of a count.
         label, position
             What a diagram calls it, and (x, y) of its centre in points with y growing downwards.
+        over
+            An index, a relation or a tuple of them, for a family with a place for each. `tokens` and
+            `capacity` may then also be an array, a mapping by label, or an expression in the indices.
         """
         self._claim(name, "place")
-        check = self._check
+        check = self._checker(axes := self._axes(over, "place", name))
         try:
+            if axes:
+                from petrigsmp.net.families.declarations import place_family
+
+                family = place_family(name, tokens, capacity, bool(real), label, position, axes, check)
+                return self._add_family(self._places, family)
             start: Expr = ZERO
             if type(tokens) is not int or tokens:
                 start = check.without_places(check.content(tokens, "tokens", real, ("draw",)), "tokens")
@@ -140,6 +236,8 @@ class Net:
                 if isinstance(start, Const) and isinstance(most, Const) and start.value > most.value:
                     raise NetError(f"its {start} tokens are more than its capacity of {most}")
             place = Place(name, start, most, bool(real), check_label(label), check_position(position))
+            for part in (start, most) if check.saw_family else ():
+                self._check_rows(ZERO if part is None else part, ())
         except NetError as error:
             raise NetError(f"place {name!r}: {error}") from None
         return self._add(self._places, name, place)
@@ -165,7 +263,8 @@ class Net:
         weight: ExprLike = 1,
         label: str | None = None,
         position: Position | None = None,
-    ) -> Event:
+        over: Any = None,
+    ) -> Any:
         """Add an event.
 
         Parameters
@@ -197,9 +296,12 @@ class Net:
             Among events due at one instant the higher priority goes first, then a draw by weight.
         label, position
             As for a place.
+        over
+            An index, a relation or a tuple of them, for a family with an event for each. A member whose
+            guard is false by its indices alone does not exist.
         """
         self._claim(name, "event")
-        check = self._check
+        check = self._checker(axes := self._axes(over, "event", name))
         try:
             infinite = (type(servers) is float and servers == math.inf) or _is_infinite(servers, self)
             event = Event(
@@ -225,6 +327,8 @@ class Net:
             if isinstance(event.delay, Decision) and len(event.cases) < 2:
                 raise NetError("a Decision needs two or more cases, which are its actions")
             check.whole_event(event)
+            if axes or check.saw_family:
+                return self._add_family(self._events, EventFamily(**arguments(event), over=axes))
         except NetError as error:
             raise NetError(f"event {name!r}: {error}") from None
         return self._add(self._events, name, event)
@@ -232,25 +336,38 @@ class Net:
     def joint(self, events: Iterable[Event | str], *, name: str | None = None, **effect: Any) -> Event:
         """Give the effect for when several events fall due together, in place of firing them one by one.
 
-        `effect` takes the arcs, `guard`, `assign`, `cases`, `weight`, `label` and `position` of `event`.
-        It is the whole effect: the members' own inputs and outputs play no part. Each member counts as
-        fired and gets a new clock. The joint is an event of the net, named "a+b" unless `name` is given.
+        `effect` takes the arcs, `guard`, `assign`, `cases`, `weight`, `label`, `position` and `over` of
+        `event`. It is the whole effect: the members' own inputs and outputs play no part. Each member
+        counts as fired and gets a new clock. The joint is an event of the net, named "a+b" by default.
         """
         several = isinstance(events, Iterable) and not isinstance(events, str)
         together = Together(*(events if several else [events]))
-        return self.event("+".join(together.members) if name is None else name, together, **effect)
+        names = together.members
+        if effect.get("over") is not None:
+            names = tuple(member.partition("[")[0] for member in names)
+        return self.event("+".join(names) if name is None else name, together, **effect)
 
     def flow(self, place: Place | str, rate: ExprLike) -> None:
         """Let a real place change between firings, with `rate` as its derivative in time.
 
         The rate may read any place and `time()`. A flowing place can be read by effects, measures, a
-        `Crossing`, a `Hazard`'s rate and a delay with `on_change="keep"`.
+        `Crossing`, a `Hazard`'s rate and a delay with `on_change="keep"`. A family flows as a whole, and
+        its rate may read its indices.
         """
-        flowing = self._check.place(place)
+        flowing = self._check.place(place.family if isinstance(place, Member) else place)
+        axes = getattr(flowing, "over", ())
+        if isinstance(place, Member) and place.key != Member(flowing, indices_of(axes)).key:
+            raise NetError(
+                f"the flow of {place}: a family flows as a whole; where() can give members a rate of 0"
+            )
         role = f"the flow of {flowing.name!r}"
         if not flowing.real or flowing.capacity is not None or flowing.name in self._flows:
             raise NetError(f"{role}: a flow needs a real place that has no capacity and no other flow")
-        derivative = self._check.expr(rate, role, ("time", "flow"))
+        check = self._checker(axes)
+        derivative = check.expr(rate, role, ("time", "flow"))
+        if check.saw_family:
+            with naming("the flow of", flowing.name):
+                self._check_rows(derivative, axes)
         for event in self._users.of(flowing.name, self._events):
             self._check_as_flowing(event, flowing.name)
         self._add(self._flows, flowing.name, derivative)
@@ -259,24 +376,118 @@ class Net:
         """Raise the error that adding an event would, had the place been flowing by then."""
         trial = Net()
         trial._params, trial._places, trial._flows = self._params, self._places, {place: ZERO}
-        trial._events = {name: self._events[name] for name in event.members}
+        trial._events.update({family_of(name): self._events[name] for name in event.members})
+        trial._indices, trial._former, trial._members = self._indices, self._former, dict(self._members)
         trial._check = Checker(trial)
         trial._add_like(event)
 
-    def measure(self, name: str, measure: Measure | ExprLike) -> Measure:
-        """Add a measure that is reported when a call names none. A bare expression means its Mean."""
+    def measure(self, name: str, measure: Measure | ExprLike, *, over: Any = None) -> Measure:
+        """Add a measure that is reported when a call names none. A bare expression means its Mean.
+
+        With `over` it has a row for each member, named like `name[0]`.
+        """
         _check_name(name, "measure")
-        if name in self._measures:
+        axes = self._axes(over, "measure", name)
+        has_a_row = bool(axes) and any(other.startswith(f"{name}[") for other in self._measures)
+        is_a_row = isinstance(self._measures.get(name.partition("[")[0]), MeasureFamily)
+        if name in self._measures or has_a_row or is_a_row:
             raise NetError(f"the net already has a measure named {name!r}")
-        try:
+        with naming("measure", name):
             parsed = as_measure(measure)
-        except NetError as error:
-            raise NetError(f"measure {name!r}: {error}") from None
-        return self._add(self._measures, name, self._check.measure(parsed, name))
+        check = self._checker(axes)
+        checked = check.measure(parsed, name)
+        if axes or check.saw_family:
+            with naming("measure", name):
+                self._check_rows(checked, axes)
+        return self._add(self._measures, name, MeasureFamily(checked, axes) if axes else checked)
+
+    def include(
+        self, name: str, part: Net, *, over: Any = None, share: Mapping[Any, Any] | None = None
+    ) -> Part:
+        """Copy another net into this one, under names such as "pump.up". `included["up"]` is that place.
+
+        Parameters
+        ----------
+        over
+            An index, a relation or a tuple of them, for a copy for each. All of the part is then families.
+        share
+            `{a place or parameter of the part: one of this net}`, for those that are not to be copied. The
+            right side may read `over`, as `link[i + 1]` does. What the part only reads may be shared with
+            any expression, and a family with a slice or a list.
+        """
+        from petrigsmp.net.parts import include
+
+        self._claim(name, "part")
+        axes = self._axes(over, "part", name)
+        with naming("part", name):
+            return include(self, name, part, axes, {} if share is None else share)
+
+    def replace(self, name: Any, /, **changes: Any) -> Any:
+        """Change some arguments of a place, event or parameter, and return the new one.
+
+        Earlier handles stay valid. Copies of the net and results do not change.
+        """
+        from petrigsmp.net.replacement import replace
+
+        return replace(self, name, changes)
+
+    def unfold(self) -> Net:
+        """Return the plain net of the members of all families. It takes the same path for the same seed."""
+        plain = unfolded(self).copy()
+        plain._parts.clear()
+        return plain
 
     def _add_like(self, event: Event, **changes: Any) -> Event:
         """Add an event like one of a net that shares this net's places, with some arguments changed."""
-        return self.event(**{field.name: getattr(event, field.name) for field in fields(event)} | changes)
+        return self.event(**arguments(event) | changes)
+
+    def _axes(self, over: Any, what: str, name: str) -> Axes:
+        if over is None:
+            return ()
+        with naming(what, name):
+            return check_axes(over, self._check)
+
+    def _checker(self, over: Axes) -> Checker:
+        if over:
+            return Checker(self, self._check.strict, {index.name for index in indices_of(over)})
+        self._check.saw_family = False
+        return self._check
+
+    def _check_rows(self, part: Expr | Measure, over: Axes) -> None:
+        from petrigsmp.net.families.rows import check_rows
+
+        check_rows(self, part, over)
+
+    def _add_family(self, table: dict[str, Any], family: Any) -> Any:
+        from petrigsmp.net.families.members import members_of
+
+        members = members_of(family, self)
+        for name in self._bracketed:
+            if (found := split_name(name, {family.name: family})) and members.find(found[1]) is not None:
+                raise NetError(f"the net already has {name!r}, which would be one of its members")
+        self._add(table, family.name, family)
+        self._members[family.name] = members
+        return family
+
+    def _members_of(self, family: str) -> Any:
+        if family not in self._members:
+            from petrigsmp.net.families.members import members_of
+
+            node = next(
+                table[family] for table in (self._places, self._events, self._params) if family in table
+            )
+            self._members[family] = members_of(node, self)
+        return self._members[family]
+
+    def _has_node(self, name: str) -> bool:
+        """Tell whether a name is that of a place, event or parameter, or of a member of one."""
+        tables: list[dict[str, Any]] = [self._places, self._events, self._params]
+        found = filter(None, [split_name(name, table) for table in tables])
+        is_member = any(self._members_of(family.name).find(rest) is not None for family, rest in found)
+        return is_member or any(name in table for table in tables)
+
+    def _note_bracketed(self) -> None:
+        self._bracketed = [name for name in (*self._params, *self._places, *self._events) if name[-1] == "]"]
 
     def edges(self, kind: str | None = None) -> list[Edge]:
         """Return the edges of one kind, or of all: "enabling", "rate", "modify" and "catalyst"."""
@@ -289,6 +500,8 @@ class Net:
 
     def affected(self, event: Event | str) -> set[str]:
         """Return the names of the events that a firing of this one can make the engine visit."""
+        if (plain := unfolded(self)) is not self:
+            return plain.affected(event)
         fired = self._check.event(event)
         woken, resampled = self._derive(_wakers)
         reached = [name for place in modified_places(fired) for name in woken.get(place, ())]
@@ -310,6 +523,7 @@ class Net:
         twin = Net(self._name)
         for table in _TABLES:
             getattr(twin, table).update(getattr(self, table))
+        twin._members, twin._bracketed = dict(self._members), list(self._bracketed)
         return twin
 
     def _derive(self, derive: Callable[[Net], T]) -> T:
@@ -320,14 +534,25 @@ class Net:
 
     def _claim(self, name: str, what: str) -> None:
         _check_name(name, what)
-        if name in self._places or name in self._events or name in self._params:
-            holder = (
-                "a place" if name in self._places else "an event" if name in self._events else "a parameter"
-            )
-            raise NetError(f"{what} {name!r}: the net already has {holder} of that name")
+        if name == self._replacing:
+            return
+        tables: list[tuple[str, dict[str, Any]]] = [
+            ("a place", self._places),
+            ("an event", self._events),
+            ("a parameter", self._params),
+            ("an index or relation", self._indices),
+            ("a part", self._parts),
+        ]
+        for holder, table in tables:
+            if name in table:
+                raise NetError(f"{what} {name!r}: the net already has {holder} of that name")
+        if self._indices and self._has_node(name):
+            raise NetError(f"{what} {name!r}: the net already has a member of a family of that name")
 
     def _add(self, table: dict[str, T], name: str, part: T) -> T:
         table[name] = part
+        if name[-1] == "]" and table is not self._measures:
+            self._bracketed.append(name)
         if self._derived:
             self._derived = {}
         return part
@@ -342,8 +567,10 @@ class Net:
         return {key: getattr(self, key) for key in ("_name", *_TABLES)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"_annotations": {}} | state, _derived={})
-        self._check, self._users = Checker(self), Users()
+        Net.__init__(self)
+        self.__dict__.update(state)
+        self._check = Checker(self)
+        self._note_bracketed()
 
     def __eq__(self, other: object) -> bool:
         return self._content() == other._content() if isinstance(other, Net) else NotImplemented
@@ -351,7 +578,7 @@ class Net:
     __hash__ = None  # type: ignore[assignment]
 
     def _content(self) -> list[Any]:
-        parts = [self._params, self._places, self._events]
+        parts = [self._indices, self._parts, self._params, self._places, self._events]
         formulas: list[Mapping[str, Expr | Measure]] = [self._flows, self._measures]
         return [
             self._name,
@@ -361,6 +588,20 @@ class Net:
 
     def __repr__(self) -> str:
         return f"<Net {self._name!r}: {len(self._places)} places, {len(self._events)} events>"
+
+
+def unfolded(net: Net) -> Net:
+    """Return a net as the methods take it: itself if it is plain, or else a view of it with no families."""
+    if not isinstance(net, Net) or not net._indices:
+        return net
+    from petrigsmp.net.families.unfolding import Unfolded
+
+    return net._derive(Unfolded)
+
+
+def folded(net: Net) -> Net:
+    """Return the net that `unfolded` was given, as it was then."""
+    return net if net._unfolding is None else net._unfolding.folded
 
 
 def parameter_value(name: str, value: Any) -> float:
@@ -380,7 +621,7 @@ def _is_infinite(servers: Any, net: Net) -> bool:
     if type(servers) is int:
         return False
     if isinstance(servers, str) and servers == "inf":
-        return servers not in net.params and servers not in net.places
+        return servers not in net.params and servers not in net.places and servers not in net.indices
     return constant(as_expr(servers)) == math.inf
 
 

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 from petrigsmp.net.delays import Delay, Immediate, Together
 from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr
+from petrigsmp.net.families.indices import Axes, Index, Relation
+from petrigsmp.net.families.subscripts import Family, spell_axes
 from petrigsmp.net.frozen import Frozen
 
 MAX_COUNT = 2**53 - 1  # markings are floats, which count exactly up to here
@@ -120,8 +122,55 @@ class Event:
         return f"Event({self.name!r}, {self.delay})"
 
 
+def ends_of(event: Event) -> Iterator[str]:
+    """Yield the place of each of an event's arcs and assignments."""
+    yield from (*event.inputs, *event.outputs, *event.tests, *event.inhibitors, *event.assign)
+    for case in event.cases:
+        yield from (*case.outputs, *case.assign)
+
+
+def arguments(node: Place | Param | Event) -> dict[str, Any]:
+    """Return the arguments of the method of `Net` that makes a node like this one."""
+    return {field.name: getattr(node, field.name) for field in fields(node)}
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class ParamFamily(Family, Param):
+    """A parameter for each member of `over`. Its `value` is an array of the family's shape."""
+
+    value: Any
+    over: Axes
+
+    def __repr__(self) -> str:
+        return f"Param({self.name!r}, over={spell_axes(self.over)})"
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class PlaceFamily(Family, Place):
+    """A place for each member of `over`. `tokens` and `capacity` may read those, or be an `Array`."""
+
+    over: Axes
+
+    def __repr__(self) -> str:
+        return f"Place({self.name!r}, over={spell_axes(self.over)})"
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class EventFamily(Family, Event):
+    """An event for each member of `over` that its guard leaves. With no `over` it is one event that names
+    members of other families. The key of an arc to a member is a `Reference`.
+    """
+
+    over: Axes
+
+    def __repr__(self) -> str:
+        return f"Event({self.name!r}, {self.delay}{f', over={spell_axes(self.over)}' if self.over else ''})"
+
+
 def content(part: Any) -> Hashable:
     """Return a value that is equal for two parts of nets exactly when they say the same."""
+    if isinstance(part, Index | Relation):
+        return part.content
     if isinstance(part, Place | Param | Event):
         return tuple(_field_content(getattr(part, field.name)) for field in fields(part))
     return _field_content(part)
@@ -134,4 +183,4 @@ def _field_content(value: Any) -> Hashable:
         return tuple(map(_field_content, (value.weight, value.outputs, value.assign)))
     if isinstance(value, tuple):
         return tuple(map(_field_content, value))
-    return getattr(value, "key", value)
+    return value.tobytes() if hasattr(value, "flat") else getattr(value, "key", value)

@@ -34,6 +34,8 @@ def evaluate(expr, values, time=None, draws=None):
         if node.op == "where":
             condition, then, otherwise = node.args
             return value(then if value(condition) else otherwise)
+        if node.op == "select":
+            return value(node.args[1:][range(len(node.args) - 1).index(value(node.args[0]))])
         if node.op in ("and", "or"):
             return float((all if node.op == "and" else any)(map(value, node.args)))
         if node.op in UNARY:

@@ -65,7 +65,10 @@ def watch(net, seed, method, count, pokes=None, params=None):
     sets the place.
     """
     steps = []
-    names = [e.name for e in net.events.values() if not (e.immediate or e.members or is_memoryless(e, net))]
+    plain = net.unfold()
+    names = [
+        e.name for e in plain.events.values() if not (e.immediate or e.members or is_memoryless(e, plain))
+    ]
     try:
         sim = pg.Simulation(net, seed=seed, params=params, method=method, trace=True)
         event = case = None

@@ -20,7 +20,7 @@ from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import literal
 from petrigsmp.net.expr import Expr, Name
 from petrigsmp.net.measures import Count, Final, Integral, Mean, Measure, Reached, Throughput, as_measure
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.nodes import MAX_COUNT, Event
 
 _TERMINATED, _TRUNCATED = ("stop", "deadlock"), ("until", "max_firings")
@@ -34,7 +34,7 @@ class Environment(gymnasium.Env[np.ndarray, Any]):
             raise NetError(f"the environment does not render, so render_mode is None, not {render_mode!r}")
         self._use = Use("environment")
         check_options(net, **limits)
-        self._net = net = net.copy()
+        self._net = net = unfolded(net.copy())
         terms, check = _reward_terms(net, reward), Checker(net, strict=False)
         observed = [check.expr(x, f"observe {name!r}") for name, x in named_expressions(observe, net).items()]
         self._weights = np.array([weight for _, weight in terms])
@@ -49,7 +49,7 @@ class Environment(gymnasium.Env[np.ndarray, Any]):
         low, high = np.array([*map(self._bounds, observed), *[(0, 1)] * len(self._flagged)]).reshape(-1, 2).T
         self.observation_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.action_space = gymnasium.spaces.Discrete(self._n_actions)
-        arguments = {"net": net, "reward": reward, "observe": observe, **limits}
+        arguments = {"net": folded(net), "reward": reward, "observe": observe, **limits}
         self.spec = EnvSpec("petrigsmp/Net-v0", f"{__name__}:Environment", kwargs=arguments)
 
     def _start_over(self, seed: int) -> None:

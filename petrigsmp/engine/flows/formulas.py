@@ -47,7 +47,7 @@ class Formula(NamedTuple):
 
 _HIGH_POWER = 32
 _ROUNDING = ("floor", "ceil", "//", "%")
-_JUMPING = (*COMPARISONS, "and", "or", "not", "where", *_ROUNDING)
+_JUMPING = (*COMPARISONS, "and", "or", "not", "where", "select", *_ROUNDING)
 _CHAINS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.divide, "//": np.floor_divide,
     "%": np.mod, "**": np.power, "min": np.minimum, "max": np.maximum, "<": np.less, "<=": np.less_equal,
@@ -75,7 +75,7 @@ def jump_in(expr: Expr, flowing: Container[str]) -> Expr | None:
         if (
             isinstance(node, Op)
             and node.op in _JUMPING
-            and moves(node.args[0] if node.op == "where" else node, flowing)
+            and moves(node.args[0] if node.op in ("where", "select") else node, flowing)
         ):
             return node
     return None
@@ -96,6 +96,8 @@ def as_formula(expr: Expr, cell_of: Mapping[str, int], row_of: Mapping[str, int]
         return Formula(lambda point: point.time, moves=True)
     if expr.op == "age":
         return Formula(lambda point: point.time - point.set_at, moves=True)
+    if expr.op == "select":
+        return as_formula(_bisected(expr.args[0], expr.args[1:], 0), cell_of, row_of)
     args = [as_formula(arg, cell_of, row_of) for arg in expr.args]
     if isinstance(expr, Call):
         return _applied(_elementwise(expr.function), args)
@@ -103,6 +105,15 @@ def as_formula(expr: Expr, cell_of: Mapping[str, int], row_of: Mapping[str, int]
     if expr.op == "**" and 0 <= (constant(expr.args[1]) or -1) <= _HIGH_POWER:
         return formula._replace(arguments=args[0].arguments)  # the common case needs no test as it runs
     return formula
+
+
+def _bisected(position: Expr, values: Sequence[Expr], first: int) -> Expr:
+    """Return a `select` as a tree of `where`. It is NaN at a position that is none."""
+    if len(values) == 1:
+        return Op("where", [position == first, values[0], Const(np.nan)])
+    half = len(values) // 2
+    halves = _bisected(position, values[:half], first), _bisected(position, values[half:], first + half)
+    return Op("where", [position < first + half, *halves])
 
 
 def _operation(op: str, args: list[Formula]) -> Formula:

@@ -8,7 +8,7 @@ from petrigsmp.engine.kernel.sampling.laws import check_arguments, sample
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.trace import record_draw
 from petrigsmp.jit import Table, cold, inline, kernel
-from petrigsmp.jit.intrinsics import ceil, floor, unlikely
+from petrigsmp.jit.intrinsics import ceil, floor, truncated, unlikely
 
 LARGEST_COUNT = 2.0**53 - 1
 
@@ -19,6 +19,9 @@ NEGATE, NOT, ABS, FLOOR, CEIL, EXP, LOG, SQRT, SIN, COS = range(15, 25)
 # The argument of a check is the note that says what was checked.
 IS_COUNT, IS_AMOUNT, IS_FINITE = range(25, 28)
 LOAD, TIME, AGE, AND, OR, JUMP_UNLESS, JUMP, ARGUMENTS, CALL_PYTHON, DRAW, RETURN = range(28, 39)
+# A jump is counted from the next instruction, so that a program can stand anywhere. The argument of
+# IS_POSITION is a length, and the instruction after it holds the note. That of LOAD_AT is a first cell.
+IS_POSITION, LOAD_AT, JUMP_BY = range(39, 42)
 
 
 @inline
@@ -58,10 +61,10 @@ def _run(s: State, start: int) -> float:
             if unlikely(not _passes(code, top)):
                 ask(s, BAD_VALUE, argument, top)
         elif code == JUMP or (code == AND and top == 0) or (code == OR and top != 0):
-            at = argument
+            at += argument
         elif code <= JUMP_UNLESS:
             if code == JUMP_UNLESS and top == 0:
-                at = argument
+                at += argument
             depth -= 1
             top = stack[depth]
         elif code == ARGUMENTS:  # puts the arguments of the next instruction side by side on the stack
@@ -70,8 +73,18 @@ def _run(s: State, start: int) -> float:
             s.request_start, s.request_count = depth, argument
         elif code == CALL_PYTHON:
             top = ask(s, CALL, argument, 0.0)
-        else:
+        elif code == DRAW:
             top = draw_value(s, argument, stack + depth)
+        elif code == IS_POSITION:
+            if unlikely(not (0 <= top < argument and top == floor(top))):
+                ask(s, BAD_VALUE, s.code[at].argument, top)
+            at += 1
+        elif code == LOAD_AT:
+            top = s.cells[argument + truncated(top)].value
+        else:
+            at += truncated(top)
+            depth -= 1
+            top = stack[depth]
 
 
 @inline

@@ -140,7 +140,8 @@ class Total(Struct):
 
 class Measure(Struct):
     kind: i4
-    subject: i4  # a cell; an event for COUNT and THROUGHPUT; an operand for FINAL
+    subject: i4  # a cell; an operand for FINAL; for COUNT and THROUGHPUT the start of a range of `counted`
+    subject_end: i4
     before: i4  # cell
     line: i4  # of a sojourn
     quantile: float  # of a sojourn, or NaN for its mean
@@ -186,6 +187,7 @@ class Model(Struct):
     probes: Table[Probe]
     totals: Table[Total]
     measures: Table[Measure]
+    counted: Table[i4]  # events
     watchers: Table[i4]  # probes: those of cell k start at first_watcher[k]
     first_watcher: Table[i4]
     observed: Table[i4]  # operands

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from hashlib import blake2b
+from typing import NamedTuple
 
+import numpy as np
+
+from petrigsmp.common.errors import brief
 from petrigsmp.engine.kernel import evaluate as vm
+from petrigsmp.engine.kernel.model import Instruction, Setting
+from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.expr import COMPARISONS, ZERO, Call, Const, Draw, Expr, Name, Op
+from petrigsmp.net.families.bindings import IDENTITIES
+from petrigsmp.net.families.templates import LongChain, Lookup, Template, Terms, member_name
 
 _BINARY = {
     "+": vm.ADD, "-": vm.SUBTRACT, "*": vm.MULTIPLY, "/": vm.DIVIDE, "//": vm.FLOOR_DIVIDE, "%": vm.MODULO,
@@ -18,7 +27,7 @@ _UNARY = {
     "neg": vm.NEGATE, "not": vm.NOT, "abs": vm.ABS, "floor": vm.FLOOR, "ceil": vm.CEIL, "exp": vm.EXP,
     "log": vm.LOG, "sqrt": vm.SQRT, "sin": vm.SIN, "cos": vm.COS,
 }  # fmt: skip
-REQUIREMENTS = {
+_REQUIREMENTS = {
     vm.IS_COUNT: "a whole number from 0 to 2**53 - 1",
     vm.IS_AMOUNT: "finite and 0 or more",
     vm.IS_FINITE: "finite",
@@ -62,48 +71,105 @@ def checked(expr: Expr, check: int, what: str) -> Expr:
     return expr if type(expr) is Const else Checked(expr, check, what)
 
 
-def stream_key(name: str) -> int:
-    """Return the key of the random streams of a place or event, which depends on its name alone."""
-    return int.from_bytes(blake2b(name.encode("utf-8", "surrogatepass"), digest_size=8).digest(), "little")
+class Note(NamedTuple):
+    """What a check in a program is about. The value that it looks at is `offset` less than the user's."""
+
+    what: str
+    requirement: str
+    offset: int = 0
+
+
+def stream_keys(names: list[str]) -> np.ndarray:
+    """Return the keys of the random streams of some places or events, which depend on their names alone."""
+    digests = [blake2b(name.encode("utf-8", "surrogatepass"), digest_size=8).digest() for name in names]
+    return np.frombuffer(b"".join(digests), "<u8")
+
+
+class Program:
+    """The instructions of one expression. Those of a long sum come as a block, with a row for each member."""
+
+    def __init__(self) -> None:
+        self.parts: list[tuple[int, Each] | np.ndarray] = []
+        self.length, self.has_block = 0, False
+
+    def add(self, code: int, argument: Each = 0) -> tuple[int, int]:
+        """Append an instruction, and return what `land` needs if it is a jump."""
+        self.parts.append((code, argument))
+        self.length += 1
+        return len(self.parts) - 1, self.length
+
+    def land(self, jump: tuple[int, int]) -> None:
+        """Make a jump lead to the next instruction."""
+        part, after = jump
+        self.parts[part] = (self.parts[part][0], self.length - after)
+
+    def add_block(self, block: np.ndarray) -> None:
+        self.parts.append(block)
+        self.length, self.has_block = self.length + block.shape[1], True
+
+    def block(self, members: int) -> np.ndarray:
+        block, at = np.zeros((members, self.length), Instruction.dtype), 0
+        for part in self.parts:
+            if isinstance(part, tuple):
+                block["code"][:, at], block["argument"][:, at] = part
+            else:
+                block[:, at : at + part.shape[1]] = part
+            at += 1 if isinstance(part, tuple) else part.shape[1]
+        return block
 
 
 class Code:
-    """A growing set of cells and programs. One made with a `base` goes on where that one ends."""
+    """A growing set of cells and programs. One made with a `base` goes on where that one ends.
 
-    def __init__(self, cell_of: Mapping[str, int], n_places: int, base: Code | None = None) -> None:
-        self.cell_of, self.n_places = cell_of, n_places
-        self.first_cell: int = base.n_cells if base else len(cell_of)
-        self.first_instruction: int = base.here if base else 0
-        self.values: list[float] = []  # of the cells from `first_cell` on, when a run starts
-        self.instructions: list[tuple[int, int]] = []
-        self.settings: list[tuple[int, int, int]] = []
-        self.notes: list[Checked] = list(base.notes) if base else []
+    Inside `of_template`, a cell or an operand may be an array, with one for each member.
+    """
+
+    def __init__(self, cell_of: Mapping[str, int], places: Container[str], base: Code | None = None) -> None:
+        self.cell_of: Mapping[str, Each] = cell_of
+        self.places, self.members, self._net_cells = places, 0, cell_of
+        self.values = Rows(float, base.n_cells if base else len(cell_of))  # of the cells, when a run starts
+        self.instructions: Rows = Rows(Instruction.dtype, base.instructions.end if base else 0)
+        self.settings = Rows(Setting.dtype)
+        self.notes: list[Note] = list(base.notes) if base else []
         self.functions: list[Callable[..., float]] = list(base.functions) if base else []
         self.stack_size: int = base.stack_size if base else 1
         self.law_of_draw: Callable[[Delay], tuple[int, list[Expr]]]  # the law, and its arguments
         self._constants: dict[float, int] = {}
-        self._programs: dict[int, tuple[Expr, int]] = {}  # by id, with the expression to keep that valid
+        self._programs: dict[int, tuple[Expr, Each]] = {}  # by id, with the expression to keep that valid
 
     @property
     def n_cells(self) -> int:
-        return self.first_cell + len(self.values)
+        return self.values.end
 
-    @property
-    def here(self) -> int:
-        return self.first_instruction + len(self.instructions)
+    @contextmanager
+    def of_template(self, template: Template, members: int) -> Iterator[None]:
+        """Take names as those of a template, for this many members."""
+        cells: dict[str, Each] = {}
+        for name, (family, values) in template.slots.items():
+            if family is None:
+                cells[name] = self.values.add_block(values)
+            else:
+                first = self._net_cells[member_name(family, 0)]
+                cells[name] = first + (values if len(values) > 1 else int(values[0]))
+        outer = self.cell_of, self.places, self.members
+        self.cell_of, self.places, self.members = cells, template.places, members
+        try:
+            yield
+        finally:
+            self.cell_of, self.places, self.members = outer
 
-    def new_cell(self, value: float = 0.0) -> int:
-        self.values.append(value)
-        return self.n_cells - 1
+    def new_cell(self, like: Each = 0) -> Each:
+        """Return a cell, or one for each member if `like` is an array."""
+        return self.values.add([0.0]) if type(like) is int else self.values.add_block(np.zeros(len(like)))
 
     def constant(self, value: float) -> int:
         """Return the cell that holds a number."""
         cell = self._constants.get(value)
         if cell is None:
-            cell = self._constants[value] = self.new_cell(value)
+            cell = self._constants[value] = self.values.add([value])
         return cell
 
-    def cell(self, expr: Expr) -> int | None:
+    def cell(self, expr: Expr) -> Each | None:
         """Return the cell of a number or name, and None for a formula."""
         if type(expr) is Const:
             return self.constant(expr.value)
@@ -113,102 +179,165 @@ class Code:
 
     def is_fixed(self, expr: Expr) -> bool:
         """Tell whether an expression has one value throughout a run."""
-        for node in expr.walk():
-            if isinstance(node, Name) and self.cell_of[node.name] < self.n_places:
-                return False
-            if isinstance(node, Op) and node.op in ("time", "age", "draw"):
-                return False
-        return True
+        return is_fixed(expr, self.places)
 
-    def fixed_cell(self, expr: Expr) -> int:
+    def fixed_cell(self, expr: Expr) -> Each:
         """Return a cell for a fixed expression, which is computed when a run starts."""
         cell = self.cell(expr)
         if cell is None:
-            cell = self.new_cell()
-            self.settings.append((cell, self.operand(expr), 0))
+            operand = self.operand(expr)
+            cell = self.new_cell(operand)
+            self.settings.add([(cell, operand, 0)], self.members)
         return cell
 
-    def operand(self, expr: Expr) -> int:
+    def operand(self, expr: Expr) -> Each:
         """Return the operand that evaluates an expression."""
         cell = self.cell(expr)
         if cell is not None:
             return cell
         if id(expr) not in self._programs:
-            self._programs[id(expr)] = expr, ~self.here
-            self._emit(expr, 1)
-            self._add(vm.RETURN)
+            self._emit(program := Program(), expr, 1)
+            program.add(vm.RETURN)
+            if program.has_block:
+                starts = self.instructions.add_block(program.block(max(self.members, 1)))
+                start = starts if self.members > 1 else int(starts[0])
+            else:
+                start = self.instructions.add(program.parts, self.members)
+            self._programs[id(expr)] = expr, ~start
         return self._programs[id(expr)][1]
 
-    def _add(self, code: int, argument: int = 0) -> int:
-        self.instructions.append((code, argument))
-        return len(self.instructions) - 1
-
-    def _land(self, jump: int) -> None:
-        self.instructions[jump] = (self.instructions[jump][0], self.here)
-
-    def _emit(self, expr: Expr, depth: int) -> None:
+    def _emit(self, to: Program, expr: Expr, depth: int) -> None:
         """Append the instructions that leave an expression's value on top, as item `depth` of the stack."""
         self.stack_size = max(self.stack_size, depth + 2)
         cell = self.cell(expr)
         if cell is not None:
-            self._add(vm.LOAD, cell)
-            return
+            to.add(vm.LOAD, cell)
+            return None
+        if isinstance(expr, LongChain):
+            with self.of_template(expr.template, 1):
+                return self._emit_terms(to, expr.terms, depth)
         assert isinstance(expr, Op | Node)
         op, args = expr.op, expr.args
         if op in ("and", "or", "not", "where"):
             args = (truth(args[0]), *(args[1:] if op == "where" else map(truth, args[1:])))
         if op in _BINARY:
-            self._emit_chain(_BINARY[op], args, depth)
+            self._emit(to, args[0], depth)
+            for arg in args[1:]:
+                self._emit_operation(to, _BINARY[op], arg, depth)
         elif op in ("and", "or"):
-            self._emit_lazy(vm.AND if op == "and" else vm.OR, args, depth)
+            self._emit_lazy(to, vm.AND if op == "and" else vm.OR, args, depth)
         elif op == "where":
-            self._emit_where(args, depth)
+            self._emit_where(to, args, depth)
+        elif op == "select":
+            self._emit_select(to, args, depth)
         elif op in ("time", "age"):
-            self._add(vm.TIME if op == "time" else vm.AGE)
+            to.add(vm.TIME if op == "time" else vm.AGE)
+        elif isinstance(expr, Terms):
+            self._emit_terms(to, expr, depth)
+        elif isinstance(expr, Lookup):
+            self._emit_lookup(to, expr, depth)
         elif isinstance(expr, Call):
             self.functions.append(expr.function)
-            self._emit_call(vm.CALL_PYTHON, len(self.functions) - 1, args, depth)
+            self._emit_call(to, vm.CALL_PYTHON, len(self.functions) - 1, args, depth)
         elif isinstance(expr, Draw):
-            self._emit_call(vm.DRAW, *self.law_of_draw(expr.delay), depth)
+            self._emit_call(to, vm.DRAW, *self.law_of_draw(expr.delay), depth)
         elif isinstance(expr, Checked):
-            self._emit(args[0], depth)
-            self.notes.append(expr)
-            self._add(expr.check, len(self.notes) - 1)
+            self._emit(to, args[0], depth)
+            to.add(expr.check, self._note(expr.what, _REQUIREMENTS[expr.check]))
         else:
-            self._emit(args[0], depth)
-            self._add(_UNARY[op])
+            self._emit(to, args[0], depth)
+            to.add(_UNARY[op])
+        return None
 
-    def _emit_chain(self, code: int, args: tuple[Expr, ...], depth: int) -> None:
-        self._emit(args[0], depth)
-        for arg in args[1:]:
-            cell = self.cell(arg)
-            if cell is None:
-                self._emit(arg, depth + 1)
-            self._add(code, -1 if cell is None else cell)
+    def _note(self, what: str, requirement: str, offset: int = 0) -> int:
+        self.notes.append(Note(what, requirement, offset))
+        return len(self.notes) - 1
 
-    def _emit_lazy(self, code: int, args: tuple[Expr, ...], depth: int) -> None:
+    def _emit_operation(self, to: Program, code: int, right: Expr, depth: int) -> None:
+        cell = self.cell(right)
+        if cell is None:
+            self._emit(to, right, depth + 1)
+        to.add(code, -1 if cell is None else cell)
+
+    def _emit_terms(self, to: Program, terms: Terms, depth: int) -> None:
+        members = self.members
+        to.add(vm.LOAD, self.constant(IDENTITIES[terms.operator]))
+        self.members *= terms.count
+        self._emit_operation(term := Program(), _BINARY[terms.operator], terms.args[0], depth)
+        to.add_block(term.block(self.members).reshape(members, -1))
+        self.members = members
+
+    def _emit_lazy(self, to: Program, code: int, args: tuple[Expr, ...], depth: int) -> None:
         jumps = []
         for arg in args[:-1]:
-            self._emit(arg, depth)
-            jumps.append(self._add(code))
-        self._emit(args[-1], depth)
+            self._emit(to, arg, depth)
+            jumps.append(to.add(code))
+        self._emit(to, args[-1], depth)
         for jump in jumps:
-            self._land(jump)
+            to.land(jump)
 
-    def _emit_where(self, args: tuple[Expr, ...], depth: int) -> None:
-        self._emit(args[0], depth)
-        to_otherwise = self._add(vm.JUMP_UNLESS)
-        self._emit(args[1], depth)
-        to_end = self._add(vm.JUMP)
-        self._land(to_otherwise)
-        self._emit(args[2], depth)
-        self._land(to_end)
+    def _emit_where(self, to: Program, args: tuple[Expr, ...], depth: int) -> None:
+        self._emit(to, args[0], depth)
+        to_otherwise = to.add(vm.JUMP_UNLESS)
+        self._emit(to, args[1], depth)
+        to_end = to.add(vm.JUMP)
+        to.land(to_otherwise)
+        self._emit(to, args[2], depth)
+        to.land(to_end)
 
-    def _emit_call(self, code: int, index: int, args: tuple[Expr, ...] | list[Expr], depth: int) -> None:
+    def _emit_position(self, to: Program, position: Expr, length: int, note: int, depth: int) -> None:
+        self._emit(to, position, depth)
+        to.add(vm.IS_POSITION, length)
+        to.add(vm.IS_POSITION, note)
+
+    def _emit_select(self, to: Program, args: tuple[Expr, ...], depth: int) -> None:
+        position, *values = args
+        note = self._note(f"the position {brief(position)}", f"a whole number from 0 to {len(values) - 1}")
+        self._emit_position(to, position, len(values), note, depth)
+        to.add(vm.JUMP_BY)
+        ends = []
+        for jump, value in zip([to.add(vm.JUMP) for _ in values], values, strict=True):
+            to.land(jump)
+            self._emit(to, value, depth)
+            ends.append(to.add(vm.JUMP))
+        for jump in ends:
+            to.land(jump)
+
+    def _emit_lookup(self, to: Program, lookup: Lookup, depth: int) -> None:
+        first, *positions = lookup.args
+        for k, (position, index, stride) in enumerate(
+            zip(positions, lookup.indices, lookup.strides, strict=True)
+        ):
+            what, last = (
+                f"the subscript {index.name} of {lookup.table.name!r}",
+                index.first + index.length - 1,
+            )
+            requirement = (
+                f"a whole number from {index.first} to {last}" if index.is_range else "one of its labels"
+            )
+            note = self._note(what, requirement, index.first)
+            self._emit_position(to, position, index.length, note, depth + (k > 0))
+            if stride != 1:
+                to.add(vm.MULTIPLY, self.constant(float(stride)))
+            if k:
+                to.add(vm.ADD, -1)
+        to.add(vm.LOAD_AT, self.cell(first))
+
+    def _emit_call(self, to: Program, code: int, index: int, args: Sequence[Expr], depth: int) -> None:
         for offset, arg in enumerate(args):
-            self._emit(arg, depth + offset)
-        self._add(vm.ARGUMENTS, len(args))
-        self._add(code, index)
+            self._emit(to, arg, depth + offset)
+        to.add(vm.ARGUMENTS, len(args))
+        to.add(code, index)
+
+
+def is_fixed(expr: Expr, places: Container[str]) -> bool:
+    """Tell whether an expression has one value throughout a run."""
+    for node in expr.walk():
+        if isinstance(node, Name) and node.name in places:
+            return False
+        if isinstance(node, Op) and node.op in ("time", "age", "draw"):
+            return False
+    return True
 
 
 def is_boolean(expr: Expr) -> bool:

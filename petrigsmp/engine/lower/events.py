@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
@@ -11,12 +13,12 @@ from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower import formulas
 from petrigsmp.engine.lower.code import Code, Node, checked
 from petrigsmp.engine.lower.laws import Laws
+from petrigsmp.engine.lower.rows import Each, Rows, first_of
 from petrigsmp.net import effects
 from petrigsmp.net.delays import Crossing, Decision, Exponential, Hazard, Together
 from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, constant
 from petrigsmp.net.memoryless import is_memoryless
-from petrigsmp.net.net import Net
-from petrigsmp.net.nodes import Event
+from petrigsmp.net.nodes import Event, Place
 
 _MEMORIES = {
     "enabling": model.DISCARD,
@@ -51,28 +53,30 @@ class Detail(NamedTuple):
 
 
 class EventRows:
-    """Lowers each event of a net. With `general`, every timed event keeps its clocks the general way."""
+    """Lowers events and templates of them. With `general`, every timed one keeps its clocks the general way.
 
-    def __init__(self, net: Net, code: Code, laws: Laws, general: bool) -> None:
-        self.places, self.events = dict(net.places), dict(net.events)
-        self.code, self.laws, self.general = code, laws, general
-        self.index = {name: e for e, name in enumerate(self.events)}
-        self.real = {name for name, place in self.places.items() if place.real}
+    `every` has each event or template that will come, and `index` numbers the events.
+    """
+
+    def __init__(
+        self, every: Mapping[str, Event], index: Mapping[str, int], code: Code, laws: Laws, general: bool
+    ) -> None:
+        self.events, self.index, self.code, self.laws, self.general = every, index, code, laws, general
+        self.places: Mapping[str, Place] = {}
         self.one = code.constant(1.0)
-        self.details: dict[Detail, int] = {}
-        self.shifts: list[tuple[int, float]] = []
-        self.updates: list[tuple[int, int]] = []
-        self.outcomes: list[tuple[int, ...]] = []
+        self._plain = Detail(*[self.one] * 6)
+        self.details, self._known = Rows(model.Detail.dtype), {self._plain: 0}
+        self.details.add([self._plain])
+        self.shifts, self.updates = Rows(model.Shift.dtype), Rows(model.Update.dtype)
+        self.outcomes, self.resampled = Rows(model.Outcome.dtype), Rows(np.int32)
         self.relatives: list[int] = []
-        self.resampled: list[int] = []
         self.n_stations = 0
         self.scratch_size = 1
         self.joints: dict[str, list[str]] = {}
-        for name, event in self.events.items():
+        for name, event in every.items():
             for member in event.members:
                 self.joints.setdefault(member, []).append(name)
-        self.ranks = {rank: i for i, rank in enumerate(sorted(set(map(self._rank, self.events.values()))))}
-        self.rows = [self._row(event) for event in self.events.values()]
+        self.ranks = {rank: i for i, rank in enumerate(sorted(set(map(self._rank, every.values()))))}
 
     def _rank(self, event: Event) -> tuple[bool, int, int]:
         """Immediate before timed, then by priority, then a joint before what it stands for."""
@@ -81,8 +85,10 @@ class EventRows:
         members = [self.events[name] for name in event.members]
         return members[0].immediate, max(member.priority for member in members), len(members)
 
-    def _row(self, event: Event) -> tuple[int, ...]:
-        extra: dict[str, int] = {}
+    def row(self, event: Event, e: Each, places: Mapping[str, Place]) -> tuple[Each, ...]:
+        """Return the row of event number `e`."""
+        self.places = places
+        extra: dict[str, Each] = {}
         needs = self._enabling(event, extra)
         memoryless = isinstance(event.delay, Exponential) and is_memoryless(event, self.places)
         factors, law = None, 0
@@ -93,7 +99,7 @@ class EventRows:
         else:
             kind = self._kind(event)
         if kind == model.GENERAL:
-            law = self._station(event, memoryless, extra)
+            law = self._station(event, e, memoryless, extra)
         elif kind == model.TIMED:
             law = self.laws.of_delay(event.delay)
         atomic = (
@@ -104,23 +110,25 @@ class EventRows:
         queues = atomic or kind > model.TIMED
         if queues:
             self._ties(event, extra)
-        start = len(self.shifts)
-        only_shifts = self._effect(event, extra)
+        only_shifts, shifts = self._effect(event, extra)
         return (
             kind, memoryless, "condition" in extra, factors is not None, only_shifts, atomic, queues,
-            *needs, *(factors or (0, 0, 0)), law, 0, self._detail(extra), start, len(self.shifts), 0, 0,
+            *needs, *(factors or (0, 0, 0)), law, 0, self._detail(extra), *shifts, 0, 0,
         )  # fmt: skip
 
-    def _detail(self, extra: dict[str, int]) -> int:
-        if not extra and self.details:
+    def _detail(self, extra: dict[str, Each]) -> Each:
+        if not extra:
             return 0
-        plain = Detail(*[self.one] * 6)
-        self.details.setdefault(plain, 0)
-        return self.details.setdefault(plain._replace(**extra), len(self.details))
+        detail = self._plain._replace(**extra)
+        if self.code.members:
+            return self.details.add([detail], self.code.members)
+        if detail not in self._known:
+            self._known[detail] = self.details.add([detail])
+        return self._known[detail]
 
-    def _enabling(self, event: Event, extra: dict[str, int]) -> tuple[int, int, int, int]:
+    def _enabling(self, event: Event, extra: dict[str, Each]) -> tuple[Each, Each, int, int]:
         """Return two needs that take a plain comparison, and put the rest in the condition."""
-        cells: list[int] = []
+        cells: list[Each] = []
         least, rest = [], []
         for arcs in (event.inputs, event.tests):
             for name, count in arcs.items():
@@ -147,11 +155,11 @@ class EventRows:
         )
         return (
             model.TIMED
-            if plain and not self.general and self.laws.is_fixed(self.laws.of_delay(delay))
+            if plain and not self.general and all(map(self.code.is_fixed, delay.args))
             else model.GENERAL
         )
 
-    def _rate(self, event: Event, extra: dict[str, int]) -> list[int] | None:
+    def _rate(self, event: Event, extra: dict[str, Each]) -> list[Each] | None:
         """Return the three cells whose product is a memoryless event's rate, or else lower that in full."""
         assert isinstance(event.delay, Exponential)
         busy = formulas.busy_servers(event, self.places)
@@ -167,7 +175,7 @@ class EventRows:
         )
         return None
 
-    def _factors(self, rate: Expr, busy: Expr) -> list[int] | None:
+    def _factors(self, rate: Expr, busy: Expr) -> list[Each] | None:
         fixed: list[Expr] = []
         cells = []
         for factor in [*_split_product(rate), *([] if busy is ONE else [busy])]:
@@ -183,10 +191,10 @@ class EventRows:
             cells.insert(0, self.code.fixed_cell(fixed[0] if len(fixed) == 1 else Node("*", *fixed)))
         return [*cells, self.one, self.one][:3]
 
-    def _station(self, event: Event, memoryless: bool, extra: dict[str, int]) -> int:
+    def _station(self, event: Event, e: Each, memoryless: bool, extra: dict[str, Each]) -> Each:
         """Describe a GENERAL event's clocks, and return their law."""
-        extra["station"] = self.n_stations
-        self.n_stations += 1
+        extra["station"] = self.n_stations + (0 if type(e) is int else np.arange(len(e)))
+        self.n_stations += max(self.code.members, 1)
         extra["speed"] = self.code.operand(_speed(event))
         extra["memory"] = _MEMORIES[event.memory]
         busy = formulas.busy_servers(event, self.places)
@@ -197,14 +205,14 @@ class EventRows:
         if event.first is not None:
             extra["first"] = self.laws.of_delay(event.first)
         if event.memory == "resample":
-            self.resampled.append(self.index[event.name])
+            self.resampled.add([e], self.code.members)
         if isinstance(event.delay, Hazard) and event.delay.bound is not None:
             extra["thinned"] = True
             extra["hazard"] = self.code.operand(checked(event.delay.rate, IS_AMOUNT, "the hazard rate"))
             return self.laws.of_rate(checked(event.delay.bound, IS_AMOUNT, "the bound of the hazard"))
         return self.laws.of_delay(event.delay)
 
-    def _ties(self, event: Event, extra: dict[str, int]) -> None:
+    def _ties(self, event: Event, extra: dict[str, Each]) -> None:
         extra["rank"] = self.ranks[self._rank(event)]
         extra["weight"] = self.code.operand(checked(event.weight, IS_AMOUNT, "the weight"))
         if relatives := event.members or self.joints.get(event.name):
@@ -212,42 +220,43 @@ class EventRows:
             self.relatives += sorted(self.index[name] for name in relatives)
             extra["relatives_end"] = len(self.relatives)
 
-    def _effect(self, event: Event, extra: dict[str, int]) -> bool:
-        """Lower what a firing changes, and tell whether shifts alone say it."""
+    def _effect(self, event: Event, extra: dict[str, Each]) -> tuple[bool, tuple[Each, Each]]:
+        """Lower what a firing changes. Tell whether shifts alone say it, and return their range if so."""
         gains = effects.shifts(event)
-        if gains is not None and self.real.isdisjoint(gains) and all(map(_is_small, gains.values())):
-            self._shift(gains.items())
-            return True
+        if gains is not None and all(self._is_shift(name, gain) for name, gain in gains.items()):
+            return True, self._shifts(gains)
         extra["has_cases"], extra["decides"] = bool(event.cases), isinstance(event.delay, Decision)
-        extra["outcomes"] = len(self.outcomes)
         weights = [checked(case.weight, IS_AMOUNT, "the weight of a case") for case in event.cases] or [ONE]
-        for weight, changes in zip(weights, effects.outcomes(event), strict=True):
-            self._outcome(weight, changes)
-        extra["outcomes_end"] = len(self.outcomes)
+        rows = [self._outcome(*pair) for pair in zip(weights, effects.outcomes(event), strict=True)]
+        extra["outcomes"] = start = self.outcomes.add(rows, self.code.members)
+        extra["outcomes_end"] = start + len(rows)
         self.scratch_size = max(self.scratch_size, len(weights))
-        return False
+        return False, (0, 0)
 
-    def _outcome(self, weight: Expr, changes: dict[str, effects.Change]) -> None:
-        cell_of, shifts, updates = self.code.cell_of, len(self.shifts), len(self.updates)
+    def _is_shift(self, name: str, gain: float) -> bool:
+        return not self.places[name].real and _is_small(gain)
+
+    def _outcome(self, weight: Expr, changes: dict[str, effects.Change]) -> tuple[Each, ...]:
+        code = self.code
         gains = {
-            name: change.shift
-            for name, change in changes.items()
-            if change.is_constant and name not in self.real and _is_small(change.shift)
+            name: x.shift for name, x in changes.items() if x.is_constant and self._is_shift(name, x.shift)
         }
-        self._shift(gains.items())
         # In order of place, so that the order in which arcs were written does not move a draw.
-        for name in sorted(changes.keys() - gains.keys(), key=cell_of.__getitem__):
-            self.updates.append(
-                (cell_of[name], self.code.operand(formulas.new_value(self.places[name], changes[name])))
-            )
-        self.outcomes.append(
-            (self.code.operand(weight), shifts, len(self.shifts), updates, len(self.updates))
-        )
+        updates = [
+            (code.cell_of[name], code.operand(formulas.new_value(self.places[name], changes[name])))
+            for name in sorted(changes.keys() - gains.keys(), key=self._order)
+        ]
+        start = self.updates.add(updates, code.members)
         self.scratch_size = max(self.scratch_size, len(changes))
+        return code.operand(weight), *self._shifts(gains), start, start + len(updates)
 
-    def _shift(self, gains: Iterable[tuple[str, float]]) -> None:
-        cell_of = self.code.cell_of
-        self.shifts += sorted([(cell_of[name], gain) for name, gain in gains])
+    def _order(self, place: str) -> int:
+        return first_of(self.code.cell_of[place])
+
+    def _shifts(self, gains: dict[str, float]) -> tuple[Each, Each]:
+        rows = [(self.code.cell_of[name], gains[name]) for name in sorted(gains, key=self._order)]
+        start = self.shifts.add(rows, self.code.members)
+        return start, start + len(rows)
 
 
 def _kind_without_a_law(event: Event) -> int:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.model import NONE, Law
 from petrigsmp.engine.kernel.sampling import distributions
 from petrigsmp.engine.lower.code import Code, Node
+from petrigsmp.engine.lower.rows import Each, Rows, first_of
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
@@ -85,29 +87,32 @@ class Laws:
 
     def __init__(self, code: Code) -> None:
         self.code = code
-        self.rows: list[tuple[int, int, int, int, bool, bool, bool]] = []
+        self.rows = Rows(Law.dtype)
         self.components: list[tuple[int, int, int, int, int]] = []
-        self.operands: list[int] = []
+        self.operands = Rows(np.int32)
         self.data: list[float] = []
-        self.delays: list[Delay] = []  # of each row
+        self._starts: list[int] = []  # of the rows that each delay has: one, or one for each member
+        self._delays: list[tuple[Delay, bool]] = []  # and whether it is fixed
         self.scipy: list[ScipyDelay] = []
         self.stride = 0
-        self._by_id: dict[int, tuple[Delay, int]] = {}
-        self._by_key: dict[Hashable, int] = {}
+        self._by_id: dict[int, tuple[Delay, Each]] = {}
+        self._by_key: dict[Hashable, Each] = {}
         code.law_of_draw = self.of_draw
 
-    def of_delay(self, delay: Delay) -> int:
+    def of_delay(self, delay: Delay) -> Each:
         """Return the law that clocks are set from."""
         known = self._by_id.get(id(delay))
         if known is not None:
             return known[1]
+        if self.code.members and delay.names:  # which mean something else in each template
+            return self._add(delay, *flatten(delay), is_delay=True)
         key = delay.key
         if key not in self._by_key:
             self._by_key[key] = self._add(delay, *flatten(delay), is_delay=True)
         self._by_id[id(delay)] = delay, self._by_key[key]
         return self._by_key[key]
 
-    def of_rate(self, rate: Expr) -> int:
+    def of_rate(self, rate: Expr) -> Each:
         """Return the exponential law of a rate that checks itself."""
         delay = delays.Exponential(rate=1)
         return self._add(delay, [Part(delay, 0, None)], [rate], is_delay=True)
@@ -117,10 +122,13 @@ class Laws:
         parts, arguments = flatten(delay)
         return self._add(delay, parts, arguments, is_delay=False), arguments
 
-    def is_fixed(self, law: int) -> bool:
-        return self.rows[law][4]
+    def delay(self, law: int) -> Delay:
+        return self._delays[bisect_right(self._starts, law) - 1][0]
 
-    def _add(self, delay: Delay, parts: list[Part], arguments: list[Expr], is_delay: bool) -> int:
+    def is_fixed(self, law: Each) -> bool:
+        return self._delays[bisect_right(self._starts, first_of(law)) - 1][1]
+
+    def _add(self, delay: Delay, parts: list[Part], arguments: list[Expr], is_delay: bool) -> Each:
         operands = [self.code.operand(argument) if is_delay else 0 for argument in arguments]
         fixed = all(map(self.code.is_fixed, arguments))
         if is_delay and not fixed:
@@ -131,12 +139,12 @@ class Laws:
             self.components.append(
                 (_family(part.delay, is_delay), part.start, weight, *self._data(part.delay))
             )
-        self.rows.append(
-            (first, len(self.components), len(self.operands), len(arguments), fixed, is_delay, delay.atomic)
-        )
-        self.operands += operands
-        self.delays.append(delay)
-        return len(self.rows) - 1
+        start = self.operands.add(operands, self.code.members)
+        row = (first, len(self.components), start, len(arguments), fixed, is_delay, delay.atomic)
+        law = self.rows.add([row], self.code.members)
+        self._starts.append(first_of(law))
+        self._delays.append((delay, fixed))
+        return law
 
     def _data(self, delay: Delay) -> tuple[int, int]:
         if isinstance(delay, ScipyDelay):

@@ -13,56 +13,65 @@ import numpy as np
 from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
-from petrigsmp.engine.lower.code import Checked, Code, Node, stream_key
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.lower.code import Checked, Code, InCell, Node, is_fixed, stream_keys
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
+from petrigsmp.engine.lower.nodes import NetNodes
+from petrigsmp.engine.lower.rows import Each
 from petrigsmp.net.arithmetic import value_or
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.expr import ONE, Const, constant
+from petrigsmp.net.families.joins import ranges
+from petrigsmp.net.families.members import numbers_of
 from petrigsmp.net.memoryless import why_not_memoryless
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Place
 
 # An event with a constant effect keeps the list of those it affects, if that walk is at most this long.
 # Without a limit the lists would be quadratic around a hub.
 _LONGEST_LIST = 48
+_AT_A_TIME = 1 << 15  # events whose lists are worked out together
 
 
 class Lowered:
-    """A net's tables in `model`, with the names and objects that their indices stand for."""
+    """A net's tables in `model`, with the names and objects that their indices stand for.
+
+    `net` is the net unfolded. Its families are lowered as arrays, a template at a time.
+    """
 
     @collector_paused()
     def __init__(self, net: Net, general: bool = False) -> None:
-        self.net = net.copy()
-        self.place_names, self.event_names = list(net.places), list(net.events)
-        self.place_index = {name: p for p, name in enumerate(self.place_names)}
-        n_places = len(self.place_names)
-        self.cell_of = self.place_index | {name: n_places + i for i, name in enumerate(net.params)}
-        self.code = code = Code(self.cell_of, n_places)
+        self.nodes = nodes = NetNodes(net)
+        self.net, self.cell_of = nodes.net, nodes.cell_of
+        self.place_names, self.event_names = nodes.place_names, nodes.event_names
+        self.place_index, self.event_index = nodes.place_index, nodes.event_index
+        self.code = code = Code(self.cell_of, self.place_index)
         self.laws = laws = Laws(code)
-        self.capacity_cells: dict[str, int] = {}
-        tokens = [self._tokens(place) for place in net.places.values()]
-        rows = EventRows(net, code, laws, general)
-        self.event_index, self.scratch_size = rows.index, rows.scratch_size
-        self._given = [*tokens, *[param.value for param in net.params.values()]]
         self.plans: dict[Any, Any] = {}
+        n_places = len(self.place_names)
+        self._given = np.concatenate([np.zeros(n_places), nodes.parameter_values()])
+        self.capacity_cells = np.full(n_places, NONE, np.int32)
+        self._lower_places()
 
-        events = np.array(rows.rows, model.Event.dtype)
+        rows = EventRows(nodes.kinds_of_event(), self.event_index, code, laws, general)
+        events, first_reader, readers = self._lower_events(rows)
+        self.scratch_size = rows.scratch_size
         self.model = tables = model.Model()
-        first_reader, readers = self._readers(rows.places)
         tables.fill(
-            details=list(rows.details), shifts=rows.shifts, updates=rows.updates, outcomes=rows.outcomes,
-            relatives=rows.relatives, resampled=rows.resampled, readers=readers, first_reader=first_reader,
-            keys=list(map(stream_key, self.event_names)),
+            details=rows.details.array(), shifts=rows.shifts.array(), updates=rows.updates.array(),
+            outcomes=rows.outcomes.array(), resampled=np.sort(rows.resampled.array()),
+            relatives=rows.relatives, readers=readers, first_reader=first_reader,
         )  # fmt: skip
-        # The direct method orders events by name, so that equal nets take the same path.
-        by_leaf = [rows.index[name] for name in sorted(sorted(self.event_names), key=len)]
+        self.not_markov = self._why_not_markov(events)
+        keys, by_leaf = nodes.keys_and_order(ordered=self.not_markov is None)
         events["leaf"][by_leaf] = np.arange(len(events))
-        tables.fill(affected=_list_affected(events, tables.arrays), events=events, by_leaf=by_leaf)
-        tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), len(rows.resampled)
+        tables.fill(affected=_list_affected(events, tables.arrays), events=events, by_leaf=by_leaf, keys=keys)
+        tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), rows.resampled.end
         tables.n_stations, tables.n_ranks = rows.n_stations, len(rows.ranks)
         self.fill_code()
+
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
         self.most_changes = rows.scratch_size + int((events["shifts_end"] - events["shifts"]).max(initial=0))
@@ -70,57 +79,89 @@ class Lowered:
     def fill_code(self) -> None:
         """Put the cells, programs and laws in the tables. Whoever adds to `code` or `laws` calls it again."""
         tables, code, laws = self.model, self.code, self.laws
-        self.initial = np.array([*self._given, *code.values])
-        tables.fill(settings=code.settings, code=code.instructions)
-        tables.fill(laws=laws.rows, components=laws.components, operands=laws.operands, data=laws.data)
-        tables.n_settings, tables.n_laws, tables.stride = len(code.settings), len(laws.rows), laws.stride
+        self.initial = np.concatenate([self._given, code.values.array()])
+        tables.fill(settings=code.settings.array(), code=code.instructions.array(), laws=laws.rows.array())
+        tables.fill(components=laws.components, operands=laws.operands.array(), data=laws.data)
+        tables.n_settings, tables.n_laws, tables.stride = code.settings.end, laws.rows.end, laws.stride
 
-    def _tokens(self, place: Place) -> float:
-        """Return what a place holds at the start, or 0 after arranging for the kernel to compute it."""
-        if type(place.tokens) is Const and place.capacity is None:
-            return place.tokens.value
-        code = self.code
+    def _lower_places(self) -> None:
+        for p, place in self.nodes.places:
+            if type(place.tokens) is Const and place.capacity is None:
+                self._given[p] = place.tokens.value
+            else:
+                self._set_at_start(place, p)
+        for members, template in self.nodes.place_templates:
+            place = template.node
+            if place.tokens.typical is not None and place.capacity is None:
+                self._given[members] = numbers_of(template, place.tokens)
+            else:
+                with self.code.of_template(template, len(members)):
+                    self._set_at_start(place, members)
+
+    def _set_at_start(self, place: Place, p: Each) -> None:
+        """Arrange for the kernel to compute what a place holds, and to check that against its capacity."""
+        code, key = self.code, 0
+        if place.tokens.uses("draw"):
+            keys = stream_keys([self.place_names[member] for member in np.atleast_1d(p).tolist()])
+            key = keys if code.members else keys[0]  # type: ignore[assignment]
         tokens = code.operand(content(place, place.tokens, "the initial content of"))
-        code.settings.append((self.cell_of[place.name], tokens, stream_key(place.name)))
+        code.settings.add([(p, tokens, key)], code.members)
         if place.capacity is not None:
-            self.capacity_cells[place.name] = code.fixed_cell(place.capacity)
-            room = Node("min", Node("-", place.capacity, place), ONE)  # which may be infinite
-            code.fixed_cell(
-                Checked(room, IS_AMOUNT, f"the capacity of {place.name!r} less its initial content")
-            )
-        return 0.0
+            self.capacity_cells[p] = code.fixed_cell(place.capacity)
+            if place.capacity.typical is None or place.tokens.typical is None:
+                room = Node("min", Node("-", place.capacity, InCell(p)), ONE)  # which may be infinite
+                code.fixed_cell(
+                    Checked(room, IS_AMOUNT, f"the capacity of {place.name!r} less its initial content")
+                )
 
-    def _readers(self, places: Mapping[str, Place]) -> tuple[np.ndarray, np.ndarray]:
-        woken_by = [waking_places(event, places) for event in self.net.events.values()]
+    def _lower_events(self, rows: EventRows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the events' rows, and their enabling and rate edges by place."""
+        nodes, code, n_events = self.nodes, self.code, len(self.event_names)
+        events, places = np.zeros(n_events, model.Event.dtype), nodes.plain_places
+        numbers = np.array([e for e, _ in nodes.events], np.int64)
+        events[numbers] = np.array([rows.row(event, e, places) for e, event in nodes.events], events.dtype)
+        woken_by = [waking_places(event, places) for _, event in nodes.events]
         sources = np.fromiter(map(self.place_index.__getitem__, chain.from_iterable(woken_by)), np.int64)
-        events = np.repeat(np.arange(len(woken_by)), np.fromiter(map(len, woken_by), np.int64))
-        return grouped(sources, events, len(places))
+        edges = [sources * n_events + np.repeat(numbers, np.fromiter(map(len, woken_by), np.int64))]
+        for e, template in nodes.event_templates:
+            with code.of_template(template, len(e)):
+                for field, value in zip(
+                    events.dtype.names or (), rows.row(template.node, e, template.places), strict=True
+                ):
+                    events[field][e] = value
+                for name in waking_places(template.node, template.places):
+                    cells = np.atleast_1d(code.cell_of[name]).astype(
+                        np.int64
+                    )  # a long sum has several for each
+                    edges.append(cells * n_events + np.repeat(e, max(len(cells) // len(e), 1)))
+        sources, readers = np.divmod(_distinct(np.concatenate(edges)), max(n_events, 1))
+        return events, _starts(sources, len(self.place_names)).astype(np.int32), readers.astype(np.int32)
 
     @cached_property
     def rates_are_fixed(self) -> bool:
         """Whether each event keeps one rate for as long as it is enabled."""
         return all(
-            constant(event.servers) == 1 and all(map(self.code.is_fixed, (*event.delay.args, event.speed)))
-            for event in self.net.events.values()
+            constant(event.servers) == 1
+            and all(is_fixed(x, places) for x in (*event.delay.args, event.speed))
+            for event, places in self.nodes.events_with_places()
         )
 
     def endless(self, params: Mapping[str, float]) -> str | None:
         """Return the name of an event that goes on firing whatever happens, if that is plain to see."""
         events = self.model.arrays["events"]
         free = (events["least_a"] == 0) & (events["least_b"] == 0) & ~events["has_condition"]
-        known = {name: param.value for name, param in self.net.params.items()} | dict(params)
-        for e in np.flatnonzero(free & (events["kind"] <= model.GENERAL)):
+        for e in np.flatnonzero(free & (events["kind"] <= model.GENERAL)).tolist():
             event = self.net.events[self.event_names[e]]
+            read = [name for name in event.delay.names if name in self.net.params]
+            known = {name: params.get(name, self.net.params[name].value) for name in read}
             values = [value_or(arg, known, None) for arg in event.delay.args]
             rate = value_or(event.delay.parameters.get("rate", ONE), known, None)
             if rate and math.inf not in values and constant(event.speed):
                 return event.name
         return None
 
-    @cached_property
-    def not_markov(self) -> str | None:
-        """Why the direct method does not apply, or None if it does."""
-        events = self.model.arrays["events"]
+    def _why_not_markov(self, events: np.ndarray) -> str | None:
+        """Say why the direct method does not apply, or return None if it does."""
         timed = ~np.isin(events["kind"], (model.IMMEDIATE, model.JOINT))
         for e in np.flatnonzero(timed & ~events["memoryless"])[:1]:
             event = self.net.events[self.event_names[e]]
@@ -130,33 +171,49 @@ class Lowered:
 
 def grouped(keys: np.ndarray, items: np.ndarray, n_keys: int) -> tuple[np.ndarray, np.ndarray]:
     """Return where the items of each key start, with one entry more for the end, and the items by key."""
-    starts = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=n_keys))])
-    return starts, items[np.argsort(keys, kind="stable")]
+    return _starts(keys, n_keys), items[np.argsort(keys, kind="stable")]
 
 
-def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Return the concatenation of many ranges."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+def _starts(keys: np.ndarray, n_keys: int) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=n_keys))])
+
+
+def _distinct(numbers: np.ndarray) -> np.ndarray:
+    """Sort numbers from 0 on in place, and return each once."""
+    numbers.sort()
+    return numbers[np.diff(numbers, prepend=-1) != 0]
 
 
 def _list_affected(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndarray:
     """Do the walk from event to place to event ahead of time, where it is short and always the same."""
-    n_events, first_reader = len(events), tables["first_reader"].astype(np.int64)
+    lists, end = [np.empty(0, np.int32)], 0
+    for first in range(0, len(events), _AT_A_TIME):
+        some = events[first : first + _AT_A_TIME]
+        owners, woken = _affected_pairs(some, first, len(events), tables)
+        starts = end + _starts(owners, len(some))
+        some["affected"], some["affected_end"], end = starts[:-1], starts[1:], end + len(woken)
+        lists.append(woken.astype(np.int32))
+    return np.concatenate(lists)
+
+
+def _affected_pairs(
+    events: np.ndarray, first: int, n_events: int, tables: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return which of some events, from number `first` on, affects which of all."""
+    first_reader = tables["first_reader"]
     fixed = events["only_shifts"] & (events["kind"] != model.JOINT) & (len(tables["resampled"]) == 0)
     n_shifts = np.where(fixed, events["shifts_end"] - events["shifts"], 0)
-    owners = np.repeat(np.arange(n_events), n_shifts)
-    places = tables["shifts"]["cell"][_ranges(events["shifts"], n_shifts)]
-    n_readers = np.diff(first_reader)[places]
-    listed = fixed & (np.bincount(owners, n_readers, n_events) <= _LONGEST_LIST)
+    owners = np.repeat(np.arange(len(events)), n_shifts)
+    places = tables["shifts"]["cell"][ranges(events["shifts"], n_shifts)]
+    n_readers = (first_reader[places + 1] - first_reader[places]).astype(np.int64)
+    listed = fixed & (np.bincount(owners, n_readers, len(events)) <= _LONGEST_LIST)
     n_readers *= listed[owners]
     pairs = (
-        np.repeat(owners, n_readers) * n_events + tables["readers"][_ranges(first_reader[places], n_readers)]
+        np.repeat(owners, n_readers) * n_events + tables["readers"][ranges(first_reader[places], n_readers)]
     )
-    pairs = np.sort(np.concatenate([pairs, np.flatnonzero(listed) * (n_events + 1)]))
-    owners, woken = np.divmod(pairs[np.diff(pairs, prepend=-1) != 0], max(n_events, 1))
-    starts, woken = grouped(owners, woken, n_events)
-    events["affected"], events["affected_end"] = starts[:-1], starts[1:]
-    return woken
+    return np.divmod(
+        _distinct(np.concatenate([pairs, np.flatnonzero(listed) * (n_events + 1) + first])), n_events
+    )
 
 
 def _lower_general(net: Net) -> Lowered:
@@ -165,4 +222,4 @@ def _lower_general(net: Net) -> Lowered:
 
 def lower(net: Net, general: bool = False) -> Lowered:
     """Return a net's tables. With `general`, every timed event keeps its clocks in a station."""
-    return net._derive(_lower_general if general else Lowered)
+    return unfolded(net)._derive(_lower_general if general else Lowered)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,18 +15,24 @@ from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower.code import Code, InCell, Node, truth
 from petrigsmp.engine.lower.net import Lowered, grouped
+from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
-from petrigsmp.net.expr import Call, Expr, Name, Op, as_expr
+from petrigsmp.net.expr import ONE, Call, Expr, Name, Op, as_expr
+from petrigsmp.net.families.numbering import Names, Numbering
+from petrigsmp.net.families.rows import SomeEvents
+from petrigsmp.net.families.specialization import LONG_SUM
+from petrigsmp.net.families.subscripts import Family, Member, Over
+from petrigsmp.net.families.templates import LongChain
+from petrigsmp.net.families.unfolding import Unfolded
 from petrigsmp.net.measures import Measure, as_measure
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, folded, unfolded
 
 _KINDS: dict[type[Measure], int] = {
     kinds.Mean: model.MEAN, kinds.Integral: model.INTEGRAL, kinds.Final: model.FINAL,
     kinds.Maximum: model.MAXIMUM, kinds.Count: model.COUNT, kinds.Throughput: model.THROUGHPUT,
     kinds.Sojourn: model.SOJOURN, kinds.Reached: model.REACHED, kinds.HittingTime: model.HITTING_TIME,
 }  # fmt: skip
-_LONG_SUM = 12  # from here on, updating a sum by difference beats adding it up
 _PLANS_KEPT = 16
 
 
@@ -65,23 +71,62 @@ def named_measures(measures: Any) -> dict[str, Measure] | None:
 
 def default_measures(net: Net) -> dict[str, Measure]:
     """Return the net's own measures or, if it has none, each place's mean and each event's throughput."""
-    means: dict[str, Measure] = {
-        name: kinds.Mean(place) for name, place in net.places.items() if not net.measures
-    }
-    return dict(net.measures) or means | {name: kinds.Throughput(name) for name in net.events}
+    net = unfolded(net)
+    if net.measures:
+        return dict(net.measures)
+    means: dict[str, Measure] = {name: kinds.Mean(Name(name)) for name in net.places}
+    return means | {name: kinds.Throughput(name) for name in net.events}
 
 
 def named_expressions(observe: Any, net: Net) -> dict[str, Expr]:
     """Return an `observe` argument as a mapping by name. Left out, it is every place."""
+    net = unfolded(net)
     if observe is None:
-        return dict(net.places)
+        return {name: Name(name) for name in net.places}
     if not isinstance(observe, Mapping):
-        items = observe if isinstance(observe, Iterable) and not isinstance(observe, str) else [observe]
-        observe = {item.name if isinstance(item, Name) else str(item): item for item in items}
+        several = isinstance(observe, Iterable) and not isinstance(observe, str)
+        whole = folded(net).places
+        items = [whole.get(x, x) if isinstance(x, str) else x for x in (observe if several else [observe])]
+        items = [member for x in items for member in (x if isinstance(x, Family) else [x])]
+        observe = {str(x.name if isinstance(x, Name | Member) else x): x for x in items}
     return {
         name: Name(item) if isinstance(item, str) and item in net.places else as_expr(item)
         for name, item in observe.items()
     }
+
+
+def in_names_of(net: Net, questions: Questions) -> Questions:
+    """Return questions without families, in the names of the unfolded net."""
+    measures, stop, observe = questions
+    net = unfolded(net)
+    if not isinstance(net, Unfolded):
+        exprs = [
+            *(x for measure in (measures or {}).values() for x in measure.args),
+            *(observe or {}).values(),
+        ]
+        if not any(
+            isinstance(x, Member | Over)
+            for expr in (*exprs, ONE if stop is None else stop)
+            for x in expr.walk()
+        ):
+            return questions
+    check = Checker(net, strict=False)
+
+    def rows(name: str, measure: Measure) -> Iterable[tuple[str, Measure]]:
+        return (
+            net.rows(name, measure) if isinstance(net, Unfolded) else [(name, check.measure(measure, name))]
+        )
+
+    return Questions(
+        measures and {row: x for name, measure in measures.items() for row, x in rows(name, measure)},
+        None if stop is None else check.expr(stop, "stop", ("flow",)),
+        observe and {name: _observed(name, x, net, check) for name, x in observe.items()},
+    )
+
+
+def _observed(name: str, expr: Expr, net: Net, check: Checker) -> Expr:
+    is_place = type(expr) is Name and expr.name in net.places
+    return expr if is_place else check.expr(expr, f"observe {name!r}", ("flow",))
 
 
 def plan_for(lowered: Lowered, questions: Questions) -> Plan:
@@ -103,37 +148,38 @@ class Plan:
     def __init__(self, lowered: Lowered, questions: Questions) -> None:
         self.lowered, self.questions = lowered, questions
         net = lowered.net
-        self.code = code = Code(lowered.cell_of, len(lowered.place_names), lowered.code)
+        self.code = code = Code(lowered.cell_of, lowered.place_index, lowered.code)
         self.lines: list[str] = []  # the names of the sojourns
         self.watched: list[tuple[int, int, int, Expr]] = []  # measure, its kind, cell, expression
-        self._probes: list[tuple[int, int, int, int]] = []
+        self._probes, self._counted = Rows(model.Probe.dtype), Rows(np.int32)
         self._totals: list[tuple[int, int, int]] = []
-        self._watches: list[tuple[int, int]] = []
+        self._watches = Rows([("cell", int), ("probe", int)])
         self._never = code.constant(0.0)
         check = Checker(net, strict=False)
 
         self.observed = list(questions.observe or ())
         observed = [
-            code.operand(check.expr(expr, f"observe {name!r}", ("flow",)))
+            code.operand(_observed(name, expr, net, check))
             for name, expr in (questions.observe or {}).items()
         ]
+        self.names: Sequence[str]
         if questions.measures is None and not net.measures:
-            self.names, rows = lowered.place_names + lowered.event_names, self._default_rows()
+            self.names, rows = self._default_names(), self._default_rows()
         else:
             self.names = list(self.measures)
             listed = [
-                self._row(m, name, check.measure(measure, name))
+                self._row(m, name, measure if questions.measures is None else check.measure(measure, name))
                 for m, (name, measure) in enumerate(self.measures.items())
             ]
             rows = np.array(listed, model.Measure.dtype)
-        self.stop_cell, self.stop_probe = code.n_cells, len(self._probes)
+        self.stop_cell, self.stop_probe = code.n_cells, self._probes.end
         if questions.stop is not None:
             stop = self._watch(check.expr(questions.stop, "stop", ("flow",)), len(rows), model.STOP)
-            rows = np.append(rows, np.array((model.STOP, stop, 0, 0, 0), model.Measure.dtype))
+            rows = np.append(rows, np.array((model.STOP, stop, 0, 0, 0, 0), model.Measure.dtype))
         self.decidable = len(self.names) > 0 and bool(
             np.isin(rows["kind"][: len(self.names)], (model.REACHED, model.HITTING_TIME)).all()
         )
-        self.initial = np.concatenate([lowered.initial, code.values])
+        self.initial = np.concatenate([lowered.initial, code.values.array()])
         self.initial.flags.writeable = False
         self.model = self._model(rows, observed)
 
@@ -145,36 +191,57 @@ class Plan:
 
     def _model(self, measures: np.ndarray, observed: list[int]) -> model.Model:
         tables, code = model.Model(self.lowered.model), self.code
-        cells, probes = np.array(self._watches, np.int64).reshape(-1, 2).T
-        first_watcher, watchers = grouped(cells, probes, code.n_cells)
+        watches = self._watches.array()
+        first_watcher, watchers = grouped(watches["cell"], watches["probe"], code.n_cells)
         tables.fill(
-            probes=self._probes,
+            probes=self._probes.array(),
+            counted=self._counted.array(),
             totals=self._totals,
             measures=measures,
             observed=observed,
             watchers=watchers,
             first_watcher=first_watcher,
         )
-        if code.instructions:
-            tables.fill(
-                code=np.append(tables.arrays["code"], np.array(code.instructions, model.Instruction.dtype))
-            )
-        tables.n_cells, tables.n_probes, tables.n_totals = code.n_cells, len(self._probes), len(self._totals)
+        if len(more := code.instructions.array()):
+            tables.fill(code=np.append(tables.arrays["code"], more))
+        tables.n_cells, tables.n_probes, tables.n_totals = code.n_cells, self._probes.end, len(self._totals)
         tables.n_measures, tables.n_values = len(measures), len(self.names)
         tables.n_lines, tables.n_observed = len(self.lines), len(observed)
         return tables
+
+    def _default_names(self) -> Sequence[str]:
+        net = self.lowered.net
+        if isinstance(net, Unfolded):
+            return Names(Numbering(net.folded, net.place_numbers.nodes, net.event_numbers.nodes))
+        return [*self.lowered.place_names, *self.lowered.event_names]
 
     def _default_rows(self) -> np.ndarray:
         n_places, n_events = len(self.lowered.place_names), len(self.lowered.event_names)
         rows = np.zeros(n_places + n_events, model.Measure.dtype)
         rows["kind"] = np.repeat([model.MEAN, model.THROUGHPUT], [n_places, n_events])
         rows["subject"] = np.concatenate([np.arange(n_places), np.arange(n_events)])
+        rows["subject_end"] = rows["subject"] + 1
+        self._count(np.arange(n_events))
         return rows
 
-    def _row(self, m: int, name: str, measure: Measure) -> tuple[int, int, int, int, float]:
-        kind, before, line, quantile = _KINDS[type(measure)], self._never, 0, None
-        if isinstance(measure, kinds.OfEvent):
-            subject = self.lowered.event_index[measure.event]
+    def _count(self, events: Sequence[int] | np.ndarray) -> tuple[int, int]:
+        """Return a range of `counted` that holds some events."""
+        start = self._counted.end
+        if isinstance(events, np.ndarray):
+            self._counted.add_block(events.astype(np.int32)[None, :])
+        else:
+            self._counted.add(events)
+        return start, self._counted.end
+
+    def _row(self, m: int, name: str, measure: Measure) -> tuple[int, int, int, int, int, float]:
+        kind, end, before, line, quantile = _KINDS[type(measure)], 0, self._never, 0, None
+        index: Any = self.lowered.event_index
+        if isinstance(measure, kinds.OfEvent) and isinstance(measure.event, SomeEvents):
+            subject, end = self._count(
+                index[measure.event[0]] - measure.event.numbers[0] + measure.event.numbers
+            )
+        elif isinstance(measure, kinds.OfEvent):
+            subject, end = self._count([index[event] for event in measure.events])
         elif kind == model.FINAL:
             subject = self.code.operand(measure.args[0])
         elif kind in (model.MEAN, model.INTEGRAL):
@@ -187,7 +254,7 @@ class Plan:
         if isinstance(measure, kinds.Sojourn):
             line, quantile = len(self.lines), measure.quantile
             self.lines.append(name)
-        return kind, subject, before, line, math.nan if quantile is None else quantile
+        return kind, subject, end, before, line, math.nan if quantile is None else quantile
 
     def _watch(self, expr: Expr, measure: int, kind: int) -> int:
         """Return a cell that follows an expression."""
@@ -197,26 +264,53 @@ class Plan:
         self.watched.append((measure, kind, cell, expr))
         return cell
 
-    def _probe(self, expr: Expr, total: int, measure: int) -> int:
-        cell_of, n_places = self.code.cell_of, self.code.n_places
-        read = {node.cell for node in expr.walk() if isinstance(node, InCell)}
-        read.update(cell_of[name] for name in expr.names if cell_of[name] < n_places)
-        self._watches += [(cell, len(self._probes)) for cell in read]
-        cell = self.code.new_cell()
-        self._probes.append((self.code.operand(expr), cell, total, measure))
+    def _probe(self, expr: Expr, total: int, measure: int) -> Each:
+        """Add a probe, or one for each member of the template at hand, and return its cell."""
+        code, members = self.code, self.code.members
+        operand = code.operand(expr)
+        cell = code.new_cell(np.empty(members) if members else 0)
+        probe = self._probes.add([(operand, cell, total, measure)], members)
+        for read in self._cells_read(expr):
+            if members or type(read) is not int:  # a long sum reads several cells for each probe
+                block = np.zeros(max(np.size(read), members), self._watches.dtype)
+                block["cell"], block["probe"] = read, np.repeat(probe, len(block) // max(members, 1))
+                self._watches.add_block(block)
+            else:
+                self._watches.add([(read, probe)])
         return cell
+
+    def _cells_read(self, expr: Expr) -> list[Each]:
+        """Return the cells of the places and totals that an expression reads."""
+        code, cells, waiting = self.code, dict[Any, Each](), [expr]
+        while waiting:
+            node = waiting.pop()
+            if isinstance(node, LongChain):
+                with code.of_template(node.template, 1):
+                    cells.update({(id(node), k): x for k, x in enumerate(self._cells_read(node.terms))})
+                continue
+            if isinstance(node, InCell):
+                cells[node.cell] = node.cell
+            elif isinstance(node, Name) and node.name in code.places:
+                cells[node.name] = code.cell_of[node.name]
+            waiting += node.args
+        return list(cells.values())
 
     def _with_totals(self, expr: Expr) -> Expr:
         """Return an expression with its outermost long sums replaced by cells that follow them."""
         if not isinstance(expr, Op | Node):
             return expr
-        terms = expr.args
-        if expr.op == "+" and len(terms) >= _LONG_SUM and not expr.uses("call"):
-            first = len(self._probes)
-            for term in terms:
-                self._probe(term, len(self._totals), NONE)
-            cell = self.code.new_cell()
-            self._totals.append((cell, first, len(self._probes)))
-            return InCell(cell)
-        replaced = [self._with_totals(term) for term in terms]
-        return Call(expr.function, replaced) if isinstance(expr, Call) else Node(expr.op, *replaced)
+        first, total = self._probes.end, len(self._totals)
+        if isinstance(expr, LongChain):
+            if expr.op != "+" or expr.terms.uses("call"):
+                return expr
+            with self.code.of_template(expr.template, expr.terms.count):
+                self._probe(expr.terms.args[0], total, NONE)
+        elif expr.op == "+" and len(expr.args) >= LONG_SUM and not expr.uses("call"):
+            for term in expr.args:
+                self._probe(term, total, NONE)
+        else:
+            replaced = [self._with_totals(term) for term in expr.args]
+            return Call(expr.function, replaced) if isinstance(expr, Call) else Node(expr.op, *replaced)
+        cell = self.code.new_cell()
+        self._totals.append((cell, first, self._probes.end))
+        return InCell(cell)

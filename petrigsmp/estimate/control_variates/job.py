@@ -103,7 +103,7 @@ def _choose_controls(plan: Plan, has_end: bool) -> list[tuple[int, int, int, int
     """Return the event, case, place and power of each control, the most promising first."""
     lowered, measures = plan.lowered, plan.measures.values()
     measured = {name for measure in measures for arg in measure.args for name in arg.names}
-    measured |= {measure.event for measure in measures if isinstance(measure, OfEvent)}
+    measured |= {event for measure in measures if isinstance(measure, OfEvent) for event in measure.events}
     events = sorted(
         lowered.net.events.values(), key=lambda event: measured.isdisjoint([event.name, *_neighbours(event)])
     )

@@ -20,7 +20,7 @@ from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
 from petrigsmp.estimate.likelihood.parameter_uses import Effect, parameter_names, uses_of
 from petrigsmp.estimate.results import displayed
 from petrigsmp.estimate.stopping_rule import check_goal
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Param
 
 _NO_PEAK = (
@@ -121,6 +121,7 @@ def fit(
     >>> round(result["rate"].value, 4), round(result["rate"].stderr, 4)
     (0.5, 0.25)
     """
+    net = unfolded(net)
     replayer, confidence = Replayer(net, tolerance), check_goal(None, None, confidence).confidence
     names, held = parameter_names(params, net, "params"), check_params(net, fixed)
     given = check_params(net, params) if isinstance(params, Mapping) and not _are_own(params) else {}

@@ -35,7 +35,7 @@ from petrigsmp.estimate.runs.study import Effort, check_effort
 from petrigsmp.estimate.stopping_rule import check_positive
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.measures import Final, Integral, Mean, Measure
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 _USUAL_STEP = 0.01  # as a share of the value
 _AT_AN_EDGE = "its value is at or near an edge, such as a rate or weight of 0, where runs show too little"
@@ -88,6 +88,7 @@ def gradient(
     >>> round(result["calls"]["rate"].value)
     10
     """
+    net = unfolded(net)
     effort = check_effort(n, None, None, confidence, None, workers, executor, progress)
     checked = check_run_options(net, measures, with_common_numbers({"until": until, **options}))
     if checked.times is not None or (effort.n or 0) < 2:

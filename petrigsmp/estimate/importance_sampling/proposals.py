@@ -15,7 +15,7 @@ from petrigsmp.net.delays import Erlang, Exponential, as_delay, name_of
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Expr, as_expr
 from petrigsmp.net.memoryless import is_memoryless
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Case, Event, content
 
 CANNOT = "the proposal cannot produce every path that the net can"
@@ -25,6 +25,7 @@ def proposed_net(proposal: Any, net: Net, params: dict[str, float]) -> Net:
     """Return the net to run in place of this one. Its parameters are the net's, as measures read them."""
     own = {name: param.value for name, param in net.params.items()} | params
     if isinstance(proposal, Net):
+        proposal = unfolded(proposal)
         _check_structure(proposal, net)
         events = dict(proposal.events)
         values = {

@@ -16,7 +16,7 @@ from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.estimate.likelihood.logs import Log, as_log
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.net.delays import Crossing, Hazard
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 _ROUNDED = " (if the times are rounded, give tolerance=)"
 _IMPOSSIBLE = {
@@ -79,6 +79,7 @@ def log_likelihood(
     >>> pg.log_likelihood(net, ([0.5, 2.0], ["call", "call"]), until=3)
     -3.0
     """
+    net = unfolded(net)
     replayer = Replayer(net, tolerance)
     return replayer.score(as_log(trace, net, until, decimal), check_params(net, params))
 

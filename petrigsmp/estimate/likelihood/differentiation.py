@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from petrigsmp.net.delays import Delay, Discrete, Mixture
+from petrigsmp.net.delays import Delay
 from petrigsmp.net.expr import COMPARISONS, ONE, ZERO, Call, Const, Expr, Name, Op, constant
 
 
@@ -25,14 +25,7 @@ def bind(expr: Expr, values: Mapping[str, float]) -> Expr:
 
 def bind_delay(delay: Delay, values: Mapping[str, float]) -> Delay:
     """Like `bind`, for a delay, which checks its new arguments."""
-    if isinstance(delay, Mixture):
-        pairs = zip(delay.weights, delay.components, strict=True)
-        return Mixture([(bind(weight, values), bind_delay(part, values)) for weight, part in pairs])
-    if isinstance(delay, Discrete):
-        return Discrete(*[[bind(x, values) for x in row] for row in (delay.values, delay.probabilities)])
-    if not delay.args:
-        return delay
-    return type(delay)(**{field: bind(arg, values) for field, arg in delay.parameters.items()})
+    return delay.with_args([bind(arg, values) for arg in delay.args])
 
 
 def vanishes(expr: Expr) -> bool:
@@ -49,8 +42,8 @@ def derivative(expr: Expr, name: str) -> Expr:
     if isinstance(expr, Name):
         return ONE
     op, args = getattr(expr, "op", ""), expr.args
-    if op == "where" and name not in args[0].names:
-        return Op(op, [args[0], derivative(args[1], name), derivative(args[2], name)])
+    if op in ("where", "select") and name not in args[0].names:
+        return Op(op, [args[0], *[derivative(arg, name) for arg in args[1:]]])
     if op == "*":
         factors = [(derivative(arg, name), i) for i, arg in enumerate(args)]
         return _sum([_product(slope, *args[:i], *args[i + 1 :]) for slope, i in factors if slope is not ZERO])

@@ -18,7 +18,7 @@ from petrigsmp.engine.interface.runtime import Run, Trace, check_time
 from petrigsmp.estimate.likelihood.kernel.state import Logged
 from petrigsmp.formats.csv_log import Columns, find_columns, read_columns
 from petrigsmp.net.memoryless import is_memoryless
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 _TYPED = 1e-9  # how far, relative to its size, a time that went through a spreadsheet may be off
 _FORMS = "a Trace, a pair (times, events), a table with the columns time and event, or the path of a CSV file"
@@ -157,7 +157,7 @@ def _case(case: Any, name: str, net: Net) -> int:
 
 
 def _of_trace(trace: Trace, net: Net) -> Log:
-    source, recorded = trace.net, trace._rows
+    source, recorded = unfolded(trace.net), trace._rows
     if set(source.places) != set(net.places):
         odd = sorted(set(source.places) ^ set(net.places))
         raise AnalysisError(f"the trace is of a net with other places: only one of the two has {odd[0]!r}")

@@ -12,8 +12,9 @@ from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay, name_of
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import COMPARISONS, Draw, Expr, Op
+from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.memoryless import can_change
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Event
 
 _EVERYWHERE = (
@@ -76,6 +77,12 @@ def parameter_names(given: Any, net: Net, role: str) -> list[str]:
     """Return one parameter or several by name."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
     names = list(dict.fromkeys(name_of(item, "a parameter") for item in (given if several else [given])))
+    whole = folded(net)
+    names = [
+        str(x)
+        for name in names
+        for x in (whole._members_of(name) if has_members(whole.params.get(name)) else [name])
+    ]
     for name in names:
         if name not in net.params:
             raise unknown("parameter", name, net.params)

@@ -29,7 +29,7 @@ from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime
 from petrigsmp.net.checks import Checker, check_choice
 from petrigsmp.net.expr import ZERO, ExprLike
 from petrigsmp.net.measures import Measure
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 METHODS = ("splitting", "cross-entropy")
 LEAST_REPETITIONS = 20
@@ -103,6 +103,7 @@ def rare_event(
     >>> round(overflow.value * 2**30)  # the gambler's ruin gives 1 / (2**30 - 1)
     1
     """
+    net = unfolded(net)
     effort = check_effort(None, precision, None, confidence, max_seconds, workers, executor, progress)
     if not effort.goal.is_set:
         raise NetError("precision must be a share of the value, such as 0.1 for 10%")

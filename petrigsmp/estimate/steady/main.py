@@ -21,7 +21,7 @@ from petrigsmp.estimate.stopping_rule import check_goal, check_positive
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.measures import Mean, Measure, Sojourn, Throughput
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 _OF_MANY_RUNS = ("stop", "times", "observe", "n", "workers", "executor")
 
@@ -90,6 +90,7 @@ def steady_state(
     >>> round(pg.steady_state(net, seed=1)["queue"].value, 1)
     1.0
     """
+    net = unfolded(net)
     question = check_question(
         net, measures, precision=precision, tolerance=tolerance, estimator=estimator, at=at,
         confidence=confidence, max_seconds=max_seconds, **options,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,9 +29,9 @@ class LongRun:
             case kinds.Mean():
                 return self._total(self.limit.long_run, measure.expr), ""
             case kinds.Throughput():
-                return float(self._rates @ self.process.stands_for(measure.event)), ""
+                return float(self._rates @ self.process.stands_for(measure.events)), ""
             case kinds.Count():
-                return self._count(measure.event)
+                return self._count(measure.events)
             case kinds.Integral():
                 return self._integral(measure.expr), ""
             case kinds.Final():
@@ -57,9 +58,9 @@ class LongRun:
     def _counts(self) -> np.ndarray:
         return self.limit.on_the_way.firings()
 
-    def _count(self, event: str) -> tuple[float, str]:
-        counted = self.process.stands_for(event)
-        if self._endless[counted].any():
+    def _count(self, events: Sequence[str]) -> tuple[float, str]:
+        counted = self.process.stands_for(events)
+        if self._endless[counted > 0].any():
             return math.inf, "the event can go on firing for ever"
         return float(self._counts @ counted), ""
 

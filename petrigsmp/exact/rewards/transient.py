@@ -35,8 +35,10 @@ def _rewards(process: Process, measure: Measure) -> tuple[float, np.ndarray]:
     """Return what a measure gains before time starts, and its value or rate in each tangible marking."""
     graph, tangible = process.graph, ~process.graph.vanishing
     if isinstance(measure, kinds.OfEvent):
-        edges = process.stands_for(measure.event)[graph.labels]
-        return process.markov.collect(np.bincount(graph.sources[edges], graph.amounts[edges], graph.size))
+        counts = process.stands_for(measure.events)
+        edges = (counts > 0)[graph.labels]
+        amounts = graph.amounts[edges] * counts[graph.labels[edges]]
+        return process.markov.collect(np.bincount(graph.sources[edges], amounts, graph.size))
     if isinstance(measure, kinds.Reached):
         return 0.0, (graph.evaluate(measure.condition, graph.cut) != 0)[tangible]
     return 0.0, process.values(measure.args[0], tangible)[tangible]

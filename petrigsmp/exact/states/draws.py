@@ -44,7 +44,7 @@ class Enumerator(Host):
         arguments = s.arrays["stack"][s.request_start : s.request_start + s.request_count].tolist()
         key = (s.request_index, *arguments)
         if key not in self._atoms:
-            delay = self.plan.lowered.laws.delays[s.request_index]
+            delay = self.plan.lowered.laws.delay(s.request_index)
             law = Law.of(delay, arguments)
             if law.parts or _is_unbounded(delay):
                 kind = "continuous" if law.parts else "unbounded"

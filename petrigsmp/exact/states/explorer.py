@@ -114,7 +114,7 @@ class Explorer(Machine):
         text = f"the net has more than {s.n_markings:,} markings ({limit})"
         if len(rising):
             text += ". Still growing: " + listed(
-                f"{names[p]!r} (up to {peaks['value'][p]:,.15g})" for p in rising
+                f"{names[p]!r} (up to {peaks['value'][p]:,.15g})" for p in rising.tolist()
             )
         if real := [repr(name) for name in names if places[name].real and name not in self.forgotten]:
             text += f". Every value of a real place makes a marking of its own: {listed(real)}"

@@ -12,7 +12,7 @@ from petrigsmp.common.errors import listed
 from petrigsmp.exact.states.explorer import MAX_STATES, Explorer
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.wording import counted, marking_text
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 
 if TYPE_CHECKING:
     import networkx
@@ -178,4 +178,5 @@ def reachability(
     >>> len(graph), graph.n_edges, graph.deadlocks[0].sequence
     (3, 2, ['burn', 'burn'])
     """
+    net = unfolded(net)
     return Reachability(Graph.whole(Explorer(net, params), max_states, progress))

@@ -16,7 +16,7 @@ from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.structure.farkas import minimal_semiflows
 from petrigsmp.net.effects import Change, outcomes
 from petrigsmp.net.expr import Expr, constant
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import MAX_COUNT
 from petrigsmp.net.syntax.printer import format_name
 
@@ -160,4 +160,5 @@ def invariants(net: Net, *, params: Mapping[Any, float] | None = None, max_flows
     >>> found.places, found.events
     ([{'atoms': 1, 'pairs': 2}], [{'bind': 1, 'split': 1}])
     """
+    net = unfolded(net)
     return Invariants(net, check_options(net, params=params).params, check_whole(max_flows, "max_flows", 1))

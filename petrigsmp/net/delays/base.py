@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from petrigsmp.common.errors import NetError, brief
-from petrigsmp.net.expr import Expr, Name, Operand, as_expr, as_number, constant
+from petrigsmp.net.expr import Expr, Operand, as_expr, as_number, constant
 from petrigsmp.net.syntax.printer import format_number
 
 _MAY_BE_INFINITE = ("value", "mean", "mu", "scale")  # which makes a delay that never ends
@@ -29,6 +30,14 @@ class Delay(Operand):
         problem = self.problem([constant(arg) for arg in self.args])
         if problem:
             raise NetError(f"{brief(self)}: {problem}")
+
+    def with_args(self, args: Sequence[Expr]) -> Self:
+        """Return the same delay with other arguments, which are checked."""
+        if all(new is old for new, old in zip(args, self.args, strict=True)):
+            return self
+        twin = copy.copy(self)
+        Delay.__init__(twin, *args)
+        return twin
 
     def problem(self, values: list[float | None]) -> str | None:
         """Say what is wrong with these values of `args`, if anything. None stands for a value not known."""
@@ -117,7 +126,7 @@ def as_distribution(value: Any) -> Delay | None:
 def name_of(thing: Any, what: str) -> str:
     """Return the name of a place, event or parameter that is given as itself or by name."""
     name = thing if isinstance(thing, str) else getattr(thing, "name", None)
-    if not isinstance(name, str) or (isinstance(thing, Expr) and not isinstance(thing, Name)):
+    if not isinstance(name, str) or getattr(thing, "op", "member") != "member":
         raise NetError(f"expected {what} or its name, not {thing!r}")
     return name
 

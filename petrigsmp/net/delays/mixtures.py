@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any, Self
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.delays.base import Delay, as_distribution, literal
@@ -91,6 +92,11 @@ class Mixture(Delay):
         super().__init__(
             *[pair[0] for pair in pairs], *[arg for part in self.components for arg in part.args]
         )
+
+    def with_args(self, args: Sequence[Expr]) -> Self:
+        rest = iter(args[len(self.components) :])
+        parts = [part.with_args(list(islice(rest, len(part.args)))) for part in self.components]
+        return type(self)(zip(args, parts, strict=False))
 
     @property
     def weights(self) -> tuple[Expr, ...]:

@@ -55,7 +55,7 @@ class _Bounded(Delay):
 
     @property
     def atomic(self) -> bool:
-        low, high = constant(self.args[0]), constant(self.args[-1])
+        low, high = self.args[0].typical, self.args[-1].typical
         return low is None or high is None or low == high
 
     @property

@@ -17,6 +17,7 @@ from petrigsmp.net import fn
 from petrigsmp.net.delays import DELAYS, Delay, as_delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import MAX_DEPTH, ONE, ZERO, Const, Expr, Name, as_expr, binary, too_deep
+from petrigsmp.net.families.subscripts import Member, Over, Slice
 from petrigsmp.net.measures import MEASURES, Measure, as_measure
 from petrigsmp.net.syntax.cursor import Cursor
 from petrigsmp.net.syntax.printer import COMPARISON, NOT, OR, POWER, SIGN, STRENGTH
@@ -140,7 +141,7 @@ class _Parser(Cursor):
         if self.kind == "number":
             return Const(float(self.advance()))
         if self.kind == "quoted":
-            return Name(self.advance()[1:-1].replace("``", "`"))
+            return self.named(self.advance()[1:-1].replace("``", "`"))
         if at_least <= NOT and self.accept("not"):
             return ~as_expr(self.operation(NOT))
         if self.accept("-"):
@@ -162,9 +163,27 @@ class _Parser(Cursor):
     def word(self) -> Expr:
         if self.token in _LITERALS:
             return _LITERALS[self.advance()]
-        if self.kind != "word" or keyword.iskeyword(self.token) or "." in self.token:
+        if self.kind != "word" or keyword.iskeyword(self.token) or ".__" in self.token:
             self.refuse()
-        return Name(self.advance())
+        return self.named(self.advance())
+
+    def named(self, name: str) -> Expr:
+        """Read what may follow a name: subscripts, and `.sum()`."""
+        node: Expr = Name(name)
+        if self.accept("["):
+            subscripts = [self.subscript()]
+            while self.accept(","):
+                subscripts.append(self.subscript())
+            self.expect("]")
+            node = Member(Name(name), subscripts)
+        if self.token == "." and self.ahead is not None and self.ahead["word"] == "sum":
+            for token in (".", "sum", "(", ")"):
+                self.expect(token)
+            return Over("sum", node)
+        return node
+
+    def subscript(self) -> Expr:
+        return Slice() if self.accept(":") else as_expr(self.conditional())
 
     def next_is(self, symbol: str) -> bool:
         return self.ahead is not None and self.ahead["symbol"] == symbol
@@ -186,6 +205,9 @@ class _Parser(Cursor):
         return items
 
     def call(self, name: str) -> Any:
+        if name.endswith(".sum") and self.accept("("):
+            self.expect(")")
+            return Over("sum", Name(name.removesuffix(".sum")))
         if name.startswith(_SCIPY):
             function: Callable[..., Any] = partial(ScipyDelay.by_name, name.removeprefix(_SCIPY))
         elif name in self.functions:

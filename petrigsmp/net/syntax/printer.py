@@ -27,6 +27,8 @@ def format_number(value: float) -> str:
 
 def format_name(name: str) -> str:
     """Return a name as it stands in an expression: in backticks unless it is an identifier."""
+    if type(name) is not str and hasattr(name, "spelled"):  # a member of a family
+        return name.spelled()
     if name.isidentifier() and not keyword.iskeyword(name) and name.replace("_", "a").isalnum():
         return name
     return "`" + name.replace("`", "``") + "`"
@@ -45,6 +47,8 @@ def _format(expr: Expr) -> tuple[str, int]:
         return format_name(expr.name), ATOM
     if isinstance(expr, Draw):
         return str(expr.delay), ATOM
+    if text := expr.spelled():
+        return text, ATOM
     assert isinstance(expr, Op)
     first, *rest = expr.args or (expr,)
     if expr.op == "not":

@@ -126,7 +126,7 @@ def test_any_text_is_read_or_refused_as_a_net_error(text):
         ("call(print, 1)", "no function named 'call'"),
         ("__import__(os)", "no function named"),
         ("a.__class__", "unexpected"),
-        ("a[0]", "unexpected"),
+        ("a[0:1]", "unexpected"),
         ("lambda: 1", "unexpected"),
         ("'a'", "backticks"),
         ("scipy.stats.describe(1)", "no distribution named"),

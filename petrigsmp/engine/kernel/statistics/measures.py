@@ -97,10 +97,11 @@ def value_of(s: State, m: int) -> float:
         return area(s, subject) / span
     if kind == INTEGRAL:
         return area(s, subject)
-    if kind == COUNT:
-        return 1.0 * s.counts[subject]
-    if kind == THROUGHPUT:
-        return s.counts[subject] / span
+    if kind in (COUNT, THROUGHPUT):
+        count = 0
+        for i in range(subject, measure.subject_end):
+            count += s.counts[s.counted[i]]
+        return count / span if kind == THROUGHPUT else 1.0 * count
     if kind == SOJOURN:
         line = s.lines[measure.line]
         return (

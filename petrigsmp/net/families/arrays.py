@@ -1,0 +1,155 @@
+"""A user's arrays, mappings and graphs, as the values of a family's members or the tuples of a relation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from petrigsmp.common.errors import NetError, brief
+from petrigsmp.net.expr import Expr, Op, Operand, as_expr
+from petrigsmp.net.families.bindings import positions_of
+from petrigsmp.net.families.indices import MAX_MEMBERS, Axes, Index, Relation, indices_of, shape_of, too_many
+from petrigsmp.net.families.joins import MISSING, row_keys
+from petrigsmp.net.families.subscripts import Array, position_in
+from petrigsmp.net.syntax.printer import format_number
+
+
+def is_collection(value: Any) -> bool:
+    """Tell whether this gives each member a value of its own."""
+    return np.iterable(value) and not isinstance(value, str | Operand)
+
+
+def member_values(given: Any, over: Axes, missing: float | np.ndarray | None) -> Expr:
+    """Return an array or a mapping by label as an expression. A mapping may leave out what is `missing`."""
+    if hasattr(given, "stack") and hasattr(given, "columns"):  # a DataFrame
+        given = {(row, column): value for column in given.columns for row, value in given[column].items()}
+    if hasattr(given, "items"):
+        values = _by_label(list(given.items()), over, missing)
+    elif isinstance(given, set | frozenset):
+        raise NetError("a set has no order; give a list, or a mapping by label")
+    else:
+        values = _in_shape(given if isinstance(given, np.ndarray) else list(given), over)
+    if values.dtype == object and not all(isinstance(value, Real | np.bool_) for value in values.flat):
+        return _selected(values, over)
+    numbers = values.astype(float) + 0.0
+    if np.isnan(numbers).any():
+        raise NetError("expected numbers, but one is nan")
+    numbers.flags.writeable = False
+    return Array(numbers)
+
+
+def _in_shape(given: Any, over: Axes) -> np.ndarray:
+    if isinstance(given, list) and any(isinstance(value, Operand | str) for value in given):
+        values = np.fromiter(given, object, len(given))
+    else:
+        try:
+            values = np.asarray(given)
+        except ValueError:
+            raise NetError("its rows are of different lengths") from None
+    if values.dtype.kind not in "biufO":
+        raise NetError(f"expected numbers, not {brief(repr(given))}")
+    shape, whole = shape_of(over), shape_of(indices_of(over))
+    if values.shape == whole != shape and len(over) == 1:  # a matrix, of which a relation picks its entries
+        return values[tuple(over[0].rows.T)]  # type: ignore[union-attr]
+    if values.shape != shape:
+        names = ", ".join(axis.name for axis in over)
+        raise NetError(f"it is over {names}, so it takes an array of shape {shape}, not {values.shape}")
+    return values
+
+
+def _by_label(items: list[tuple[Any, Any]], over: Axes, missing: float | np.ndarray | None) -> np.ndarray:
+    columns = _positions([key for key, _ in items], indices_of(over))
+    rows = []
+    for axis in over:
+        some, columns = columns[: len(axis.indices)], columns[len(axis.indices) :]
+        rows.append(axis.table.find(some) if isinstance(axis, Relation) else some[0])
+        if (rows[-1] == MISSING).any():
+            raise NetError(f"{items[rows[-1].argmin()][0]!r} is not in the relation {axis.name!r}")
+    values, given = np.full(shape_of(over), missing, object), np.zeros(shape_of(over), bool)
+    values[tuple(rows)] = np.fromiter((value for _, value in items), object, len(items))
+    given[tuple(rows)] = True
+    if missing is None and not given.all():
+        raise NetError(
+            f"the mapping gives a value to {given.sum():,} of its {given.size:,} members, not to all"
+        )
+    return values
+
+
+def _selected(values: np.ndarray, over: Axes) -> Expr:
+    """Return formulas, one for each member, as one that picks by the indices."""
+    if not over:
+        return as_expr(values[()] if isinstance(values, np.ndarray) else values)
+    axis = over[0]
+    if not isinstance(axis, Index):
+        raise NetError("over a relation, give numbers, or one expression in the indices")
+    return Op("select", [position_in(axis, axis), *[_selected(row, over[1:]) for row in values]])
+
+
+def check_amounts(values: np.ndarray, role: str, whole: bool, infinite: bool = False) -> None:
+    """Raise unless each value can be held by a place."""
+    valid = (values >= 0) & (values < 2**53) & (values == np.floor(values)) if whole else np.isfinite(values)
+    if len(bad := np.flatnonzero(~(valid | (infinite & (values == math.inf))))):
+        kind = "a whole number from 0 to 2**53 - 1" if whole else "finite"
+        raise NetError(f"{role} must be {kind}, not {format_number(values.flat[bad[0]])}")
+
+
+def relation_rows(given: Any, indices: Sequence[Index]) -> np.ndarray:
+    """Return the positions of the tuples of an array, an iterable or a networkx graph, each tuple once."""
+    if hasattr(given, "adjacency"):
+        if len(indices) != 2:
+            raise NetError(f"a graph relates two indices, not {len(indices)}")
+        nodes, neighbours = zip(*given.adjacency(), strict=True) if len(given) else ((), ())
+        counts = list(map(len, neighbours))
+        linked = [node for node, count in zip(nodes, counts, strict=True) if count]
+        sources = np.repeat(_column(linked, indices[0]), [count for count in counts if count])
+        columns = [sources, _column(list(chain.from_iterable(neighbours)), indices[1])]
+    elif hasattr(given, "itertuples"):
+        columns = _positions(list(given.itertuples(index=False, name=None)), indices)
+    elif is_collection(given) and not isinstance(given, Mapping):
+        columns = _positions(given if isinstance(given, np.ndarray) else list(given), indices)
+    else:
+        raise NetError(
+            f"it takes an array or a list of tuples, or a networkx graph, not {brief(repr(given))}"
+        )
+    if len(columns[0]) > MAX_MEMBERS:
+        raise too_many(len(columns[0]), "tuples")
+    keys = row_keys(columns, shape_of(indices))
+    firsts = np.unique(keys, return_index=True)[1]
+    rows = np.stack(columns, axis=1)[firsts if isinstance(given, set | frozenset) else np.sort(firsts)]
+    rows.flags.writeable = False
+    return rows
+
+
+def _positions(tuples: Any, indices: Sequence[Index]) -> list[np.ndarray]:
+    width = len(indices)
+    if isinstance(tuples, np.ndarray) and tuples.shape[1:] == (width,):
+        return [_column(tuples[:, k], index) for k, index in enumerate(indices)]
+    rows = [row if isinstance(row, tuple | list | np.ndarray) else (row,) for row in tuples]
+    if bad := [row for row in rows if len(row) != width]:
+        names = ", ".join(index.name for index in indices)
+        raise NetError(f"expected a label for each of {names}, not {brief(repr(tuple(bad[0])))}")
+    return [_column([row[k] for row in rows], index) for k, index in enumerate(indices)]
+
+
+def _column(labels: Any, index: Index) -> np.ndarray:
+    """Return the positions of labels, or of values."""
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iuf":
+        positions = positions_of(index, labels.astype(float), wrap=False)
+    else:
+        is_number = [type(label) is int or isinstance(label, Real) for label in labels]
+        numbers = [label if number else math.nan for label, number in zip(labels, is_number, strict=True)]
+        positions = positions_of(index, np.array(numbers, float), wrap=False)
+        for k in np.flatnonzero(np.logical_not(is_number)).tolist():
+            found = index.position(labels[k]) if isinstance(labels[k], str) else None
+            positions[k] = MISSING if found is None else found
+    if len(bad := np.flatnonzero(positions == MISSING)):
+        label = labels[bad[0]]
+        raise NetError(
+            f"there is no {brief(repr(getattr(label, 'item', lambda: label)()))}: {index.extent()}"
+        )
+    return positions

@@ -1,0 +1,275 @@
+"""Finding what the names in a folded expression stand for, and refusing what has no meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+from petrigsmp.common.errors import NetError, brief, unknown
+from petrigsmp.net.expr import COMPARISONS, Const, Expr, Name, Op, as_expr
+from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of
+from petrigsmp.net.families.subscripts import (
+    EventName,
+    Family,
+    Label,
+    Member,
+    Over,
+    Reference,
+    Slice,
+    check_count,
+    is_static,
+)
+from petrigsmp.net.nodes import Param, ParamFamily, Place, PlaceFamily, ends_of
+from petrigsmp.net.syntax.printer import format_name
+
+if TYPE_CHECKING:
+    from petrigsmp.net.checks import Checker
+    from petrigsmp.net.net import Net
+
+
+def has_members(node: object) -> bool:
+    return isinstance(node, Family) and bool(node.over)
+
+
+def split_name(name: str, table: Mapping[str, Any]) -> tuple[Any, str] | None:
+    """Return the family of a name such as "route[3,day]", and the text between its brackets."""
+    start = name.find("[") if name.endswith("]") else -1
+    while start != -1:
+        if has_members(family := table.get(name[:start])):
+            return family, name[start + 1 : -1]
+        start = name.find("[", start + 1)
+    return None
+
+
+def member_named(name: str, table: Mapping[str, Any]) -> Member | None:
+    """Return a name with subscripts as a member of a family in a table, with nothing resolved yet."""
+    if (found := split_name(name, table)) is None:
+        return None
+    family, inside = found
+    words = [word.strip() for word in inside.split(",")]
+    for k, (word, index) in enumerate(zip(words, family.indices, strict=False)):
+        if index.has_words and index.position(word) is not None:  # a label need not be an identifier
+            words[k] = format_name(word)
+    parsed = as_expr(f"x[{','.join(words)}]")
+    return Member(Name(family.name), parsed.args[1:]) if isinstance(parsed, Member) else None
+
+
+def check_axes(given: Any, check: Checker) -> Axes:
+    """Return an `over` argument as indices and relations of the net."""
+    axes = []
+    for axis in given if isinstance(given, tuple | list) else [given]:
+        name = axis.name if isinstance(axis, Name) else axis
+        if not isinstance(name, str):
+            raise NetError(f"over takes an index, a relation or a tuple of them, not {brief(repr(given))}")
+        if name not in check.indices:
+            raise check.missing(name, "index or relation", check.indices)
+        if check.strict and isinstance(axis, Index | Relation) and axis is not check.indices[name]:
+            raise NetError(f"{name!r} belongs to another net")
+        axes.append(check.indices[name])
+    names = [index.name for index in indices_of(axes)]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise NetError(
+            f"over has the index {repeated[0]!r} twice; net.index(name, that) makes a second variable"
+        )
+    return tuple(axes)
+
+
+def check_no_label(net: Net, name: str) -> None:
+    """Refuse a new index named like a label in use. It would win, and change what earlier text says."""
+    if not any(
+        isinstance(index, Index) and index.has_words and name in index.all_labels
+        for index in net._indices.values()
+    ):
+        return
+    exprs = [x for event in net._events.values() for x in event.expressions()]
+    exprs += [
+        end.expr for event in net._events.values() for end in ends_of(event) if isinstance(end, Reference)
+    ]
+    exprs += [x for measure in net._measures.values() for x in measure.args]
+    if any(isinstance(node, Label) and node.text == name for expr in exprs for node in expr.walk()):
+        raise NetError("the net already uses a label of that name")
+
+
+class Resolver:
+    """Resolves expressions for a checker, whose `leaf` looks at all that plain nets have too."""
+
+    def __init__(self, check: Checker, leaf: Callable[[Expr], None]) -> None:
+        self.check, self.leaf = check, leaf
+
+    def expr(self, expr: Expr, bound: Collection[str]) -> Expr:
+        """Return an expression with the net's own indices and families in it."""
+        if isinstance(expr, Member):
+            return self.member(expr, bound)
+        if isinstance(expr, Over):
+            return self._over(expr, bound)
+        if isinstance(expr, Name):
+            return self._name(expr, bound)
+        if not isinstance(expr, Op):
+            return expr
+        self.leaf(expr)
+        if expr.op in COMPARISONS:
+            left, right = expr.args
+            pairs = (left, self._as_index(right)), (right, self._as_index(left))
+            return expr.with_args([self._value_of(index, side, bound) for side, index in pairs])
+        return expr.with_args([self.expr(arg, bound) for arg in expr.args])
+
+    def _as_index(self, expr: Expr) -> Index | None:
+        found = self.check.indices.get(expr.name) if isinstance(expr, Name) else None
+        return found if isinstance(found, Index) else None
+
+    def _name(self, node: Name, bound: Collection[str]) -> Expr:
+        check, name = self.check, node.name
+        if name in check.indices or isinstance(node, Index | Relation):
+            (index,) = check_axes(node, check)
+            if isinstance(index, Relation):
+                raise NetError(f"{name!r} is a relation: give it subscripts, or give it to over=")
+            if name not in bound:
+                raise NetError(f"nothing binds the index {name!r}: give over={name}, or sum over it")
+            check.saw_family = True
+            return index
+        if has_members(family := self._node(name)):
+            example = f"{name}[{', '.join(index.name for index in family.indices)}]"
+            raise NetError(f"{name!r} is a family: write a member, as {example}, or the total, {name}.sum()")
+        if family is None and (member := self._member_named(name)) is not None:
+            return self.member(member, bound)
+        self.leaf(node)
+        return node
+
+    def _node(self, name: str) -> Any:
+        tables = self.check.places, self.check.params, self.check.indices
+        return next((table[name] for table in tables if name in table), None)
+
+    def _member_named(self, name: str) -> Member | None:
+        found = member_named(name, self.check.places)
+        return member_named(name, self.check.params) if found is None else found
+
+    def member(
+        self, member: Member, bound: Collection[str], slices: bool = False, routes: bool = False
+    ) -> Expr:
+        """Return a member of a place, a parameter or a relation. A literal name such as "x[2]" is a Name."""
+        check, family = self.check, self._node(member.family)
+        if type(member.args[0]) is Name and (literal := self._literal(member)) is not None:
+            return self._name(Name(literal), bound)
+        if family is None:
+            raise check.missing(member.family, "family", [*check.places, *check.params])
+        if not isinstance(family, PlaceFamily | ParamFamily | Relation):
+            raise NetError(f"{member.family!r} is no family, so it takes no subscripts")
+        if isinstance(family, Relation):
+            check_axes(member.args[0], check)
+        else:
+            self.leaf(member.args[0])
+        resolved = self.subscripts(member, family, family, bound, slices)
+        self._check_moving(resolved, family, routes)
+        return resolved
+
+    def _literal(self, member: Member) -> str | None:
+        for name in (str(member.name), member.name.replace(",", ", ")):
+            if self._node(name) is not None:
+                return name
+        return None
+
+    def subscripts(
+        self, member: Member, family: Any, head: Name, bound: Collection[str], slices: bool
+    ) -> Member:
+        given, indices = member.subscripts, indices_of(family.over)
+        if len(given) == 1 and isinstance(given[0], Slice):
+            given *= len(indices)
+        check_count(family.name, indices, len(given))
+        if member.has_slices and not slices:
+            raise NetError(f"{brief(member)} is several members: write {brief(member)}.sum(), or one of them")
+        self.check.saw_family = True
+        return Member(
+            head, [self._value_of(index, x, bound) for x, index in zip(given, indices, strict=True)]
+        )
+
+    def _value_of(self, index: Index | None, value: Expr, bound: Collection[str]) -> Expr:
+        """Resolve what stands for a value of an index: an index wins, then a label, then any other name."""
+        if index is not None and index.has_words and isinstance(value, Name):
+            other, position = self._as_index(value), index.position(value.name)
+            if other is not None and other.has_words and other.labels != index.labels:
+                raise NetError(f"{other.name!r} and {index.name!r} have different labels")
+            if other is None and position is not None:
+                if isinstance(value, Place | Param):
+                    raise NetError(f"{value.name!r} is also a label of {index.name!r}; write {value} + 0")
+                return Label(value.name, float(position))
+            if self._node(value.name) is None and not value.name.endswith("]"):
+                raise unknown(f"label of {index.name!r}", value.name, map(str, index.all_labels))
+        if isinstance(value, Label) and index is not None and index.position(value.text) != value.value:
+            return Const(value.value)
+        return self.expr(value, bound)
+
+    def _check_moving(self, member: Member, family: Any, routes: bool) -> None:
+        """Refuse a subscript that reads more than indices, unless it is that of a table or of a route."""
+        axes = [axis for axis in family.over for _ in axis.indices]
+        for subscript, axis in zip(member.subscripts, axes, strict=True):
+            if is_static(subscript):
+                continue
+            reads = f"the subscript {brief(subscript)} of {family.name!r} reads more than indices"
+            if isinstance(family, Relation) or isinstance(axis, Relation):
+                raise NetError(f"{reads}, which that of a relation cannot; use a parameter over the indices")
+            if isinstance(family, Place) and not (routes and family.capacity is None):
+                raise NetError(f"{reads}, which only a parameter's may, or an output's that has no capacity")
+            if isinstance(family, Place) and (subscript.uses("draw") or subscript.uses("call")):
+                raise NetError(f"{reads}: a route cannot be drawn or called for; use cases to pick by chance")
+
+    def _over(self, expr: Over, bound: Collection[str], as_arc: bool = False, routes: bool = False) -> Expr:
+        if (expr.kind == "each") != as_arc:
+            raise NetError(
+                f"{brief(expr)} is no value" if expr.kind == "each" else f"{brief(expr)} is no place"
+            )
+        axes, body = check_axes(list(expr.axes), self.check), expr.body
+        inner = {*bound, *(index.name for index in indices_of(axes))}
+        if isinstance(body, Name) and has_members(self._node(body.name)) and not axes:
+            body = Member(body, [Slice()])
+        elif type(body) is Name and self._node(body.name) is None:
+            body = body if (named := self._member_named(body.name)) is None else named
+        body = self.member(body, inner, True, routes) if isinstance(body, Member) else self.expr(body, inner)
+        self.check.saw_family = True
+        return Over(expr.kind, body, self.expr(expr.where, inner), axes)
+
+    def place(self, given: Any, bound: Collection[str], routes: bool) -> str:
+        """Return the end of an arc: a plain place's name, or a `Reference` to one member or several."""
+        check = self.check
+        if isinstance(given, str):
+            given = given.expr if isinstance(given, Reference) else self._parsed_place(given)
+        if isinstance(given, Over):
+            found = self._over(given, bound, True, routes)
+        elif isinstance(given, Member):
+            found = self.member(given, bound, True, routes)
+        else:
+            place = check.place(given)
+            if has_members(place):
+                raise NetError(f"{place.name!r} is a family: name a member, or all with {place.name}[:]")
+            return place.name
+        end = found.body if isinstance(found, Over) else found
+        if found is end and isinstance(end, Name):
+            return check.place(end).name
+        if not isinstance(end, Member):
+            raise NetError(f"each takes a member of a family, not {brief(end)}")
+        check.place(end.family)
+        return found.name if isinstance(found, Member) else Reference(str(found), found)  # type: ignore[arg-type]
+
+    def _parsed_place(self, text: str) -> Any:
+        if text in self.check.places:
+            return text
+        if text.startswith("each("):
+            return as_expr(text)
+        member = member_named(text, self.check.places)
+        return text if member is None else member
+
+    def event(self, name: str, bound: Collection[str]) -> str:
+        """Return a plain event's name, or a `Reference` to one member of a family or several."""
+        events = self.check.events
+        if has_members(events.get(name)):
+            member: Member | None = Member(Name(name), [Slice()])
+        elif name in events:
+            return str(name)
+        else:
+            member = name.member if isinstance(name, Reference) else member_named(name, events)
+        if member is None or not has_members(events.get(member.family)):
+            return self.check.event(str(name)).name
+        family: Any = events[member.family]
+        resolved = self.subscripts(member, family, EventName(family.name, family.over), bound, True)
+        if not all(map(is_static, resolved.subscripts)):
+            raise NetError(f"the subscripts of the event {brief(resolved)} can read only indices")
+        return resolved.name

@@ -1,0 +1,73 @@
+"""`Net.replace`: making a node again with other arguments, and checking again all that depends on it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from petrigsmp.common.errors import NetError, suggestion, unknown
+from petrigsmp.net.delays import name_of
+from petrigsmp.net.edges import Users
+from petrigsmp.net.families.subscripts import Family, family_of
+from petrigsmp.net.measures import Sojourn
+from petrigsmp.net.net import Net
+from petrigsmp.net.nodes import Event, Param, Place, arguments, content, ends_of
+
+
+def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
+    name = name_of(given, "a place, an event or a parameter")
+    tables: list[dict[str, Any]] = [net._places, net._events, net._params]
+    old = next((table[name] for table in tables if name in table), None)
+    if old is None and net._has_node(name):
+        raise NetError(f"{name!r} is a member of a family, which is replaced as a whole")
+    if old is None:
+        raise unknown("place, event or parameter", name, [*net._places, *net._events, *net._params])
+    known = [field for field in arguments(old) if field not in ("name", "over")]
+    for field in changes.keys() - known:
+        raise NetError(f"replace cannot change {field}= of {name!r}{suggestion(field, known)}")
+    saved: list[tuple[dict[str, Any], Any, Any]] = []
+    try:
+        new = _remake(net, old, changes, saved)
+        for event in _dependents(net, old, new):
+            _remake(net, event, {}, saved)
+    except BaseException:
+        for table, node, members in reversed(saved):
+            table[node.name] = node
+            net._members.pop(node.name, None)
+            net._members.update({} if members is None else {node.name: members})
+        raise
+    finally:
+        net._replacing, net._users, net._derived = None, Users(), {}
+    return new
+
+
+def _remake(net: Net, node: Any, changes: dict[str, Any], saved: list[Any]) -> Any:
+    table: dict[str, Any] = (
+        net._events if isinstance(node, Event) else net._params if isinstance(node, Param) else net._places
+    )
+    make: Any = net.event if isinstance(node, Event) else net.param if isinstance(node, Param) else net.place
+    saved.append((table, node, net._members.get(node.name)))
+    net._replacing = node.name
+    new = make(**arguments(node) | changes)
+    if not isinstance(new, Family):
+        net._members.pop(node.name, None)
+    if not isinstance(node, Event):
+        net._former[node.name] = (*net._former.get(node.name, ()), node)
+    return new
+
+
+def _dependents(net: Net, old: Any, new: Any) -> list[Event]:
+    """Return the events that must be checked again, or raise if the change does not suit the rest."""
+    name = old.name
+    if isinstance(old, Event) and (type(old.delay) is not type(new.delay) or isinstance(old, Family)):
+        return [event for event in net._events.values() if name in map(family_of, event.members)]
+    if not isinstance(old, Place) or (
+        old.real == new.real and content(old.capacity) == content(new.capacity)
+    ):
+        return []
+    if name in net._flows:
+        raise NetError(f"place {name!r} flows, so it stays real and without a capacity")
+    for title, measure in net._measures.items():
+        inner = getattr(measure, "measure", measure)
+        if new.real and isinstance(inner, Sojourn) and name in map(family_of, inner.places):
+            raise NetError(f"measure {title!r} counts the tokens of {name!r}, so that cannot be real")
+    return [event for event in net._events.values() if name in map(family_of, ends_of(event))]
