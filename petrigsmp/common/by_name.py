@@ -69,8 +69,32 @@ def _array(values: list[Any]) -> np.ndarray:
     return np.fromiter(values, object, len(values))
 
 
+class _Marking(ByName[float]):
+    """A marking of a folded net, whose families are slices of one array."""
+
+    def __init__(self, index: Any, values: np.ndarray) -> None:
+        super().__init__("place", index, self._tokens)
+        self._numbering, self._values = index, values
+
+    def _tokens(self, name: str, p: int) -> float:
+        return (float if self._numbering.nodes[self._numbering.locate(name)[0]].real else int)(
+            self._values[p]
+        )
+
+    def _family(self, name: Any) -> np.ndarray:
+        if not (found := self._numbering.family(name)):
+            return super()._family(name)
+        first, members = found
+        values = self._values[first : first + len(members)]
+        return members.shaped(values.astype(float if members.family.real else int))
+
+    def by_family(self) -> Iterator[tuple[str, Any]]:
+        """Yield the items, with each family as one array."""
+        return ((name, self[name]) for name in self._numbering.nodes)
+
+
 def marking_by_name(places: Mapping[str, Any], index: Mapping[str, int], values: np.ndarray) -> ByName[float]:
     """Return a marking in which counts are ints."""
-    nodes = getattr(index, "nodes", places)  # a member is as real as its family
-    family_of = (lambda name: index.locate(name)[0]) if nodes is not places else str  # type: ignore[attr-defined]
-    return ByName("place", index, lambda name, p: (float if nodes[family_of(name)].real else int)(values[p]))
+    if hasattr(index, "nodes"):
+        return _Marking(index, values)
+    return ByName("place", index, lambda name, p: (float if places[name].real else int)(values[p]))

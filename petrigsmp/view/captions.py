@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Together
-from petrigsmp.net.expr import Expr, constant
+from petrigsmp.net.expr import ONE, Expr, constant
+from petrigsmp.net.families.indices import Relation
+from petrigsmp.net.families.subscripts import Over, Reference, spell_axes
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.net.syntax.printer import format_number
-from petrigsmp.view.picture.shapes import GREY, INK, printable, text_width
+from petrigsmp.view.picture.shapes import GREY, printable, text_width
 from petrigsmp.view.sketch import Line
 from petrigsmp.view.symbols import MOST_DOTS, RADIUS
 
@@ -32,9 +34,28 @@ def wrapped(text: str, size: float = DETAIL_SIZE, colour: str = GREY) -> list[Li
     return [Line(row, size, colour) for row in rows]
 
 
-def name_lines(part: Place | Event) -> list[Line]:
-    """Return the heading of a place or event."""
-    return wrapped(part.name if part.label is None else part.label, NAME_SIZE, INK)
+def heading(node: Place | Event) -> str:
+    """Return what a place or event is called, with its indices if it is a family."""
+    name = node.name if node.label is None else node.label
+    return name + subscripts(getattr(node, "indices", ()))
+
+
+def subscripts(terms: Sequence[Expr]) -> str:
+    """Return some subscripts in brackets, or nothing if there are none."""
+    return f"[{', '.join(map(formula, terms))}]" if terms else ""
+
+
+def arc(end: str, count: Expr = ONE) -> str:
+    """Return the words on an arc: its multiplicity unless that is 1, and the members that it goes to."""
+    times = "" if constant(count) == 1 else formula(count)
+    if not isinstance(end, Reference):
+        return times
+    members = subscripts(end.member.subscripts)
+    if isinstance(end.expr, Over):
+        members += f" for each {spell_axes(end.expr.axes)}" if end.expr.axes else ""
+        members += "" if constant(end.expr.where) == 1 else f" if {formula(end.expr.where)}"
+    times = f"({times})" if " " in times else times
+    return " × ".join(filter(None, (times, members)))  # noqa: RUF001
 
 
 def formula(expr: Expr | Delay) -> str:
@@ -65,6 +86,7 @@ def tokens_text(tokens: Expr) -> str:
 
 def place_details(place: Place, flow: Expr | None) -> Iterator[str]:
     """Yield what there is to say of a place beyond its name and tokens."""
+    yield from _relations(place)
     if place.capacity is not None:
         yield f"capacity {formula(place.capacity)}"
     if flow is not None:
@@ -73,6 +95,7 @@ def place_details(place: Place, flow: Expr | None) -> Iterator[str]:
 
 def event_details(event: Event) -> Iterator[str]:
     """Yield an event's delay, its guard and each option that is not at its default."""
+    yield from _relations(event)
     if not isinstance(event.delay, Immediate):
         yield _delay(event.delay)
     if event.first is not None:
@@ -91,6 +114,10 @@ def event_details(event: Event) -> Iterator[str]:
         yield f"priority {event.priority}"
     if constant(event.weight) != 1:
         yield f"weight {formula(event.weight)}"
+
+
+def _relations(node: Place | Event) -> Iterator[str]:
+    return (f"over {axis.name}" for axis in getattr(node, "over", ()) if isinstance(axis, Relation))
 
 
 def _delay(delay: Delay) -> str:

@@ -7,7 +7,15 @@ from petrigsmp.view.layout.routing import arrow_shapes
 from petrigsmp.view.legend import legend_below
 from petrigsmp.view.picture.shapes import FADED, PAPER, Group, Outline, Pen, Picture
 from petrigsmp.view.sketch import Link, Node, Sketch
-from petrigsmp.view.symbols import ARROWS, HALOS, body_shapes, halo, inside_shapes, label_shapes
+from petrigsmp.view.symbols import (
+    ARROWS,
+    HALOS,
+    body_shapes,
+    family_shapes,
+    halo,
+    inside_shapes,
+    label_shapes,
+)
 
 _BORDER = 8.0
 
@@ -33,7 +41,8 @@ def compose(sketch: Sketch, arrangement: Arrangement, legend: bool) -> Picture:
             groups.append(Group("veil", [Outline(spot.box.corners, Pen(None, PAPER))], opacity=0.75))
     for node in sketch.nodes:
         body = bodies[node.key]
-        groups.append(Group(node.role, body_shapes(body), node.data, node.tooltip, _opacity(node)))
+        shapes = family_shapes(body) if node.family else body_shapes(body)
+        groups.append(Group(node.role, shapes, node.data, node.tooltip, _opacity(node)))
         if node.inside:
             shapes = inside_shapes(body.centre, node.inside)
             groups.append(Group("tokens", shapes, node.data, node.tooltip, _opacity(node)))

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.atomic_files import as_path, write_atomically
 from petrigsmp.common.errors import AnalysisError, FormatError, NetError, unknown
-from petrigsmp.net.checks import Checker, check_choice, is_count
+from petrigsmp.net.checks import check_choice, is_count
 from petrigsmp.net.delays import literal, name_of
 from petrigsmp.net.edges import KINDS
+from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.view import net_sketch
 from petrigsmp.view.compose import compose
+from petrigsmp.view.families import marking_totals, node_of
 from petrigsmp.view.layout.arrangement import Arrangement, arrange
 from petrigsmp.view.picture.svg import to_svg
 from petrigsmp.view.sketch import Sketch
@@ -77,10 +79,9 @@ def draw(
         )
     shown_kinds = _kinds(kinds)
     if isinstance(net, Net):
-        fired = None if highlight is None else Checker(net, strict=False).event(highlight)
-        sketch = sketch_part(net, around, radius, _marking(net, marking), captions)
-        if fired is not None:
-            net_sketch.highlight(sketch, net, fired)
+        sketch = sketch_part(net, around, radius, marking_totals(net, marking), captions)
+        if highlight is not None:
+            net_sketch.highlight(sketch, net, highlight)
     else:
         _check_reachability(net, kinds=kinds, marking=marking, highlight=highlight, around=around)
         sketch = sketch_states(net, captions)
@@ -162,22 +163,9 @@ def _kinds(kinds: str | Iterable[str] | None) -> Collection[str]:
     return [check_choice(kind, "a kind of edge", KINDS) for kind in (kinds if several else [kinds])]
 
 
-def _marking(net: Net, given: Any) -> dict[str, float]:
-    given = {} if given is None else getattr(given, "marking", given)
-    if not isinstance(given, Mapping):
-        raise NetError(f"marking takes a run, a simulation or {{place: tokens}}, not {given!r}")
-    check, marking = Checker(net, strict=False), {}
-    for key, value in given.items():
-        place = check.place(key)
-        marking[place.name] = tokens = literal(value, f"the marking of {place.name!r}")
-        if not place.real and not is_count(tokens):
-            raise NetError(f"the marking of {place.name!r} must be a whole number, 0 or more, not {value!r}")
-    return marking
-
-
 def _neighbourhood(net: Net, centre: Place | Event | str, radius: int) -> tuple[set[str], dict[str, int]]:
     """Return the nodes within `radius` edges of one, and how many neighbours of each are left out."""
-    name = name_of(centre, "a place or event")
+    name = node_of(net, name_of(centre, "a place or event"))
     if name not in net.places and name not in net.events:
         raise unknown("place or event", name, [*net.places, *net.events])
     if not is_count(steps := literal(radius, "radius")):
@@ -194,7 +182,7 @@ def _neighbourhood(net: Net, centre: Place | Event | str, radius: int) -> tuple[
 def _neighbours(net: Net) -> dict[str, set[str]]:
     neighbours: dict[str, set[str]] = {name: set() for name in (*net.places, *net.events)}
     pairs = [(place, event) for place, event, _ in net.edges()]
-    pairs += [(member, name) for name, event in net.events.items() for member in event.members]
+    pairs += [(family_of(member), name) for name, event in net.events.items() for member in event.members]
     for one, other in pairs:
         neighbours[one].add(other)
         neighbours[other].add(one)

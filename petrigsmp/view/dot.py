@@ -50,6 +50,8 @@ def _node(node: Node, body: Body) -> dict[str, str]:
         "style": "filled,dashed" if body.symbol.dashes else "filled",
         "class": node.symbol,
     }
+    if node.family:
+        attributes["peripheries"] = str(2 + body.symbol.double)
     if node.emphasis in HALOS:
         attributes |= {"color": HALOS[node.emphasis], "penwidth": "4"}
     return attributes

@@ -6,9 +6,19 @@ from collections.abc import Callable
 from functools import partial
 
 from petrigsmp.view.layout.routing import arrow_shapes
-from petrigsmp.view.picture.shapes import GREY, Box, Group, Outline, Pen, Shape, centred, text_width
+from petrigsmp.view.picture.shapes import (
+    GREY,
+    Box,
+    Group,
+    Outline,
+    Pen,
+    Shape,
+    centred,
+    printable,
+    text_width,
+)
 from petrigsmp.view.sketch import Sketch
-from petrigsmp.view.symbols import ARROWS, HALOS, SYMBOLS, Arrow, Body, Symbol, body_shapes
+from petrigsmp.view.symbols import ARROWS, HALOS, SYMBOLS, Arrow, Body, Symbol, body_shapes, family_shapes
 
 _SIZE, _ROW, _SPACE = 8.0, 19.0, 14.0
 _NARROWEST = 360.0
@@ -50,10 +60,12 @@ def _entries(sketch: Sketch) -> list[list[_Entry]]:
             if name in symbols and symbol.meaning
         ],
         [
-            (words, _SYMBOL_WIDTH, partial(_patch, HALOS[emphasis]))
+            (printable(words), _SYMBOL_WIDTH, partial(_patch, HALOS[emphasis]))
             for emphasis, words in sketch.notes.items()
             if emphasis in emphases
         ],
+        [("family, with its total of tokens", _SYMBOL_WIDTH, _family)] * any(n.family for n in sketch.nodes)
+        + [(printable(words), 0, lambda _: []) for words in sketch.indices],
     ]
 
 
@@ -79,6 +91,10 @@ def _arrow(arrow: Arrow, at: complex) -> list[Shape]:
 def _symbol(symbol: Symbol, at: complex) -> list[Shape]:
     half = symbol.half * min(1, 7 / symbol.half.imag) if symbol.half else 7 + 5j
     return body_shapes(Body(symbol, at, half))
+
+
+def _family(at: complex) -> list[Shape]:
+    return family_shapes(Body(SYMBOLS["place"], at, 6 + 6j))
 
 
 def _patch(colour: str, at: complex) -> list[Shape]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping
 
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import (
     Crossing,
     Decision,
@@ -13,13 +15,18 @@ from petrigsmp.net.delays import (
     Hazard,
     Immediate,
     Together,
+    name_of,
 )
-from petrigsmp.net.edges import capacity_reads, modified_places, places_by_kind
-from petrigsmp.net.expr import Const, Expr, constant
+from petrigsmp.net.edges import capacity_reads, modified_places, places_by_kind, waking_places
+from petrigsmp.net.expr import Const, constant
+from petrigsmp.net.families.indices import indices_of
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.families.subscripts import Array, family_of
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, Place
 from petrigsmp.view import captions
 from petrigsmp.view.captions import formula, wrapped
+from petrigsmp.view.families import extent, initial_total, node_of
 from petrigsmp.view.picture.shapes import INK
 from petrigsmp.view.sketch import Link, Node, Sketch
 from petrigsmp.view.symbols import ARROWS
@@ -40,7 +47,7 @@ def sketch_net(
 ) -> Sketch:
     """Return the sketch of the places and events named in `shown`, with `marking` over the initial one."""
     nodes = [
-        _place_node(place, net.flows.get(name), marking.get(name), details)
+        _place_node(net, place, marking.get(name), details)
         for name, place in net.places.items()
         if name in shown
     ]
@@ -50,7 +57,17 @@ def sketch_net(
             nodes += _event_nodes(event, details)
             links += _event_links(event, net.places)
     keys = {node.key for node in nodes}
-    return Sketch(net.name, nodes, [link for link in links if {link.tail, link.head} <= keys], {})
+    links = [link for link in links if {link.tail, link.head} <= keys]
+    return Sketch(net.name, nodes, links, {}, _extents(net, shown))
+
+
+def _extents(net: Net, shown: Collection[str]) -> tuple[str, ...]:
+    nodes = (
+        [(net.places if name in net.places else net.events)[name] for name in shown] if net.indices else []
+    )
+    axes = [axis for node in nodes for axis in getattr(node, "over", ())]
+    used = {axis.name for axis in (*axes, *indices_of(axes))}
+    return tuple(extent(axis) for name, axis in net.indices.items() if name in used)
 
 
 def only_kinds(sketch: Sketch, kinds: Collection[str]) -> Sketch:
@@ -75,9 +92,16 @@ def note_hidden(sketch: Sketch, hidden: Mapping[str, int]) -> None:
             node.label += wrapped(f"(+{count:,} not shown)")
 
 
-def highlight(sketch: Sketch, net: Net, event: Event) -> None:
+def highlight(sketch: Sketch, net: Net, given: Event | str) -> None:
     """Bring out the places that a firing can change and the events that it can make the engine visit."""
-    changed, visited = modified_places(event), net.affected(event)
+    name = name_of(given, "an event")
+    event = Checker(net, strict=False).event(node_of(net, name))
+    changed = set(places_by_kind(event, net.places)["modify"])
+    visited = set(map(family_of, event.members)) | {
+        other.name
+        for other in net.events.values()
+        if other.memory == "resample" or not changed.isdisjoint(waking_places(other, net.places))
+    }
     for node in sketch.nodes:
         if node.role == "case":
             node.emphasis = None if node.data["event"] == event.name else "faded"
@@ -92,14 +116,23 @@ def highlight(sketch: Sketch, net: Net, event: Event) -> None:
         writes = link.data["event"] == event.name and "modify" in kinds
         wakes = link.data.get("place") in changed and ("enabling" in kinds or "rate" in kinds)
         link.faded = not (writes or wakes)
-    sketch.notes.update(fired="fires", changed="can change", visited="can be visited")
+    sketch.notes.update(
+        fired="fires" if name == event.name else f"{name} fires",
+        changed="can change",
+        visited="can be visited",
+    )
 
 
-def _place_node(place: Place, flow: Expr | None, value: float | None, details: bool) -> Node:
-    tokens = place.tokens if value is None else Const(float(value))
-    inside = captions.tokens_inside(place, tokens)
-    holds = f"holds {captions.tokens_text(tokens)}"
+def _place_node(net: Net, place: Place, value: float | None, details: bool) -> Node:
+    flow = net.flows.get(place.name)
+    tokens = initial_total(net, place) if value is None else Const(float(value))
+    inside = None if tokens is None else captions.tokens_inside(place, tokens)
+    holds = (
+        f"holds {formula(place.tokens)} each" if tokens is None else f"holds {captions.tokens_text(tokens)}"
+    )
     facts = list(captions.place_details(place, flow))
+    if has_members(place) and value is None and constant(tokens) and not isinstance(place.tokens, Array):
+        facts.insert(0, f"{captions.tokens_text(place.tokens)} each")
     node = _node(place, "place", "flowing" if flow is not None else "real" if place.real else "place")
     for fact in [holds] * (inside is None) + facts * details:
         node.label += wrapped(fact)
@@ -123,13 +156,17 @@ def _event_nodes(event: Event, details: bool) -> Iterator[Node]:
 
 def _node(part: Place | Event, role: str, symbol: str) -> Node:
     stored = None if part.position is None else complex(*part.position)
-    return Node(part.name, role, symbol, captions.name_lines(part), stored=stored, data={"name": part.name})
+    label = wrapped(captions.heading(part), captions.NAME_SIZE, INK)
+    return Node(
+        part.name, role, symbol, label, stored=stored, data={"name": part.name}, family=has_members(part)
+    )
 
 
 def _event_links(event: Event, places: Mapping[str, Place]) -> Iterator[Link]:
-    ends = places_by_kind(event, places)
-    modified = set(ends["modify"])
-    yield from _enabling_links(event, ends["enabling"], modified, capacity_reads(event, places))
+    ends, modified = places_by_kind(event, places), modified_places(event)
+    limited = set(map(family_of, capacity_reads(event, places)))
+    for place in ends["enabling"]:
+        yield from _enabling_links(event, place, modified, place in limited)
     yield from _modify_links(event, event.name, event, modified)
     for index, case in enumerate(event.cases):
         yield Link(event.name, (event.name, index), "stem", data={"event": event.name, "case": str(index)})
@@ -138,40 +175,42 @@ def _event_links(event: Event, places: Mapping[str, Place]) -> Iterator[Link]:
             yield link
     for kind in ("rate", "catalyst"):
         yield from (_link(place, event, kind, kind) for place in ends[kind])
-    yield from (Link(member, event.name, "member", data={"event": event.name}) for member in event.members)
+    for member in dict.fromkeys(map(family_of, event.members)):
+        yield Link(member, event.name, "member", data={"event": event.name})
 
 
-def _enabling_links(
-    event: Event, enabling: list[str], modified: set[str], limited: Collection[str]
+def _enabling_links(event: Event, place: str, modified: Collection[str], limited: bool) -> Iterator[Link]:
+    """Yield a link for each style of arc from a place. The arcs of a family's members share theirs."""
+    words: dict[str, list[str]] = defaultdict(list)
+    for role, arcs in (("input", event.inputs), ("test", event.tests), ("inhibitor", event.inhibitors)):
+        for end in [place] if place in arcs else [end for end in arcs if family_of(end) == place]:
+            kept = role == "input" and end not in modified
+            style = role if not kept else "test" if constant(arcs[end]) == 0 else "loan"
+            words[style].append(captions.arc(end, arcs[end]))
+    for style, each in words.items():
+        kind = "enabling modify" if style == "input" else "enabling"
+        yield _link(place, event, style, kind, ", ".join(filter(None, each)))
+    if not words:
+        yield _link(place, event, "enabling", "enabling", "room" * limited)
+
+
+def _modify_links(
+    event: Event, tail: Hashable, effect: Event | Case, modified: Collection[str]
 ) -> Iterator[Link]:
-    for place in enabling:
-        if place in event.inputs:
-            if place in modified:
-                style, kind = "input", "enabling modify"
-            else:
-                style, kind = "test" if constant(event.inputs[place]) == 0 else "loan", "enabling"
-            yield _link(place, event, style, kind, _multiplicity(event.inputs[place]))
-        for style, arcs in (("test", event.tests), ("inhibitor", event.inhibitors)):
-            if place in arcs:
-                yield _link(place, event, style, "enabling", _multiplicity(arcs[place]))
-        if not any(place in arcs for arcs in (event.inputs, event.tests, event.inhibitors)):
-            yield _link(place, event, "enabling", "enabling", "room" if place in limited else "")
-
-
-def _modify_links(event: Event, tail: Hashable, effect: Event | Case, modified: set[str]) -> Iterator[Link]:
-    for place in {**effect.outputs, **effect.assign}:
-        if place in modified:
-            assigned = effect.assign.get(place)
-            words = _multiplicity(effect.outputs[place]) if assigned is None else f":= {formula(assigned)}"
-            link = _link(place, event, "modify", "modify", words)
-            link.tail, link.head = tail, place
-            yield link
+    words: dict[str, list[str]] = defaultdict(list)
+    for end, value in {**effect.outputs, **effect.assign}.items():
+        if end in modified:
+            assigns = end in effect.assign
+            text = (
+                f"{captions.arc(end)} := {formula(value)}".lstrip() if assigns else captions.arc(end, value)
+            )
+            words[family_of(end)].append(text)
+    for place, each in words.items():
+        link = _link(place, event, "modify", "modify", ", ".join(filter(None, each)))
+        link.tail, link.head = tail, place
+        yield link
 
 
 def _link(place: str, event: Event, style: str, kind: str, words: str = "") -> Link:
     label = wrapped(words, captions.DETAIL_SIZE + 0.5, ARROWS[style].pen.stroke or INK) if words else []
     return Link(place, event.name, style, label, {"place": place, "event": event.name, "kind": kind})
-
-
-def _multiplicity(count: Expr) -> str:
-    return "" if constant(count) == 1 else formula(count)

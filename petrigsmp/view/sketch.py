@@ -30,6 +30,7 @@ class Node:
     data: dict[str, str] = field(default_factory=dict)
     tooltip: str = ""
     emphasis: str | None = None  # "faded", or a key of `symbols.HALOS`
+    family: bool = False
 
 
 @dataclass(eq=False)
@@ -45,12 +46,16 @@ class Link:
 
 
 class Sketch(NamedTuple):
-    """A diagram's content. `notes` are the legend's words for each emphasis that a node has."""
+    """A diagram's content. `notes` are the legend's words for each emphasis that a node has.
+
+    `indices` are its words for what each index ranges over.
+    """
 
     title: str
     nodes: list[Node]
     links: list[Link]
     notes: dict[str, str]
+    indices: tuple[str, ...] = ()
 
 
 def extent(lines: list[Line]) -> complex:

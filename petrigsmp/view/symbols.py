@@ -12,6 +12,7 @@ from petrigsmp.view.sketch import Line, Node, extent
 RADIUS = 14.0
 MOST_DOTS = 5
 HEAD_LENGTH = 7.0
+_BEHIND = 2.4 - 2.4j
 
 # From Okabe and Ito's palette, whose colours stay apart for colour-blind readers.
 COLOURS = {"enabling": "#0072b2", "rate": "#d55e00", "modify": INK, "catalyst": "#009e73"}
@@ -127,6 +128,12 @@ def body_shapes(body: Body) -> list[Shape]:
         turn = body.axis / 1j * abs(half) / abs(symbol.half)
         shapes.append(Outline([centre + point * turn for point in symbol.mark], Pen(width=0.9)))
     return shapes
+
+
+def family_shapes(body: Body) -> list[Shape]:
+    """Return the shapes of an empty family, which has a second outline behind the first."""
+    behind = body._replace(symbol=body.symbol._replace(mark=(), double=False), centre=body.centre + _BEHIND)
+    return [*body_shapes(behind), *body_shapes(body)]
 
 
 def halo(body: Body, colour: str) -> Shape:
