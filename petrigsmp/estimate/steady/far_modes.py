@@ -43,8 +43,11 @@ def far_mode(base: Baseline) -> str:
         machine.set_params(machine.options.params | {_factor(k): 10**x for k, x in enumerate(decades)})
         with suppress(SimulationError):  # such as a count that overflows
             other.begin(run)
-            other.advance(firings)
+            other.advance(firings, until=_WAY_BACK / base.pace)
             machine.set_place(machine.plan.lowered.place_index[_WALKING], 0)
+            if any(place.real for place in net.places.values()):
+                # A walk can blow up an amount that sets a delay. A few long delays are no mode.
+                other.advance(min(_WALKS))
             if difference := _lasting_difference(base, other):
                 return (
                     difference.measure

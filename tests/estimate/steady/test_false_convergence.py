@@ -255,6 +255,14 @@ def test_a_far_mode_of_no_weight_changes_nothing():
     assert near(simulated(net, "x"), truth)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_delay_that_grows_with_the_one_before_has_no_far_mode(seed):
+    net = pg.Net()
+    last, gap, now = net.place("last", real=True), net.place("gap", real=True), pg.fn.time()
+    net.event("trade", pg.Exponential(mean=1 + gap / 2), assign={gap: now - last, last: now})
+    assert near(simulated(net, pg.Throughput("trade"), seed=seed), 1 / 2)
+
+
 def test_an_epidemic_that_can_die_out():
     net, _ = birth_and_death(lambda x: 3 * x * (1 - x / 100), lambda x: x, 60, None)
     assert doubted("can die", net, "x").value == pytest.approx(66, abs=2)
