@@ -12,17 +12,26 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from petrigsmp.common.errors import FormatError, NetError, brief
+from petrigsmp.formats.dates import is_date
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
 _DELIMITERS = ",;\t|"
-_TITLES = (
-    ("time", "times", "t", "timestamp"),
-    ("event", "events", "event name", "transition", "activity", "name"),
-    ("case", "cases"),
-)
+_TITLES = {
+    "times": (
+        "time", "times", "t", "timestamp", "time:timestamp", "time stamp", "complete timestamp",
+        "end timestamp", "datetime", "date",
+    ),
+    "events": (
+        "event", "events", "event name", "transition", "activity", "concept:name", "activity name", "name",
+    ),
+    "cases": ("case", "cases"),
+    "instances": ("case:concept:name", "case id", "caseid", "instance", "trace id"),
+    "stages": ("lifecycle:transition", "lifecycle"),
+}  # fmt: skip
+_OF_PROCESS = ("activity", "activity name", "concept:name", "timestamp", "time:timestamp")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 _NUMBERS = {
     mark: re.compile(
@@ -41,13 +50,36 @@ class Columns(NamedTuple):
     events: list[Any]
     cases: list[Any]
     where: Callable[[int], str]  # names a row
+    instances: list[Any] | None = None  # of a process, which process mining calls its cases
+    stages: list[Any] | None = None  # of an activity's life, such as "start" and "complete"
+    of_process: bool = False  # whether its titles are in the words of process mining
 
 
-def find_columns(titles: list[str]) -> list[int] | None:
-    """Return the positions of the time, the event and, if there is one, the case; or None."""
-    plain = [" ".join(_UNIT.sub("", title.strip()).casefold().replace("_", " ").split()) for title in titles]
-    found = [next((plain.index(name) for name in names if name in plain), None) for names in _TITLES]
-    return None if None in found[:2] else [position for position in found if position is not None]
+class Header(NamedTuple):
+    """The position of each column that a log has, by its field in `Columns`."""
+
+    positions: dict[str, int]
+    of_process: bool = False
+
+
+def find_columns(titles: list[str]) -> Header | None:
+    """Return where the columns are, or None if the time or the event is missing."""
+    plain = [
+        " ".join(re.sub("[_-]", " ", _UNIT.sub("", title.strip())).casefold().split()) for title in titles
+    ]
+    positions = {
+        field: plain.index(found[0])
+        for field, names in _TITLES.items()
+        if (found := [name for name in names if name in plain])
+    }
+    if not {"times", "events"} <= set(positions):
+        return None
+    return Header(positions, any(plain[position] in _OF_PROCESS for position in positions.values()))
+
+
+def is_blank(cell: Any) -> bool:
+    """Tell whether a cell of a file or a table holds nothing."""
+    return str(cell).strip().casefold() in ("", "na", "<na>", "n/a", "nan", "nat", "none", "null", "-")
 
 
 def read_columns(path: str | os.PathLike[str], decimal: str | None) -> Columns:
@@ -56,15 +88,20 @@ def read_columns(path: str | os.PathLike[str], decimal: str | None) -> Columns:
         raise NetError(f'decimal must be "." or ",", not {brief(repr(decimal))}')
     file = Path(path)
     try:
-        delimiter, positions, rows = _table(_decode(file.read_bytes()))
-        times, events, *rest = ([_cell(cells, i) for _, cells in rows] for i in positions)
-        cases = [_case(cell) for cell in rest[0]] if rest else [None] * len(rows)
-        numbers = _times(times, [line for line, _ in rows], decimal, delimiter)
+        delimiter, header, rows = _table(_decode(file.read_bytes()))
+        given: dict[str, Any] = {
+            field: [_cell(cells, i) for _, cells in rows] for field, i in header.positions.items()
+        }
+        if rows and not is_date(given["times"][0]):
+            given["times"] = _times(given["times"], [line for line, _ in rows], decimal, delimiter)
     except OSError as error:
         raise FormatError(f"cannot read {file}: {error.strerror}") from None
     except (ValueError, csv.Error) as error:
         raise FormatError(f"{file.name}: {error}") from None
-    return Columns(numbers, events, cases, lambda row: f"{file.name}, line {rows[row][0]}")
+    given.setdefault("cases", [None] * len(rows))
+    return Columns(
+        **given, where=lambda row: f"{file.name}, line {rows[row][0]}", of_process=header.of_process
+    )
 
 
 def _decode(data: bytes) -> str:
@@ -87,15 +124,15 @@ def _rows(text: str, delimiter: str) -> Rows:
     return [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
 
 
-def _table(text: str) -> tuple[str, list[int], Rows]:
+def _table(text: str) -> tuple[str, Header, Rows]:
     """Return the delimiter, the positions of the columns, and the rows that hold firings."""
     text = text.rstrip("\x1a") + "\n"
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter)
         for start, (_, titles) in enumerate(rows[:100]):
-            if positions := find_columns(titles):
+            if header := find_columns(titles):
                 _check_cells(rows[start + 1 :], len(titles))
-                return delimiter, positions, [row for row in rows[start + 1 :] if row[1] != titles]
+                return delimiter, header, [row for row in rows[start + 1 :] if row[1] != titles]
     for delimiter in reversed(_DELIMITERS):  # a comma may well be part of a number
         rows = _rows(text, delimiter)
         if (
@@ -104,7 +141,7 @@ def _table(text: str) -> tuple[str, list[int], Rows]:
             and any(_number(rows[0][1][0], mark) is not None for mark in _NUMBERS)
         ):
             _check_cells(rows, 2)
-            return delimiter, [0, 1], rows
+            return delimiter, Header({"times": 0, "events": 1}), rows
     raise ValueError("found no header with the columns time and event")
 
 
@@ -124,10 +161,9 @@ def _cell(cells: list[str], position: int) -> str:
     return cells[position] if position < len(cells) else ""
 
 
-def _case(cell: str) -> Any:
+def case_number(cell: str) -> Any:
+    """Return the whole number in a cell, or else its text."""
     text = cell.strip()
-    if text.casefold() in ("", "na", "n/a", "nan", "none", "null", "-"):
-        return None
     return int(whole[1]) if (whole := re.fullmatch(r"(-?[0-9]+)([.,]0{1,2})?", text)) else text
 
 
@@ -151,7 +187,7 @@ def _times(cells: list[str], lines: list[int], decimal: str | None, delimiter: s
         row = max(reading.index(None) for reading in readings)
         raise ValueError(
             f"line {lines[row]}: the time {brief(repr(cells[row]))} is not a number like the others; "
-            "give each time as a plain number, counted from the start of observation"
+            "give each time as a plain number counted from the start of observation, or each as an ISO date"
         )
     for row, (one, other) in enumerate(zip(fitting[0], fitting[-1], strict=True)):
         if one != other:

@@ -52,10 +52,12 @@ from petrigsmp.engine.kernel.sampling.laws import (
     check_arguments,
     copy_arguments,
     hazard,
+    invert,
     is_mixture,
+    sample,
     total_weight,
 )
-from petrigsmp.engine.kernel.sampling.special_functions import log_normal_cdf
+from petrigsmp.engine.kernel.sampling.special_functions import inverse_log_normal_cdf, log_normal_cdf
 from petrigsmp.engine.kernel.sampling.streams import CLOCKS, exponential, key_run, seed_stream, uniform
 from petrigsmp.engine.kernel.start import begin, branch, set_marking, set_place
 from petrigsmp.engine.kernel.state import GOING, SAME_INSTANT, STALLED, STOPPED, State, Station, Stream

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -16,13 +18,15 @@ from petrigsmp.engine.interface.runtime import check_params
 from petrigsmp.estimate.fitting.maximization import maximize
 from petrigsmp.estimate.intervals import Estimate, no_estimate, student_estimate
 from petrigsmp.estimate.likelihood.density import ImpossiblePath, Replayer
-from petrigsmp.estimate.likelihood.logs import as_log, is_one_log
+from petrigsmp.estimate.likelihood.logs import Log, as_logs, is_one_log, with_rounding
 from petrigsmp.estimate.likelihood.parameter_uses import Effect, parameter_names, uses_of
+from petrigsmp.estimate.likelihood.time_steps import evident_step
 from petrigsmp.estimate.results import displayed
 from petrigsmp.estimate.stopping_rule import check_goal
 from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Param
 
+_MATTERS, _PROBE = 0.5, 0.01  # standard errors
 _NO_PEAK = (
     "the likelihood has no clear peak: a parameter may be at the end of its range, or the logs may not tell "
     "it from the others"
@@ -92,6 +96,7 @@ def fit(
     confidence: float = 0.95,
     tolerance: float = 0,
     decimal: str | None = None,
+    unit: str | timedelta | None = None,
 ) -> Fit:
     """Find the values of some parameters under which observed paths are most likely.
 
@@ -105,8 +110,9 @@ def fit(
         When the observation of a log ended: one time for all, or a list with one for each.
     fixed
         Values that override those of the net's other parameters.
-    tolerance, decimal
-        As for `log_likelihood`.
+    tolerance, decimal, unit
+        As for `log_likelihood`. Without a tolerance, times that are plainly rounded are taken as such, with a
+        warning, if that moves an estimate by half a standard error.
 
     Returns
     -------
@@ -127,25 +133,12 @@ def fit(
     given = check_params(net, params) if isinstance(params, Mapping) and not _are_own(params) else {}
     for name in names:
         _check_fits(net, name, held)
-    logs = [as_log(source, net, end, decimal) for source, end in _with_ends(traces, until)]
-
-    def at(values: np.ndarray) -> dict[str, float]:
-        return held | dict(zip(names, values.tolist(), strict=True))
-
-    def log_likelihood(values: np.ndarray) -> float:
-        try:
-            return math.fsum(replayer.score(log, at(values)) for log in logs)
-        except (AnalysisError, SimulationError):
-            return -math.inf
-
+    logs = [
+        log for source, end in _with_ends(traces, until) for log in as_logs(source, net, end, decimal, unit)
+    ]
     start = np.array([given.get(name, net.params[name].value) for name in names])
-    for i, log in enumerate(logs):
-        try:
-            replayer.score(log, at(start))
-        except ImpossiblePath as error:
-            error.add_note(f"in log {i}, under the values that the fit starts from")
-            raise
-    values, covariance = maximize(log_likelihood, start)
+    likelihood = _Likelihood(replayer, with_rounding(logs, 2 * tolerance), names, held)
+    likelihood, values, covariance = (_peak if tolerance else _peak_of_exact_or_rounded)(likelihood, start)
     n = sum(len(log.rows) for log in logs)
     estimates = {
         name: student_estimate(value, math.sqrt(variance), n, math.inf, confidence)
@@ -153,10 +146,72 @@ def fit(
         else no_estimate(n, confidence, _NO_PEAK, value)
         for name, value, variance in zip(names, values.tolist(), covariance.diagonal().tolist(), strict=True)
     }
-    result = Fit(estimates, at(values), log_likelihood(values), covariance)
+    result = Fit(estimates, likelihood.params(values), likelihood(values), covariance)
+    replayer.warn()
     if not result.converged:
         warn(f"not converged: {_NO_PEAK}")
     return result
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    """The log likelihood of some logs, as a function of the values of the parameters `names`."""
+
+    replayer: Replayer
+    logs: list[Log]
+    names: list[str]
+    held: dict[str, float]
+
+    def params(self, values: np.ndarray) -> dict[str, float]:
+        return self.held | dict(zip(self.names, values.tolist(), strict=True))
+
+    def __call__(self, values: np.ndarray) -> float:
+        try:
+            return math.fsum(self.replayer.score(log, self.params(values)) for log in self.logs)
+        except (AnalysisError, SimulationError):
+            return -math.inf
+
+
+Peak = tuple[_Likelihood, np.ndarray, np.ndarray]  # with the values there, and their covariance
+
+
+def _peak(likelihood: _Likelihood, start: np.ndarray) -> Peak:
+    for i, log in enumerate(likelihood.logs):
+        try:
+            likelihood.replayer.score(log, likelihood.params(start))
+        except ImpossiblePath as error:
+            error.add_note(f"in log {i}, under the values that the fit starts from")
+            raise
+    return likelihood, *maximize(likelihood, start)
+
+
+def _peak_of_exact_or_rounded(exact: _Likelihood, start: np.ndarray) -> Peak:
+    """Take the times as exact, unless they are plainly rounded and that makes a difference."""
+    step = evident_step([log.written for log in exact.logs if log.written])
+    if not step:
+        return _peak(exact, start)
+    rounded = replace(exact, logs=with_rounding(exact.logs, step))
+    if rounded(start) == -math.inf:
+        return _peak(exact, start)
+    plain = _peak(exact, start) if exact(start) > -math.inf else None
+    if plain and np.isfinite(plain[2]).all():
+        start = plain[1]
+        if _errors_from_peak(rounded, *plain[1:]) < _MATTERS:
+            return plain
+    found = _peak(rounded, start)
+    if plain and not np.isfinite(found[2]).all():
+        return plain
+    warn(
+        f"the times are taken to be rounded to steps of {step:g}; give tolerance={step / 2:g} to confirm that"
+    )
+    return found
+
+
+def _errors_from_peak(likelihood: _Likelihood, values: np.ndarray, covariance: np.ndarray) -> float:
+    """Return the length of Newton's step from the peak of a like function, in standard errors."""
+    steps = np.linalg.cholesky(covariance).T * _PROBE
+    slopes = [(likelihood(values + step) - likelihood(values - step)) / (2 * _PROBE) for step in steps]
+    return math.hypot(*slopes)
 
 
 def _are_own(params: Mapping[Any, Any]) -> bool:

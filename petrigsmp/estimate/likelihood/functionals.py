@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from petrigsmp.engine.interface.kernel import FOLLOW, IS_AMOUNT, KEEP, NONE, RESTART
 from petrigsmp.engine.interface.runtime import Lowered, busy_servers, checked, flatten, pooled_rate
+from petrigsmp.estimate.likelihood.alternatives import Alternatives
 from petrigsmp.estimate.likelihood.differentiation import derivative
-from petrigsmp.estimate.likelihood.kernel.state import RATIO, SCORE, ScoredState
+from petrigsmp.estimate.likelihood.hazard_terms import HazardTerms
+from petrigsmp.estimate.likelihood.kernel.state import RATIO, REPLAY, SCORE, TUNING, ScoredState
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
 from petrigsmp.net.delays import Delay, Exponential, Hazard, LogNormal, Normal
 from petrigsmp.net.expr import Expr
@@ -55,8 +57,10 @@ class Functionals:
         self.case_weights: list[int] = []
         self.watched: list[int] = []
         self.scores_ties = False
+        self.terms = HazardTerms(lowered)
         for e, event in enumerate(net.events.values()):
             self._add_event(e, event)
+        self.alternatives = Alternatives(lowered) if mode == TUNING else None
         lowered.fill_code()
 
     def fill(self, s: ScoredState) -> None:
@@ -73,7 +77,13 @@ class Functionals:
             scored=self.scored, functionals=self.rows, slopes=self.slopes, case_weights=self.case_weights,
             watched=self.watched, supports=[(*delay.support, delay.discrete) for delay in laws.scipy],
         )  # fmt: skip
+        s.fill(first_term=self.terms.first)
+        s.allocate(terms=len(self.terms.rows), unseen=s.n_events)
+        s.arrays["terms"][:] = self.terms.rows
         most = max(s.n_events, self.lowered.scratch_size)
+        if self.alternatives:
+            self.alternatives.fill(s)
+            most = max(most, s.n_alternatives)
         s.allocate(offered=most, weighed=most)
 
     def _add_event(self, e: int, event: Event) -> None:
@@ -98,6 +108,7 @@ class Functionals:
         laws = [event.delay] if event.first is None else [event.delay, event.first]
         if isinstance(event.delay, Hazard) or any(map(has_atom_or_end, laws)):
             self.watched.append(e)
+        self.terms.add(event.delay.rate if self.mode == REPLAY and isinstance(event.delay, Hazard) else None)
 
     def _reads(self, exprs: list[Expr]) -> bool:
         return any(name in self.wrt for expr in exprs for name in expr.names)

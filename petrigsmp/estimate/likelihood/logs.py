@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -14,9 +14,18 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError, FormatError, NetError, brief, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.kernel import NONE, SAME_INSTANT
-from petrigsmp.engine.interface.runtime import Run, Trace, check_time
+from petrigsmp.engine.interface.runtime import Run, Trace
 from petrigsmp.estimate.likelihood.kernel.state import Logged
-from petrigsmp.formats.csv_log import Columns, find_columns, read_columns
+from petrigsmp.estimate.likelihood.process_logs import (
+    Timeline,
+    has_dates,
+    rows_by_instance,
+    timeline_of,
+    with_instances,
+)
+from petrigsmp.estimate.likelihood.time_steps import Written, float_steps, rounding_steps
+from petrigsmp.formats.csv_log import Columns, case_number, find_columns, is_blank, read_columns
+from petrigsmp.formats.dates import check_unit, is_date
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, unfolded
 
@@ -37,6 +46,18 @@ class Log:
     rounding: float
     where: Callable[[int], str]  # names a row
     marking: dict[str, np.ndarray] | None = None
+    origin: float | None = None  # the time that the log shows for its first firing, if its start is unknown
+    written: Written | None = None  # of a log of the user's own
+
+
+def with_rounding(logs: list[Log], coarsest: float) -> list[Log]:
+    """Return logs with the steps to which their times seem rounded, of those up to `coarsest`."""
+    own = [log.written for log in logs if log.written]
+    steps, rounded = iter(rounding_steps(own, coarsest)), [replace(log, rows=log.rows.copy()) for log in logs]
+    for log in rounded:
+        if log.written:
+            log.rows["step"] = next(steps)
+    return rounded
 
 
 def is_one_log(source: Any) -> bool:
@@ -50,19 +71,21 @@ def _is_list(thing: Any) -> bool:
     return not isinstance(thing, str) and (isinstance(thing, Sequence) or np.ndim(thing) == 1)
 
 
+def _is_time(thing: Any) -> bool:
+    return isinstance(thing, Real) or is_date(thing)
+
+
 def _is_columns(source: Sequence[Any]) -> bool:
     times = source[0] if len(source) in (2, 3) else None
-    return _is_list(times) and all(isinstance(time, Real) for time in times) and _is_list(source[1])  # type: ignore[union-attr]
+    return _is_list(times) and all(map(_is_time, times)) and _is_list(source[1])  # type: ignore[union-attr]
 
 
 def _is_rows(source: Sequence[Any]) -> bool:
-    return all(
-        isinstance(row, list | tuple) and len(row) in (2, 3) and isinstance(row[0], Real) for row in source
-    )
+    return all(isinstance(row, list | tuple) and len(row) in (2, 3) and _is_time(row[0]) for row in source)
 
 
-def as_log(source: Any, net: Net, until: Any, decimal: str | None) -> Log:
-    """Return any of the forms that `log_likelihood` takes as a log of this net."""
+def as_logs(source: Any, net: Net, until: Any, decimal: str | None, unit: Any) -> list[Log]:
+    """Return any of the forms that `log_likelihood` takes as logs of this net, one for each path."""
     if isinstance(source, Iterator):
         source = list(source)
     if isinstance(source, Run):
@@ -72,56 +95,85 @@ def as_log(source: Any, net: Net, until: Any, decimal: str | None) -> Log:
     if isinstance(source, Trace):
         if until is not None:
             raise NetError("a Trace knows when it ends: until= is for a log of your own")
-        return _of_trace(source, net)
+        return [_of_trace(source, net)]
     if isinstance(source, str | os.PathLike):
-        return _of_columns(read_columns(source, decimal), net, until, FormatError)
-    return _of_columns(_columns(source), net, until, NetError)
+        return _of_columns(read_columns(source, decimal), net, until, unit, FormatError)
+    return _of_columns(_columns(source), net, until, unit, NetError)
 
 
 def _columns(source: Any) -> Columns:
-    given: list[Any]
-    fields = source.dtype.names if isinstance(source, np.ndarray) else None
+    given: dict[str, Any]
+    fields, of_process = source.dtype.names if isinstance(source, np.ndarray) else None, False
     if isinstance(source, Mapping) or hasattr(source, "columns") or fields:
         titles = list(fields or source)
-        found = find_columns([str(title) for title in titles])
-        if found is None:
+        header = find_columns([str(title) for title in titles])
+        if header is None:
             raise NetError(f"a log needs the columns time and event, but has {brief(titles)}")
-        given = [source[titles[i]] for i in found]
+        given, of_process = (
+            {field: source[titles[i]] for field, i in header.positions.items()},
+            header.of_process,
+        )
     elif isinstance(source, list | tuple) and _is_columns(source):
-        given = list(source)
+        given = dict(zip(Columns._fields, source, strict=False))
     elif isinstance(source, list | tuple) and _is_rows(source):
-        given = [[row[i] if i < len(row) else None for row in source] for i in range(3)]
+        given = {Columns._fields[i]: [row[i] if i < len(row) else None for row in source] for i in range(3)}
     else:
         raise NetError(f"expected {_FORMS}, not {brief(repr(source))}")
-    if not all(map(np.iterable, given)):
+    if not all(map(np.iterable, given.values())):
         raise NetError(
             f"each column of a log is a list, with an item for each firing, not {brief(repr(given))}"
         )
-    times, events, *rest = map(list, given)
-    cases = rest[0] if rest else [None] * len(times)
-    if not len(times) == len(events) == len(cases):
-        raise NetError(f"the columns of the log differ in length: {', '.join(str(len(c)) for c in given)}")
-    return Columns(times, events, cases, lambda row: f"firing {row}")
+    given = {field: list(column) for field, column in given.items()}
+    if len(set(lengths := [len(column) for column in given.values()])) > 1:
+        raise NetError(f"the columns of the log differ in length: {', '.join(map(str, lengths))}")
+    given.setdefault("cases", [None] * lengths[0])
+    return Columns(**given, where=lambda row: f"firing {row}", of_process=of_process)
 
 
-def _of_columns(columns: Columns, net: Net, until: Any, error: type[Exception]) -> Log:
-    rows, index, last = [], {name: e for e, name in enumerate(net.events)}, 0.0
-    for row, (time, event, case) in enumerate(zip(columns.times, columns.events, columns.cases, strict=True)):
+def _of_columns(columns: Columns, net: Net, until: Any, unit: Any, error: type[Exception]) -> list[Log]:
+    def is_case(row: int) -> bool:
         try:
-            name = _event_name(event, net)
-            last = _next_time(time, last)
-            rows.append((last, index[name], _case(case, name, net), NONE, 0, 0, math.nan))
+            _case(columns.cases[row], _event_name(columns.events[row], net), net)
+        except ValueError:
+            return False
+        return True
+
+    settled = with_instances(columns, is_case)
+    timeline = timeline_of(settled, until, check_unit(unit), error)
+    paths = rows_by_instance(settled, timeline.times, error)
+    logs = [_of_rows(settled, rows, timeline, net, error) for rows in paths]
+    if until is None and logs[0].origin is None:
+        warn(
+            f"the log is taken to end with its last firing, at {logs[0].end:g}; if it was observed for "
+            "longer, that makes events look more frequent than they are: give until="
+        )
+    return logs
+
+
+def _of_rows(columns: Columns, rows: list[int], timeline: Timeline, net: Net, error: type[Exception]) -> Log:
+    firings, index, last = [], {name: e for e, name in enumerate(net.events)}, 0.0
+    for row in rows:
+        try:
+            name = _event_name(columns.events[row], net)
+            last = _next_time(timeline.times[row], last)
+            firings.append(
+                (last, 0.0, index[name], _case(columns.cases[row], name, net), NONE, 0, 0, math.nan)
+            )
         except ValueError as problem:
             raise error(f"{columns.where(row)}: {problem}") from None
-    if until is None:
-        warn(
-            f"the log is taken to end with its last firing, at {last:g}; if it was observed for longer, that "
-            "makes events look more frequent than they are: give until="
-        )
-    end = last if until is None else check_time(until, "until")
+    end = last if timeline.until is None else timeline.until
     if not last * (1 - _TYPED) <= end < math.inf:
+        if timeline.steps:
+            raise NetError(f"until must be no earlier than the date at {columns.where(rows[-1])}")
         raise NetError(f"until={end:g} must be finite, and no earlier than the log's last firing at {last:g}")
-    return Log(np.array(rows, Logged.dtype), max(end, last), until is not None, _TYPED, columns.where)
+    table, complete = np.array(firings, Logged.dtype), timeline.until is not None
+    log = Log(table, max(end, last), complete, _TYPED, lambda position: columns.where(rows[position]))
+    log.written = Written(table["time"].copy(), timeline.steps)
+    if rows and (columns.instances or has_dates(columns)):
+        log.origin = float(table["time"][0])
+        table["time"] -= log.origin
+        log.end -= log.origin
+    return log
 
 
 def _next_time(time: Any, last: float) -> float:
@@ -148,11 +200,15 @@ def _event_name(event: Any, net: Net) -> str:
 
 def _case(case: Any, name: str, net: Net) -> int:
     count = len(net.events[name].cases)
-    if str(case) in ("None", "nan", "<NA>") or case == NONE:
+    case = case_number(case) if isinstance(case, str) else case
+    if is_blank(case) or case == NONE:
         return NONE
     if not isinstance(case, Real) or case not in range(count):
         known = f"cases 0 to {count - 1}" if count else "no cases"
-        raise ValueError(f"{name!r} has {known}, so its case cannot be {brief(repr(case))}")
+        raise ValueError(
+            f"{name!r} has {known}, so its case cannot be {brief(repr(case))}. A case is here one of an "
+            "event's outcomes: if the column tells the instances of a process apart, name it case_id"
+        )
     return int(float(case))
 
 
@@ -164,6 +220,7 @@ def _of_trace(trace: Trace, net: Net) -> Log:
     rows = np.zeros(len(recorded), Logged.dtype)
     for field in ("time", "case", "clock", "writes_end", "draws_end"):
         rows[field] = recorded[field]
+    rows["step"] = float_steps(rows["time"])
     rows["event"], rows["policy"] = _translated(recorded, source, net), math.nan
     # All the servers of a memoryless event share one clock, so its trace cannot say which fired.
     pooled = np.array([is_memoryless(event, source.places) for event in source.events.values()] + [True])

@@ -7,55 +7,90 @@ hardly any repetition takes it, and all of them agree on a number that is far to
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError, quoted
+from petrigsmp.common.errors import AnalysisError, listed
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.rare_events.cross_entropy import Tilter
+from petrigsmp.estimate.rare_events.cross_entropy import KEPT_ALIVE, Tilter, Tuner
 from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_of
-from petrigsmp.estimate.rare_events.multilevel_splitting import SplittingJob, find_stages
+from petrigsmp.estimate.rare_events.multilevel_splitting import find_stages
+from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.net.expr import Op
 
-_SEEN = 10  # firings, in all the trials together
+_SEEN = 10  # picks, in all the trials together
 _RUNS, _SURE = 10_000, 0.999
+_TUNING_SHARE, _SCIPY_SHARE = 0.2, 0.2  # of those runs: in a round, and where each draw is a call of SciPy
 _MOST_WAYS, _MOST_TRIALS = 8, 100_000
 _FAR = 3  # a pilot's own estimate is seldom too high by this factor
 
 
-def missed_route(job: SplittingJob, estimate: Estimate) -> str:
-    """Say what an estimate leaves out, or return ""."""
-    trials = estimate.n * job.survivors / job.stages[0].share
-    return _unseen_event(job.rare, estimate, trials) or _unseen_way(job.rare, estimate)
+class Missed(NamedTuple):
+    """The probability of some paths to the target, and what sets them apart."""
+
+    estimate: Estimate
+    paths: str
+
+    def __str__(self) -> str:
+        return (
+            f"it leaves out about {self.estimate.value:.2g} or more, from {self.paths}, which splitting "
+            "hardly ever sees"
+        )
 
 
-def _unseen_event(rare: RareEvent, estimate: Estimate, trials: float) -> str:
-    """Make likely the events that were too seldom for the trials, such as a common cause of failures."""
-    machine = Tilter(rare, False)
-    exposures = machine.usual_exposures()
+def missed_paths(rare: RareEvent, trials: float, low: float, high: float, tick: Tick) -> Missed | None:
+    """Look for what an interval from this many trials leaves out, by making seldom alternatives likely.
+
+    One is a common cause of failures. It may also be a case, a tie, a branch of a mixture or a drawn value,
+    and it may lie far along the way, or be only a part of it.
+    """
+    tuner = Tuner(Tilter(rare, True, tick))
+    machine = tuner.machine
+    if machine.alternatives.only_hazards and (tuner.usual[machine.is_hazard] >= KEPT_ALIVE).all():
+        return None
+    runs = round(_RUNS * (_SCIPY_SHARE if machine.plan.lowered.laws.scipy else 1))
+    probe, few = partial(_probe, machine, runs, low, high), round(runs * _TUNING_SHARE)
+    boosted, unseen = machine.plain.copy(), _unseen(tuner.usual, trials)
+    boosted[unseen] = 1 / (len(unseen) * tuner.usual[unseen])
+    if len(unseen) and (missed := probe(boosted, unseen)):
+        return missed
+    with suppress(AnalysisError):  # the tilts so far may still reach the target
+        tuner.tune(few, few)
+    return probe(tuner.tilts, _unseen(tuner.usual, trials))
+
+
+def _unseen(exposures: np.ndarray, trials: float) -> np.ndarray:
     order = np.argsort(exposures, kind="stable")
-    unseen = order[(np.cumsum(exposures[order]) * trials < _SEEN) & (exposures[order] > 0)]
-    if exposures[unseen].sum() <= estimate.half_width:
-        return ""
-    tilts = np.ones(len(exposures))
-    tilts[unseen] = 1 / (len(unseen) * exposures[unseen])
-    passed = machine.tilted_runs(tilts, math.inf, 0, _RUNS)
-    firings = passed["firings"][:, unseen]
-    weights = np.exp(passed["log weights"][firings.any(axis=1)])
-    missed = mean_estimate(np.pad(weights, (0, _RUNS - len(weights))), _SURE)
-    if not missed.low > estimate.half_width:
-        return ""
-    names = list(rare.net.events)
-    return (
-        f"it leaves out about {missed.value:.2g} or more, from paths on which "
-        f"{quoted([names[e] for e in unseen[firings.any(axis=0)]])} fires, which splitting hardly ever "
-        'sees: use method="cross-entropy"'
-    )
+    return order[(np.cumsum(exposures[order]) * trials < _SEEN) & (exposures[order] > 1e-290)]
 
 
-def _unseen_way(rare: RareEvent, estimate: Estimate) -> str:
-    """Split alone towards each of the conditions of a target that any of them meets."""
+def _probe(
+    machine: Tilter, runs: int, low: float, high: float, tilts: np.ndarray, unseen: np.ndarray
+) -> Missed | None:
+    passed = machine.tilted_runs(tilts, math.inf, 0, runs)
+    weights, picked = np.exp(passed["log weights"]), passed["picks"][:, unseen] > 0
+
+    def mean(some: np.ndarray) -> Estimate:
+        return mean_estimate(np.pad(some, (0, runs - len(some))), _SURE)
+
+    if (part := mean(weights[picked.any(axis=1)])).low > (high - low) / 2:
+        shares = weights @ picked
+        names = [machine.alternatives.names[i] for i in unseen[shares >= shares.max() / 10]]
+        return Missed(part, f"paths on which {listed(dict.fromkeys(names))}")
+    if (whole := mean(weights)).low > high + (high - low) / 2:
+        rest = replace(
+            whole, value=whole.value - (low + high) / 2, low=whole.low - high, high=whole.high - low
+        )
+        return Missed(rest, "paths that do not raise the level step by step")
+    return None
+
+
+def likelier_condition(rare: RareEvent, estimate: Estimate) -> str:
+    """Split alone towards each condition of a target that joins them by `or`. Name one that was missed."""
     ways = rare.target.args if isinstance(rare.target, Op) and rare.target.op == "or" else ()
     for way in ways if len(ways) <= _MOST_WAYS else ():
         try:

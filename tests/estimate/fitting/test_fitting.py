@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import petrigsmp as pg
 
@@ -75,7 +75,8 @@ def test_a_case_probability_is_its_frequency():
 
 
 @pytest.mark.parametrize(
-    ("rate", "gaps"), [("a * b", [1, 2]), ("a + b", [1, 2]), ("a + 0 * b", [1, 2]), ("a + b", [])]
+    ("rate", "gaps"),
+    [("a * b", [1, 2]), ("a + b", [1, 2]), ("a + 0 * b", [1, 2]), ("a + b", []), ("exp(a - b)", [1, 2])],
 )
 def test_a_ridge_or_an_edge_has_no_standard_errors(rate, gaps):
     with pytest.warns(UserWarning, match="no clear peak"):
@@ -99,3 +100,28 @@ def test_a_parameter_without_a_smooth_likelihood_is_refused(delay, message):
 def test_an_impossible_log_is_named():
     with pytest.raises(pg.AnalysisError, match=r"(?s)firing 1 .* impossible.*in log 1"):
         pg.fit(renewal("Pareto(a, scale=1)", a=2), [log_of([2, 2]), log_of([2, 0.5])], "a", until=4)
+
+
+@pytest.mark.parametrize("true_shape", [30, 1e4, 1e6])
+def test_errors_of_a_shape_and_a_scale_that_all_but_make_up_for_each_other(true_shape):
+    times, events = log_of(np.random.default_rng(0).gamma(true_shape, 1 / true_shape, 1000))
+    net = renewal("Gamma(shape, scale=scale)", shape=true_shape / 2, scale=2 / true_shape)
+    result = pg.fit(net, (times, events), ["shape", "scale"], until=times[-1])
+    shape, _, scale = stats.gamma.fit(np.diff(times, prepend=0), floc=0)
+    trigamma = special.polygamma(1, shape)
+    variances = np.array([shape, scale**2 * trigamma]) / (1000 * (shape * trigamma - 1))
+    assert list(result.params.values()) == pytest.approx([shape, scale], rel=1e-3)
+    assert [each.stderr for each in result.values()] == pytest.approx(np.sqrt(variances), rel=0.01)
+
+
+def test_errors_of_a_trend_that_is_far_from_its_origin():
+    net = renewal("Exponential(rate=1)", a=0, b=0)
+    net.event("f", pg.LogNormal(f"a + b * (10000 + {net.place('n')})", 0.5), outputs="n")
+    logs, x = (
+        np.random.default_rng(1).normal(0, 0.5, 40),
+        np.column_stack([np.ones(40), 10000 + np.arange(40)]),
+    )
+    times = np.cumsum(np.exp(logs))
+    result = pg.fit(net, (times, ["f"] * 40), ["a", "b"], until=times[-1])
+    assert list(result.params.values()) == pytest.approx(np.linalg.lstsq(x, logs)[0], rel=1e-3)
+    assert result.covariance == pytest.approx(0.25 * np.linalg.inv(x.T @ x), rel=1e-3)

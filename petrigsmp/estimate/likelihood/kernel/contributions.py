@@ -21,6 +21,7 @@ from petrigsmp.engine.interface.kernel import (
     hazard,
 )
 from petrigsmp.estimate.likelihood.kernel.densities import log_density, mass_at, window
+from petrigsmp.estimate.likelihood.kernel.rounding import rounded_log_density
 from petrigsmp.estimate.likelihood.kernel.state import (
     NEVER_RUNS,
     REPLAY,
@@ -71,9 +72,11 @@ def open_contribution(s: ScoredState, e: int, c: int, v: int) -> None:
     functional, contribution = functional_of(s, e, v), contribution_of(s, c, v)
     is_first = s.starting and functional.first != NONE
     contribution.law = functional.first if is_first else functional.law
+    if s.mode == TUNING:
+        contribution.law = s.clocks[c].law  # which may be one branch of a mixture
     contribution.slopes = functional.first_slopes if is_first else functional.slopes
     contribution.adapts = not (is_first or s.laws[contribution.law].fixed or functional.on_change == KEEP)
-    contribution.closed, contribution.read_at = False, 0.0
+    contribution.initial, contribution.closed, contribution.read_at = s.starting, False, 0.0
     _take_arguments(s, c, v)
     _start_draw(contribution)
     _take_pace(s, e, c, v)
@@ -244,13 +247,16 @@ def repeat(s: ScoredState, e: int, c: int, v: int) -> None:
 @kernel
 def _expose(s: ScoredState, e: int, used: float) -> None:
     if s.mode == TUNING:
-        s.exposures[s.row * s.n_events + e] += used
+        s.exposures[s.row * s.n_alternatives + e] += used
 
 
 @cold
 def close_unfired(s: ScoredState, e: int, c: int, v: int) -> None:
     """Score a clock that is discarded, or that outlasts the path."""
     contribution = contribution_of(s, c, v)
+    if s.step > 0 and contribution.base < math.inf and cumulative(s, e, c, v) == math.inf:
+        # Only rounding has carried it to the end of its delay.
+        contribution.age = max(contribution.age - s.slack * speed_of(s, e), contribution.since)
     charge(s, e, c, v)
     _keep_furthest(s, contribution)
     add_to_score(s, v, -contribution.survived)
@@ -291,4 +297,5 @@ def _log_rate(s: ScoredState, e: int, c: int, v: int) -> float:
     if detail_of(s, e).thinned:
         s.event, s.age = e, contribution.age
         return math.log(evaluate(s, detail_of(s, e).hazard))
-    return log_density(s, s.laws[contribution.law], held_by(s, c, v), contribution.age) + contribution.base
+    law, step = s.laws[contribution.law], s.step * speed_of(s, e)
+    return rounded_log_density(s, law, held_by(s, c, v), contribution.age, step) + contribution.base

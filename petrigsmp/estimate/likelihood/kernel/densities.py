@@ -38,6 +38,11 @@ def _share(s: ScoredState, law: Law, x: Table[float], part: Component) -> float:
     return x[part.weight] / total_weight(s, law, x) if is_mixture(law) else 1.0
 
 
+@kernel
+def is_exponential(s: ScoredState, law: Law) -> bool:
+    return not is_mixture(law) and s.components[law.components].family in (EXPONENTIAL, EXPONENTIAL_BY_MEAN)
+
+
 @cold
 def _support(s: ScoredState, part: Component, x: Table[float]) -> tuple[float, float]:
     """Return the least and the greatest value. Both are infinite for a clock that never fires."""
@@ -112,12 +117,12 @@ def log_density(s: ScoredState, law: Law, x: Table[float], t: float) -> float:
         share = _share(s, law, x, part)
         if share > 0 and not (law.atomic and _is_discrete(s, part, x + part.arguments)):
             term = _part_log_density(s, part, x + part.arguments, t)
-            total = _log_add(total, term + math.log(share)) if is_mixture(law) else term
+            total = log_add(total, term + math.log(share)) if is_mixture(law) else term
     return total
 
 
 @kernel
-def _log_add(one: float, two: float) -> float:
+def log_add(one: float, two: float) -> float:
     most, least = max(one, two), min(one, two)
     return most + math.log1p(math.exp(least - most)) if abs(most) < math.inf else most
 

@@ -23,6 +23,7 @@ from petrigsmp.engine.interface.kernel import (
     check_arguments,
     detail_of,
     exponential,
+    held_arguments,
     rewind,
     station_of,
     weigh_cases,
@@ -49,6 +50,13 @@ from petrigsmp.estimate.likelihood.kernel.state import (
     WHICH_CASE,
     WHICH_VALUE,
     ScoredState,
+)
+from petrigsmp.estimate.likelihood.kernel.tilting import (
+    tilted_branch,
+    tilted_case,
+    tilted_hazard,
+    tilted_value,
+    tilted_winner,
 )
 from petrigsmp.jit import Table, cold, inherited, kernel, overrides
 
@@ -88,11 +96,24 @@ def draw_scored_life(s: ScoredState, e: int, c: int) -> None:
     clock = s.clocks[c]
     if s.mode == REPLAY:  # the log says when it fires
         clock.life, clock.follows = math.inf, False
-    elif s.mode == TUNING and s.tilts[e] > 0:
-        clock.draw = exponential(s.timers[e].stream) / s.tilts[e]
-        rewind(s, c)
+    elif s.mode == TUNING:
+        _draw_tilted_life(s, e, c)
     else:
         _draw_life(s, e, c)
+
+
+@cold
+def _draw_tilted_life(s: ScoredState, e: int, c: int) -> None:
+    clock, stream = s.clocks[c], s.timers[e].stream
+    if not clock.adapts:
+        clock.law = tilted_branch(s, clock.law, held_arguments(s, c), stream)
+    if s.tilts[e] > 0 or clock.adapts or clock.follows:
+        clock.draw = (
+            exponential(stream) / s.tilts[e] if s.tilts[e] > 0 else tilted_hazard(s, clock.law, stream)
+        )
+        rewind(s, c)
+    else:
+        clock.life = tilted_value(s, clock.law, held_arguments(s, c), stream)
 
 
 @overrides(adapt)
@@ -176,6 +197,8 @@ def scored_winner(s: ScoredState) -> int:
     if s.mode == REPLAY:
         return s.log[s.position].event
     e = _winner(s)
+    if s.mode == TUNING:
+        return tilted_winner(s, e)
     if s.scores_ties:
         score_tie(s, e)
     return e
@@ -183,6 +206,8 @@ def scored_winner(s: ScoredState) -> int:
 
 @overrides(pick_case)
 def pick_scored_case(s: ScoredState, e: int) -> int:
+    if s.mode == TUNING:
+        return tilted_case(s, e)
     if s.mode != REPLAY:
         case = _pick_case(s, e)
     else:
@@ -210,9 +235,12 @@ def _only_case(s: ScoredState, e: int) -> int:
 
 @overrides(draw_value)
 def draw_logged_value(s: ScoredState, index: int, x: Table[float]) -> float:
-    if s.mode != REPLAY:
+    if s.mode not in (REPLAY, TUNING):
         return _draw_value(s, index, x)
     check_arguments(s, index, x)
+    if s.mode == TUNING:
+        stream = s.choices[s.event]
+        return tilted_value(s, tilted_branch(s, index, x, stream), x, stream)
     if s.n_draws == s.n_logged_draws:
         ask(s, WHICH_VALUE, s.event, 0.0)
     law, value = s.laws[index], s.logged_draws[s.n_draws]

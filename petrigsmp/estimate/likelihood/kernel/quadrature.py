@@ -1,13 +1,19 @@
-"""In a replay: the hazard that the clocks of a `Hazard` use between two firings."""
+"""In a replay: the hazard that the clocks of a `Hazard` use between two firings.
+
+No sampling of a rate can rule out a window or a spike between its samples. So a panel is halved until
+interval arithmetic shows that the rate is smooth on it, or that it holds too little to matter.
+"""
 
 from petrigsmp.engine.interface.kernel import age_of, arguments_of, detail_of, evaluate, station_of
 from petrigsmp.estimate.likelihood.kernel.contributions import catch_up, contribution_of
+from petrigsmp.estimate.likelihood.kernel.enclosures import enclose
 from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.jit import cold, kernel
 
 _ERROR = 1e-11  # of one panel
-_WIDEST = 0.25  # in units of 1 / bound, so that a spike between a panel's nodes holds under 1/16 of a firing
-_NARROWEST = 1e-13  # as a share of the stretch
+_NARROWEST = 1e-15  # as a share of the time or the age: a few steps of a float
+# Where panel after panel cannot be shown smooth, they grow to this share of 1 / bound and of the stretch.
+_PATIENCE, _WIDEST_BLIND = 8, 1 / 32
 
 
 @cold
@@ -22,7 +28,7 @@ def integrate_hazard(s: ScoredState, e: int, until: float) -> None:
         c = s.clocks[c].older
 
 
-@kernel
+@cold
 def _rate(s: ScoredState, e: int, age: float, speed: float, work: float) -> float:
     now = s.now
     s.now, s.age = now + work / speed, age + work
@@ -33,17 +39,42 @@ def _rate(s: ScoredState, e: int, age: float, speed: float, work: float) -> floa
 
 @cold
 def _integral(s: ScoredState, e: int, age: float, speed: float, work: float) -> float:
-    """Integrate by Boole's rule, halving a panel until Simpson's agrees. That also closes in on a jump."""
-    widest = min(work / 4, _WIDEST / arguments_of(s, s.events[e].law)[0])
-    done, total, width = 0.0, 0.0, widest
+    """Integrate panel by panel. `s.unseen[e]` gains what the rate's bound allows in those taken on trust."""
+    bound = arguments_of(s, s.events[e].law)[0]
+    narrowest = max(_NARROWEST * (max(s.now * speed, age) + work), 1e-300)
+    widest_blind = _WIDEST_BLIND * min(work, 1 / bound)
+    done, total, width, blind, rough = 0.0, 0.0, work, narrowest, 0
     while done < work:
         width = min(width, work - done)
-        ends = _rate(s, e, age, speed, done) + _rate(s, e, age, speed, done + width)
-        middle = _rate(s, e, age, speed, done + width / 2)
-        quarters = _rate(s, e, age, speed, done + width / 4) + _rate(s, e, age, speed, done + 3 * width / 4)
-        coarse, fine = width * (ends + 4 * middle) / 6, width * (ends + 2 * middle + 4 * quarters) / 12
-        if abs(fine - coarse) > 15 * _ERROR and width > _NARROWEST * work:
-            width /= 2
+        end = done + width
+        rate = enclose(s, e, (s.now + done / speed, s.now + end / speed), (age + done, age + end))
+        if width <= narrowest or not width * (rate.high - rate.low) > _ERROR:
+            area = width * _rate(s, e, age, speed, done + width / 2)
+        elif rate.smooth or width <= blind:
+            area, error = _boole(s, e, age, speed, done, width)
+            if error > _ERROR:
+                width /= 2
+                continue
         else:
-            done, total, width = done + width, total + fine + (fine - coarse) / 15, min(2 * width, widest)
+            width /= 2
+            continue
+        rough = 0 if rate.smooth else rough + 1
+        if rough > _PATIENCE:
+            s.unseen[e] += width * min(rate.high - rate.low, bound)
+            blind = max(min(2 * max(blind, width), widest_blind), narrowest)
+        else:
+            blind = narrowest
+        done, total, width = end, total + area, 2 * width
     return total
+
+
+@kernel
+def _boole(
+    s: ScoredState, e: int, age: float, speed: float, start: float, width: float
+) -> tuple[float, float]:
+    """Return a panel's integral by Boole's rule, and the error of Simpson's."""
+    ends = _rate(s, e, age, speed, start) + _rate(s, e, age, speed, start + width)
+    middle = _rate(s, e, age, speed, start + width / 2)
+    quarters = _rate(s, e, age, speed, start + width / 4) + _rate(s, e, age, speed, start + 3 * width / 4)
+    coarse, fine = width * (ends + 4 * middle) / 6, width * (ends + 2 * middle + 4 * quarters) / 12
+    return fine + (fine - coarse) / 15, abs(fine - coarse) / 15

@@ -22,9 +22,11 @@ from petrigsmp.estimate.likelihood.kernel.contributions import (
     catch_up,
     contribution_of,
 )
+from petrigsmp.estimate.likelihood.kernel.densities import is_exponential
 from petrigsmp.estimate.likelihood.kernel.due_clocks import are_alike, contest, find_due_clocks, make_due
 from petrigsmp.estimate.likelihood.kernel.hooks import close_contributions
 from petrigsmp.estimate.likelihood.kernel.quadrature import integrate_hazard
+from petrigsmp.estimate.likelihood.kernel.rounding import WITHIN_A_STEP
 from petrigsmp.estimate.likelihood.kernel.state import (
     NO_CHANCE,
     NOT_DUE,
@@ -33,6 +35,7 @@ from petrigsmp.estimate.likelihood.kernel.state import (
     OUTRANKED,
     OVERDUE,
     UNBOUNDED,
+    WHICH_AGE,
     WHICH_SERVER,
     ScoredState,
 )
@@ -44,14 +47,17 @@ _LAST_RANK = -1
 @cold
 def replay(s: ScoredState) -> None:
     """Leave the log density of the log in `s.scores[0]`, or have the host refuse it."""
-    s.position, s.row, s.scores[0], s.slack, s.hidden = NONE, 0, 0.0, 0.0, 0
+    s.position, s.row, s.scores[0], s.slack, s.step, s.hidden = NONE, 0, 0.0, 0.0, 0.0, 0
     begin(s)
     for place in range(s.n_places if s.has_marking else 0):
         _compare(s, place, s.logged_start[place])
     _check_score(s)
     for position in range(s.n_logged):
         s.position = position
-        _replay_row(s)
+        given = position == 0 and s.from_first_firing and s.n_due == 0
+        _replay_row(s, given)
+        if given:
+            _forget_the_start(s)
         _check_score(s)
     s.position = s.n_logged
     _move_to(s, s.end)
@@ -70,10 +76,12 @@ def _check_score(s: ScoredState) -> None:
 
 
 @kernel
-def _replay_row(s: ScoredState) -> None:
+def _replay_row(s: ScoredState, given: bool) -> None:
+    """Make one firing. One that is `given` came after a wait of unknown length."""
     row = s.log[s.position]
     writes = s.log[s.position - 1].writes_end if s.position else 0
-    new_instant = _move_to(s, row.time)
+    s.step = row.step
+    new_instant = not given and _move_to(s, row.time)
     if row.event == NONE:
         if new_instant:
             contest(s, _LAST_RANK, 0.0)
@@ -90,6 +98,21 @@ def _replay_row(s: ScoredState) -> None:
 
 
 @kernel
+def _forget_the_start(s: ScoredState) -> None:
+    """Condition on the first firing. That takes the unknown wait out, unless a clock remembers it."""
+    s.scores[0] = 0.0
+    for e in range(s.n_events):
+        if s.scored[e].clocks:
+            station = station_of(s, e)
+            c = station.youngest
+            while c and not contribution_of(s, c, 0).initial:
+                c = s.clocks[c].older
+            c = c if c else station.suspended
+            if c and (detail_of(s, e).thinned or not is_exponential(s, s.laws[s.clocks[c].law])):
+                ask(s, WHICH_AGE, e, 0.0)
+
+
+@kernel
 def _compare(s: ScoredState, place: int, value: float) -> None:
     if abs(s.cells[place].value - value) > ROUNDING * abs(value):
         ask(s, OTHER_MARKING, place, value)
@@ -98,7 +121,7 @@ def _compare(s: ScoredState, place: int, value: float) -> None:
 @cold
 def _move_to(s: ScoredState, time: float) -> bool:
     """Let time pass without a firing, find the clocks that are then due, and tell whether any did pass."""
-    s.slack = max(s.tolerance, s.rounding * time)
+    s.slack = max(max(s.tolerance, WITHIN_A_STEP * s.step), s.rounding * time)
     new_instant = time - s.now > s.slack
     if new_instant:
         s.hidden = 0

@@ -15,8 +15,8 @@ PROPOSAL, NET = range(2)
 (
     SCIPY_DENSITY, NOT_COVERED, NOT_COMPARABLE, NEVER_PICKED, NEVER_RUNS,
     NOT_ENABLED, NOT_DUE, OVERDUE, OUTRANKED, NO_CHANCE, OTHER_MARKING,
-    WHICH_CASE, WHICH_VALUE, WHICH_SERVER, WHETHER_DUE, UNBOUNDED,
-) = range(100, 116)  # fmt: skip
+    WHICH_CASE, WHICH_VALUE, WHICH_SERVER, WHETHER_DUE, WHICH_AGE, UNBOUNDED,
+) = range(100, 117)  # fmt: skip
 
 
 class Scored(Struct):
@@ -63,6 +63,7 @@ class Contribution(Struct):
     law: i4
     slopes: i4
     adapts: bool
+    initial: bool  # whether the clock was set at the start of the path
     closed: bool  # whether its whole draw was scored when it was set
     read_at: float  # the age of the running clock at which `age` was last brought up to date
     age: float
@@ -86,12 +87,43 @@ class Logged(Struct):
     """A firing to replay. The event is NONE where a place was set from outside."""
 
     time: float
+    step: float  # to a multiple of which the time was rounded, or 0 if it counts as exact
     event: i4
     case: i4  # NONE if it is not known
     clock: int  # a serial number, or NONE
     writes_end: int
     draws_end: int
     policy: float  # the probability with which a policy picked the case, or NaN
+
+
+class Term(Struct):
+    """A part of the rate of a Hazard, and bounds on its values in a panel."""
+
+    operation: i4
+    left: i4  # terms; of one that is steady, its operand
+    right: i4
+    gate: i4  # a condition's term, or NONE. Only if that can be `when` is this term `needed`.
+    when: bool
+    needed: bool
+    smooth: bool
+    low: float
+    high: float
+
+
+class TiltedLaw(Struct):
+    """Where the alternatives of a law start."""
+
+    first_value: i4  # its atoms or its strata
+    first_branch: i4
+    branches: i4  # the first of the laws that are each one branch of a mixture
+
+
+class Stratum(Struct):
+    """A range of the cumulative hazard, and its probability."""
+
+    low: float
+    high: float
+    mass: float
 
 
 class ScoredState(State):
@@ -111,8 +143,17 @@ class ScoredState(State):
     offered: Table[float]  # the weights of a choice as it is made
     weighed: Table[float]  # and as a functional has them
     scores: Table[float]  # a row for each run
-    tilts: Table[float]  # by which TUNING multiplies each event's hazard; 0 if it does not
-    exposures: Table[float]  # a row for each run: the hazard that each event's clocks used
+
+    # TUNING. The alternatives are each event's hazard, each event in a tie, and then those of other choices.
+    n_alternatives: int
+    tilts: Table[float]  # the factor of each; 0 for a hazard that takes none
+    exposures: Table[float]  # a row for each run: how often each was to be expected, over its tilt
+    picks: Table[float]  # and how often each but the hazards was picked
+    log_ratios: Table[float]  # of each run, from those picks
+    first_case: Table[i4]
+    tilted_laws: Table[TiltedLaw]
+    n_strata: int
+    strata: Table[Stratum]
 
     # A replay.
     n_logged: int
@@ -126,9 +167,14 @@ class ScoredState(State):
     logged_draws: Table[float]
     end: float
     complete: bool  # whether the log holds every firing of its last instant
+    from_first_firing: bool  # whether the path began at an unknown time before that, which is at 0
     tolerance: float
     rounding: float  # relative to the time
+    step: float  # of the latest row
     slack: float
     hidden: int  # how many clocks were cancelled in this instant that may or may not have been due
     n_watched: int
     watched: Table[i4]  # the events whose delay has an atom or an end, or is a Hazard
+    terms: Table[Term]  # those of event e start at first_term[e]
+    first_term: Table[i4]
+    unseen: Table[float]  # for each event, the most that windows in its Hazard can have hidden
