@@ -106,11 +106,11 @@ def test_a_rare_choice_that_leads_straight_to_the_target(kind, chance, method):
 def test_a_rare_case_far_along_the_way_that_leads_only_nearer(method):
     net = pg.Net()
     height = net.place("height", 1)
-    cases = [pg.Case(1), pg.Case(1e-7 * (height == 4), outputs={height: 5})]
-    net.event("rise", pg.Exponential(rate=0.01), outputs=height, cases=cases)
+    cases = [pg.Case(1), pg.Case(1e-6 * (height == 4), outputs={height: 10})]
+    net.event("rise", pg.Exponential(rate=0.2), outputs=height, cases=cases)
     net.event("fall", pg.Exponential(rate=1), inputs=height)
-    found = pg.rare_event(net, height >= 12, before=height == 0, method=method, seed=1)
-    assert found.converged and near(found, pg.solve(net, {"x": pg.Reached(height >= 12, height == 0)})["x"])
+    found = pg.rare_event(net, height >= 17, before=height == 0, method=method, seed=1)
+    assert found.converged and near(found, pg.solve(net, {"x": pg.Reached(height >= 17, height == 0)})["x"])
 
 
 def test_a_rare_case_that_is_the_only_way():
