@@ -77,7 +77,7 @@ def _is_time(thing: Any) -> bool:
 
 def _is_columns(source: Sequence[Any]) -> bool:
     times = source[0] if len(source) in (2, 3) else None
-    return _is_list(times) and all(map(_is_time, times)) and _is_list(source[1])  # type: ignore[union-attr]
+    return _is_list(times) and all(map(_is_time, times)) and _is_list(source[1])  # type: ignore[arg-type]
 
 
 def _is_rows(source: Sequence[Any]) -> bool:

@@ -91,7 +91,7 @@ def test_delays_with_ends_survive_rounding():
 )
 def test_delays_too_short_for_a_float_to_show(family, shape):
     net = renewal(family, shape, 1)
-    trace = pg.simulate(net, max_firings=2500, seed=1, trace=True).trace
+    trace = pg.simulate(net, max_firings=5000, seed=1, trace=True).trace
     assert (np.diff(trace.times) == 0).any()
     assert holds(pg.fit(net, trace, ["shape", "scale"]), shape=shape)
     assert holds(fit(net, trace.times), shape=shape)
