@@ -142,3 +142,11 @@ def test_what_it_cannot_do_is_refused():
     net.flow(net.place("x", real=True), 1)
     with pytest.raises(pg.AnalysisError, match="flow of 'x'"):
         pg.rare_event(net, "count > 9", until=1)
+
+
+def test_splitting_has_no_slight_bias():
+    """At this precision an error of a percent or two in each stage shows."""
+    net = pg.Net()
+    net.event("renew", pg.Gamma(2, scale=0.5), outputs=net.place("count"))
+    found = pg.rare_event(net, "count >= 5", until=2, precision=0.015, seed=1)
+    check(found, stats.gamma(10, scale=0.5).cdf(2), 0.015)
