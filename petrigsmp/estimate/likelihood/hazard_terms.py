@@ -30,7 +30,15 @@ _REWRITTEN: dict[str, Callable[..., Expr]] = {
     "//": lambda x, y: Op("floor", [x / y]),
     "sqrt": lambda x: Op("**", [x, Const(0.5)]),
     "cos": lambda x: Op("sin", [x + math.pi / 2]),
+    "select": lambda position, *values: _bisected(position, values, 0),
 }
+
+
+def _bisected(position: Expr, values: tuple[Expr, ...], first: int) -> Expr:
+    if not (half := len(values) // 2):
+        return values[0]
+    lower, upper = _bisected(position, values[:half], first), _bisected(position, values[half:], first + half)
+    return Op("where", [position < first + half, lower, upper])
 
 
 class HazardTerms:

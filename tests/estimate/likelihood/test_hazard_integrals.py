@@ -59,6 +59,7 @@ def test_the_rate_of_a_busy_hour_is_its_firings_over_its_length():
         (f"sin(time() * {math.pi / 100}) ** 100000", 1000 / math.pi * special.beta(50000.5, 0.5)),
         ("where(age() > 0, sqrt(age()) / 100, 0)", 1000**1.5 / 150),
         ("where(none > 0, 0 / none < time(), log(1 + time()) / 10)", (1001 * math.log(1001) - 1000) / 10),
+        (fn.select(fn.floor(fn.time()) % 100, [int(k == 37) for k in range(100)]), 10),
         ("0.5 ** time()", 1 / math.log(2)),
     ],
 )  # fmt: skip
