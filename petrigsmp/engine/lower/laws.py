@@ -122,6 +122,12 @@ class Laws:
         parts, arguments = flatten(delay)
         return self._add(delay, parts, arguments, is_delay=False), arguments
 
+    def of_branch(self, law: int, component: int) -> int:
+        """Return a new law for one component of a mixture, which reads the same arguments."""
+        self._delays.append((self.delay(law), self.is_fixed(law)))
+        self._starts.append(self.rows.add([(component, component + 1, *self.rows.array()[law].item()[2:])]))
+        return self._starts[-1]
+
     def delay(self, law: int) -> Delay:
         return self._delays[bisect_right(self._starts, law) - 1][0]
 

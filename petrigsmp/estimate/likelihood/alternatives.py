@@ -42,7 +42,7 @@ class Alternatives:
         ]
         untilted = tables["events"][~self.tilted & (tables["events"]["kind"] == GENERAL)]
         drawn = {*untilted["law"].tolist(), *tables["details"]["first"][untilted["detail"]].tolist()}
-        self.law_rows = [(NONE, NONE, NONE)] * len(self.laws.rows)
+        self.law_rows = [(NONE, NONE, NONE)] * self.laws.rows.end
         for index, law in enumerate(tables["laws"]):
             self._add_law(index, index in drawn or not law["is_delay"])
         self.only_hazards = bool(self.tilted.all()) and len(self.names) == 2 * len(net.events)
@@ -59,20 +59,18 @@ class Alternatives:
     def _add_law(self, index: int, has_values: bool) -> None:
         """Number a law's alternatives. A mixture gains a law for each branch, with the same arguments."""
         laws = self.laws
-        row, text = laws.rows[index], brief(repr(laws.delays[index]))
-        start, end = row[:2]
+        text, (start, end, *_) = brief(repr(laws.delay(index))), laws.rows.array()[index].item()
         first_value = self._add(self._values(index, text) if has_values else [])
         branches = range(start, end) if end - start > 1 else range(0)
         first_branch = self._add([f"{text} takes branch {i}" for i in range(len(branches))])
-        self.law_rows[index] = first_value, first_branch, len(laws.rows)
+        self.law_rows[index] = first_value, first_branch, laws.rows.end
         for component in branches:
-            laws.rows.append((component, component + 1, *row[2:]))
-            laws.delays.append(laws.delays[index])
-            values = self._values(len(laws.rows) - 1, text) if has_values else []
+            branch = laws.of_branch(index, component)
+            values = self._values(branch, text) if has_values else []
             self.law_rows.append((self._add(values), NONE, NONE))
 
     def _values(self, index: int, text: str) -> list[str]:
-        start, end, *_ = self.laws.rows[index]
+        start, end, *_ = self.laws.rows.array()[index].item()
         family, _, _, data, size = self.laws.components[start]
         listed = end - start == 1 and family == TABLE and size <= MOST_ATOMS
         atoms = [f"{text} gives {value:g}" for value in self.laws.data[data : data + size]] if listed else []
