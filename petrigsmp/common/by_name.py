@@ -18,11 +18,18 @@ _SHOWN = 50
 class ByName(Mapping[str, V]):
     """Values by name, or by the place or event itself. `value_at` takes the name and its index.
 
-    The name of a family gives an array of its members' values.
+    The name of a family gives an array of its members' values. `values_at`, which takes that name and a
+    slice of indices, gives them all at once.
     """
 
-    def __init__(self, what: str, index: Mapping[str, int], value_at: Callable[[str, int], V]) -> None:
-        self._what, self._index, self._value_at = what, index, value_at
+    def __init__(
+        self,
+        what: str,
+        index: Mapping[str, int],
+        value_at: Callable[[str, int], V],
+        values_at: Callable[[str, slice], np.ndarray] | None = None,
+    ) -> None:
+        self._what, self._index, self._value_at, self._values_at = what, index, value_at, values_at
 
     def __getitem__(self, key: Any) -> V:
         name = getattr(key, "name", key)
@@ -33,6 +40,8 @@ class ByName(Mapping[str, V]):
     def _family(self, name: Any) -> np.ndarray:
         if found := getattr(self._index, "family", lambda _: None)(name):
             first, members = found
+            if self._values_at is not None:
+                return members.shaped(np.array(self._values_at(name, slice(first, first + len(members)))))
             return members.shaped(_array([self._value_at(x, p) for p, x in enumerate(members, first)]))
         return by_prefix(self._what, name, self._index, lambda x: self._value_at(x, self._index[x]))
 

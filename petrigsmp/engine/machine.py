@@ -96,8 +96,8 @@ class Machine:
     def set_params(self, params: dict[str, float]) -> None:
         """Override the net's parameters for the runs that begin from now on."""
         initial = self.plan.initial.copy() if params else self.plan.initial
-        for name, value in params.items():
-            initial[self.plan.lowered.cell_of[name]] = value
+        if params:
+            initial[self.plan.lowered.nodes.cells_of(list(params))] = list(params.values())
         self.state.initial = initial  # type: ignore[assignment]
 
     def begin(self, run: int = 0) -> None:

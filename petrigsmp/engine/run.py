@@ -84,7 +84,8 @@ class Run(Tabular, Mapping[str, float]):
         return getattr(self._names, "numbering", None) or {name: m for m, name in enumerate(self._names)}
 
     def __getitem__(self, name: Any) -> float:
-        return ByName("measure", self._index, lambda _, m: float(self._values[m]))[name]
+        values = self._values
+        return ByName("measure", self._index, lambda _, m: float(values[m]), lambda _, m: values[m])[name]
 
     def __contains__(self, name: object) -> bool:
         return getattr(name, "name", name) in self._index
@@ -100,16 +101,20 @@ class Run(Tabular, Mapping[str, float]):
 
     def mean(self, place: Any) -> float:
         """Return the time average of any place, after the warm-up. A family gives an array."""
-        return ByName("place", self._place_index, self._mean)[place]
+        means = self._means
+        return ByName("place", self._place_index, lambda _, p: float(means[p]), lambda _, p: means[p])[place]
 
-    def _mean(self, _: str, p: int) -> float:
-        value, area, since, since_low = self._places[p].tolist()
-        held = (self.time - since) + (self._time_low - since_low)
-        return (area + value * held if held > 0 else area) / self._span
+    @cached_property
+    def _means(self) -> np.ndarray:
+        value, area, since, since_low = self._places.T
+        with np.errstate(all="ignore"):
+            held = (self.time - since) + (self._time_low - since_low)
+            return np.where(held > 0, area + value * held, area) / self._span
 
     def count(self, event: Any) -> int:
         """Return how often any event fired, after the warm-up. A family gives an array."""
-        return ByName("event", self._event_index, lambda _, e: int(self._counts[e]))[event]
+        counts = self._counts
+        return ByName("event", self._event_index, lambda _, e: int(counts[e]), lambda _, e: counts[e])[event]
 
     @property
     def marking(self) -> Mapping[str, float]:

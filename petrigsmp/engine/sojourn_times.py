@@ -12,12 +12,14 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.effects import outcomes
 from petrigsmp.net.expr import constant
+from petrigsmp.net.families.unfolding import Unfolded
 from petrigsmp.net.measures import Measure, Sojourn
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
 
 FIFO = "first in, first out"
 _LUMP = 3  # a bin may be twice as wide as the one before
+_MANY_ENTRIES = 100  # reason enough, without a look at the rest of a large family
 
 
 class Stays:
@@ -152,7 +154,9 @@ def _why_overtaking(net: Net, places: tuple[str, ...]) -> str:
     inside, entries = set(places), set[str]()
     onward: dict[str, set[str | None]] = {name: set() for name in places}
     takers: dict[str, list[Event]] = {name: [] for name in places}
-    for event in net.events.values():
+    for event in net.events_at(places) if isinstance(net, Unfolded) else net.events.values():
+        if len(entries) > _MANY_ENTRIES:
+            break
         for sources, targets in _moves(event, inside):
             if not sources:
                 entries.update(targets)

@@ -27,6 +27,15 @@ def hub(size: int) -> None:
     ring(size, hub=True)
 
 
+def folded_ring(size: int) -> None:
+    """Build the same ring as a family of places and one of events."""
+    net = pg.Net()
+    i = net.index("i", size, cyclic=True)
+    p = net.place("p", 1, over=i)
+    net.event("move", pg.Exponential(rate=1), over=i, inputs=p[i], outputs=p[i + 1], servers=math.inf)
+    pg.simulate(net, until=0)
+
+
 def graph(size: int) -> None:
     """Build the graph of the ring: its nodes, and its edges with their kinds."""
     ring = nx.MultiDiGraph()
@@ -41,15 +50,18 @@ def graph(size: int) -> None:
 
 
 def measure(build: Callable[[int], None], size: int) -> tuple[float, float]:
-    build(10)
+    build(10_000 if build is folded_ring else 10)  # loads all the compiled code that it needs
     return seconds(lambda: build(size)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main(repeats: int) -> None:
-    print(f"\nBuilding and lowering\n  {'':24}{'seconds':>9}{'µs an event':>13}{'peak MB':>9}")
+    print(f"\nBuilding and lowering\n  {'':26}{'seconds':>9}{'µs an event':>13}{'peak MB':>9}")
     times = {}
     for name, build, size in [
         ("networkx", graph, 10**5),
+        ("networkx", graph, 10**6),
+        ("folded ring", folded_ring, 10**5),
+        ("folded ring", folded_ring, 10**6),
         ("ring", ring, 10**5),
         ("ring", ring, 10**6),
         ("hub", hub, 10**4),
@@ -58,6 +70,8 @@ def main(repeats: int) -> None:
         runs = [in_new_process(measure, build, size) for _ in range(1 if size == 10**6 else 3)]
         time, peak = map(statistics.median, zip(*runs, strict=True))
         times[name, size] = time
-        print(f"  {f'{name} of {size:,}':24}{time:9.2f}{time / size * 1e6:13.1f}{peak:9.0f}", flush=True)
+        print(f"  {f'{name} of {size:,}':26}{time:9.2f}{time / size * 1e6:13.1f}{peak:9.0f}", flush=True)
     ratio = times["ring", 10**5] / times["networkx", 10**5]
     print(f"  100,000 events take {ratio:.1f} times as long as in networkx")
+    ratio = times["folded ring", 10**6] / times["networkx", 10**6]
+    print(f"  a family of 1,000,000 events takes {ratio:.2f} times as long as in networkx")

@@ -180,7 +180,7 @@ def _starts(keys: np.ndarray, n_keys: int) -> np.ndarray:
 
 def _distinct(numbers: np.ndarray) -> np.ndarray:
     """Sort numbers from 0 on in place, and return each once."""
-    numbers.sort()
+    numbers.sort(kind="stable")  # which merges the runs that they come in
     return numbers[np.diff(numbers, prepend=-1) != 0]
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from petrigsmp.engine.lower import blake2b
 from petrigsmp.engine.lower.code import stream_keys
 from petrigsmp.net.families.numbering import Names, Numbering
 from petrigsmp.net.families.subscripts import Family
@@ -16,6 +18,7 @@ from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Event, Place
 
 _SORTED = 96  # bytes; longer names would make every row of the array as long
+_LARGE = 10_000  # members; for fewer, loading compiled code costs more than it saves
 
 
 class NetNodes:
@@ -58,6 +61,10 @@ class NetNodes:
             # A joint and its members refer to one another, each by its number.
             self.events, self.event_templates = list(enumerate(net.events.values())), []
 
+    def cells_of(self, names: list[str]) -> list[int]:
+        cell_of = self.cell_of
+        return cell_of.numbers(names) if isinstance(cell_of, Numbering) else [cell_of[name] for name in names]
+
     def parameter_values(self) -> np.ndarray:
         params = self.net.param_numbers.nodes if isinstance(self.net, Unfolded) else self.net.params
         if not any(isinstance(param, Family) for param in params.values()):
@@ -82,23 +89,38 @@ class NetNodes:
         keys, lengths, texts = np.empty(count, np.uint64), np.zeros(count, np.int32), np.zeros(count, "S1")
         for names in self._chunks_of_names():
             some = slice(at, at := at + len(names))
-            keys[some] = stream_keys(names)
+            keys[some] = blake2b.digests(names) if isinstance(names, np.ndarray) else stream_keys(names)
             if ordered:
-                encoded = np.array([name.encode("utf-8", "surrogatepass")[:_SORTED] for name in names])
+                lengths[some], encoded = _lengths_and_bytes(names)
                 texts = texts.astype(np.promote_types(texts.dtype, encoded.dtype), copy=False)
-                lengths[some], texts[some] = list(map(len, names)), encoded
-        if texts.itemsize == _SORTED:
+                texts[some] = encoded
+        if texts.itemsize >= _SORTED:
             names = list(self.event_names)
             return keys, np.array(sorted(range(count), key=lambda e: (len(names[e]), names[e])))
         return keys, np.lexsort((texts, lengths)) if ordered else np.arange(count)
 
-    def _chunks_of_names(self) -> Iterator[list[str]]:
+    def _chunks_of_names(self) -> Iterator[list[str] | np.ndarray]:
+        """Yield the events' names in order. Those of a large family come as arrays of bytes."""
         if not self.event_templates:
             yield from filter(None, [[event.name for _, event in self.events]])
             return
         numbering: Any = self.event_index
-        for name in numbering.order:
-            yield from numbering.families[name].chunks() if name in numbering.families else [[name]]
+        for is_family, names in groupby(numbering.order, numbering.families.__contains__):
+            if not is_family:
+                yield list(names)
+                continue
+            for members in map(numbering.families.get, names):
+                encoded = members.encoded(blake2b.BLOCK) if len(members) >= _LARGE else None
+                yield from members.chunks() if encoded is None else encoded
+
+
+def _lengths_and_bytes(names: list[str] | np.ndarray) -> tuple[Any, np.ndarray]:
+    """Return how many characters each name has, and its start in UTF-8."""
+    if isinstance(names, np.ndarray):
+        continuations = names.view("u1").reshape(len(names), -1) >> 6 == 0b10
+        return np.strings.str_len(names) - np.count_nonzero(continuations, axis=1), names
+    starts = [name.encode("utf-8", "surrogatepass")[:_SORTED] for name in names]
+    return list(map(len, names)), np.array(starts)
 
 
 def _sorted_out(numbering: Numbering) -> tuple[list[tuple[int, Any]], list[tuple[np.ndarray, Template]]]:

@@ -84,15 +84,21 @@ def named_expressions(observe: Any, net: Net) -> dict[str, Expr]:
     if observe is None:
         return {name: Name(name) for name in net.places}
     if not isinstance(observe, Mapping):
-        several = isinstance(observe, Iterable) and not isinstance(observe, str)
+        several = isinstance(observe, Iterable) and not isinstance(observe, str | Family)
         whole = folded(net).places
         items = [whole.get(x, x) if isinstance(x, str) else x for x in (observe if several else [observe])]
-        items = [member for x in items for member in (x if isinstance(x, Family) else [x])]
+        items = [member for x in items for member in _members(x, folded(net))]
         observe = {str(x.name if isinstance(x, Name | Member) else x): x for x in items}
     return {
         name: Name(item) if isinstance(item, str) and item in net.places else as_expr(item)
         for name, item in observe.items()
     }
+
+
+def _members(item: Any, net: Net) -> Iterable[Any]:
+    if not isinstance(item, Family):
+        return [item]
+    return net._members_of(item.name) if isinstance(net.places.get(item.name), Family) else item
 
 
 def in_names_of(net: Net, questions: Questions) -> Questions:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from petrigsmp.common.errors import NetError
 from petrigsmp.net.expr import ONE, Expr
 from petrigsmp.net.families import bindings
 from petrigsmp.net.families.bindings import UNBOUND, Bindings
-from petrigsmp.net.families.indices import Relation, too_many
+from petrigsmp.net.families.indices import Index, Relation, too_many
 from petrigsmp.net.families.joins import MISSING
 from petrigsmp.net.families.node_templates import NodeSpecializer
 from petrigsmp.net.families.specialization import templates_of
@@ -119,6 +119,15 @@ class EventMembers(Members):
             return [self.family.name] * len(members)
         return member_names(self.family.name, self.family.indices, list(self._relation.rows[members].T))
 
+    def encoded(self, longest: int) -> Iterator[np.ndarray] | None:
+        """Return the names in UTF-8, as a few arrays, unless one could have more than `longest` bytes."""
+        indices, head = self.family.indices, f"{self.family.name}[".encode("utf-8", "surrogatepass")
+        tables = [_encoded_labels(index, "]" if index is indices[-1] else ",") for index in indices]
+        if not indices or len(head) + sum(table.itemsize for table in tables) > longest:
+            return None
+        chunks = np.split(self._relation.rows, range(_CHUNK, self._count, _CHUNK))
+        return (reduce(np.strings.add, map(np.take, tables, rows.T), head) for rows in chunks)  # type: ignore[arg-type,misc]
+
     def _at(self, positions: list[Any]) -> int | None:
         member = self._relation.table.find_one(positions)
         return None if member == MISSING else member
@@ -137,6 +146,14 @@ class EventMembers(Members):
         whole = np.zeros((*self.family.shape, *values.shape[1:]), values.dtype)
         whole[tuple(self._rows)] = values
         return whole
+
+
+def _encoded_labels(index: Index, end: str) -> np.ndarray:
+    if index.labels is not None:
+        return np.array([f"{label}{end}".encode("utf-8", "surrogatepass") for label in index.labels])
+    numbers = np.arange(index.first, index.first + index.length)
+    width = max(len(str(numbers[0])), len(str(numbers[-1])))
+    return np.strings.add(numbers.astype(f"S{width}"), end.encode())
 
 
 def members_of(family: Any, net: Net) -> Members:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -54,6 +55,17 @@ class Numbering(Mapping[str, int]):
 
     def __len__(self) -> int:
         return self.starts[-1]
+
+    def numbers(self, names: list[str]) -> list[int]:
+        """Return the number of each name. A whole family in its order is not looked up name by name."""
+        found: list[int] = []
+        while (k := len(found)) < len(names):
+            family, member = self.locate(names[k]) or (names[k], 0)
+            members, first = self.families.get(family, ()), self.first[family] + member
+            is_whole = not member and 1 < len(members) <= len(names) - k
+            is_whole = is_whole and all(map(operator.eq, members, names[k : k + len(members)]))
+            found += range(first, first + (len(members) if is_whole else 1))
+        return found
 
     def name_at(self, number: int) -> str:
         k = bisect_right(self.starts, number) - 1

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.net.expr import ONE, Expr
+from petrigsmp.common.errors import NetError, brief
+from petrigsmp.net.expr import Expr
 from petrigsmp.net.families import bindings
 from petrigsmp.net.families.bindings import UNBOUND, Bindings
 from petrigsmp.net.families.indices import Axes, indices_of
 from petrigsmp.net.families.members import EventMembers
-from petrigsmp.net.families.node_templates import NodeSpecializer
 from petrigsmp.net.families.specialization import Specializer, templates_of
-from petrigsmp.net.families.subscripts import Reference
-from petrigsmp.net.families.templates import Template, member_names
+from petrigsmp.net.families.subscripts import Over, Reference, is_static
+from petrigsmp.net.families.templates import Template, member_names, names_of
 from petrigsmp.net.measures import Measure, OfEvent, Sojourn
 from petrigsmp.net.net import Net
 
@@ -62,7 +62,9 @@ def check_rows(net: Net, part: Expr | Measure, over: Axes) -> None:
     """Raise if a subscript is out of range in some row, without making the rows."""
     b = bindings.bind(UNBOUND, over).bindings
     if isinstance(part, Sojourn):
-        templates_of(b, partial(_sojourn_places, net, part))
+        for place in part.places:
+            if isinstance(place, Reference):
+                _places_named(net, place, b)
     elif isinstance(part, OfEvent):
         for event in part.events:
             if isinstance(event, Reference):
@@ -76,9 +78,25 @@ def _specialized(net: Net, expr: Expr, template: Template, b: Bindings) -> Expr:
     return Specializer(net, template).expr(expr, b)
 
 
-def _sojourn_places(net: Net, sojourn: Sojourn, template: Template, b: Bindings) -> list[str]:
-    special = NodeSpecializer(net, template)
-    return [end[0] for place in sojourn.places for end in special.ends(place, ONE, b, "a Sojourn")]
+def _places_named(net: Net, place: Reference, b: Bindings) -> tuple[np.ndarray, np.ndarray]:
+    """Return the members that a Sojourn's place stands for: for each, the row of `b`, and its own number."""
+    spread = place.expr if isinstance(place.expr, Over) else Over("each", place.expr)
+    if not is_static(spread.where):
+        raise NetError(f"in a Sojourn, the condition of {brief(spread)} can read only indices")
+    member, (inner, parents, _) = bindings.bind_over(spread, b)
+    return parents, Specializer(net, Template(parents)).positions(member, inner)  # type: ignore[arg-type]
+
+
+def _place_rows(net: Net, sojourn: Sojourn, b: Bindings) -> list[list[str]]:
+    rows: list[list[str]] = [[] for _ in range(b.size)]
+    for place in sojourn.places:
+        named: Any = enumerate([place] * b.size)
+        if isinstance(place, Reference):
+            parents, numbers = _places_named(net, place, b)
+            named = zip(parents.tolist(), names_of(net._places[place.family], numbers), strict=True)
+        for parent, name in named:
+            rows[parent].append(name)
+    return rows
 
 
 def _in_order(templates: list[Template], count: int, make: Callable[[Template, int], Any]) -> list[Any]:
@@ -100,13 +118,7 @@ def measure_rows(net: Net, measure: Measure, b: Bindings = UNBOUND, lazy: bool =
     if isinstance(measure, OfEvent):
         return [_of_events(measure, events) for events in _event_rows(net, measure, b, lazy)]
     if isinstance(measure, Sojourn):
-        return _in_order(
-            templates_of(b, partial(_sojourn_places, net, measure)),
-            b.size,
-            lambda template, row: Sojourn(
-                [template.name(name, row) for name in template.node], measure.quantile
-            ),
-        )
+        return [Sojourn(places, measure.quantile) for places in _place_rows(net, measure, b)]
     columns = [expression_rows(net, arg, b, lazy) for arg in measure.args]
     return [measure.with_args(args) for args in zip(*columns, strict=True)]
 

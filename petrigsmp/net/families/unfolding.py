@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
+import numpy as np
+
 from petrigsmp.common.errors import NetError
 from petrigsmp.net.checks import Checker
-from petrigsmp.net.expr import Const, Expr, Op
+from petrigsmp.net.expr import Const, Expr, Name, Op
 from petrigsmp.net.families.numbering import Nodes, Numbering
 from petrigsmp.net.families.rows import SomeEvents, every_row, expression_rows, measure_rows
 from petrigsmp.net.families.subscripts import Family
 from petrigsmp.net.families.templates import LongChain
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.net import Net
-from petrigsmp.net.nodes import Place
+from petrigsmp.net.nodes import Event, Place
 
 
 class Unfolded(Net):
@@ -56,13 +58,46 @@ class Unfolded(Net):
         return zip(names, measure_rows(self.folded, checked, b), strict=True)
 
     def unfold_measure(self, measure: Measure, name: str) -> Measure:
-        if isinstance(getattr(measure, "event", None), SomeEvents) or any(map(_has_chain, measure.args)):
+        if self._is_unfolded(measure):
             return measure
         checked = Checker(self.folded, strict=False).measure(measure, name)
         try:
             return measure_rows(self.folded, checked, lazy=True)[0]
         except NetError as error:
             raise NetError(f"measure {name!r}: {error}") from None
+
+    def _is_unfolded(self, measure: Measure) -> bool:
+        """Tell at a glance that a measure is right as it stands. A method may ask for one of each member."""
+        if isinstance(measure, Sojourn):
+            return all(self._is_counted(name) for name in measure.places)
+        if isinstance(measure, OfEvent):
+            return isinstance(measure.event, SomeEvents)
+        args = measure.args
+        is_of_places = bool(args) and all(type(x) is Name and self._is_counted(x.name) for x in args)
+        return is_of_places or any(map(_has_chain, args))
+
+    def _is_counted(self, name: str) -> bool:
+        """Tell whether this is the name, as results spell it, of a place that is not real."""
+        found = None if type(name) is not str or " " in name else self.place_numbers.locate(name)
+        return found is not None and not self.place_numbers.nodes[found[0]].real
+
+    def events_at(self, places: Iterable[str]) -> Iterator[Event]:
+        """Yield in order the events that may read or change some places, without making the others."""
+        numbering, numbers = self.event_numbers, self.place_numbers.numbers(list(places))
+        is_asked = np.zeros(len(self.place_numbers), bool)
+        is_asked[numbers] = True
+        for name, event in numbering.nodes.items():
+            if name not in numbering.families:
+                yield event
+                continue
+            members = numbering.families[name]
+            is_near = np.zeros(len(members), bool)
+            for template in members.templates:
+                for family, positions in map(template.slots.__getitem__, template.places):
+                    hits = is_asked[self.place_numbers.first[family.name] + positions]
+                    rows = len(template.members) if len(hits) > 1 else 1
+                    is_near[template.members] |= hits.reshape(rows, -1).any(axis=1)
+            yield from (self._events[members[k]] for k in np.flatnonzero(is_near).tolist())
 
     def unfold_expr(self, value: Any, role: str, allowed: Collection[str]) -> Expr:
         if isinstance(value, LongChain):

@@ -1,0 +1,44 @@
+"""Large families take short cuts, which must not show."""
+
+import hashlib
+
+import numpy as np
+import pytest
+
+import petrigsmp as pg
+from petrigsmp.engine.lower import blake2b, nodes
+
+
+def test_the_compiled_digests_are_those_of_hashlib():
+    random = np.random.default_rng(1)
+    texts = [random.bytes(length) + b"]" for length in range(blake2b.BLOCK)]
+    expected = [int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little") for text in texts]
+    assert blake2b.digests(np.array(texts)).tolist() == expected
+
+
+@pytest.mark.parametrize("method", ["clocks", "direct"])
+@pytest.mark.parametrize(
+    "labels", [range(-11, 3), [30, -2, 7], ["é", "zz", "日本", "a\0", "abc"], ["a", "b" * 130]]
+)
+def test_names_as_arrays_give_the_path_of_the_unfolded_net(labels, method, monkeypatch):
+    monkeypatch.setattr(nodes, "_LARGE", 1)
+    net, delay = pg.Net(), pg.Exponential(rate=1)
+    i, j = net.index("i", labels), net.index("j", 12)
+    net.event("plain", delay)
+    net.event("ß", delay, over=(j, i), guard=j != 3)
+    net.event("single", delay, outputs=net.place("x", over=j)[0])
+    net.event("e", delay, over=i)
+    first, second = (pg.simulate(x, until=3, seed=1, trace=True, method=method) for x in (net, net.unfold()))
+    assert list(first.trace.events) == list(second.trace.events)
+    assert list(first.trace.times) == list(second.trace.times)
+
+
+def test_an_array_of_results_is_the_callers_own():
+    net = pg.Net()
+    i = net.index("i", 3)
+    net.event("add", pg.Deterministic(i + 1), over=i, outputs=net.place("x", over=i)[i])
+    run = pg.simulate(net, until=4)
+    for values in (run.count("add"), run.mean("x"), run.marking["x"], run["x"]):
+        values[:] = 0
+    assert run.count("add").tolist() == run.marking["x"].tolist() == [4, 2, 1]
+    assert run.mean("x").tolist() == run["x"].tolist() == [1.5, 0.5, 0.25]
