@@ -91,6 +91,8 @@ class Checker:
         ):
             if name in table:
                 return NetError(f"{name!r} is {kind}, not {'an' if what[0] in 'ei' else 'a'} {what}")
+        if self.unfolding is not None and self.unfolding.folded._has_node(name):
+            return NetError(f"{name!r} is a family; name one of its members")
         if name == "inf":
             return NetError(f"there is no {what} named 'inf'; infinity is written math.inf")
         return unknown(what, name, known)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from petrigsmp.common.errors import NetError, brief, unknown
+from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Delay, Together, name_of
 from petrigsmp.net.edges import Users
@@ -52,6 +53,13 @@ class Part:
                 return table[name]
         known = [name.removeprefix(prefix) for table in tables for name in table if name.startswith(prefix)]
         raise unknown(f"node in part {self.name!r}", inner, known)
+
+    def __contains__(self, key: Any) -> bool:
+        try:
+            self[key]
+        except NetError:
+            return False
+        return True
 
     __iter__ = None
 
@@ -123,6 +131,19 @@ class _Copier:
             self.shared[key] = self._shared_family(node, target, check, role)
         else:
             self.shared[key] = check.expr(target, role, ("flow", "time"))
+        if getattr(node, "capacity", None) is not None:
+            self._warn_of_lost_capacity(key)
+
+    def _warn_of_lost_capacity(self, key: str) -> None:
+        shared = self.shared[key]
+        for end in shared if isinstance(shared, list) else [shared]:
+            place = self.net._places.get(end.family if isinstance(end, Member) else getattr(end, "name", ""))
+            if place is not None and place.capacity is None:
+                warn(
+                    f"part {self.name!r}: the capacity of {key!r} does not carry over to {place.name!r}, "
+                    "which it is shared with; give that place a capacity, or take it off the part's"
+                )
+                return
 
     def _shared_family(self, node: Any, target: Any, check: Checker, role: str) -> Any:
         if isinstance(target, list | tuple) and len(node.indices) == 1:

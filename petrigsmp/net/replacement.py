@@ -7,9 +7,10 @@ from typing import Any
 from petrigsmp.common.errors import NetError, suggestion, unknown
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.edges import Users
+from petrigsmp.net.families.resolution import split_name
 from petrigsmp.net.families.subscripts import Family, family_of
 from petrigsmp.net.measures import Sojourn
-from petrigsmp.net.net import Net
+from petrigsmp.net.net import Net, parameter_value
 from petrigsmp.net.nodes import Event, Param, Place, arguments, content, ends_of
 
 
@@ -18,6 +19,10 @@ def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
     tables: list[dict[str, Any]] = [net._places, net._events, net._params]
     old = next((table[name] for table in tables if name in table), None)
     if old is None and net._has_node(name):
+        if (found := split_name(name, net._params)) and changes.keys() == {"value"}:
+            family, values = found[0], found[0].value.copy()
+            values.flat[net._members_of(family.name).find(found[1])] = parameter_value(name, changes["value"])
+            return replace(net, family.name, {"value": values})
         raise NetError(f"{name!r} is a member of a family, which is replaced as a whole")
     if old is None:
         raise unknown("place, event or parameter", name, [*net._places, *net._events, *net._params])

@@ -11,11 +11,13 @@ from petrigsmp.engine.interface.runtime import check_params
 from petrigsmp.estimate.likelihood.differentiation import bind, bind_delay, vanishes
 from petrigsmp.estimate.likelihood.functionals import clocks_key
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, parts_of, uses_of
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Erlang, Exponential, as_delay, name_of
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Expr, as_expr
+from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.memoryless import is_memoryless
-from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.nodes import Case, Event, content
 
 CANNOT = "the proposal cannot produce every path that the net can"
@@ -64,21 +66,37 @@ def proposed_net(proposal: Any, net: Net, params: dict[str, float]) -> Net:
 
 
 def _read_mapping(proposal: Mapping[Any, Any], net: Net) -> tuple[dict[str, Event], dict[str, float]]:
-    events, values = dict(net.events), dict[str, float]()
+    events, values, whole = dict(net.events), dict[str, float](), folded(net)
     for key, value in proposal.items():
         name = name_of(key, "a parameter or an event")
-        if name in net.params:
+        if name in net.params or name in whole.params:
             values |= check_params(net, {name: value})
-        elif name not in events:
-            raise unknown("parameter or event", name, [*net.params, *events])
-        elif isinstance(value, Iterable) and not isinstance(value, str):
-            weights, cases = [as_expr(weight) for weight in value], events[name].cases
-            if len(weights) != len(cases):
-                raise NetError(f"proposal: {name!r} has {len(cases)} cases, not {len(weights)}")
-            events[name] = replace(events[name], cases=_reweighted(cases, weights))
+        elif has_members(whole.events.get(name)):
+            changed = whole.copy()
+            changed.replace(name, **_changes(whole.events[name], value))
+            events |= {member: unfolded(changed).events[member] for member in whole._members_of(name)}
+        elif name in events:
+            events[name] = replace(events[name], **_changes(events[name], value, net))
         else:
-            events[name] = replace(events[name], delay=as_delay(value))
+            raise unknown("parameter or event", name, [*whole.params, *whole.events, *net.params, *events])
     return events, values
+
+
+def _changes(event: Event, value: Any, net: Net | None = None) -> dict[str, Any]:
+    """Return an event's proposed delay or cases. For an unfolded `net` they are in the names of members."""
+
+    def named(given: Any) -> Expr:
+        if net is None or folded(net) is net:
+            return as_expr(given)
+        return Checker(net, strict=False).expr(given, "proposal", ("time", "age", "flow"))
+
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        weights = list(map(named, value))
+        if len(weights) != len(event.cases):
+            raise NetError(f"proposal: {event.name!r} has {len(event.cases)} cases, not {len(weights)}")
+        return {"cases": _reweighted(event.cases, weights)}
+    delay = as_delay(value)
+    return {"delay": delay.with_args(list(map(named, delay.args))) if delay.names else delay}
 
 
 def _reweighted(cases: tuple[Case, ...], weights: Iterable[Expr]) -> tuple[Case, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -21,7 +21,7 @@ from petrigsmp.net.syntax.printer import format_number
 
 def is_collection(value: Any) -> bool:
     """Tell whether this gives each member a value of its own."""
-    return np.iterable(value) and not isinstance(value, str | Operand)
+    return np.iterable(value) and not isinstance(value, str | bytes | Operand)
 
 
 def member_values(given: Any, over: Axes, missing: float | np.ndarray | None) -> Expr:
@@ -44,7 +44,9 @@ def member_values(given: Any, over: Axes, missing: float | np.ndarray | None) ->
 
 
 def _in_shape(given: Any, over: Axes) -> np.ndarray:
-    if isinstance(given, list) and any(isinstance(value, Operand | str) for value in given):
+    if getattr(given, "mask", np.False_).any():
+        raise NetError("some of its values are masked; fill them in first")
+    if isinstance(given, list) and any(issubclass(kind, Operand | str) for kind in set(map(type, given))):
         values = np.fromiter(given, object, len(given))
     else:
         try:
@@ -73,6 +75,10 @@ def _by_label(items: list[tuple[Any, Any]], over: Axes, missing: float | np.ndar
     values, given = np.full(shape_of(over), missing, object), np.zeros(shape_of(over), bool)
     values[tuple(rows)] = np.fromiter((value for _, value in items), object, len(items))
     given[tuple(rows)] = True
+    if given.sum() < len(items):
+        keys = row_keys(rows, shape_of(over))
+        again = np.setdiff1d(np.arange(len(keys)), np.unique(keys, return_index=True)[1])[0]
+        raise NetError(f"the label {brief(repr(items[again][0]))} comes twice")
     if missing is None and not given.all():
         raise NetError(
             f"the mapping gives a value to {given.sum():,} of its {given.size:,} members, not to all"
@@ -110,7 +116,9 @@ def relation_rows(given: Any, indices: Sequence[Index]) -> np.ndarray:
         columns = [sources, _column(list(chain.from_iterable(neighbours)), indices[1])]
     elif hasattr(given, "itertuples"):
         columns = _positions(list(given.itertuples(index=False, name=None)), indices)
-    elif is_collection(given) and not isinstance(given, Mapping):
+    elif is_collection(given) and (
+        isinstance(given, Set) or not isinstance(given, Mapping)
+    ):  # graph.edges is both
         columns = _positions(given if isinstance(given, np.ndarray) else list(given), indices)
     else:
         raise NetError(
@@ -138,8 +146,8 @@ def _positions(tuples: Any, indices: Sequence[Index]) -> list[np.ndarray]:
 
 def _column(labels: Any, index: Index) -> np.ndarray:
     """Return the positions of labels, or of values."""
-    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iuf":
-        positions = positions_of(index, labels.astype(float), wrap=False)
+    if labels.dtype.kind in "iuf" if isinstance(labels, np.ndarray) else set(map(type, labels)) == {int}:
+        positions = positions_of(index, np.array(labels, float), wrap=False)
     else:
         is_number = [type(label) is int or isinstance(label, Real) for label in labels]
         numbers = [label if number else math.nan for label, number in zip(labels, is_number, strict=True)]

@@ -169,6 +169,8 @@ def check_size(over: Axes) -> int:
 
 def new_index(name: str, values: Any, cyclic: bool | None) -> Index:
     """Return an index of a size, of some labels, or of the same set as another."""
+    if getattr(values, "shape", None) == () and hasattr(values, "item"):
+        values = values.item()
     if isinstance(values, Index):
         index = replace(values, name=name, cyclic=values.cyclic if cyclic is None else bool(cyclic))
     elif isinstance(values, range) and values.step == 1:

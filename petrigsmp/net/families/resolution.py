@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import NetError, brief, unknown
+from petrigsmp.common.warnings import warn
 from petrigsmp.net.expr import COMPARISONS, Const, Expr, Name, Op, as_expr
 from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of
 from petrigsmp.net.families.subscripts import (
@@ -18,6 +19,7 @@ from petrigsmp.net.families.subscripts import (
     Slice,
     check_count,
     is_static,
+    position_in,
 )
 from petrigsmp.net.nodes import Param, ParamFamily, Place, PlaceFamily, ends_of
 from petrigsmp.net.syntax.printer import format_name
@@ -90,6 +92,19 @@ def check_no_label(net: Net, name: str) -> None:
         raise NetError("the net already uses a label of that name")
 
 
+def _warn_if_unwrapped(sides: list[Expr], comparison: Expr) -> None:
+    """Warn of `q == p + 1` on a cyclic index, which misses the pair that closes the ring."""
+    for step, other in (sides, sides[::-1]):
+        if isinstance(other, Index) and getattr(step, "op", "") in ("+", "-"):
+            moved = [arg for arg in step.args if type(arg) is not Const]
+            if len(moved) == 1 and isinstance(index := moved[0], Index) and index.cyclic:
+                wrapped = position_in(index, step) + index.first if index.first else position_in(index, step)
+                warn(
+                    f"in {brief(comparison)}, {step} does not wrap around: only a subscript does. Write "
+                    f"{wrapped} to close the ring, or compare the two indices' difference to leave it open"
+                )
+
+
 class Resolver:
     """Resolves expressions for a checker, whose `leaf` looks at all that plain nets have too."""
 
@@ -110,7 +125,10 @@ class Resolver:
         if expr.op in COMPARISONS:
             left, right = expr.args
             pairs = (left, self._as_index(right)), (right, self._as_index(left))
-            return expr.with_args([self._value_of(index, side, bound) for side, index in pairs])
+            sides = [self._value_of(index, side, bound) for side, index in pairs]
+            if self.check.strict and expr.op in ("==", "!="):
+                _warn_if_unwrapped(sides, expr)
+            return expr.with_args(sides)
         return expr.with_args([self.expr(arg, bound) for arg in expr.args])
 
     def _as_index(self, expr: Expr) -> Index | None:
@@ -225,6 +243,13 @@ class Resolver:
             body = body if (named := self._member_named(body.name)) is None else named
         body = self.member(body, inner, True, routes) if isinstance(body, Member) else self.expr(body, inner)
         self.check.saw_family = True
+        is_idle = axes and all(isinstance(axis, Index) and axis.name in bound for axis in axes)
+        if is_idle and self.check.strict and not getattr(body, "has_slices", False):
+            name = axes[0].name
+            warn(
+                f"{brief(expr)} has a single term, since {name!r} is already bound there; to go over all "
+                f"of its values, use a second variable, made by net.index(name, {name})"
+            )
         return Over(expr.kind, body, self.expr(expr.where, inner), axes)
 
     def place(self, given: Any, bound: Collection[str], routes: bool) -> str:
