@@ -34,23 +34,18 @@ def wrapped(text: str, size: float = DETAIL_SIZE, colour: str = GREY) -> list[Li
     return [Line(row, size, colour) for row in rows]
 
 
-def heading(node: Place | Event) -> str:
-    """Return what a place or event is called, with its indices if it is a family."""
-    name = node.name if node.label is None else node.label
-    return name + subscripts(getattr(node, "indices", ()))
-
-
 def subscripts(terms: Sequence[Expr]) -> str:
     """Return some subscripts in brackets, or nothing if there are none."""
     return f"[{', '.join(map(formula, terms))}]" if terms else ""
 
 
-def arc(end: str, count: Expr = ONE) -> str:
+def arc(end: str, count: Expr = ONE, understood: str = "") -> str:
     """Return the words on an arc: its multiplicity unless that is 1, and the members that it goes to."""
     times = "" if constant(count) == 1 else formula(count)
     if not isinstance(end, Reference):
         return times
     members = subscripts(end.member.subscripts)
+    members *= members != understood
     if isinstance(end.expr, Over):
         members += f" for each {spell_axes(end.expr.axes)}" if end.expr.axes else ""
         members += "" if constant(end.expr.where) == 1 else f" if {formula(end.expr.where)}"

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from petrigsmp.view.layout.arrangement import Arrangement
+from petrigsmp.view.layout.frames import heading_box
 from petrigsmp.view.layout.routing import arrow_shapes
 from petrigsmp.view.legend import legend_below
 from petrigsmp.view.picture.shapes import FADED, PAPER, Group, Outline, Pen, Picture
-from petrigsmp.view.sketch import Link, Node, Sketch
+from petrigsmp.view.sketch import Link, Node, Sketch, enclosing
 from petrigsmp.view.symbols import (
     ARROWS,
     HALOS,
     body_shapes,
-    family_shapes,
     halo,
     inside_shapes,
     label_shapes,
 )
 
 _BORDER = 8.0
+_FRAMES = [Pen("#8a97a6", fill, 0.8) for fill in ("#f4f6f9", PAPER)]  # by depth, in turn
 
 
 def compose(sketch: Sketch, arrangement: Arrangement, legend: bool) -> Picture:
     """Return the picture of a sketch."""
-    bodies, curves, spots = arrangement
-    groups = [
+    bodies, curves, spots, parts = arrangement
+    groups = []
+    for part, box in parts.items():
+        pen = _FRAMES[len(enclosing(part, parts)) % 2]
+        heading = label_shapes(heading_box(sketch, part, box), sketch.parts[part], "start")
+        groups.append(Group("frame", [Outline(box.corners, pen), *heading], {"name": part}))
+    groups += [
         Group("halo", [halo(bodies[node.key], HALOS[node.emphasis])], node.data)
         for node in sketch.nodes
         if node.emphasis in HALOS
@@ -41,8 +47,7 @@ def compose(sketch: Sketch, arrangement: Arrangement, legend: bool) -> Picture:
             groups.append(Group("veil", [Outline(spot.box.corners, Pen(None, PAPER))], opacity=0.75))
     for node in sketch.nodes:
         body = bodies[node.key]
-        shapes = family_shapes(body) if node.family else body_shapes(body)
-        groups.append(Group(node.role, shapes, node.data, node.tooltip, _opacity(node)))
+        groups.append(Group(node.role, body_shapes(body), node.data, node.tooltip, _opacity(node)))
         if node.inside:
             shapes = inside_shapes(body.centre, node.inside)
             groups.append(Group("tokens", shapes, node.data, node.tooltip, _opacity(node)))

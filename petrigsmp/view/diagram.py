@@ -7,25 +7,28 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.atomic_files import as_path, write_atomically
-from petrigsmp.common.errors import AnalysisError, FormatError, NetError, unknown
-from petrigsmp.net.checks import check_choice, is_count
-from petrigsmp.net.delays import literal, name_of
+from petrigsmp.common.errors import AnalysisError, FormatError, NetError
+from petrigsmp.net.checks import Checker, check_choice
+from petrigsmp.net.delays import name_of
 from petrigsmp.net.edges import KINDS
-from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.view import net_sketch
 from petrigsmp.view.compose import compose
-from petrigsmp.view.families import marking_totals, node_of
-from petrigsmp.view.layout.arrangement import Arrangement, arrange
+from petrigsmp.view.families import marking_of_members, marking_totals, node_of
+from petrigsmp.view.layout.arrangement import Arrangement
+from petrigsmp.view.layout.pieces import arrange
+from petrigsmp.view.neighbourhoods import MOST_NODES, SMALLER, Neighbourhood, neighbourhood, too_many_nodes
+from petrigsmp.view.parts import Parts
 from petrigsmp.view.picture.svg import to_svg
 from petrigsmp.view.sketch import Sketch
 from petrigsmp.view.state_sketch import sketch_states
 
 if TYPE_CHECKING:
     from petrigsmp.exact import Reachability
+    from petrigsmp.net.parts import Part
 
-MOST_NODES, MOST_LINKS = 1000, 4000
+MOST_LINKS = 4000
 _MOST_IN_NOTEBOOK = 150
 _EXTENSIONS = (".svg", ".png", ".pdf", ".dot", ".gv")
 
@@ -39,11 +42,13 @@ def draw(
     highlight: Event | str | None = None,
     around: Place | Event | str | None = None,
     radius: int = 2,
+    closed: bool | Part | str | Iterable[Part | str] = False,
     captions: bool = True,
     legend: bool = True,
 ) -> str | None:
     """Draw a net, or a small reachability graph.
 
+    A family is one node, and a part has a frame. `draw(net.unfold())` shows the members.
     Stored positions are kept. They are magnified, all alike, only where nodes or labels would not fit.
 
     Parameters
@@ -57,7 +62,10 @@ def draw(
     highlight
         An event. The places that it can change and the events that those can wake stand out.
     around, radius
-        A place or event, to draw only the nodes that are at most `radius` edges from it.
+        A place or event, to draw only the nodes that are at most `radius` edges from it. Around a member
+        of a family they are members.
+    closed
+        The parts to draw as one box each, or True for all.
     captions
         Whether to write delays, guards, options, capacities and flows under the names. In a
         reachability graph, whether to write each edge's rate or probability.
@@ -79,11 +87,16 @@ def draw(
         )
     shown_kinds = _kinds(kinds)
     if isinstance(net, Net):
-        sketch = sketch_part(net, around, radius, marking_totals(net, marking), captions)
+        near = neighbourhood(net, around, radius)
+        parts = parts_of(net, near, closed)
+        held = marking_totals(net, marking) if near.net is net else marking_of_members(net, marking, near.net)
+        sketch = sketch_shown(near, parts, held, captions)
         if highlight is not None:
-            net_sketch.highlight(sketch, net, highlight)
+            net_sketch.highlight(sketch, parts, _event(net, near, highlight))
     else:
-        _check_reachability(net, kinds=kinds, marking=marking, highlight=highlight, around=around)
+        _check_reachability(
+            net, kinds=kinds, marking=marking, highlight=highlight, around=around, closed=closed or None
+        )
         sketch = sketch_states(net, captions)
     content = _render(sketch, shown_kinds, extension, legend)
     if path is None:
@@ -102,23 +115,31 @@ def notebook_svg(net: Net) -> str | None:
         return None
 
 
-def sketch_part(
-    net: Net, around: Place | Event | str | None, radius: int, marking: Mapping[str, float], captions: bool
-) -> Sketch:
+def parts_of(net: Net, near: Neighbourhood, closed: Any) -> Parts:
+    if near.net is not net and closed:
+        raise NetError("around a member the diagram shows members, and no parts to close: leave out closed=")
+    return Parts(near.net, closed)
+
+
+def _event(net: Net, near: Neighbourhood, given: Event | str) -> str:
+    """Return the name of the event to highlight."""
+    name = name_of(given, "an event")
+    Checker(net, strict=False).event(node_of(net, name))
+    if near.net is not net and name not in near.net.events:
+        raise NetError(f"around a member, highlight takes one of the events that are shown, not {name!r}")
+    return name
+
+
+def sketch_shown(near: Neighbourhood, parts: Parts, marking: Mapping[str, float], captions: bool) -> Sketch:
     """Return the sketch of a net or of a node's neighbourhood, unless it is too large to lay out."""
-    if around is None:
-        shown: Collection[str] = net.places.keys() | net.events.keys()
-        hidden: dict[str, int] = {}
-        advice = "draw the neighbourhood of one place or event with around=NAME"
-    else:
-        shown, hidden = _neighbourhood(net, around, radius)
-        advice = "draw a smaller neighbourhood, with a lower radius or around another node"
-    cases = sum(len(event.cases) for name, event in net.events.items() if name in shown)
-    if len(shown) + cases > MOST_NODES:
-        raise AnalysisError(
-            f"{len(shown) + cases:,} nodes are too many to lay out (the limit is {MOST_NODES:,}): {advice}"
-        )
-    sketch = net_sketch.sketch_net(net, shown, marking, captions)
+    net, shown, hidden = near
+    advice = SMALLER if hidden else "draw the neighbourhood of one place or event with around=NAME"
+    advice += ", or close parts with closed=True" * bool(parts.framed)
+    drawn = {parts.box_of(name) or name for name in shown} if parts.closed else shown
+    cases = sum(len(event.cases) for name, event in net.events.items() if name in drawn)
+    if len(drawn) + cases > MOST_NODES:
+        raise too_many_nodes(len(drawn) + cases, advice)
+    sketch = net_sketch.sketch_net(parts, shown, marking, captions)
     if len(sketch.links) > MOST_LINKS:
         raise AnalysisError(
             f"{len(sketch.links):,} edges are too many to lay out (the limit is {MOST_LINKS:,}): {advice}"
@@ -132,7 +153,7 @@ def _render(sketch: Sketch, kinds: Collection[str], extension: str, legend: bool
     if set(kinds) != set(KINDS):
         # The hidden edges have steered the layout too, so diagrams of different kinds match node for node.
         sketch = net_sketch.only_kinds(sketch, kinds)
-        arrangement = Arrangement.around(sketch, arrangement.bodies)
+        arrangement = Arrangement.around(sketch, arrangement.bodies, arrangement.parts)
     if extension in (".dot", ".gv"):
         from petrigsmp.view.dot import to_dot
 
@@ -161,29 +182,3 @@ def _kinds(kinds: str | Iterable[str] | None) -> Collection[str]:
         return KINDS
     several = isinstance(kinds, Iterable) and not isinstance(kinds, str)
     return [check_choice(kind, "a kind of edge", KINDS) for kind in (kinds if several else [kinds])]
-
-
-def _neighbourhood(net: Net, centre: Place | Event | str, radius: int) -> tuple[set[str], dict[str, int]]:
-    """Return the nodes within `radius` edges of one, and how many neighbours of each are left out."""
-    name = node_of(net, name_of(centre, "a place or event"))
-    if name not in net.places and name not in net.events:
-        raise unknown("place or event", name, [*net.places, *net.events])
-    if not is_count(steps := literal(radius, "radius")):
-        raise NetError(f"radius must be a whole number, 0 or more, not {radius!r}")
-    neighbours = net._derive(_neighbours)
-    shown, rim = {name}, {name}
-    while rim and steps:
-        rim = {other for node in rim for other in neighbours[node]} - shown
-        shown |= rim
-        steps -= 1
-    return shown, {node: len(neighbours[node] - shown) for node in rim}
-
-
-def _neighbours(net: Net) -> dict[str, set[str]]:
-    neighbours: dict[str, set[str]] = {name: set() for name in (*net.places, *net.events)}
-    pairs = [(place, event) for place, event, _ in net.edges()]
-    pairs += [(family_of(member), name) for name, event in net.events.items() for member in event.members]
-    for one, other in pairs:
-        neighbours[one].add(other)
-        neighbours[other].add(one)
-    return neighbours

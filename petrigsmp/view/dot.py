@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 import graphviz
 
 from petrigsmp.view.picture.shapes import FADED, FONT, INK, printable
-from petrigsmp.view.sketch import Line, Link, Node, Sketch
+from petrigsmp.view.sketch import Line, Link, Node, Sketch, enclosing
 from petrigsmp.view.symbols import ARROWS, HALOS, Body
 
 _FORMS = {"circle": "circle", "bar": "box", "diamond": "diamond", "box": "box"}
@@ -25,8 +25,14 @@ def to_dot(sketch: Sketch, bodies: Mapping[Hashable, Body]) -> str:
     )
     # A name can hold what DOT would read as a port or as HTML, so it goes in labels alone.
     ids = {node.key: f"n{number}" for number, node in enumerate(sketch.nodes)}
+    clusters = {
+        part: graphviz.Digraph(f"cluster{number}", graph_attr={"label": _text(heading), "fontname": FONT})
+        for number, (part, heading) in enumerate(sketch.parts.items())
+    }
     for node in sketch.nodes:
-        graph.node(ids[node.key], **_node(node, bodies[node.key]))
+        clusters.get(node.part or "", graph).node(ids[node.key], **_node(node, bodies[node.key]))
+    for part in sorted(clusters, key=len, reverse=True):
+        [graph, *map(clusters.__getitem__, enclosing(part, clusters))][-1].subgraph(clusters[part])
     for link in sketch.links:
         graph.edge(ids[link.tail], ids[link.head], **_link(link))
     return graph.source

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from petrigsmp.net.families.indices import Axis, Relation
 from petrigsmp.net.families.members import numbers_of
 from petrigsmp.net.families.resolution import has_members, split_name
 from petrigsmp.net.families.subscripts import Array, is_static
-from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Place
 
 _MOST_LABELS = 6
@@ -28,6 +28,18 @@ def node_of(net: Net, name: str) -> str:
         if found and net._members_of(found[0].name).find(found[1]) is not None:
             return found[0].name
     return str(name)
+
+
+def position_of(net: Net, name: str) -> int:
+    """Return which of its family's members a name is, or 0 if it is none."""
+    family = node_of(net, name)
+    return 0 if family == name else net._members_of(family).find(name[len(family) + 1 : -1])
+
+
+def in_order(net: Net, names: Iterable[str]) -> list[str]:
+    """Return the names of some nodes and members in the order that the net has them."""
+    numbers = {name: number for number, name in enumerate([*net.places, *net.events])}
+    return sorted(names, key=lambda name: (numbers[node_of(net, name)], position_of(net, name)))
 
 
 def extent(axis: Axis) -> str:
@@ -80,13 +92,31 @@ def marking_totals(net: Net, given: Any) -> dict[str, float]:
         elif name == place.name:
             totals[place.name] = _family_total(place, value)
         else:
-            member = unfolded(net)._places.numbering.locate(name)[1]  # type: ignore[attr-defined]
+            member = position_of(net, name)
             of_members.setdefault(place.name, {})[member] = _tokens(place, name, value)
     for name, values in of_members.items():
         if name in totals:
             raise NetError(f"the marking gives both the family {name!r} and members of it")
         totals[name] = sum(values.values()) + _total_of_others(net, net.places[name], list(values))
     return totals
+
+
+def marking_of_members(net: Net, given: Any, members: Net) -> dict[str, float]:
+    """Return what a marking of a folded net gives to the places of a net of some of its members."""
+    marking_totals(net, given)  # for its checks
+    given = {} if given is None else getattr(given, "marking", given)
+    marking = {}
+    for key, value in getattr(given, "by_family", given.items)():
+        name = name_of(key, "a place")
+        node = node_of(net, name)
+        if name != node or not has_members(net.places[node]):
+            marking[name if name == node else net._members_of(node)[position_of(net, name)]] = float(value)
+            continue
+        values = np.broadcast_to(np.asarray(value, float), net.places[node].shape)  # type: ignore[attr-defined]
+        marking |= {
+            x: float(values.flat[position_of(net, x)]) for x in members.places if node_of(net, x) == node
+        }
+    return marking
 
 
 def _tokens(place: Place, name: str, value: Any) -> float:

@@ -18,7 +18,7 @@ from petrigsmp.view.picture.shapes import (
     text_width,
 )
 from petrigsmp.view.sketch import Sketch
-from petrigsmp.view.symbols import ARROWS, HALOS, SYMBOLS, Arrow, Body, Symbol, body_shapes, family_shapes
+from petrigsmp.view.symbols import ARROWS, HALOS, SYMBOLS, Arrow, Body, Symbol, body_shapes
 
 _SIZE, _ROW, _SPACE = 8.0, 19.0, 14.0
 _NARROWEST = 360.0
@@ -94,7 +94,7 @@ def _symbol(symbol: Symbol, at: complex) -> list[Shape]:
 
 
 def _family(at: complex) -> list[Shape]:
-    return family_shapes(Body(SYMBOLS["place"], at, 6 + 6j))
+    return body_shapes(Body(SYMBOLS["place"], at - 1 + 1j, 5.5 + 5.5j, family=True))
 
 
 def _patch(colour: str, at: complex) -> list[Shape]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping
 
-from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import (
     Crossing,
     Decision,
@@ -15,7 +14,6 @@ from petrigsmp.net.delays import (
     Hazard,
     Immediate,
     Together,
-    name_of,
 )
 from petrigsmp.net.edges import capacity_reads, modified_places, places_by_kind, waking_places
 from petrigsmp.net.expr import Const, constant
@@ -27,6 +25,7 @@ from petrigsmp.net.nodes import Case, Event, Place
 from petrigsmp.view import captions
 from petrigsmp.view.captions import formula, wrapped
 from petrigsmp.view.families import extent, initial_total, node_of
+from petrigsmp.view.parts import Parts, with_parts
 from petrigsmp.view.picture.shapes import INK
 from petrigsmp.view.sketch import Link, Node, Sketch
 from petrigsmp.view.symbols import ARROWS
@@ -43,22 +42,23 @@ _EVENT_SYMBOLS: dict[type[Delay], str] = {
 
 
 def sketch_net(
-    net: Net, shown: Collection[str], marking: Mapping[str, float], details: bool = True
+    parts: Parts, shown: Collection[str], marking: Mapping[str, float], details: bool = True
 ) -> Sketch:
     """Return the sketch of the places and events named in `shown`, with `marking` over the initial one."""
+    net = parts.net
     nodes = [
-        _place_node(net, place, marking.get(name), details)
+        _place_node(parts, place, marking.get(name), details)
         for name, place in net.places.items()
         if name in shown
     ]
     links: list[Link] = []
     for name, event in net.events.items():
         if name in shown:
-            nodes += _event_nodes(event, details)
-            links += _event_links(event, net.places)
+            nodes += _event_nodes(parts, event, details)
+            links += _event_links(parts, event)
     keys = {node.key for node in nodes}
     links = [link for link in links if {link.tail, link.head} <= keys]
-    return Sketch(net.name, nodes, links, {}, _extents(net, shown))
+    return with_parts(Sketch(net.name, nodes, links, {}, _extents(net, shown)), parts)
 
 
 def _extents(net: Net, shown: Collection[str]) -> tuple[str, ...]:
@@ -88,42 +88,49 @@ def only_kinds(sketch: Sketch, kinds: Collection[str]) -> Sketch:
 def note_hidden(sketch: Sketch, hidden: Mapping[str, int]) -> None:
     """Say at each node how many of its neighbours are left out."""
     for node in sketch.nodes:
-        if count := hidden.get(node.data.get("name", "")):
+        if node.role in ("place", "event") and (count := hidden.get(node.name)):
             node.label += wrapped(f"(+{count:,} not shown)")
 
 
-def highlight(sketch: Sketch, net: Net, given: Event | str) -> None:
+def highlight(sketch: Sketch, parts: Parts, name: str) -> None:
     """Bring out the places that a firing can change and the events that it can make the engine visit."""
-    name = name_of(given, "an event")
-    event = Checker(net, strict=False).event(node_of(net, name))
+    net = parts.net
+    event = net.events[node_of(net, name)]
     changed = set(places_by_kind(event, net.places)["modify"])
     visited = set(map(family_of, event.members)) | {
         other.name
         for other in net.events.values()
         if other.memory == "resample" or not changed.isdisjoint(waking_places(other, net.places))
     }
+    fired = parts.box_of(event.name) or event.name
+    changed, visited = ({parts.box_of(each) or each for each in names} for names in (changed, visited))
     for node in sketch.nodes:
         if node.role == "case":
-            node.emphasis = None if node.data["event"] == event.name else "faded"
-        elif node.key == event.name:
+            node.emphasis = None if node.name == fired else "faded"
+        elif node.name == fired:
             node.emphasis = "fired"
         else:
             node.emphasis = (
-                "changed" if node.key in changed else "visited" if node.key in visited else "faded"
+                "changed" if node.name in changed else "visited" if node.name in visited else "faded"
             )
     for link in sketch.links:
         kinds = link.data.get("kind", "modify").split()
-        writes = link.data["event"] == event.name and "modify" in kinds
+        writes = (
+            link.data["event"] == fired
+            and "modify" in kinds
+            and link.data.get("place", fired) in changed | {fired}
+        )
         wakes = link.data.get("place") in changed and ("enabling" in kinds or "rate" in kinds)
         link.faded = not (writes or wakes)
     sketch.notes.update(
-        fired="fires" if name == event.name else f"{name} fires",
+        fired="fires" if name == fired else f"{name} fires",
         changed="can change",
         visited="can be visited",
     )
 
 
-def _place_node(net: Net, place: Place, value: float | None, details: bool) -> Node:
+def _place_node(parts: Parts, place: Place, value: float | None, details: bool) -> Node:
+    net = parts.net
     flow = net.flows.get(place.name)
     tokens = initial_total(net, place) if value is None else Const(float(value))
     inside = None if tokens is None else captions.tokens_inside(place, tokens)
@@ -133,84 +140,89 @@ def _place_node(net: Net, place: Place, value: float | None, details: bool) -> N
     facts = list(captions.place_details(place, flow))
     if has_members(place) and value is None and constant(tokens) and not isinstance(place.tokens, Array):
         facts.insert(0, f"{captions.tokens_text(place.tokens)} each")
-    node = _node(place, "place", "flowing" if flow is not None else "real" if place.real else "place")
-    for fact in [holds] * (inside is None) + facts * details:
-        node.label += wrapped(fact)
+    symbol = "flowing" if flow is not None else "real" if place.real else "place"
+    node = _node(parts, place, "place", symbol, [holds] * (inside is None) + facts * details)
     node.inside = wrapped("…", captions.NAME_SIZE, INK) if inside is None else inside
     node.tooltip = "\n".join([place.name, holds, *facts])
     return node
 
 
-def _event_nodes(event: Event, details: bool) -> Iterator[Node]:
+def _event_nodes(parts: Parts, event: Event, details: bool) -> Iterator[Node]:
     facts = list(captions.event_details(event))
-    node = _node(event, "event", _EVENT_SYMBOLS.get(type(event.delay), "general"))
-    node.label += [line for fact in facts * details for line in wrapped(fact)]
+    node = _node(parts, event, "event", _EVENT_SYMBOLS.get(type(event.delay), "general"), facts * details)
     node.tooltip = "\n".join([event.name, *facts])
     yield node
     for index, case in enumerate(event.cases):
-        words = f"action {index}" if isinstance(event.delay, Decision) else formula(case.weight)
+        words = (
+            f"action {index}"
+            if isinstance(event.delay, Decision)
+            else parts.shortened(formula(case.weight), event.name)
+        )
         data = {"event": event.name, "case": str(index)}
         tooltip = f"case {index} of {event.name}\nweight {case.weight}"
         yield Node((event.name, index), "case", "case", wrapped(words), data=data, tooltip=tooltip)
 
 
-def _node(part: Place | Event, role: str, symbol: str) -> Node:
-    stored = None if part.position is None else complex(*part.position)
-    label = wrapped(captions.heading(part), captions.NAME_SIZE, INK)
-    return Node(
-        part.name, role, symbol, label, stored=stored, data={"name": part.name}, family=has_members(part)
-    )
+def _node(parts: Parts, of: Place | Event, role: str, symbol: str, facts: list[str]) -> Node:
+    stored = None if of.position is None else complex(*of.position)
+    label = parts.heading(of.name, getattr(of, "indices", ()), of.label)
+    label += [line for fact in facts for line in wrapped(parts.shortened(fact, of.name))]
+    return Node(of.name, role, symbol, label, stored=stored, data={"name": of.name}, family=has_members(of))
 
 
-def _event_links(event: Event, places: Mapping[str, Place]) -> Iterator[Link]:
+def _event_links(parts: Parts, event: Event) -> Iterator[Link]:
+    places = parts.net.places
     ends, modified = places_by_kind(event, places), modified_places(event)
     limited = set(map(family_of, capacity_reads(event, places)))
     for place in ends["enabling"]:
-        yield from _enabling_links(event, place, modified, place in limited)
-    yield from _modify_links(event, event.name, event, modified)
+        yield from _enabling_links(parts, event, place, modified, place in limited)
+    yield from _modify_links(parts, event, event.name, event, modified)
     for index, case in enumerate(event.cases):
         yield Link(event.name, (event.name, index), "stem", data={"event": event.name, "case": str(index)})
-        for link in _modify_links(event, (event.name, index), case, modified):
+        for link in _modify_links(parts, event, (event.name, index), case, modified):
             link.data["case"] = str(index)
             yield link
     for kind in ("rate", "catalyst"):
-        yield from (_link(place, event, kind, kind) for place in ends[kind])
+        yield from (_link(parts, place, event, kind, kind) for place in ends[kind])
     for member in dict.fromkeys(map(family_of, event.members)):
         yield Link(member, event.name, "member", data={"event": event.name})
 
 
-def _enabling_links(event: Event, place: str, modified: Collection[str], limited: bool) -> Iterator[Link]:
+def _enabling_links(
+    parts: Parts, event: Event, place: str, modified: Collection[str], limited: bool
+) -> Iterator[Link]:
     """Yield a link for each style of arc from a place. The arcs of a family's members share theirs."""
     words: dict[str, list[str]] = defaultdict(list)
     for role, arcs in (("input", event.inputs), ("test", event.tests), ("inhibitor", event.inhibitors)):
         for end in [place] if place in arcs else [end for end in arcs if family_of(end) == place]:
             kept = role == "input" and end not in modified
             style = role if not kept else "test" if constant(arcs[end]) == 0 else "loan"
-            words[style].append(captions.arc(end, arcs[end]))
+            words[style].append(captions.arc(end, arcs[end], parts.own_member(place, event.name)))
     for style, each in words.items():
         kind = "enabling modify" if style == "input" else "enabling"
-        yield _link(place, event, style, kind, ", ".join(filter(None, each)))
+        yield _link(parts, place, event, style, kind, ", ".join(filter(None, each)))
     if not words:
-        yield _link(place, event, "enabling", "enabling", "room" * limited)
+        yield _link(parts, place, event, "enabling", "enabling", "room" * limited)
 
 
 def _modify_links(
-    event: Event, tail: Hashable, effect: Event | Case, modified: Collection[str]
+    parts: Parts, event: Event, tail: Hashable, effect: Event | Case, modified: Collection[str]
 ) -> Iterator[Link]:
     words: dict[str, list[str]] = defaultdict(list)
     for end, value in {**effect.outputs, **effect.assign}.items():
         if end in modified:
-            assigns = end in effect.assign
-            text = (
-                f"{captions.arc(end)} := {formula(value)}".lstrip() if assigns else captions.arc(end, value)
-            )
+            own = parts.own_member(family_of(end), event.name)
+            text = captions.arc(end, value, own)
+            if end in effect.assign:
+                text = f"{captions.arc(end, understood=own)} := {formula(value)}".lstrip()
             words[family_of(end)].append(text)
     for place, each in words.items():
-        link = _link(place, event, "modify", "modify", ", ".join(filter(None, each)))
+        link = _link(parts, place, event, "modify", "modify", ", ".join(filter(None, each)))
         link.tail, link.head = tail, place
         yield link
 
 
-def _link(place: str, event: Event, style: str, kind: str, words: str = "") -> Link:
+def _link(parts: Parts, place: str, event: Event, style: str, kind: str, words: str = "") -> Link:
+    words = parts.shortened(words, event.name)
     label = wrapped(words, captions.DETAIL_SIZE + 0.5, ARROWS[style].pen.stroke or INK) if words else []
     return Link(place, event.name, style, label, {"place": place, "event": event.name, "kind": kind})

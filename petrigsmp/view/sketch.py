@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from petrigsmp.view.picture.shapes import INK, LINE_HEIGHT, text_width
@@ -19,7 +20,7 @@ class Line(NamedTuple):
 
 @dataclass(eq=False)
 class Node:
-    """A place, event, case or state. `symbol` is a key of `symbols.SYMBOLS`."""
+    """A place or its copy, an event, case, closed part or state. `symbol` is a key of `symbols.SYMBOLS`."""
 
     key: Hashable
     role: str
@@ -31,6 +32,12 @@ class Node:
     tooltip: str = ""
     emphasis: str | None = None  # "faded", or a key of `symbols.HALOS`
     family: bool = False
+    part: str | None = None  # the innermost frame that it is in
+
+    @property
+    def name(self) -> str:
+        """The name of what it stands for, or of a case's event."""
+        return self.data["event" if self.role == "case" else "name"]
 
 
 @dataclass(eq=False)
@@ -48,7 +55,7 @@ class Link:
 class Sketch(NamedTuple):
     """A diagram's content. `notes` are the legend's words for each emphasis that a node has.
 
-    `indices` are its words for what each index ranges over.
+    `indices` are its words for what each index ranges over, and `parts` has the heading of each frame.
     """
 
     title: str
@@ -56,6 +63,24 @@ class Sketch(NamedTuple):
     links: list[Link]
     notes: dict[str, str]
     indices: tuple[str, ...] = ()
+    parts: Mapping[str, list[Line]] = MappingProxyType({})
+
+
+def enclosing(name: str, parts: Container[str]) -> list[str]:
+    """Return those of some parts that a name is within, the outermost first."""
+    return [name[:end] for end, character in enumerate(name) if character == "." and name[:end] in parts]
+
+
+def components(keys: Iterable[Hashable], pairs: Iterable[tuple[Hashable, Hashable]]) -> list[list[Hashable]]:
+    """Return the connected components of a graph. They and their nodes keep the order of the keys."""
+    from networkx.utils import UnionFind
+
+    sets, found = UnionFind(), dict[Hashable, list[Hashable]]()
+    for pair in pairs:
+        sets.union(*pair)
+    for key in keys:
+        found.setdefault(sets[key], []).append(key)
+    return list(found.values())
 
 
 def extent(lines: list[Line]) -> complex:

@@ -38,6 +38,7 @@ SYMBOLS = {
     "place": Symbol("circle", _PLACE, PAPER),
     "real": Symbol("circle", _PLACE + 2 + 2j, PAPER, "real place", double=True),
     "flowing": Symbol("circle", _PLACE + 2 + 2j, "#dcedf8", "flowing place", double=True),
+    "copy": Symbol("circle", _PLACE, PAPER, "copy of a shared place", dashes=(3, 2)),
     "immediate": Symbol("bar", 1.3 + 14j, INK, "immediate"),
     "exponential": Symbol("bar", _BAR, PAPER, "exponential"),
     "deterministic": Symbol("bar", _BAR, INK, "deterministic"),
@@ -47,6 +48,7 @@ SYMBOLS = {
     "joint": Symbol("bar", _BAR, PAPER, "joint", (-14j, 14j)),
     "decision": Symbol("diamond", 12 + 12j, PAPER, "decision"),
     "case": Symbol("circle", 3 + 3j, INK, "case"),
+    "part": Symbol("box", 0, "#e9edf2", "closed part"),
     "state": Symbol("box", 0, PAPER),
     "vanishing": Symbol("box", 0, PAPER, "vanishing marking", dashes=(3, 2)),
     "dead": Symbol("box", 0, "#d9d9d9", "deadlock"),
@@ -89,6 +91,7 @@ class Body(NamedTuple):
     symbol: Symbol
     centre: complex
     half: complex
+    family: bool = False
 
     @classmethod
     def of(cls, node: Node, centre: complex = 0, lying: bool = False) -> Body:
@@ -96,7 +99,9 @@ class Body(NamedTuple):
         half = symbol.half
         if symbol.form == "box" and isinstance(node.inside, list):
             half = extent(node.inside) / 2 + 6 + 4j
-        return cls(symbol, centre, complex(half.imag, half.real) if lying and symbol.form == "bar" else half)
+            half = complex(max(half.real, 24), max(half.imag, 17)) if node.role == "part" else half
+        half = complex(half.imag, half.real) if lying and symbol.form == "bar" else half
+        return cls(symbol, centre, half, node.family)
 
     @property
     def box(self) -> Box:
@@ -109,14 +114,20 @@ class Body(NamedTuple):
 
     def holds(self, point: complex) -> bool:
         offset = point - self.centre
+        return self._holds(offset) or (self.family and self._holds(offset - _BEHIND))
+
+    def _holds(self, offset: complex) -> bool:
         x, y = abs(offset.real) / (self.half.real + 0.6), abs(offset.imag) / (self.half.imag + 0.6)
         form = self.symbol.form
         return (math.hypot(x, y) if form == "circle" else x + y if form == "diamond" else max(x, y)) < 1
 
 
 def body_shapes(body: Body) -> list[Shape]:
-    """Return the shapes of an empty node."""
-    symbol, centre, half = body
+    """Return the shapes of an empty node. A family has a second outline behind the first."""
+    symbol, centre, half, family = body
+    if family:
+        behind = Body(symbol._replace(mark=(), double=False), centre + _BEHIND, half)
+        return [*body_shapes(behind), *body_shapes(body._replace(family=False))]
     pen = Pen(INK, symbol.fill, 1.1, symbol.dashes)
     if symbol.form == "circle":
         rings = [half.real, half.real - 2.4] if symbol.double else [half.real]
@@ -128,12 +139,6 @@ def body_shapes(body: Body) -> list[Shape]:
         turn = body.axis / 1j * abs(half) / abs(symbol.half)
         shapes.append(Outline([centre + point * turn for point in symbol.mark], Pen(width=0.9)))
     return shapes
-
-
-def family_shapes(body: Body) -> list[Shape]:
-    """Return the shapes of an empty family, which has a second outline behind the first."""
-    behind = body._replace(symbol=body.symbol._replace(mark=(), double=False), centre=body.centre + _BEHIND)
-    return [*body_shapes(behind), *body_shapes(body)]
 
 
 def halo(body: Body, colour: str) -> Shape:

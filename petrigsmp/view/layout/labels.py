@@ -44,12 +44,15 @@ class _Choices(NamedTuple):
 
 
 def place_labels(
-    nodes: Sequence[Node], bodies: Mapping[Hashable, Body], curves: Mapping[Link, list[complex]]
+    nodes: Sequence[Node],
+    bodies: Mapping[Hashable, Body],
+    curves: Mapping[Link, list[complex]],
+    taken: Sequence[Box] = (),
 ) -> dict[Node | Link, Spot]:
-    """Return a spot for each label."""
+    """Return a spot for each label, off the boxes that are `taken`."""
     owners: list[Node | Link] = [*nodes, *curves]
     owners = [owner for owner in owners if owner.label]
-    board = _Board(list(bodies.values()), list(curves.values()), len(owners))
+    board = _Board(list(bodies.values()), list(curves.values()), len(owners), taken)
     wishes = []
     for owner in owners:
         half = extent(owner.label) / 2
@@ -93,10 +96,17 @@ def _beside_curve(curve: list[complex], half: complex) -> _Choices:
 class _Board:
     """The room that nodes, links and the labels so far take up. A box is a centre and a half size."""
 
-    def __init__(self, bodies: list[Body], curves: list[list[complex]], labels: int) -> None:
+    def __init__(
+        self, bodies: list[Body], curves: list[list[complex]], labels: int, taken: Sequence[Box]
+    ) -> None:
         self.nodes = len(bodies)
-        self.centres = np.array([body.centre for body in bodies] + [np.inf] * labels, dtype=complex)
-        self.halves = np.array([body.half for body in bodies] + [0] * labels, dtype=complex)
+        self.centres = np.array(
+            [body.centre for body in bodies] + [np.inf] * labels + [box.centre for box in taken],
+            dtype=complex,
+        )
+        self.halves = np.array(
+            [body.half for body in bodies] + [0] * labels + [box.size / 2 for box in taken], dtype=complex
+        )
         points = [bezier(curve, np.linspace(0, 1, _samples(curve))) for curve in curves]
         self.ink = np.sort(np.concatenate([np.zeros(0, dtype=complex), *points]))
 

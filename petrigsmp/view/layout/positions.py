@@ -8,6 +8,7 @@ from itertools import count
 
 import numpy as np
 
+from petrigsmp.view.layout.direction import Direction, direction
 from petrigsmp.view.layout.geometry import crossings, distances_to_segments, square_distance
 from petrigsmp.view.layout.grid import on_grid
 from petrigsmp.view.layout.rough import Pairs, Positions, layered, pulled_to, springs, squared_up
@@ -18,6 +19,7 @@ _CLOSEST = 30.0  # between the centres of stored nodes: any nearer and they touc
 _ROOMY = 52.0  # what that distance is magnified to
 _MOST_LAYERED = 200  # layering time grows steeply with the edges that span many layers
 _MOST_ON_GRID = 70
+_MOST_FREE = 20  # nodes of a net with a source and a sink; a larger one is always set in layers
 _RESTARTS = 6
 _PAGE_WIDTH = 700.0
 
@@ -31,12 +33,41 @@ def layouts(sketch: Sketch) -> list[tuple[float, Positions]]:
         return [(0, {node.key: 0j for node in sketch.nodes})]
     pairs = _pairs(sketch)
     size = max(len(pairs), len(sketch.nodes))
+    way = direction(sketch)
+    if sketch.parts or (
+        size <= _MOST_LAYERED
+        and any(node.role == "part" for node in sketch.nodes)
+        and _is_tree(sketch, pairs)
+    ):
+        return [(0, layered(sketch, pairs, way))]
+    if way is not None and len(sketch.nodes) > _MOST_FREE and _few_returns(way, pairs):
+        return [(0, layered(sketch, pairs, way))]
     rough = [layered(sketch, pairs)] if size <= _MOST_LAYERED else []
     for seed in range(_RESTARTS if size <= _MOST_ON_GRID else 1):
         rough.append(_spread(sketch, {}, squared_up(springs(sketch, pairs, seed), pairs)))
     if len(rough) > 1:
         rough.sort(key=lambda positions: _untidiness(positions, pairs))
-    return on_grid(sketch, pairs, rough) if size <= _MOST_ON_GRID else [(0, rough[0])]
+    found = on_grid(sketch, pairs, rough) if size <= _MOST_ON_GRID else [(0.0, rough[0])]
+    if way is None or len(way.sources) > 1 or not _few_returns(way, pairs):
+        return found
+    return [each for each in found if _reads_rightwards(each[1], way)] or [(0, layered(sketch, pairs, way))]
+
+
+def _is_tree(sketch: Sketch, pairs: Pairs) -> bool:
+    """Tell whether links only gather, as in a fault tree."""
+    return len({link.tail for link in sketch.links}) == len(pairs) < len(sketch.nodes)
+
+
+def _few_returns(way: Direction, pairs: Pairs) -> bool:
+    """Tell whether layers are quick to find, which they are unless many links can span them."""
+    return len(pairs) <= _MOST_LAYERED or (len(way.returns) < _MOST_FREE and len(pairs) <= 2 * _MOST_LAYERED)
+
+
+def _reads_rightwards(positions: Positions, way: Direction) -> bool:
+    xs = [at.real for at in positions.values()]
+    return (
+        positions[way.sources[0]].real == min(xs) < max(positions[key].real for key in way.sinks) == max(xs)
+    )
 
 
 def stored_positions(sketch: Sketch) -> Positions:

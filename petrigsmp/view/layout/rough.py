@@ -3,32 +3,69 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Hashable, Mapping
-from typing import TypeAlias
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from petrigsmp.view.sketch import Sketch, extent
+from petrigsmp.view.layout.direction import Direction
+from petrigsmp.view.layout.frames import PADDING
+from petrigsmp.view.sketch import Node, Sketch, enclosing, extent
 from petrigsmp.view.symbols import Body
 
 Positions: TypeAlias = dict[Hashable, complex]
 # Each linked pair of nodes once, with whether tokens pass between them.
 Pairs: TypeAlias = Mapping[tuple[Hashable, Hashable], bool]
+# A subgraph: its name after those of the ones around it, its nodes, and its attributes.
+_Group: TypeAlias = tuple[tuple[str, ...], list[Hashable], Mapping[str, object]]
 
 _INCH = 72.0
 _EDGE_LENGTH = 76.0
 _SPRING_EFFORT = 40_000_000  # pairs of nodes, over all rounds
 
 
-def layered(sketch: Sketch, pairs: Pairs) -> Positions:
-    """Return the nodes in layers from left to right, the way that tokens go."""
+def layered(sketch: Sketch, pairs: Pairs, way: Direction | None = None) -> Positions:
+    """Return the nodes in layers from left to right, the way that tokens go, with each part's together."""
     nodes = {}
     for node in sketch.nodes:
         body, label = 2 * Body.of(node).half, extent(node.label)
-        size = complex(max(body.real, 0.8 * label.real), body.imag + label.imag) / _INCH
-        nodes[node.key] = {"width": size.real, "height": size.imag}
-    edges = {pair: {"weight": 4 if solid else 1} for pair, solid in pairs.items()}
-    return _graphviz("dot", nodes, edges, rankdir="LR", ranksep=0.42, nodesep=0.3, nslimit=20)
+        size = complex(max(body.real, 0.8 * label.real), body.imag + label.imag)
+        size += 24 * (node.role == "part")
+        if sketch.parts:
+            heading = extent(sketch.parts.get(node.part or "", []))
+            size = complex(max(room(node).real, heading.real), room(node).imag)
+        nodes[node.key] = {"width": size.real / _INCH, "height": size.imag / _INCH}
+    edges, leaving, arriving = {}, Counter(tail for tail, _ in pairs), Counter(head for _, head in pairs)
+    for pair, solid in pairs.items():
+        returns = way is not None and pair in way.returns
+        straight = way is not None and leaving[pair[0]] == arriving[pair[1]] == 1
+        weight = 1 if returns or not solid else 16 if straight else 4
+        edges[pair[::-1] if returns else pair] = {"weight": weight}
+    ends = {} if way is None or sketch.parts else {"source": way.sources, "sink": way.sinks}
+    ranks = {rank: keys for rank, keys in ends.items() if len(keys) == 1}
+    groups = _clusters(sketch) + [((rank,), keys, {"rank": rank}) for rank, keys in ranks.items()]
+    gaps = {"ranksep": 0.25, "nodesep": 0.1} if sketch.parts else {"ranksep": 0.42, "nodesep": 0.3}
+    gaps |= {} if way is None or sketch.parts else {"ranksep": 0.3, "nodesep": 0.4}
+    return _graphviz("dot", nodes, edges, groups, rankdir="LR", nslimit=20, **gaps)
+
+
+def room(node: Node) -> complex:
+    """Return the size of a box around a node that has room for its label, above or below."""
+    body, label = 2 * Body.of(node).half, extent(node.label)
+    return complex(max(body.real, label.real), body.imag + 2 * label.imag + 8)
+
+
+def _clusters(sketch: Sketch) -> list[_Group]:
+    names = {part: f"cluster{number}" for number, part in enumerate(sketch.parts)}
+    return [
+        (
+            tuple(names[outer] for outer in enclosing(f"{part}.", names)),
+            [node.key for node in sketch.nodes if node.part == part],
+            {"margin": PADDING + extent(heading).imag * 0.7},
+        )
+        for part, heading in sketch.parts.items()
+    ]
 
 
 def springs(sketch: Sketch, pairs: Pairs, seed: int = 0) -> Positions:
@@ -64,13 +101,16 @@ def pulled_to(pinned: Positions, positions: Positions, pairs: Pairs) -> Position
 
 def _reach(body: Body, role: str) -> float:
     """Return a node's share of the length of its edges."""
-    return _EDGE_LENGTH * (0.2 if role == "case" else 0.5) + (body.half.real if role == "state" else 0)
+    return _EDGE_LENGTH * (0.2 if role == "case" else 0.5) + (
+        body.half.real if role in ("state", "part") else 0
+    )
 
 
 def _graphviz(
     program: str,
     nodes: Mapping[Hashable, Mapping[str, object]],
     edges: Mapping[tuple[Hashable, Hashable], Mapping[str, object]],
+    groups: Sequence[_Group] = (),
     **options: object,
 ) -> Positions:
     """Run one of Graphviz's layouts. It sees numbered boxes, and none of the user's text."""
@@ -83,6 +123,10 @@ def _graphviz(
         graph.add_node(numbers[key], **attributes, label="")
     for (tail, head), attributes in edges.items():
         graph.add_edge(numbers[tail], numbers[head], **attributes)
+    subgraphs: dict[tuple[str, ...], Any] = {(): graph}
+    for path, keys, attributes in sorted(groups, key=lambda group: len(group[0])):
+        subgraphs[path] = subgraphs[path[:-1]].add_subgraph(name=path[-1], **attributes)
+        subgraphs[path].add_nodes_from(numbers[key] for key in keys)
     graph.layout(program)
     places = {key: graph.get_node(number).attr["pos"].split(",") for key, number in numbers.items()}
     graph.close()

@@ -54,6 +54,9 @@ class Box(NamedTuple):
             min(max(point.real, self.left), self.right), min(max(point.imag, self.top), self.bottom)
         )
 
+    def moved(self, step: complex) -> Box:
+        return Box.around(self.centre + step, self.size / 2)
+
     def grown(self, margin: float) -> Box:
         return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
 

@@ -26,9 +26,14 @@ def band(ax: Axes, results: Results, names: list[str] | None) -> None:
     """Draw the mean over runs at each sample time, its interval, and where most runs lie."""
     if results.times is None:
         raise AnalysisError("a band is drawn from samples: replicate with times=")
-    names, entries = style.choose(ax, names, results.samples, "sample"), list[tuple[Any, str]]()
+    families = [
+        name for name in names or () if name not in results.samples and style.rows_of(name, results.samples)
+    ]
+    names = style.choose(ax, names, dict.fromkeys([*results.samples, *families]), "sample")
+    samples, entries = {name: style.total(results.samples, name) for name in names}, list[tuple[Any, str]]()
+    style.note_totals(ax, families)
     for i, name in enumerate(names):
-        paths, shade = results.samples[name], dict[str, Any](color=style.colour(i), linewidth=0)
+        paths, shade = samples[name], dict[str, Any](color=style.colour(i), linewidth=0)
         means = [mean_estimate(column, results.confidence) for column in paths.T]
         ends = np.array([(m.low, m.high) if m.stderr else (m.value, m.value) for m in means]).reshape(-1, 2)
         ax.fill_between(results.times, *np.quantile(paths, _MIDDLE, axis=0), alpha=_FAINT, **shade)
@@ -39,7 +44,7 @@ def band(ax: Axes, results: Results, names: list[str] | None) -> None:
     entries.append((Patch(color=key, alpha=_STRONG, linewidth=0), f"{_level(results)} of the mean"))
     entries.append((Patch(color=key, alpha=_FAINT, linewidth=0), "middle 90% of runs"))
     style.caption(ax, f"{results.n:,} runs")
-    if any(np.isnan(results.samples[name]).any() for name in names):
+    if any(np.isnan(samples[name]).any() for name in names):
         style.caption(ax, "blank where some run had ended")
     ax.set(xlabel="time", ylabel=_quantity(results, names))
     ax.margins(x=0)
@@ -164,6 +169,8 @@ def _scale(ax: Axes, grid: np.ndarray) -> None:
 def _one(ax: Axes, names: list[str] | None, known: Any, what: str) -> str:
     if names is not None and len(names) > 1:
         raise AnalysisError(f"a histogram shows one {what}, not {len(names)}")
+    if names and names[0] not in known and (rows := style.rows_of(names[0], known)):
+        raise AnalysisError(f"a histogram shows one {what}: name a member of {names[0]!r}, as {rows[0]!r}")
     return style.choose(ax, names, known, what, 1)[0]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from petrigsmp.common.errors import AnalysisError, unknown
 from petrigsmp.common.tabular import printable
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.net import Net
 
 # The palette of Okabe and Ito, which holds up under colour blindness, less its pale yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -44,16 +46,50 @@ def caption(ax: Axes, note: str) -> None:
 def choose(
     ax: Axes, names: list[str] | None, known: Collection[str], what: str, most: int = len(COLOURS)
 ) -> list[str]:
-    """Return the names to show: those asked for, or the first few, with a word of the rest."""
-    for name in names or ():
-        if name not in known:
+    """Return the names to show: those asked for, or the first few, with a word of the rest.
+
+    The name of a family that is not itself known stands for the first few of its members.
+    """
+    asked, names = names or (), None if names is None else []
+    for name in asked:
+        if not (rows := [name] if name in known else rows_of(name, known)):
             raise unknown(what, name, known)
+        if len(rows) > most:
+            caption(ax, f"the first {most} of the {len(rows):,} members of {text(name)}")
+        names = [*(names or ()), *rows[:most]]
     chosen = list(known)[:most] if names is None else names
     if not chosen:
         raise AnalysisError(f"there is no {what} to plot")
     if names is None and len(known) > most > 1:
         caption(ax, f"the first {most} of {len(known):,} {what}s")
     return chosen
+
+
+def rows_of(name: str, known: Iterable[str]) -> list[str]:
+    """Return the names that are those of a family's members."""
+    return [other for other in known if other.startswith(f"{name}[") and other.endswith("]")]
+
+
+def by_family(samples: Iterable[str], net: Net) -> list[str]:
+    """Return the names of some samples, with that of a family in place of its members if it has them all."""
+    names = list(samples)
+    families = [name for name, place in net.places.items() if has_members(place)]
+    for family in families:
+        if len(rows := set(rows_of(family, names))) == len(net._members_of(family)):
+            names = list(dict.fromkeys(family if name in rows else name for name in names))
+    return names
+
+
+def total(samples: Mapping[str, np.ndarray], name: str) -> np.ndarray:
+    """Return the samples of one name, or the sum of those of a family."""
+    return (
+        samples[name] if name in samples else np.sum([samples[row] for row in rows_of(name, samples)], axis=0)
+    )
+
+
+def note_totals(ax: Axes, families: list[str]) -> None:
+    if families:
+        caption(ax, f"summed over members: {text(', '.join(families))}")
 
 
 def legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:

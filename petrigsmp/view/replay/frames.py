@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from petrigsmp.net.edges import waking_places
+from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.memoryless import is_memoryless
+from petrigsmp.net.net import unfolded
 from petrigsmp.net.nodes import Event
+from petrigsmp.view.families import in_order, node_of
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Simulation, Trace
@@ -34,12 +37,17 @@ class Frame(NamedTuple):
     flows: list[tuple[float, dict[str, float]]]  # the flowing places at some times up to the next frame
 
 
-def record(trace: Trace, shown: Collection[str], firings: int) -> tuple[list[Frame], float]:
-    """Return the frames of the first firings, as far as they concern some nodes, and when they end."""
+def record(
+    trace: Trace, shown: Collection[str], firings: int, clocks: bool = True
+) -> tuple[list[Frame], float]:
+    """Return the frames of the first firings, as far as they concern some nodes, and when they end.
+
+    A family of places counts as a place that holds the total of its members.
+    """
     firings = min(firings, len(trace))
     end = trace.end if firings == len(trace) else float(trace.times[firings - 1])
     untils = [*trace.times[:firings].tolist(), end]
-    recorder, settings = _Recorder(trace, shown, end / _FLOW_SAMPLES), trace.settings
+    recorder, settings = _Recorder(trace, shown, end / _FLOW_SAMPLES, clocks), trace.settings
     frames = []
     for number, sim in enumerate(islice(trace.replay(), firings + 1)):
         following = settings.get(number, []) if number < firings or firings == len(trace) else []
@@ -57,12 +65,15 @@ def record(trace: Trace, shown: Collection[str], firings: int) -> tuple[list[Fra
 class _Recorder:
     """Follows a simulation from firing to firing."""
 
-    def __init__(self, trace: Trace, shown: Collection[str], sample_gap: float) -> None:
-        net = trace.net
-        self.trace, self.sample_gap = trace, sample_gap
-        self.events = {name: event for name, event in net.events.items() if name in shown}
-        self.initial = {name: value for name, value in trace.initial.items() if name in shown}
-        self.flowing = [name for name in net.flows if name in shown]
+    def __init__(self, trace: Trace, shown: Collection[str], sample_gap: float, clocks: bool) -> None:
+        self.net = net = unfolded(trace.net)
+        self.trace, self.sample_gap, self.clocks = trace, sample_gap, clocks and trace.method != "direct"
+        names = in_order(trace.net, shown)
+        self.events = {name: net.events[name] for name in names if name in net.events}
+        self.initial = {name: trace.initial[name] for name in names if name in trace.initial}
+        self.totals = {name: 0.0 for name in names if has_members(trace.net.places.get(name))}
+        self.held: dict[str, float] = {}  # by the members that have changed
+        self.flowing = [name for name in names if name in net.flows or name in trace.net.flows]
         self.readings: dict[str, tuple[float, list[Clock]]] = {}
         # A new draw would make no difference to a memoryless event, so the engine leaves it alone.
         self.resampled = [
@@ -79,8 +90,10 @@ class _Recorder:
         """Return the frame of a simulation that has just made this many firings."""
         trace = self.trace
         if not number:
-            return self._frame(sim, 0.0, until, self.initial, list(self.events))
-        time, event = float(trace.times[number - 1]), trace.net.events[trace.events[number - 1]]
+            self.totals = {name: _held(sim.marking, name) for name in self.totals}
+            frame = self._frame(sim, 0.0, until, {}, list(self.events))
+            return frame._replace(changes=self.initial | self.totals)
+        time, event = float(trace.times[number - 1]), self.net.events[trace.events[number - 1]]
         fired = [event.name, *event.members]
         frame = self._frame(sim, time, until, trace.changes(number - 1), [*fired, *self.resampled], fired)
         return frame._replace(event=event.name, case=int(trace.cases[number - 1]))
@@ -98,15 +111,28 @@ class _Recorder:
         fired: Collection[str] = (),
     ) -> Frame:
         """Return a frame in which the engine visits these events, and those that the changes wake."""
-        reached = [*reached, *(name for place in changes for name in self.woken[place])]
-        changes = {name: value for name, value in changes.items() if name in self.initial}
+        reached = [*reached, *(name for place in changes for name in self.woken.get(place, ()))]
+        changes = {name: value for name, value in changes.items() if name in self.initial} | self._totals(
+            sim, changes
+        )
         visited = [name for name in dict.fromkeys(reached) if name in self.events]
-        now = None if self.trace.method == "direct" else sim.clocks
+        now = sim.clocks if self.clocks and visited else None
         clocks = {name: [] if now is None else now[name] for name in visited}
         visits = {name: self._fate(self.events[name], time, clocks[name], fired) for name in visited}
         self.readings |= {name: (time, readings) for name, readings in clocks.items()}
         flows = list(self._flows(sim, time, until)) if self.flowing else []
         return Frame(time, None, -1, changes, visits, clocks, flows)
+
+    def _totals(self, sim: Simulation, changes: dict[str, float]) -> dict[str, float]:
+        """Return the new totals of the families that some changes are in."""
+        net, changed = self.trace.net, {}
+        for name, value in changes.items() if self.totals else ():
+            if (family := node_of(net, name)) in self.totals:
+                self.totals[family] += value - self.held.get(name, self.trace.initial[name])
+                self.held[name], changed[family] = value, net.places[family].real
+        return {
+            name: _held(sim.marking, name) if real else self.totals[name] for name, real in changed.items()
+        }
 
     def _fate(self, event: Event, time: float, after: list[Clock], fired: Collection[str]) -> str:
         """Say what a visit did to an event's clocks, after these events fired."""
@@ -127,7 +153,7 @@ class _Recorder:
         return "redrawn" if renewed else "updated"
 
     def _flows(self, sim: Simulation, start: float, until: float) -> Iterator[tuple[float, dict[str, float]]]:
-        yield start, {name: sim.marking[name] for name in self.flowing}
+        yield start, {name: _held(sim.marking, name) for name in self.flowing}
         last = until * (1 - _ROUNDING)  # any later, and the next firing would be made too
         if last > start:
             twin = sim.copy()
@@ -135,7 +161,11 @@ class _Recorder:
                 1:
             ].tolist():
                 marking = twin.run(until=time).marking
-                yield time, {name: marking[name] for name in self.flowing}
+                yield time, {name: _held(marking, name) for name in self.flowing}
+
+
+def _held(marking: Mapping[str, float], name: str) -> float:
+    return float(np.sum(marking[name]))
 
 
 def _later(clock: Clock, elapsed: float) -> Clock:

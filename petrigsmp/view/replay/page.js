@@ -10,6 +10,9 @@ const parts = (role) => [...svg.querySelectorAll(`:scope > g.${role}`)];
 const edges = parts("edge");
 const halos = parts("halo");
 const labels = new Map(parts("label").map((label) => [label.dataset.name, label]));
+const families = new Map(run.families.map(([name, size, members]) => [name, { size, members }]));
+const homes = new Map(run.homes);
+const home = (name) => homes.get(name) ?? name; // the node that stands for it: a family or a closed part
 const SECONDS_PER_FIRING = 1.2; // at the normal pace: half to look at a firing, and half for time to pass
 
 let index = 0; // of the frame on show
@@ -52,10 +55,21 @@ function clocksNow(name) {
   return { count, now };
 }
 
+// Of a family: how many clocks its members have, and the one that is due first.
+function nextClocks(name) {
+  if (!families.has(name)) return clocksNow(name);
+  const all = families.get(name).members.map((member) => ({ member, ...clocksNow(member) }));
+  const due = ({ now: [first] }) => (first.speed && first.remaining >= 0 ? first.remaining / first.speed : Infinity);
+  const running = all.filter(({ count }) => count);
+  if (!running.length) return { count: 0, now: [] };
+  const { member, now } = running.reduce((best, other) => (due(other) < due(best) ? other : best));
+  return { member, count: running.reduce((sum, { count }) => sum + count, 0), now: now.slice(0, 1) };
+}
+
 function edgesAtWork(frame) {
-  const changed = new Set(frame.changes.map(([name]) => name));
+  const changed = new Set(frame.changes.map(([name]) => home(name)));
   return edges.filter(({ dataset: { place, event, kind = "", case: branch } }) => {
-    const own = event === frame.event && (branch === undefined || Number(branch) === frame.case);
+    const own = event === home(frame.event) && (branch === undefined || Number(branch) === frame.case);
     if (place === undefined || kind === "catalyst") return own;
     return changed.has(place) && (kind !== "modify" || own);
   });
@@ -78,15 +92,17 @@ function shape(tag, attributes, text = "") {
   return element;
 }
 
-const places = new Map(
-  run.places.map(([name, x, y, real]) => {
-    const group = shape("g", { class: "tokens", "data-name": name, "pointer-events": "none" });
-    return [name, { group: svg.appendChild(group), x, y, real }];
-  }),
-);
+const places = new Map(run.places.map(([name]) => [name, []])); // each with its copies
+for (const [name, x, y, real] of run.places) {
+  const group = shape("g", { class: "tokens", "data-name": name, "pointer-events": "none" });
+  places.get(name).push({ group: svg.appendChild(group), x, y, real });
+}
 
 function showTokens(name, value) {
-  const { group, x, y, real } = places.get(name);
+  for (const place of places.get(name) ?? []) drawTokens(place, value);
+}
+
+function drawTokens({ group, x, y, real }, value) {
   group.dataset.value = value;
   if (!real && value < run.dots.length) {
     group.replaceChildren(...run.dots[value].map(([dx, dy]) => shape("circle", { cx: x + dx, cy: y + dy, r: 2.7 })));
@@ -119,14 +135,27 @@ function clockRows(name, { count, now }) {
   return count ? rows : [[name, "", "no clock", ""]];
 }
 
+function showMembers(family) {
+  const { size, members } = families.get(family);
+  const some = `${members.length} of ${size.toLocaleString("en")}: those that act first, and the first in order`;
+  byId("followed").textContent = members.length < size ? some : "";
+  if (state.marking.has(family)) {
+    const marking = new Map([...state.marking, ...flowingNow()]);
+    fillTable("members", members.map((name) => [name, number(marking.get(name))]));
+  } else fillTable("members", members.map((name) => [name, reading(clocksNow(name)) || "no clock"]));
+}
+
 function showTime() {
   byId("time").textContent = `time ${number(time, 6)}`;
   byId("slider").value = run.end ? (1000 * time) / run.end : 0;
   byId("slider").setAttribute("aria-valuetext", byId("time").textContent);
   for (const [name, value] of flowingNow()) showTokens(name, value);
-  const clocks = run.timed.map((name) => [name, clocksNow(name)]);
-  for (const [name, own] of clocks) labels.get(name).lastElementChild.textContent = reading(own);
-  fillTable("clocks", clocks.flatMap(([name, own]) => clockRows(name, own)));
+  const clocks = run.clocked.map((name) => [name, nextClocks(name)]);
+  for (const [name, own] of clocks) {
+    if (labels.has(name)) labels.get(name).lastElementChild.textContent = reading(own);
+  }
+  fillTable("clocks", clocks.flatMap(([name, own]) => clockRows(own.member ?? name, own)));
+  if (families.size) showMembers(byId("family").value);
   byId("start").ariaDisabled = byId("back").ariaDisabled = index === 0 && time === 0;
   byId("step").ariaDisabled = byId("end").ariaDisabled = atEnd();
 }
@@ -136,12 +165,12 @@ function showFiring() {
   const lit = new Set(index ? edgesAtWork(frame) : []);
   for (const edge of edges) edge.classList.toggle("lit", lit.has(edge));
   svg.classList.toggle("firing", index > 0);
-  const roles = new Map(frame.visits.map(([name]) => [name, "visited"]));
-  for (const [name] of frame.changes) roles.set(name, "changed");
-  roles.set(frame.event, "fired");
+  const roles = new Map(frame.visits.map(([name]) => [home(name), "visited"]));
+  for (const [name] of frame.changes) roles.set(home(name), "changed");
+  roles.set(home(frame.event), "fired");
   for (const halo of halos) {
     const { name, event, case: branch } = halo.dataset;
-    const chosen = event === frame.event && Number(branch) === frame.case;
+    const chosen = event === home(frame.event) && Number(branch) === frame.case;
     halo.setAttribute("class", `halo ${chosen ? "fired" : (index && roles.get(name)) || ""}`);
   }
   for (const [name, value] of state.marking) showTokens(name, value);
@@ -153,10 +182,10 @@ function describeFiring(frame, lit) {
   byId("position").textContent = `firing ${firingsBy(index)} of ${firingsBy(last)}, at time ${number(frame.time, 6)}`;
   const unfired = index ? "Set from outside" : "The start";
   byId("event").textContent = frame.event === null ? unfired : `${frame.event} fired${branch}`;
-  const changes = index ? frame.changes : [];
-  fillTable("changes", changes.map(([name, value]) => [name, `${number(state.before.get(name))} → ${number(value)}`]));
+  const changes = (index ? frame.changes : []).filter(([name, value]) => !families.has(name) || value !== state.before.get(name));
+  fillTable("changes", changes.map(([name, value]) => [families.has(name) ? `${name}, in total` : name, `${number(state.before.get(name))} → ${number(value)}`]));
   const reason = (name) => {
-    const kinds = lit.filter((edge) => edge.dataset.event === name).map((edge) => edge.dataset.kind ?? "");
+    const kinds = lit.filter((edge) => edge.dataset.event === home(name)).map((edge) => edge.dataset.kind ?? "");
     const waking = ["enabling", "rate"].filter((kind) => kinds.some((text) => text.includes(kind)));
     return name === frame.event ? "fired" : waking.join(" + ");
   };
@@ -243,5 +272,16 @@ new ResizeObserver(() => {
   svg.style.height = `${Math.floor(height * scale) - 1}px`;
 }).observe(byId("diagram"), { box: "border-box" });
 
-byId("readings").hidden = !run.timed.length;
+byId("family").append(...[...families.keys()].map((name) => new Option(name, name)));
+byId("family").addEventListener("change", showTime);
+for (const node of [...parts("place"), ...parts("copy"), ...parts("event")]) {
+  if (!families.has(node.dataset.name)) continue;
+  node.classList.add("pick");
+  node.addEventListener("click", () => {
+    byId("family").value = node.dataset.name;
+    showTime();
+  });
+}
+byId("families").hidden = !families.size;
+byId("readings").hidden = !run.clocked.length;
 go(0);

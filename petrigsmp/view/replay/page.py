@@ -5,8 +5,10 @@ from __future__ import annotations
 import json
 import math
 import os
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
+from itertools import islice
 from string import Template
 from typing import TYPE_CHECKING, Any
 
@@ -15,21 +17,30 @@ from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import is_count
 from petrigsmp.net.delays import literal
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.net import unfolded
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.view.captions import DETAIL_SIZE
 from petrigsmp.view.compose import compose
-from petrigsmp.view.diagram import sketch_part
-from petrigsmp.view.layout.arrangement import arrange
+from petrigsmp.view.diagram import parts_of, sketch_shown
+from petrigsmp.view.families import in_order, node_of
+from petrigsmp.view.layout.pieces import arrange
+from petrigsmp.view.neighbourhoods import Neighbourhood, neighbourhood
+from petrigsmp.view.parts import Parts
 from petrigsmp.view.picture.shapes import printable
 from petrigsmp.view.picture.svg import to_svg
 from petrigsmp.view.replay.frames import Frame, record
+from petrigsmp.view.replay.members import followed_members
 from petrigsmp.view.sketch import Line, Sketch
 from petrigsmp.view.symbols import COLOURS, HALOS, MOST_DOTS, dot_offsets
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Run, Trace
+    from petrigsmp.net.parts import Part
 
-_CLOCKS_LISTED = 4
+_CLOCKS_LISTED, _MOST_PARAMS = 4, 20
+_CLOCK_EFFORT = 200_000_000  # events times firings, since each reading copies all clocks
+_PLACES = ("place", "copy")
 # It keeps room under an event for the longest reading that the page writes there.
 _READING = Line("due in 0.000e+0 (+00)", DETAIL_SIZE, "#8a3ab9")
 
@@ -54,6 +65,7 @@ def animate(
     max_firings: int = 5000,
     around: Place | Event | str | None = None,
     radius: int = 2,
+    closed: bool | Part | str | Iterable[Part | str] = False,
 ) -> str:
     """Make a page that replays a run in the browser, firing by firing. It needs no network.
 
@@ -66,7 +78,7 @@ def animate(
         A file ending in .html to write the page to.
     max_firings
         The most firings that the page holds. Of a longer run it shows the first, with a warning.
-    around, radius
+    around, radius, closed
         As for `draw`.
 
     Returns
@@ -86,10 +98,8 @@ def animate(
     trace = _trace_of(run)
     if not is_count(limit := literal(max_firings, "max_firings")) or not limit:
         raise NetError(f"max_firings must be a whole number from 1, not {max_firings!r}")
-    sketch = sketch_part(trace.net, around, radius, dict.fromkeys(trace.net.places, 0), captions=True)
-    shown = {node.data["name"] for node in sketch.nodes if node.role != "case"}
-    frames, end = record(trace, shown, int(limit))
-    page = _page(trace, sketch, frames, end, _notes(trace, int(limit)))
+    near = neighbourhood(trace.net, around, radius)
+    page = _page(trace, near, parts_of(trace.net, near, closed), int(limit))
     if len(trace) > limit:
         warn(_cut_short(trace, int(limit)))
     if path is not None:
@@ -116,22 +126,47 @@ def _notes(trace: Trace, limit: int) -> list[str]:
     return notes
 
 
-def _page(trace: Trace, sketch: Sketch, frames: list[Frame], end: float, notes: list[str]) -> Page:
-    net = trace.net
-    timed = [name for name in frames[0].clocks if _has_clocks(net.events[name]) and trace.method != "direct"]
-    _make_room(sketch, set(timed))
+def _page(trace: Trace, near: Neighbourhood, parts: Parts, limit: int) -> Page:
+    net, notes = trace.net, _notes(trace, limit)
+    sketch = sketch_shown(near, parts, dict.fromkeys(near.net.places, 0), captions=True)
+    followed = followed_members(trace, near.shown, limit)
+    clocks, most = trace.method != "direct", _CLOCK_EFFORT // max(len(unfolded(net).events), 1)
+    if clocks and followed and min(limit, len(trace)) > most:
+        clocks = False
+        notes.append(f"To see the clocks of so large a net, give max_firings={most} or fewer.")
+    shown = {*near.shown, *(name for names in followed.values() for name in names)}
+    frames, end = record(trace, shown, limit, clocks)
+    timed = [name for name in frames[0].clocks if clocks and _has_clocks(unfolded(net).events[name])]
+    sizes = {family: len(net._members_of(family)) for family in followed}
+    # The next clock of a family is known only if all of its members are followed.
+    clocked = [name for name in timed if name in near.shown] + [
+        family
+        for family, names in followed.items()
+        if len(names) == sizes[family] and set(names) & set(timed)
+    ]
+    _make_room(sketch, set(clocked))
     arrangement = arrange(sketch)
-    centres = {name: arrangement.bodies[name].centre for name in frames[0].changes}
+    homes = {}
+    for name in {*shown, *(frame.event for frame in frames if frame.event)}:
+        node = name if name in near.shown or near.net is not net else node_of(net, name)
+        homes[printable(name)] = printable(parts.box_of(node) or node)
+    centres = [(x.name, arrangement.bodies[x.key].centre) for x in sketch.nodes if x.role in _PLACES]
     data = {
         "end": end,
-        "places": [
-            [printable(name), at.real, at.imag, net.places[name].real] for name, at in centres.items()
-        ],
+        "places": [[printable(name), at.real, at.imag, near.net.places[name].real] for name, at in centres],
         "timed": list(map(printable, timed)),
+        "clocked": list(map(printable, clocked)),
+        "homes": sorted([name, home] for name, home in homes.items() if name != home),
+        "families": [
+            [printable(family), sizes[family], list(map(printable, in_order(net, names)))]
+            for family, names in followed.items()
+            if family in net.places or set(names) & set(timed)
+        ],
         "dots": [[[dot.real, dot.imag] for dot in dot_offsets(count)] for count in range(MOST_DOTS + 1)],
         "frames": list(map(_frame_data, frames)),
     }
-    values = {name: param.value for name, param in net.params.items()} | dict(trace.params)
+    values = {name: param.value for name, param in net.params.items() if not has_members(param)}
+    values |= dict(islice(trace.params.items(), len(values) + _MOST_PARAMS))
     facts = [f"seed {trace.seed}", *(f"{name} = {value:g}" for name, value in values.items())]
     page = Template(_asset("page.html")).substitute(
         title=escape(printable(net.name or "Replay")),
@@ -155,7 +190,7 @@ def _make_room(sketch: Sketch, timed: set[str]) -> None:
     """Leave the tokens to the page, and give it a halo for each node and a line for each clock."""
     for node in sketch.nodes:
         node.emphasis = "changed"
-        if node.role == "place":
+        if node.role in _PLACES:
             node.inside, node.tooltip = 0, node.data["name"]
         elif node.key in timed:
             node.label.append(_READING)

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import petrigsmp as pg
-from tests.view.nets import HOSTILE, every_edge
+from tests.view.nets import HOSTILE, every_edge, philosophers, pump_station
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -205,3 +205,40 @@ def test_a_change_from_outside_is_a_step_but_no_firing(show):
     assert rows(page, "visits") == [["serve", "enabling", "clock set"]]
     press(page, "ArrowRight")
     assert (page.text_content("#event"), tokens(page, "jobs")) == ("serve fired", 1)
+
+
+@pytest.mark.parametrize("size", [5, 3000])
+def test_a_family_shows_its_total_and_its_members(show, size):
+    run = pg.simulate(philosophers(size), max_firings=1, seed=1, trace=True)
+    fired = run.trace.events[0]
+    seat = fired.removeprefix("take")
+    page = show(pg.animate(run))
+    press(page, "ArrowRight")
+    assert page.text_content("#event") == f"{fired} fired"
+    assert page.get_attribute(".halo.fired", "data-name") == "take"
+    assert [int(tokens(page, place)) for place in ("eating", "fork")] == [1, size - 2]
+    assert "fork take enabling modify" in lit(page)
+    page.click('.place[data-name="eating"]')
+    assert [row for row in rows(page, "members") if row[1] != "0"] == [[f"eating{seat}", "1"]]
+    assert ("of 3,000" in page.text_content("#followed")) == (size == 3000)
+    if size == 5:
+        page.select_option("#family", "drop")
+        assert [name for name, clock in rows(page, "members") if clock != "no clock"] == [f"drop{seat}"]
+
+
+def test_a_closed_part_lights_up_and_copies_show_their_tokens(show):
+    run = pg.simulate(pump_station(), until=300, seed=1, trace=True)
+    page = show(pg.animate(run, closed=True))
+    press(page, *["ArrowRight"] * (1 + [name[:4] for name in run.trace.events].index("pump")))
+    assert page.get_attribute(".halo.fired", "data-name") == "pump"
+    page = show(pg.animate(run))
+    press(page, "End")
+    shown = page.eval_on_selector_all('.tokens[data-name="spares"]', "all => all.map(x => +x.dataset.value)")
+    assert shown == [run.marking["spares"]] * 2
+
+
+def test_a_replay_around_a_member_shows_members(show):
+    run = pg.simulate(philosophers(), until=5, seed=1, trace=True)
+    page = show(pg.animate(run, around="take[1]", radius=1))
+    press(page, "End")
+    assert tokens(page, "fork[2]") == run.marking["fork[2]"]
