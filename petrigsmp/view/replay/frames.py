@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from petrigsmp.engine.interface.runtime import Setting
 
 _FLOW_SAMPLES = 1000  # over the whole replay, besides one just before each firing
-_ROUNDING = 1e-9
+_ROUNDING, _CROSSING_ERROR = 1e-9, 1e-5
 
 
 class Frame(NamedTuple):
@@ -161,6 +161,12 @@ class _Recorder:
                 1:
             ].tolist():
                 marking = twin.run(until=time).marking
+                if twin.firings > sim.firings:  # a crossing's time depends a little on the solver's steps
+                    time = start + (time - start) * (1 - _CROSSING_ERROR)
+                    earlier = sim.copy()
+                    marking = earlier.run(until=time).marking
+                    if earlier.firings > sim.firings:
+                        return
                 yield time, {name: _held(marking, name) for name in self.flowing}
 
 
