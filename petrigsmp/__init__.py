@@ -9,6 +9,7 @@ from petrigsmp.common.errors import AnalysisError, Error, FormatError, NetError,
 from petrigsmp.common.moved_modules import MovedModules
 from petrigsmp.net import fn
 from petrigsmp.net.delays import (
+    Binomial,
     Crossing,
     Decision,
     Deterministic,
@@ -17,12 +18,14 @@ from petrigsmp.net.delays import (
     Erlang,
     Exponential,
     Gamma,
+    Geometric,
     Hazard,
     Immediate,
     LogNormal,
     Mixture,
     Normal,
     Pareto,
+    Poisson,
     Triangular,
     Uniform,
     Weibull,
@@ -91,6 +94,7 @@ _LAYERS = {
 
 __all__ = [
     "AnalysisError",
+    "Binomial",
     "Case",
     "Count",
     "Crossing",
@@ -106,6 +110,7 @@ __all__ = [
     "Final",
     "FormatError",
     "Gamma",
+    "Geometric",
     "Hazard",
     "HittingTime",
     "Immediate",
@@ -122,6 +127,7 @@ __all__ = [
     "Pareto",
     "Part",
     "Place",
+    "Poisson",
     "Reached",
     "Relation",
     "SimulationError",

@@ -32,6 +32,7 @@ from petrigsmp.engine.kernel.rules import (
     weigh_cases,
 )
 from petrigsmp.engine.kernel.sampling.distributions import (
+    BINOMIAL,
     DETERMINISTIC,
     ERLANG,
     EXPONENTIAL,
@@ -47,6 +48,7 @@ from petrigsmp.engine.kernel.sampling.distributions import (
     UNIFORM,
     WEIBULL,
     component_hazard,
+    is_counting,
 )
 from petrigsmp.engine.kernel.sampling.laws import (
     check_arguments,

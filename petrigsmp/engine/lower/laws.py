@@ -31,6 +31,9 @@ _FAMILIES: dict[type[Delay], int] = {
     delays.Normal: distributions.NORMAL,
     delays.Discrete: distributions.TABLE,
     delays.Empirical: distributions.TABLE,
+    delays.Poisson: distributions.POISSON,
+    delays.Geometric: distributions.GEOMETRIC,
+    delays.Binomial: distributions.BINOMIAL,
     ScipyDelay: distributions.SCIPY,
 }
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from petrigsmp.net.delays import Delay
+from petrigsmp.net.delays.moments import DERIVATIVES
 from petrigsmp.net.expr import COMPARISONS, ONE, ZERO, Call, Const, Expr, Name, Op, constant
 
 
@@ -47,6 +48,8 @@ def derivative(expr: Expr, name: str) -> Expr:
     if op == "*":
         factors = [(derivative(arg, name), i) for i, arg in enumerate(args)]
         return _sum([_product(slope, *args[:i], *args[i + 1 :]) for slope, i in factors if slope is not ZERO])
+    if isinstance(expr, Call) and any(expr.function is known for known in DERIVATIVES):
+        return _product(derivative(args[0], name), Call(DERIVATIVES[expr.function], args))
     if op not in _RULES:
         raise NotSmooth("a comparison" if op in COMPARISONS else _WORDS.get(op, f"{op}()"))
     return _RULES[op](expr, *args, *[derivative(arg, name) for arg in args])

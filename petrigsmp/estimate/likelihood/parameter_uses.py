@@ -191,6 +191,8 @@ def _arguments(delay: Delay, effect: Effect, where: str, of_chance: bool) -> Ite
     for i, arg in enumerate(delay.args):
         if isinstance(delay, delays.Erlang) and i == 0:
             yield Use(arg, Effect.COUNT, f"the phases of {where}", of_chance)
+        elif isinstance(delay, delays.Binomial) and i == 0:
+            yield Use(arg, Effect.COUNT, f"the trials of {where}", of_chance)
         else:
             yield Use(arg, Effect.EDGE if _is_edge(delay, i) else effect, where, of_chance)
 
@@ -198,4 +200,6 @@ def _arguments(delay: Delay, effect: Effect, where: str, of_chance: bool) -> Ite
 def _is_edge(delay: Delay, index: int) -> bool:
     if isinstance(delay, delays.Discrete):
         return index < len(delay.values)
+    if isinstance(delay, delays.Counting):
+        return False
     return not isinstance(delay, _EVERYWHERE) and not (isinstance(delay, delays.Pareto) and index == 0)

@@ -244,7 +244,7 @@ def _hastened(event: Event, forced: Expr, number: int, pace: float) -> Event:
         rate = _HASTE_IF_THINNED * pace  # each rejection takes work
         delay = delays.Hazard(rate * (old.rate > 0), bound=rate)
     elif isinstance(old, delays.Exponential | delays.Erlang) and not old.uses("time"):
-        delay = delays.Exponential(rate=rate * (old.args[-1] > 0))
+        delay = delays.Exponential(rate=rate * (old.parameters.get("rate", ONE) > 0))
     return replace(
         event, name=f"\0twin {number}", delay=delay, guard=guard, first=None, memory="enabling",
         on_change="follow", speed=ONE if constant(event.speed) else event.speed > 0,

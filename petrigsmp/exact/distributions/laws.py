@@ -71,6 +71,8 @@ class Law:
             ends = [float(side(0.0)) for _, part in parts for side in (part.quantile, part.upper_quantile)]
         if isinstance(delay, ScipyDelay) and len(values) > 1 and atoms[:, 0].min() < _ROUNDING:
             ends += [end / speed for end in delay.support]
+        if isinstance(delay, delays.Poisson | delays.Geometric) and arguments[0] > 0:
+            ends.append(math.inf)
         ends += [*values[:1], *values[-1:]]
         return cls(values, np.bincount(which, atoms[:, 0], len(values)), parts, min(ends), max(ends))
 
@@ -119,12 +121,24 @@ def _atoms(delay: Delay, x: Sequence[float]) -> tuple[Any, Any] | None:
         return delay.data, np.ones(len(delay.data))
     if isinstance(delay, ScipyDelay):
         return _scipy_atoms(delay) if delay.discrete else None
+    if isinstance(delay, delays.Counting):
+        return _counting_atoms(delay, x)
     last = x[len(delay.args) - 1]
     if isinstance(delay, delays.Deterministic | delays.Uniform | delays.Triangular) and x[0] == last:
         return [last], [1.0]
     if delay.never_ends(x):
         return [math.inf], [1.0]
     return None
+
+
+def _counting_atoms(delay: Delay, x: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    from scipy import stats
+
+    if isinstance(delay, delays.Geometric):
+        law = stats.geom(1 / (1 + x[0]), loc=-1)
+    else:
+        law = stats.poisson(x[0]) if isinstance(delay, delays.Poisson) else stats.binom(int(x[0]), x[1])
+    return _scipy_atoms(ScipyDelay(law))
 
 
 def _scipy_atoms(delay: ScipyDelay) -> tuple[np.ndarray, np.ndarray]:
@@ -162,7 +176,7 @@ def _continuous(delay: Delay, x: Sequence[float]) -> Smooth:
         delays.Pareto: lambda shape, scale: stats.pareto(shape, scale=scale),
         delays.LogNormal: lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
     }
-    return Smooth.of(families[type(delay)](*x[: len(delay.args)]))
+    return Smooth.of(families[type(delay)](*x[: 3 if type(delay) is delays.Triangular else 2]))
 
 
 def _positive_normal(mean: float, sd: float) -> Smooth:

@@ -10,7 +10,7 @@ from petrigsmp.exact.distributions.laws import MOST_ATOMS, Law
 from petrigsmp.exact.states.kernel import search
 from petrigsmp.exact.states.kernel.search import Search
 from petrigsmp.exact.wording import ADVICE
-from petrigsmp.net.delays import Delay, Mixture
+from petrigsmp.net.delays import Delay, Geometric, Mixture, Poisson
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 
 _MOST_COMBINATIONS = 100_000
@@ -84,4 +84,6 @@ def _is_unbounded(delay: Delay) -> bool:
     """Tell whether a discrete distribution has more values than its `Law` lists."""
     if isinstance(delay, Mixture):
         return any(map(_is_unbounded, delay.components))
+    if isinstance(delay, Poisson | Geometric):
+        return True
     return isinstance(delay, ScipyDelay) and delay.support[1] - delay.support[0] >= MOST_ATOMS

@@ -110,11 +110,12 @@ def spell(formula: Any) -> Any:
 
 def _has_text(formula: Any) -> bool:
     if isinstance(formula, Expr):
-        return not any(
-            isinstance(node, Call) or (isinstance(node, Draw) and not _has_family(node.delay))
-            for node in formula.walk()
-        )
-    return (not isinstance(formula, Delay) or _has_family(formula)) and all(map(_has_text, formula.args))
+        if isinstance(formula, Draw):
+            return _has_text(formula.delay)
+        return not isinstance(formula, Call) and all(map(_has_text, formula.args))
+    if isinstance(formula, Delay):
+        return _has_family(formula) and all(map(_has_text, formula.written))
+    return all(map(_has_text, formula.args))
 
 
 def _has_family(delay: Delay) -> bool:

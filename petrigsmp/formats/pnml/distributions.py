@@ -118,6 +118,6 @@ def in_pm4py(delay: Delay, params: Mapping[str, float]) -> tuple[str, tuple[floa
         return None
     kind, convert = _TO_PM4PY[type(delay)]
     try:
-        return kind, convert(*[evaluate(arg, params) for arg in delay.args])
+        return kind, convert(*[evaluate(arg, params) for arg in delay.args[:2]])
     except OverflowError:
         return None

@@ -124,7 +124,7 @@ class Speller:
         if isinstance(delay, delays.Deterministic | delays.Uniform):
             return ("I" if len(args) == 1 else "Uniform"), args
         if isinstance(delay, delays.Erlang | delays.Pareto):
-            return type(delay).__name__, args[::-1]
+            return type(delay).__name__, args[1::-1]
         if isinstance(delay, delays.Exponential):
             return "Erlang", (delay.rate, Const(1.0))
         if isinstance(delay, delays.Gamma) and (constant(args[0]) or 0.5).is_integer():

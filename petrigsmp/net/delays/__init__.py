@@ -6,6 +6,7 @@ from typing import Any
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.delays.base import Delay, as_distribution, literal, name_of
+from petrigsmp.net.delays.counts import Binomial, Counting, Geometric, Poisson
 from petrigsmp.net.delays.mixtures import PROBABILITY_TOLERANCE, Discrete, Empirical, Mixture
 from petrigsmp.net.delays.parametric import (
     Deterministic,
@@ -23,9 +24,34 @@ from petrigsmp.net.delays.triggers import Crossing, Decision, Hazard, Immediate,
 from petrigsmp.net.expr import Expr
 
 __all__ = [
-    "DELAYS", "PROBABILITY_TOLERANCE", "Crossing", "Decision", "Delay", "Deterministic", "Discrete",
-    "Empirical", "Erlang", "Exponential", "Gamma", "Hazard", "Immediate", "LogNormal", "Mixture", "Normal",
-    "Pareto", "Together", "Triangular", "Uniform", "Weibull", "as_delay", "as_distribution", "literal",
+    "DELAYS",
+    "PROBABILITY_TOLERANCE",
+    "Binomial",
+    "Counting",
+    "Crossing",
+    "Decision",
+    "Delay",
+    "Deterministic",
+    "Discrete",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "Geometric",
+    "Hazard",
+    "Immediate",
+    "LogNormal",
+    "Mixture",
+    "Normal",
+    "Pareto",
+    "Poisson",
+    "Together",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+    "as_delay",
+    "as_distribution",
+    "literal",
     "name_of",
 ]  # fmt: skip
 
@@ -33,7 +59,8 @@ DELAYS: dict[str, type[Delay]] = {
     kind.__name__: kind
     for kind in (
         Immediate, Decision, Deterministic, Exponential, Uniform, Triangular, Erlang, Gamma, Weibull,
-        LogNormal, Normal, Pareto, Discrete, Empirical, Mixture, Hazard, Crossing, Together,
+        LogNormal, Normal, Pareto, Discrete, Empirical, Mixture, Hazard, Crossing, Together, Poisson,
+        Binomial, Geometric,
     )
 }  # fmt: skip
 

@@ -72,6 +72,11 @@ class Delay(Operand):
         return dict(zip(self.fields, self.args, strict=False))
 
     @property
+    def written(self) -> tuple[Expr, ...]:
+        """Those of `args` that its text shows. The others are formulas in them."""
+        return self.args
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The places and parameters that the delay reads."""
         if len(self.args) == 1:

@@ -102,6 +102,10 @@ class Mixture(Delay):
     def weights(self) -> tuple[Expr, ...]:
         return self.args[: len(self.components)]
 
+    @property
+    def written(self) -> tuple[Expr, ...]:
+        return (*self.weights, *[arg for part in self.components for arg in part.written])
+
     def problem(self, values: list[float | None]) -> str | None:
         start = len(self.components)
         weights = values[:start]

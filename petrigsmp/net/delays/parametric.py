@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from petrigsmp.common.errors import NetError
+from petrigsmp.net import fn
 from petrigsmp.net.delays.base import Delay
+from petrigsmp.net.delays.moments import WithMoments, applied, positive, weibull_mean, weibull_shape
 from petrigsmp.net.expr import Expr, ExprLike, constant
+
+_ROUNDING = 1e-9
 
 
 class Exponential(Delay):
@@ -96,37 +100,76 @@ class Triangular(_Bounded):
         super().__init__(low, mode, high)
 
 
-class Erlang(Delay):
-    """The sum of `k` exponential phases, each of this `rate`."""
+class Erlang(WithMoments):
+    """The sum of `k` exponential phases, each of this `rate`; or `mean=` with `k` or `sd=`."""
 
-    __slots__ = ()
-    fields = ("k", "rate")
+    usual, shape_field = ("k", "rate"), "k"
 
-    def __init__(self, k: ExprLike, *, rate: ExprLike) -> None:
-        super().__init__(k, rate)
+    def __init__(
+        self,
+        k: ExprLike | None = None,
+        *,
+        rate: ExprLike | None = None,
+        mean: ExprLike | None = None,
+        sd: ExprLike | None = None,
+    ) -> None:
+        super().__init__(k=k, rate=rate, mean=mean, sd=sd)
 
     def _domain(self, field: str) -> str:
-        return "a whole number from 1" if field == "k" else "0 or more"
+        return {"k": "a whole number from 1", "rate": "0 or more"}.get(field, "positive")
+
+    def _shape(self, mean: Expr, sd: Expr) -> Expr:
+        phases = mean / sd * abs(mean / sd)
+        whole = fn.floor(phases + 0.5)
+        return fn.where(abs(phases - whole) <= _ROUNDING * phases, whole, phases)
+
+    def _other(self, shape: Expr, mean: Expr) -> Expr:
+        return shape / mean
+
+    def _misfit(self, variation: float) -> str:
+        phases = f"{variation**-2:.6g}" if variation else "inf"
+        return f"it would have (mean / sd) ** 2 = {phases} phases, which is not whole; Gamma takes any sd"
 
 
-class Gamma(Delay):
-    """The gamma distribution, with mean `shape * scale`."""
+class Gamma(WithMoments):
+    """The gamma distribution, with mean `shape * scale`; or `mean=` with `shape` or `sd=`."""
 
-    __slots__ = ()
-    fields = ("shape", "scale")
+    usual, shape_field = ("shape", "scale"), "shape"
 
-    def __init__(self, shape: ExprLike, *, scale: ExprLike) -> None:
-        super().__init__(shape, scale)
+    def __init__(
+        self,
+        shape: ExprLike | None = None,
+        *,
+        scale: ExprLike | None = None,
+        mean: ExprLike | None = None,
+        sd: ExprLike | None = None,
+    ) -> None:
+        super().__init__(shape=shape, scale=scale, mean=mean, sd=sd)
+
+    def _other(self, shape: Expr, mean: Expr) -> Expr:
+        return mean / shape
 
 
-class Weibull(Delay):
-    """P(T > t) = exp(-(t / scale) ** shape)."""
+class Weibull(WithMoments):
+    """P(T > t) = exp(-(t / scale) ** shape); or `mean=` with `shape` or `sd=`."""
 
-    __slots__ = ()
-    fields = ("shape", "scale")
+    usual, shape_field = ("shape", "scale"), "shape"
 
-    def __init__(self, shape: ExprLike, *, scale: ExprLike) -> None:
-        super().__init__(shape, scale)
+    def __init__(
+        self,
+        shape: ExprLike | None = None,
+        *,
+        scale: ExprLike | None = None,
+        mean: ExprLike | None = None,
+        sd: ExprLike | None = None,
+    ) -> None:
+        super().__init__(shape=shape, scale=scale, mean=mean, sd=sd)
+
+    def _shape(self, mean: Expr, sd: Expr) -> Expr:
+        return applied(weibull_shape, sd / mean)
+
+    def _other(self, shape: Expr, mean: Expr) -> Expr:
+        return mean / applied(weibull_mean, shape)
 
 
 class Pareto(Delay):
@@ -139,17 +182,32 @@ class Pareto(Delay):
         super().__init__(shape, scale)
 
 
-class LogNormal(Delay):
-    """exp(X), where X is normal with mean `mu` and standard deviation `sigma`."""
+class LogNormal(WithMoments):
+    """exp(X), where X is normal with mean `mu` and standard deviation `sigma`.
 
-    __slots__ = ()
-    fields = ("mu", "sigma")
+    `mean=` and `sd=` are those of exp(X) itself. The mean may also go with `sigma=`.
+    """
 
-    def __init__(self, mu: ExprLike, sigma: ExprLike) -> None:
-        super().__init__(mu, sigma)
+    usual, shape_field = ("mu", "sigma"), "sigma"
+
+    def __init__(
+        self,
+        mu: ExprLike | None = None,
+        sigma: ExprLike | None = None,
+        *,
+        mean: ExprLike | None = None,
+        sd: ExprLike | None = None,
+    ) -> None:
+        super().__init__(mu=mu, sigma=sigma, mean=mean, sd=sd)
 
     def _domain(self, field: str) -> str:
         return "any" if field == "mu" else "positive"
+
+    def _shape(self, mean: Expr, sd: Expr) -> Expr:
+        return fn.sqrt(fn.log(1 + (positive(sd) / mean) ** 2))
+
+    def _other(self, shape: Expr, mean: Expr) -> Expr:
+        return fn.log(mean) - shape**2 / 2
 
 
 class Normal(Delay):

@@ -9,12 +9,15 @@ import sys
 
 from petrigsmp.engine.kernel.model import Component
 from petrigsmp.engine.kernel.requests import SCIPY_HAZARD, ask
+from petrigsmp.engine.kernel.sampling.counts import binomial, poisson
 from petrigsmp.engine.kernel.sampling.special_functions import (
+    binomial_hazard,
     gamma_hazard,
     inverse_gamma_hazard,
     inverse_log_normal_cdf,
     inverse_scipy_hazard,
     log_normal_cdf,
+    poisson_hazard,
     sample_scipy,
 )
 from petrigsmp.engine.kernel.sampling.streams import exponential, gamma, normal, uniform
@@ -24,14 +27,19 @@ from petrigsmp.jit.intrinsics import floor
 
 (
     DETERMINISTIC, EXPONENTIAL, EXPONENTIAL_BY_MEAN, UNIFORM, TRIANGULAR, ERLANG, GAMMA, WEIBULL, PARETO,
-    LOG_NORMAL, NORMAL, POSITIVE_NORMAL, TABLE, SCIPY,
-) = range(14)  # fmt: skip
+    LOG_NORMAL, NORMAL, POSITIVE_NORMAL, TABLE, SCIPY, POISSON, GEOMETRIC, BINOMIAL,
+) = range(17)  # fmt: skip
 _LARGEST = sys.float_info.max
 
 
 @kernel
 def _positive(value: float) -> bool:
     return 0 < value < math.inf
+
+
+@inline
+def is_counting(family: int) -> bool:
+    return POISSON <= family <= BINOMIAL
 
 
 @kernel
@@ -57,7 +65,9 @@ def in_domain(family: int, x: Table[float], is_delay: bool) -> bool:
         return _positive(x[0]) and 0 < x[1] <= most
     if family in (LOG_NORMAL, NORMAL, POSITIVE_NORMAL):
         return -math.inf < x[0] <= most and _positive(x[1])
-    return True
+    if family == BINOMIAL:
+        return 0 <= x[0] < 2.0**53 and x[0] == floor(x[0]) and 0 <= x[1] <= 1
+    return not is_counting(family) or 0 <= x[0] < 2.0**53
 
 
 @kernel
@@ -92,6 +102,10 @@ def _sample_other(s: State, part: Component, x: Table[float], stream: Stream) ->
         return gamma(stream, x[0]) / x[1]
     if family == SCIPY:
         return sample_scipy(s, part, stream)
+    if family == POISSON:
+        return poisson(stream, x[0])
+    if family == BINOMIAL:
+        return binomial(stream, x[0], x[1])
     if family == NORMAL or (family == POSITIVE_NORMAL and x[0] > -x[1]):
         while True:
             value = x[0] + x[1] * normal(stream)
@@ -127,6 +141,8 @@ def component_hazard(s: State, part: Component, x: Table[float], t: float) -> fl
     if family == TABLE:
         passed = count_up_to(s.data + part.data, part.size, t)
         return s.data[part.data + part.size + passed - 1] if passed else 0.0
+    if is_counting(family):
+        return 0.0 if t < 0 else _counting_hazard(s, family, x, floor(t))
     return ask(s, SCIPY_HAZARD, part.data, t)
 
 
@@ -160,7 +176,16 @@ def invert_component(s: State, part: Component, x: Table[float], h: float) -> fl
     if family == TABLE:
         # A table is its sorted values, then the cumulative hazard at each. The last is infinite.
         return s.data[part.data + count_up_to(s.data + (part.data + part.size), part.size - 1, h)]
-    return inverse_scipy_hazard(s, part, h)
+    if family == GEOMETRIC:
+        return floor(h / math.log1p(1 / x[0]))
+    return math.nan if is_counting(family) else inverse_scipy_hazard(s, part, h)
+
+
+@kernel
+def _counting_hazard(s: State, family: int, x: Table[float], k: float) -> float:
+    if family == GEOMETRIC:
+        return (k + 1) * math.log1p(1 / x[0])
+    return poisson_hazard(s, x[0], k) if family == POISSON else binomial_hazard(s, x[0], x[1], k)
 
 
 @kernel

@@ -9,8 +9,17 @@ from petrigsmp.engine.kernel.state import Inverse, State, Stream
 from petrigsmp.jit import kernel
 from petrigsmp.jit.intrinsics import bits_of, call_cython
 
-SPECIALS = ("gammainc", "gammaincc", "gammaincinv", "gammainccinv", "log_ndtr", "ndtri_exp")
-_GAMMAINC, _GAMMAINCC, _GAMMAINCINV, _GAMMAINCCINV, _LOG_NDTR, _NDTRI_EXP = range(len(SPECIALS))
+SPECIALS = (
+    "gammainc",
+    "gammaincc",
+    "gammaincinv",
+    "gammainccinv",
+    "log_ndtr",
+    "ndtri_exp",
+    "betainc",
+    "betaincc",
+)
+_GAMMAINC, _GAMMAINCC, _GAMMAINCINV, _GAMMAINCCINV, _LOG_NDTR, _NDTRI_EXP, _BETAINC, _BETAINCC = range(8)
 
 MAX_LOOKAHEAD = 512
 REMEMBERED = 1 << 14
@@ -58,6 +67,24 @@ def inverse_gamma_hazard(s: State, shape: float, hazard: float) -> float:
     if hazard < _UNDERFLOW:
         return call_cython(_special(s, _GAMMAINCCINV), (shape, math.exp(-hazard)))
     return math.nan
+
+
+@kernel
+def poisson_hazard(s: State, mean: float, k: float) -> float:
+    """Return -log P(N > k) for a whole k from 0."""
+    if k + 1 < mean:
+        return -math.log1p(-call_cython(_special(s, _GAMMAINCC), (k + 1, mean)))
+    return -math.log(call_cython(_special(s, _GAMMAINC), (k + 1, mean))) if k < 1e300 else math.inf
+
+
+@kernel
+def binomial_hazard(s: State, n: float, p: float, k: float) -> float:
+    """Return -log P(N > k) for a whole k from 0."""
+    if k >= n:
+        return math.inf
+    if k + 1 < n * p:
+        return -math.log1p(-call_cython(_special(s, _BETAINCC), (k + 1, n - k, p)))
+    return -math.log(call_cython(_special(s, _BETAINC), (k + 1, n - k, p)))
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 
 from petrigsmp.engine.interface.kernel import (
+    BINOMIAL,
     DETERMINISTIC,
     ERLANG,
     EXPONENTIAL,
@@ -22,6 +23,7 @@ from petrigsmp.engine.interface.kernel import (
     Law,
     ask,
     component_hazard,
+    is_counting,
     is_mixture,
     log_normal_cdf,
     total_weight,
@@ -53,6 +55,10 @@ def _support(s: ScoredState, part: Component, x: Table[float]) -> tuple[float, f
         return s.data[part.data], s.data[part.data + part.size - 1]
     if family == SCIPY:
         return s.supports[part.data].low, s.supports[part.data].high
+    if family == BINOMIAL:
+        return x[0] if x[1] == 1 else 0.0, x[0] if x[1] > 0 else 0.0
+    if is_counting(family):
+        return 0.0, math.inf if x[0] > 0 else 0.0
     if (family == EXPONENTIAL and x[0] == 0) or (family == ERLANG and x[1] == 0):
         return math.inf, math.inf
     return x[1] if family == PARETO else -math.inf if family == NORMAL else 0.0, math.inf
@@ -63,7 +69,12 @@ def _is_discrete(s: ScoredState, part: Component, x: Table[float]) -> bool:
     if part.family == SCIPY:
         return s.supports[part.data].discrete
     low, high = _support(s, part, x)
-    return part.family == TABLE or low == high < math.inf
+    return part.family == TABLE or is_counting(part.family) or low == high < math.inf
+
+
+@kernel
+def _is_lattice(s: ScoredState, part: Component) -> bool:
+    return is_counting(part.family) or (part.family == SCIPY and s.supports[part.data].discrete)
 
 
 @kernel
@@ -167,10 +178,7 @@ def spans(s: ScoredState, law: Law, x: Table[float], low: float, high: float, la
         part = s.components[i]
         own = x + part.arguments
         least, most = _support(s, part, own)
-        if lattice:
-            fits = part.family == SCIPY and _is_discrete(s, part, own) and (low - least) % 1 == 0
-        else:
-            fits = not _is_discrete(s, part, own)
+        fits = _is_lattice(s, part) and (low - least) % 1 == 0 if lattice else not _is_discrete(s, part, own)
         if fits and _share(s, law, x, part) > 0 and least <= low and high <= most:
             return True
     return False
@@ -189,7 +197,7 @@ def covers(s: ScoredState, law: Law, x: Table[float], other: Law, y: Table[float
         if part.family == TABLE:
             for j in range(part.data, part.data + part.size):
                 covered &= mass_at(s, law, x, s.data[j], 0.0) > 0
-        elif discrete and part.family != SCIPY:
+        elif discrete and (low == high or not _is_lattice(s, part)):
             covered &= mass_at(s, law, x, low, 0.0) > 0
         else:
             covered &= spans(s, law, x, low, high, discrete)
