@@ -35,7 +35,7 @@ def race(delay, at=2.5, **params):
 def drawn(draw, count=20_000):
     net = pg.Net()
     net.place("x", draw, real=True)
-    return np.asarray(pg.replicate(net, {"x": pg.Final("x")}, until=1, n=count, seed=1).samples["x"])
+    return pg.replicate(net, {"x": pg.Final("x")}, times=[0], n=count, seed=1).samples["x"].ravel()
 
 
 @pytest.mark.parametrize("text", BY_MOMENTS)
@@ -86,8 +86,9 @@ def test_a_parameter_cannot_make_the_deviation_negative(kind):
 def test_gradients_pass_through_the_moments(text):
     net, asked = race(text, k=2), {"won": pg.Mean("won")}
     up, down = (pg.solve(net, asked, params={"k": 2 + h})["won"] for h in (1e-3, -1e-3))
-    found = pg.gradient(net, {"won": pg.Final("won")}, wrt="k", until=3, n=8000, seed=1, method="likelihood")
+    found = pg.gradient(net, {"won": pg.Final("won")}, wrt="k", until=3, n=8000, seed=1)
     estimate = found["won"]["k"]
+    assert "likelihood" in estimate.method
     assert abs(estimate.value - (up - down) / 2e-3) < 2 * estimate.half_width
 
 

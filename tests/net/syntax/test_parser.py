@@ -117,7 +117,7 @@ def test_any_text_is_read_or_refused_as_a_net_error(text):
         ("sqr(a)", "did you mean 'sqrt'"),
         ("exp(a, b)", r"do not fit exp\(x\)"),
         ("min()", "at least one"),
-        ("Gamma(2, 3)", r"Gamma\(shape, scale=\)"),
+        ("Gamma(2, 3)", r"Gamma\(shape, scale=, mean=, sd=\)"),
         ("Gamma(2, scale=1, scale=2)", "given twice"),
         ("Gamma(scale=1, 2)", "follows a named one"),
         ("0 < Uniform(0, 1) < 0.5", "drawn twice"),
