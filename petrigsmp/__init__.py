@@ -46,6 +46,7 @@ from petrigsmp.net.measures import (
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, Param, Place
 from petrigsmp.net.parts import Part
+from petrigsmp.net.tokens.types import Token
 
 if TYPE_CHECKING:
     from petrigsmp.engine import *  # noqa: F403
@@ -133,6 +134,7 @@ __all__ = [
     "SimulationError",
     "Sojourn",
     "Throughput",
+    "Token",
     "Triangular",
     "Uniform",
     "Weibull",

@@ -17,10 +17,12 @@ from petrigsmp.net.arithmetic import value_or
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.effects import Change, outcomes
 from petrigsmp.net.expr import ONE, constant
-from petrigsmp.net.families.subscripts import Reference, family_of
+from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.events import token_inputs
+from petrigsmp.net.tokens.whole_net import has_own_input
 
 _DEGREES = (*range(2, 33), *(2**power for power in range(6, 31)))  # at which a rival is tried
 _MOST_NAMED = 3
@@ -99,20 +101,16 @@ def _may_have_rivals(net: Net) -> bool:
         for end in (*event.inputs, *event.assign, *(end for case in event.cases for end in case.assign))
     )
     return any(
-        lowered_by[family_of(end)] > 1 or not _is_own(end, event)
+        lowered_by[family_of(end)] > 1 or not has_own_input(end, event)
         for event in net.events.values()
         if _has_clocks_that_age(event, net)
         for end in event.inputs
     )
 
 
-def _is_own(end: str, event: Event) -> bool:
-    """Tell whether no two members of an event have an input in common."""
-    subscripts = end.member.subscripts if isinstance(end, Reference) else ()
-    return {index.name for index in getattr(event, "indices", ())} <= {x.key for x in subscripts}
-
-
 def _has_clocks_that_age(event: Event, net: Net) -> bool:
+    if token_inputs(event, net.places):  # then a clock belongs to a token
+        return False
     if constant(event.servers) == 1 or event.immediate or event.members or event.memory == "resample":
         return False
     if isinstance(event.delay, Hazard | Crossing):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
+
 import numpy as np
 
 from petrigsmp.common.errors import LISTED, SimulationError, brief, quoted
@@ -54,8 +56,8 @@ def located(plan: Plan, s: State, e: int, problem: str, time: float | None = Non
     names = list(
         dict.fromkeys([*(name for expr in event.expressions() for name in expr.names), *event.inputs])
     )
-    values = s.arrays["cells"]["value"]
-    shown = [f"{format_name(name)} = {_shown(values[lowered.cell_of[name]])}" for name in names[:LISTED]]
+    values, cells = s.arrays["cells"]["value"], ChainMap(lowered.code.attribute_cells, lowered.cell_of)  # type: ignore[arg-type]
+    shown = [f"{format_name(name)} = {_shown(values[cells[name]])}" for name in names[:LISTED]]
     context = f" (where {', '.join(shown)}{', ...' if len(names) > LISTED else ''})" if shown else ""
     return SimulationError(f"event {event.name!r} at time {time:.12g}: {problem}{context}")
 

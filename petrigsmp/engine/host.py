@@ -19,7 +19,9 @@ from petrigsmp.engine.faults import fault, located
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.sampling.special_functions import SPECIALS
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, State
+from petrigsmp.engine.kernel.tokens.state import BAD_COPIES, MORE_TOKENS
 from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.engine.token_tables import answer_for_tokens
 
 
 class Host:
@@ -38,9 +40,12 @@ class Host:
     def __call__(self) -> None:
         s = self.state
         answer = _ANSWERS.get(s.request)
-        if answer is None:
+        if answer is not None:
+            answer(self, s)
+        elif MORE_TOKENS <= s.request <= BAD_COPIES:
+            answer_for_tokens(s, self.plan)  # type: ignore[arg-type]
+        else:
             raise fault(self.plan, s)
-        answer(self, s)
 
     @contextmanager
     def deferring_interrupts(self) -> Iterator[None]:
@@ -114,6 +119,8 @@ class Host:
             raise located(self.plan, s, s.event, f"more than {MOST_CLOCKS:,} clocks are needed at once")
         s.grow("clocks", 2 * s.clock_room)
         s.grow("clock_arguments", 2 * s.clock_room * s.stride)
+        if "tenures" in s.arrays:
+            s.grow("tenures", 2 * s.clock_room)
         s.clock_room *= 2
 
     def _more_batches(self, s: State) -> None:

@@ -23,11 +23,15 @@ from petrigsmp.engine.kernel.prefetch import HORIZON, LARGE, MOST_LEVELS
 from petrigsmp.engine.kernel.sampling.special_functions import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
+from petrigsmp.engine.kernel.tokens.main import token_command
+from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.options import Options
+from petrigsmp.engine.token_tables import ask_of_tokens, prepare_tokens
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net
+from petrigsmp.net.tokens.whole_net import refuse_tokens
 
 REASONS = {
     state.UNTIL: "until",
@@ -52,11 +56,12 @@ class Machine:
     """One net, its questions and a state. Use one from one thread at a time.
 
     A subclass can run the kernel with more to it: it names its own `State` subclass, and an entry that is
-    compiled for that one.
+    compiled for that one. For nets whose tokens have identity it names both again, as `with_tokens`.
     """
 
     state_type: type[State] = State
     entry: Callable[..., int] = staticmethod(main.command)
+    with_tokens: tuple[type[State], Callable[..., int]] = TokenState, token_command
     general = False  # whether to lower every timed event to a station
     has_ages = True  # whether clocks run for a while, which they do not in a search of the markings
 
@@ -65,6 +70,10 @@ class Machine:
         self.options, self.seed = options, options.seed
         self.plan = plan = plan_for(lowered, options.questions)
         self.method = pick_method(lowered, options.method)
+        if lowered.tokens:
+            if not issubclass(self.with_tokens[0], self.state_type):
+                refuse_tokens(net, "this method", "simulate it")
+            self.state_type, self.entry = self.with_tokens
         self.state = s = self.state_type(plan.model)
         self.host = Host(plan, s)
         if s.n_stations and self.has_ages:
@@ -85,6 +94,8 @@ class Machine:
         _allocate_run(s, plan)
         _allocate_questions(s, plan)
         self._allocate_rows(1)
+        if isinstance(s, TokenState):
+            prepare_tokens(s, plan)
         if s.flowing:
             from petrigsmp.engine.flows import Flows
 
@@ -167,6 +178,8 @@ class Machine:
             self.plan = self.host.plan = plan
             self.set_params(self.options.params)
             _allocate_probes(s, plan)
+            if isinstance(s, TokenState):
+                ask_of_tokens(s, plan)
             s.arrays["cells"][: plan.stop_cell] = kept["cells"][: plan.stop_cell]
             s.arrays["cells"]["value"][plan.stop_cell :] = plan.initial[plan.stop_cell :]
             s.arrays["verdicts"][: s.n_values] = kept["verdicts"][: s.n_values]

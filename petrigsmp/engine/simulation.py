@@ -25,6 +25,7 @@ from petrigsmp.engine.options import (
     check_until,
 )
 from petrigsmp.engine.run import Run
+from petrigsmp.engine.token_tables import Held, tokens_in
 from petrigsmp.net.checks import Checker, is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.expr import ExprLike
@@ -235,11 +236,22 @@ class Simulation:
         return Run(machine, run_to_end(machine, progress))
 
     @exclusive
+    def tokens(self, place: Any) -> list[Held]:
+        """Return the tokens of a place that keeps them apart, first to last. Each is a dictionary."""
+        plan = self._machine.plan
+        target = Checker(plan.lowered.net, strict=False).place(place)
+        if target.holds is None:
+            raise NetError(f"place {target.name!r} does not keep its tokens apart; give it holds= or order=")
+        return list(tokens_in(self._machine.state, plan, plan.lowered.place_index[target.name], target.order))  # type: ignore[arg-type]
+
+    @exclusive
     def set(self, place: Any, value: float) -> None:
         """Change what a place holds, now. Clocks are set, cancelled and updated as after a firing."""
         machine = self._machine
         lowered = machine.plan.lowered
         target = Checker(lowered.net, strict=False).place(place)
+        if target.holds is not None:
+            raise NetError(f"place {target.name!r} keeps its tokens apart, so only events can change it")
         number = literal(value, f"place {target.name!r}")
         if not target.real and not is_count(number):
             raise NetError(f"place {target.name!r} holds a whole number from 0 to 2**53 - 1, not {value!r}")

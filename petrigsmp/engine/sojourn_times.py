@@ -16,6 +16,7 @@ from petrigsmp.net.families.unfolding import Unfolded
 from petrigsmp.net.measures import Measure, Sojourn
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.whole_net import follows_tokens
 
 FIFO = "first in, first out"
 _LUMP = 3  # a bin may be twice as wide as the one before
@@ -140,6 +141,8 @@ def warn_of_overtaking(net: Net, measures: Mapping[str, Measure]) -> None:
 
 def why_overtaking(net: Net, sojourn: Any) -> str:
     """Say how tokens could pass one another within a sojourn's places; "" if these form a single file."""
+    if follows_tokens(net, sojourn):
+        return ""
     known = net._derive(_known_reasons)
     if sojourn.places not in known:
         known[sojourn.places] = _why_overtaking(net, sojourn.places)

@@ -10,6 +10,7 @@ import numpy as np
 
 from petrigsmp.common.by_name import ByName
 from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.tokens.state import Move, TokenState
 from petrigsmp.engine.machine import Machine
 from petrigsmp.net.net import folded, unfolded
 
@@ -41,6 +42,7 @@ class Trace:
 
     # A Simulation gives a Run, which holds a Trace. So the way back is handed in, by `engine.replay`.
     _replayer: ClassVar[Callable[[Trace], Iterator[Any]]]
+    _moves, _move_values = np.empty(0, Move.dtype), np.empty((0, 0))
 
     def __init__(self, machine: Machine) -> None:
         s, lowered = machine.state, machine.plan.lowered
@@ -63,6 +65,9 @@ class Trace:
             s.arrays["writes"][: s.n_writes].copy(),
             s.arrays["draws"][: s.n_draws].copy(),
         )
+        if isinstance(s, TokenState):  # rows of the kernel's Move, and the attributes of each one's token
+            self._moves = s.arrays["moves"][: s.n_moves].copy()
+            self._move_values = s.arrays["move_values"].reshape(-1, s.n_attributes)[: s.n_moves].copy()
         self._fired = np.flatnonzero(self._rows["event"] != NONE)
         self.times: np.ndarray = self._rows["time"][self._fired]
         self.cases: np.ndarray = self._rows["case"][self._fired]

@@ -33,6 +33,8 @@ def check_plain(net: Net, format: str) -> None:
 
 
 def _lacking_in_place(place: Place, net: Net) -> str | None:
+    if place.holds is not None:
+        return "tokens with identity"
     if place.real:
         return "a flow" if place.name in net.flows else "a real place"
     return "a random initial marking" if place.tokens.uses("draw") else None

@@ -86,10 +86,12 @@ class Struct:
         cls.dtype = np.dtype(
             {"names": list(hints), "formats": formats, "offsets": offsets, "itemsize": size}, align=True
         )
+        bases = [base.fields for base in cls.__bases__ if issubclass(base, Struct)]
+        owners = {name: field.owner for fields in bases for name, field in fields.items()}
         cls.fields = {
-            name: Field(hint, places[name][1], cls.__name__, _item_dtype(hint))
+            name: Field(hint, places[name][1], owners.get(name, cls.__name__), _item_dtype(hint))
             for name, hint in hints.items()
-        } | cls.fields
+        }
         for name, field in cls.fields.items():
             setattr(cls, name, _accessor(name, field))
 

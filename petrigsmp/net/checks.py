@@ -18,6 +18,7 @@ from petrigsmp.net.families.subscripts import Member, Over, Reference
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, PlaceFamily, Position
+from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named
 
 if TYPE_CHECKING:
     from petrigsmp.net.net import Net
@@ -46,7 +47,9 @@ class Checker:
 
     def __init__(self, net: Net, strict: bool = True, bound: Collection[str] = ()) -> None:
         self.indices, self.former, self.unfolding = net._indices, net._former, net._unfolding
-        self.bound, self.saw_family = bound, False
+        self.tokens, self.bound, self.saw_family = net._tokens, bound, False
+        self.saw_token = False
+        self.has_token = False  # whether all that it checks may read attributes
         self.places, self.params, self.events, self.flows = net._places, net._params, net._events, net._flows
         self.strict = strict
 
@@ -59,6 +62,24 @@ class Checker:
         if place is not value and isinstance(value, Place) and self._is_foreign(value):
             raise NetError(f"the place {name!r} belongs to another net; give this net's place, or the name")
         return place
+
+    def knows(self, name: str) -> bool:
+        return name in self.places or name in self.params or name in self.indices
+
+    def attribute(self, given: Any) -> Attribute | None:
+        """Return the attribute that is given as itself or by name, or None for anything else."""
+        name = given.name if isinstance(given, Name) else given
+        if (
+            not isinstance(name, str)
+            or "." not in name
+            or (self.knows(name) and not isinstance(given, Attribute))
+        ):
+            return None
+        found = attribute_named(name, self.tokens)
+        self.saw_token |= found is not None
+        if found is None and isinstance(given, Attribute):
+            raise self.missing(given.kind, "token", self.tokens)
+        return found
 
     def _is_foreign(self, node: Place | Param) -> bool:
         """Tell whether a node that is not the net's present one is not one that it replaced either."""
@@ -73,7 +94,7 @@ class Checker:
         return name, self.places[name]
 
     def _resolver(self, allowed: Collection[str]) -> Resolver:
-        return Resolver(self, lambda node: self._node(node, allowed))
+        return Resolver(self, lambda node: self._node(node, allowed), self.has_token or "token" in allowed)
 
     def event(self, value: Any) -> Event:
         """Return the event that is given as itself or by name."""
@@ -88,6 +109,7 @@ class Checker:
             ("a parameter", self.params),
             ("an event", self.events),
             ("an index or relation", self.indices),
+            ("a type of tokens", self.tokens),
         ):
             if name in table:
                 return NetError(f"{name!r} is {kind}, not {'an' if what[0] in 'ei' else 'a'} {what}")
@@ -112,9 +134,9 @@ class Checker:
         return expr
 
     def _is_plain(self, node: Expr) -> bool:
-        if isinstance(node, Name):
+        if isinstance(node, Name) and not isinstance(node, Attribute):
             return type(self.places.get(node.name)) is Place or type(self.params.get(node.name)) is Param
-        return not isinstance(node, Member | Over)
+        return not isinstance(node, Member | Over | Attribute | OverTokens)
 
     def _node(self, node: Expr, allowed: Collection[str]) -> None:
         if isinstance(node, Op):
@@ -201,19 +223,25 @@ class Checker:
         """Return a checker for what may read the indices that an arc to several members binds."""
         if not (isinstance(end, Reference) and isinstance(end.expr, Over)):
             return self
-        inner = copy.copy(self)
+        inner, self.saw_token = copy.copy(self), self.saw_token or bool(self.tokens)
         inner.bound = {*self.bound, *(index.name for index in indices_of(end.expr.axes))}
         return inner
 
-    def assign(self, value: Any) -> Frozen[Expr]:
-        """Return {place: new value} as a mapping by name."""
+    def assign(self, value: Any) -> tuple[Frozen[Expr], Frozen[Expr]]:
+        """Return {place or attribute: new value} by name: one mapping for places, one for attributes."""
         if value is None:
-            return EMPTY
+            return EMPTY, EMPTY
         if not isinstance(value, Mapping):
             raise NetError(f"assign takes {{place: new value}}, not {value!r}")
-        assign = {}
+        assign, sets = {}, {}
         for given, new in value.items():
             try:
+                if (attribute := self.attribute(given)) is not None:
+                    if attribute.name in sets or attribute.field in BUILT_IN:
+                        how = "twice" if attribute.name in sets else "by the engine alone"
+                        raise NetError(f"{attribute} is set {how}")
+                    sets[attribute.name] = self.expr(new, f"the value of {attribute}", IN_EFFECT)
+                    continue
                 name, place = self._end(given, False)
             except NetError as error:
                 raise NetError(f"assign: {error}") from None
@@ -222,7 +250,7 @@ class Checker:
             assign[name] = self._within(name).content(
                 new, f"the value assigned to {name!r}", place.real, IN_EFFECT
             )
-        return Frozen(assign)
+        return Frozen(assign), Frozen(sets) if sets else EMPTY
 
     def cases(self, value: Any) -> tuple[Case, ...]:
         """Return the cases with their places and expressions checked."""
@@ -233,8 +261,9 @@ class Checker:
             if not isinstance(case, Case):
                 raise NetError(f"cases takes a list of Case, not {case!r}")
             weight = self.amount(case.weight, "a case's weight", False, ("time", "flow"))
+            assign, sets = self.assign({**case.assign, **case.sets} if case.sets else case.assign)
             cases.append(
-                Case(weight, outputs=self.arcs(case.outputs, "outputs"), assign=self.assign(case.assign))
+                Case(weight, outputs=self.arcs(case.outputs, "outputs"), assign=assign).with_sets(sets)
             )
         if cases and all(constant(case.weight) == 0 for case in cases):
             raise NetError("the weights of the cases sum to 0")

@@ -42,9 +42,15 @@ class Users:
 def places_by_kind(event: Event, places: Mapping[str, Place]) -> dict[str, list[str]]:
     """Return the places at the other end of an event's edges, for each kind."""
     modified = dict.fromkeys(map(family_of, modified_places(event)))
-    effect = [*event.outputs.values(), *event.assign.values(), *_routes(event.outputs)]
+    effect = [*event.outputs.values(), *event.assign.values(), *event.sets.values(), *_routes(event.outputs)]
     for case in event.cases:
-        effect += [case.weight, *case.outputs.values(), *case.assign.values(), *_routes(case.outputs)]
+        effect += [
+            case.weight,
+            *case.outputs.values(),
+            *case.assign.values(),
+            *case.sets.values(),
+            *_routes(case.outputs),
+        ]
     return {
         "enabling": _places(_enabling_names(event, places), places),
         "rate": _places(_rate_names(event), places),
@@ -61,6 +67,9 @@ def waking_places(event: Event, places: Mapping[str, Place]) -> list[str]:
 def modified_places(event: Event) -> Mapping[str, object]:
     """Return the places that a firing can change, as the keys of a mapping."""
     gains = shifts(event)
+    if event.sets:  # a token that is given back may have changed
+        returned = dict.fromkeys(name for name in event.inputs if name in event.outputs)
+        return {name: None for changes in outcomes(event) for name in changes} | returned
     return {name: None for changes in outcomes(event) for name in changes} if gains is None else gains
 
 
@@ -89,6 +98,8 @@ def _enabling_names(event: Event, places: Mapping[str, Place]) -> list[str]:
     if type(event) is not Event:
         names += _names(_routes([*event.inputs, *event.tests]))
     names += event.servers.names
+    if event.preempt is not None:
+        names += event.preempt.names
     if event.guard is not None:
         names += event.guard.names
     for name, reads in capacity_reads(event, places).items():

@@ -4,6 +4,7 @@ from collections.abc import Container
 
 from petrigsmp.net.delays import Delay, Exponential
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.types import reads_attributes
 
 
 def can_change(delay: Delay, places: Container[str]) -> bool:
@@ -20,6 +21,8 @@ def why_not_memoryless(event: Event, places: Container[str]) -> str | None:
     """Say what a timed event remembers, in words that follow its name; None if it is memoryless."""
     if not isinstance(event.delay, Exponential):
         return "has a delay that is not exponential"
+    if reads_attributes(*event.delay.args, event.speed):
+        return "has a rate or speed that reads attributes"
     if event.first is not None:
         return "has a first delay"
     if event.memory == "repeat":

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import fields
+from dataclasses import replace as changed
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -31,6 +33,9 @@ from petrigsmp.net.nodes import (
     arguments,
     content,
 )
+from petrigsmp.net.tokens.events import token_inputs, touches_tokens, with_token_options
+from petrigsmp.net.tokens.places import held_tokens
+from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
 
 if TYPE_CHECKING:
     import networkx
@@ -40,6 +45,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _TABLES = (
+    "_tokens",
     "_indices",
     "_parts",
     "_former",
@@ -84,6 +90,7 @@ class Net:
         self._measures: dict[str, Measure] = Table("measure")
         self._annotations: dict[str, Any] = {}  # what a file says that has no effect on a run
         self._indices: dict[str, Axis] = Table("index")
+        self._tokens: dict[str, Token] = Table("token")
         self._parts: dict[str, Axes] = Table("part")
         self._former: dict[str, tuple[Any, ...]] = {}  # the nodes that `replace` has put others in place of
         self._members: dict[str, Any] = {}  # of each family
@@ -148,6 +155,22 @@ class Net:
 
         return {name: Part(self, name) for name in self._parts}
 
+    @property
+    def tokens(self) -> Mapping[str, Token]:
+        """The types of tokens by name, in order of creation."""
+        return MappingProxyType(self._tokens)
+
+    def token(self, name: str, /, **attributes: float) -> Token:
+        """Add a type of tokens with identity, given its numeric attributes and their defaults."""
+        self._claim(name, "token")
+        with naming("token", name):
+            if name == PLAIN.name and any(place.holds == PLAIN for place in self._places.values()):
+                raise NetError("that is already the type of the places that have an order= alone")
+            kind = Token(name, attributes)
+            if taken := [key for field in fields_of(kind) if self._has_node(key := f"{name}.{field}")]:
+                raise NetError(f"the net already has {taken[0]!r}, which would be one of its attributes")
+        return self._add(self._tokens, name, kind)
+
     def index(self, name: str, values: Any, *, cyclic: bool | None = None) -> Index:
         """Add an index for families to range over.
 
@@ -201,6 +224,8 @@ class Net:
         label: str | None = None,
         position: Position | None = None,
         over: Any = None,
+        holds: Token | str | None = None,
+        order: Any = None,
     ) -> Any:
         """Add a place.
 
@@ -218,15 +243,23 @@ class Net:
         over
             An index, a relation or a tuple of them, for a family with a place for each. `tokens` and
             `capacity` may then also be an array, a mapping by label, or an expression in the indices.
+        holds, order
+            With either, the place keeps its tokens apart. `holds` is their type, and `tokens` may then be a
+            table with a row for each. `order` is "fifo", "lifo", "random", or one or several expressions,
+            which are evaluated when a token enters: the least goes first, and the earlier among equals.
         """
         self._claim(name, "place")
         check = self._checker(axes := self._axes(over, "place", name))
         try:
+            held: dict[str, Any] = {}
+            if holds is not None or order is not None:
+                held = held_tokens(check, tokens, bool(real), holds, order, axes)
+                tokens = held.pop("tokens")
             if axes:
                 from petrigsmp.net.families.declarations import place_family
 
                 family = place_family(name, tokens, capacity, bool(real), label, position, axes, check)
-                return self._add_family(self._places, family)
+                return self._add_family(self._places, changed(family, **held))
             start: Expr = ZERO
             if type(tokens) is not int or tokens:
                 start = check.without_places(check.content(tokens, "tokens", real, ("draw",)), "tokens")
@@ -235,7 +268,7 @@ class Net:
                 most = check.without_places(check.content(most, "capacity", real), "capacity")
                 if isinstance(start, Const) and isinstance(most, Const) and start.value > most.value:
                     raise NetError(f"its {start} tokens are more than its capacity of {most}")
-            place = Place(name, start, most, bool(real), check_label(label), check_position(position))
+            place = Place(name, start, most, bool(real), check_label(label), check_position(position), **held)
             for part in (start, most) if check.saw_family else ():
                 self._check_rows(ZERO if part is None else part, ())
         except NetError as error:
@@ -264,6 +297,9 @@ class Net:
         label: str | None = None,
         position: Position | None = None,
         over: Any = None,
+        order: Any = None,
+        preempt: ExprLike | bool | None = False,
+        match: ExprLike | None = None,
     ) -> Any:
         """Add an event.
 
@@ -299,10 +335,16 @@ class Net:
         over
             An index, a relation or a tuple of them, for a family with an event for each. A member whose
             guard is false by its indices alone does not exist.
+        order, preempt, match
+            For inputs that keep their tokens apart: an order in place of theirs; whether, or on what
+            condition, an earlier token displaces one that has a clock; and the key by which several inputs
+            of one type are paired, in place of the id.
         """
         self._claim(name, "event")
         check = self._checker(axes := self._axes(over, "event", name))
+        check.has_token = True
         try:
+            assigned, sets = check.assign(assign)
             infinite = (type(servers) is float and servers == math.inf) or _is_infinite(servers, self)
             event = Event(
                 name,
@@ -312,7 +354,7 @@ class Net:
                 check.arcs(tests, "tests"),
                 check.arcs(inhibitors, "inhibitors"),
                 None if guard is None else check.expr(guard, "guard"),
-                check.assign(assign),
+                assigned,
                 check.cases(cases),
                 check.amount(speed, "speed", False),
                 _INFINITE if infinite else check.amount(servers, "servers", True),
@@ -323,12 +365,19 @@ class Net:
                 check.amount(weight, "weight", False),
                 check_label(label),
                 check_position(position),
+                sets=sets,
             )
+            options = order is not None or match is not None or not (preempt is False or preempt is None)
+            if options or check.saw_token or touches_tokens(event, self._places):
+                event = with_token_options(event, check, order, preempt, match)
             if isinstance(event.delay, Decision) and len(event.cases) < 2:
                 raise NetError("a Decision needs two or more cases, which are its actions")
             check.whole_event(event)
             if axes or check.saw_family:
-                return self._add_family(self._events, EventFamily(**arguments(event), over=axes))
+                return self._add_family(
+                    self._events,
+                    EventFamily(**{x.name: getattr(event, x.name) for x in fields(event)}, over=axes),
+                )
         except NetError as error:
             raise NetError(f"event {name!r}: {error}") from None
         return self._add(self._events, name, event)
@@ -377,6 +426,7 @@ class Net:
         trial = Net()
         trial._params, trial._places, trial._flows = self._params, self._places, {place: ZERO}
         trial._events.update({family_of(name): self._events[name] for name in event.members})
+        trial._tokens = self._tokens
         trial._indices, trial._former, trial._members = self._indices, self._former, dict(self._members)
         trial._check = Checker(trial)
         trial._add_like(event)
@@ -450,7 +500,7 @@ class Net:
     def _checker(self, over: Axes) -> Checker:
         if over:
             return Checker(self, self._check.strict, {index.name for index in indices_of(over)})
-        self._check.saw_family = False
+        self._check.saw_family = self._check.saw_token = self._check.has_token = False
         return self._check
 
     def _check_rows(self, part: Expr | Measure, over: Axes) -> None:
@@ -542,10 +592,14 @@ class Net:
             ("a parameter", self._params),
             ("an index or relation", self._indices),
             ("a part", self._parts),
+            ("a type of tokens", self._tokens),
         ]
         for holder, table in tables:
             if name in table:
                 raise NetError(f"{what} {name!r}: the net already has {holder} of that name")
+        kind, _, field = name.rpartition(".")
+        if kind in self._tokens and field in fields_of(self._tokens[kind]):
+            raise NetError(f"{what} {name!r}: that is an attribute of the token {kind!r}")
         if self._indices and self._has_node(name):
             raise NetError(f"{what} {name!r}: the net already has a member of a family of that name")
 
@@ -582,6 +636,8 @@ class Net:
         formulas: list[Mapping[str, Expr | Measure]] = [self._flows, self._measures]
         return [
             self._name,
+            dict(self._tokens),
+            {name: list(token_inputs(event, self._places).values()) for name, event in self._events.items()},
             *({name: content(part) for name, part in table.items()} for table in parts),  # type: ignore[attr-defined]
             *({name: formula.key for name, formula in table.items()} for table in formulas),
         ]

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, TypeAlias
 
 from petrigsmp.net.delays import Delay, Immediate, Together
 from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr
 from petrigsmp.net.families.indices import Axes, Index, Relation
 from petrigsmp.net.families.subscripts import Family, spell_axes
-from petrigsmp.net.frozen import Frozen
+from petrigsmp.net.frozen import EMPTY, Frozen
+from petrigsmp.net.tokens.types import Token, TokenTable
 
 MAX_COUNT = 2**53 - 1  # markings are floats, which count exactly up to here
 MEMORIES = ("enabling", "age", "repeat", "resample")
@@ -36,7 +37,8 @@ class Param(Name):
 class Place(Name):
     """A place. In an expression it stands for its tokens.
 
-    `position` is (x, y) of its centre in points, with y growing downwards.
+    `position` is (x, y) of its centre in points, with y growing downwards. A place that keeps its tokens
+    apart `holds` a type of them in an `order`, and starts with those of its `table` if it has one.
     """
 
     name: str
@@ -45,6 +47,9 @@ class Place(Name):
     real: bool
     label: str | None
     position: Position | None
+    holds: Token | None = field(default=None, kw_only=True)
+    order: str | tuple[Expr, ...] | None = field(default=None, kw_only=True)
+    table: TokenTable | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"Place({self.name!r})"
@@ -56,7 +61,7 @@ class Case:
     Its `outputs` add to the event's, and its `assign` overrides the event's.
     """
 
-    __slots__ = ("assign", "outputs", "weight")
+    __slots__ = ("assign", "outputs", "sets", "weight")
 
     def __init__(
         self, weight: ExprLike, *, outputs: ArcsLike = (), assign: Mapping[Any, ExprLike] | None = None
@@ -65,6 +70,15 @@ class Case:
         # As the user gave them here; in an event's `cases`, mappings from name to expression.
         self.outputs: Any = list(outputs) if isinstance(outputs, Iterator) else outputs
         self.assign: Any = assign
+        self.sets: Frozen[Expr] = EMPTY  # in an event's `cases`, the part of `assign` that sets attributes
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in ({"sets": EMPTY} | state[1]).items():
+            setattr(self, name, value)
+
+    def with_sets(self, sets: Frozen[Expr]) -> Case:
+        self.sets = sets
+        return self
 
     def __repr__(self) -> str:
         return f"Case({self.weight}, outputs={self.outputs!r}, assign={self.assign!r})"
@@ -74,7 +88,7 @@ class Case:
 class Event:
     """An event, which Petri net texts call a transition. The fields are the arguments of `Net.event`.
 
-    Arcs and `assign` map the names of places to expressions.
+    Arcs and `assign` map the names of places to expressions. What was assigned to attributes is in `sets`.
     """
 
     name: str
@@ -95,6 +109,10 @@ class Event:
     weight: Expr
     label: str | None
     position: Position | None
+    sets: Frozen[Expr] = field(default_factory=lambda: EMPTY, kw_only=True)
+    order: str | tuple[Expr, ...] | None = field(default=None, kw_only=True)
+    preempt: Expr | None = field(default=None, kw_only=True)
+    match: Expr | None = field(default=None, kw_only=True)
 
     @property
     def immediate(self) -> bool:
@@ -108,13 +126,16 @@ class Event:
 
     def expressions(self) -> Iterator[Expr]:
         """Yield every expression of the event."""
-        for arcs in (self.inputs, self.outputs, self.tests, self.inhibitors, self.assign):
+        for arcs in (self.inputs, self.outputs, self.tests, self.inhibitors, self.assign, self.sets):
             yield from arcs.values()
         for case in self.cases:
-            yield from (case.weight, *case.outputs.values(), *case.assign.values())
+            yield from (case.weight, *case.outputs.values(), *case.assign.values(), *case.sets.values())
         yield from (*self.delay.args, self.speed, self.servers, self.weight)
-        if self.guard is not None:
-            yield self.guard
+        for optional in (self.guard, self.preempt, self.match):
+            if optional is not None:
+                yield optional
+        if isinstance(self.order, tuple):
+            yield from self.order
         if self.first is not None:
             yield from self.first.args
 
@@ -131,7 +152,22 @@ def ends_of(event: Event) -> Iterator[str]:
 
 def arguments(node: Place | Param | Event) -> dict[str, Any]:
     """Return the arguments of the method of `Net` that makes a node like this one."""
-    return {field.name: getattr(node, field.name) for field in fields(node)}
+    given = {each.name: getattr(node, each.name) for each in fields(node)}
+    if (table := given.pop("table", None)) is not None:
+        given["tokens"] = table
+    if sets := given.pop("sets", None):
+        given["assign"] = {**given["assign"], **sets}
+    return given
+
+
+def _restore(node: Any, state: list[Any]) -> None:
+    """Load a pickle. The fields that an earlier release lacked come last, and take their defaults."""
+    for k, each in enumerate(fields(node)):
+        default = each.default if each.default_factory is MISSING else each.default_factory()
+        object.__setattr__(node, each.name, state[k] if k < len(state) else default)
+
+
+Place.__setstate__ = Event.__setstate__ = _restore  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -172,7 +208,7 @@ def content(part: Any) -> Hashable:
     if isinstance(part, Index | Relation):
         return part.content
     if isinstance(part, Place | Param | Event):
-        return tuple(_field_content(getattr(part, field.name)) for field in fields(part))
+        return tuple(_field_content(getattr(part, each.name)) for each in fields(part))
     return _field_content(part)
 
 
@@ -180,7 +216,9 @@ def _field_content(value: Any) -> Hashable:
     if isinstance(value, dict):
         return frozenset((name, expr.key) for name, expr in value.items())
     if isinstance(value, Case):
-        return tuple(map(_field_content, (value.weight, value.outputs, value.assign)))
+        return tuple(map(_field_content, (value.weight, value.outputs, value.assign, value.sets)))
     if isinstance(value, tuple):
         return tuple(map(_field_content, value))
+    if isinstance(value, Token):
+        return value
     return value.tobytes() if hasattr(value, "flat") else getattr(value, "key", value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -26,6 +27,7 @@ from petrigsmp.net.families.subscripts import (
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.net import _TABLES, Net
 from petrigsmp.net.nodes import Case, Event, Place, arguments
+from petrigsmp.net.tokens.types import Attribute
 
 
 class Part:
@@ -130,20 +132,20 @@ class _Copier:
         if has_members(node):
             self.shared[key] = self._shared_family(node, target, check, role)
         else:
-            self.shared[key] = check.expr(target, role, ("flow", "time"))
-        if getattr(node, "capacity", None) is not None:
-            self._warn_of_lost_capacity(key)
-
-    def _warn_of_lost_capacity(self, key: str) -> None:
-        shared = self.shared[key]
-        for end in shared if isinstance(shared, list) else [shared]:
-            place = self.net._places.get(end.family if isinstance(end, Member) else getattr(end, "name", ""))
-            if place is not None and place.capacity is None:
-                warn(
-                    f"part {self.name!r}: the capacity of {key!r} does not carry over to {place.name!r}, "
-                    "which it is shared with; give that place a capacity, or take it off the part's"
-                )
-                return
+            self.shared[key] = check.expr(target, role, ("flow", "time", "token"))
+        shared, holds = self.shared[key], getattr(node, "holds", None)
+        places = [
+            self.net._places.get(end.family if isinstance(end, Member) else getattr(end, "name", ""))
+            for end in (shared if isinstance(shared, list) else [shared])
+        ]
+        if holds is not None and any(place is None or place.holds != holds for place in places):
+            raise NetError(f"{key!r} holds {holds.name!r}, so it can be shared only with a place that does")
+        boundless = [place for place in places if place is not None and place.capacity is None]
+        if boundless and getattr(node, "capacity", None) is not None:
+            warn(
+                f"part {self.name!r}: the capacity of {key!r} does not carry over to {boundless[0].name!r}, "
+                "which it is shared with; give that place a capacity, or take it off the part's"
+            )
 
     def _shared_family(self, node: Any, target: Any, check: Checker, role: str) -> Any:
         if isinstance(target, list | tuple) and len(node.indices) == 1:
@@ -175,6 +177,11 @@ class _Copier:
     def copy(self) -> None:
         net, part = self.net, self.part
         net._add(net._parts, self.name, self.over)
+        for name, kind in part._tokens.items():
+            if name not in net._tokens:
+                net.token(name, **kind.defaults)
+            elif net._tokens[name] != kind:
+                raise NetError(f"its {kind!r} differs from this net's {net._tokens[name]!r}")
         for name, axis in part._indices.items():
             if isinstance(axis, Index):
                 net.index(self.renamed(name), axis)
@@ -213,13 +220,30 @@ class _Copier:
             None if x is None else self._for_each(x.values) if isinstance(x, Array) else self.expr(x)
             for x in (place.tokens, place.capacity)
         )
+        if (table := place.table) is not None:
+            copies, size = range(math.prod(shape_of(self.over))), math.prod(getattr(place, "shape", ()))
+            members = [
+                copy * size + member for copy in copies for member in table.members or [0] * table.length
+            ]
+            tokens = table.take(
+                [*range(table.length)] * len(copies), tuple(members) if self._over(place) else ()
+            )
         self.net.place(
             self.renamed(place.name), tokens, capacity=capacity, real=place.real, label=place.label,
-            over=self._over(place),
+            over=self._over(place), holds=place.holds, order=self._order(place.order),
         )  # fmt: skip
+
+    def _order(self, order: Any) -> Any:
+        return tuple(map(self.expr, order)) if isinstance(order, tuple) else order
+
+    def _assigned(self, node: Event | Case) -> _Arcs:
+        sets = [(Attribute(name), self.expr(value)) for name, value in node.sets.items()]
+        return _Arcs([*self._written(node.assign).pairs, *sets])
 
     def expr(self, expr: Expr) -> Expr:
         """Return an expression of the part in the names of the whole."""
+        if isinstance(expr, Attribute):
+            return expr
         if isinstance(expr, Index | Relation):
             return self.net._indices[self.renamed(expr.name)]
         if isinstance(expr, Name):
@@ -312,7 +336,12 @@ class _Copier:
         changes: dict[str, Any] = {
             "tests": self._read(event.tests, ">=", conditions),
             "inhibitors": self._read(event.inhibitors, "<", conditions),
-            **{role: self._written(getattr(event, role)) for role in ("inputs", "outputs", "assign")},
+            **{role: self._written(getattr(event, role)) for role in ("inputs", "outputs")},
+            **{
+                role: self.expr(x) for role in ("preempt", "match") if (x := getattr(event, role)) is not None
+            },
+            "assign": self._assigned(event),
+            "order": self._order(event.order),
             **{role: self.expr(getattr(event, role)) for role in ("speed", "servers", "weight")},
             "delay": self._delay(event.delay),
             "first": None if event.first is None else self._delay(event.first),
@@ -320,7 +349,7 @@ class _Copier:
                 Case(
                     self.expr(case.weight),
                     outputs=self._written(case.outputs),
-                    assign=self._written(case.assign),
+                    assign=self._assigned(case),
                 )
                 for case in event.cases
             ],

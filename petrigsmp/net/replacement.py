@@ -66,7 +66,8 @@ def _dependents(net: Net, old: Any, new: Any) -> list[Event]:
     if isinstance(old, Event) and (type(old.delay) is not type(new.delay) or isinstance(old, Family)):
         return [event for event in net._events.values() if name in map(family_of, event.members)]
     if not isinstance(old, Place) or (
-        old.real == new.real and content(old.capacity) == content(new.capacity)
+        (old.real, old.holds, content(old.order)) == (new.real, new.holds, content(new.order))
+        and content(old.capacity) == content(new.capacity)
     ):
         return []
     if name in net._flows:

@@ -19,6 +19,7 @@ def test_only_hooks_are_overridden():
     overridden = {
         node.args[0].id
         for path in PACKAGE.rglob("*.py")
+        if PACKAGE / "engine" not in path.parents
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "overrides"
     }

@@ -54,10 +54,16 @@ def _trigger(s: State, direct: bool) -> int:
     else:
         s.now_low = s.timers[e].low
         if s.events[e].queues:
-            open_instant(s, e)
-            return take_due(s) if s.n_due else NONE
+            return run_out(s, e)
         s.timers[e].status = SPENT
     return e
+
+
+@inline
+def run_out(s: State, e: int) -> int:
+    """Like `_trigger`, for a clock that fires by way of the due events."""
+    open_instant(s, e)
+    return take_due(s) if s.n_due else NONE
 
 
 @cold
@@ -109,14 +115,14 @@ def _fire(s: State, e: int) -> int:
     if event.only_shifts:
         apply_shifts(s, event.shifts, event.shifts_end)
     else:
-        case = _fire_outcome(s, e)
+        case = fire_outcome(s, e)
     s.counts[e] += 1
     s.firings += 1
     return case
 
 
 @cold
-def _fire_outcome(s: State, e: int) -> int:
+def fire_outcome(s: State, e: int) -> int:
     case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
     apply_outcome(s, e, max(case, 0))
     return case

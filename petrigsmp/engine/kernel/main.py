@@ -40,6 +40,11 @@ def replicate(s: State, runs: int) -> int:
 @entry
 def command(s: State, action: int, index: int, value: float) -> int:
     """Simulate nets."""
+    return dispatch(s, action, index, value)
+
+
+@kernel
+def dispatch(s: State, action: int, index: int, value: float) -> int:
     if action == ADVANCE:
         return advance(s)
     if action == REPLICATE:

@@ -38,17 +38,28 @@ def begin(s: State) -> None:
     _seed_run(s)
     set_marking(s)
     _clear_clocks(s)
+    for line in range(s.n_lines):
+        s.lines[line].head, s.lines[line].present = 0, 0.0
     s.starting = True
+    marking_set(s)
     for e in range(s.n_events):
         visit_slowly(s, e)
     s.starting = False
     replan(s)
     restart_statistics(s, 0.0)
     s.n_batches, s.free_batch = 1, 0
-    for line in range(s.n_lines):
-        s.lines[line].head, s.lines[line].present = 0, 0.0
     start_probes(s, 0)
     s.disturbances += 1
+
+
+@kernel
+def marking_set(s: State) -> None:
+    """A hook: the initial marking is in the cells, and no clock is set yet."""
+
+
+@kernel
+def branching(s: State) -> None:
+    """A hook: a run has taken new streams, and its clocks are about to be drawn anew."""
 
 
 @cold
@@ -141,6 +152,7 @@ def branch(s: State) -> None:
     """Take the streams of the seed and `s.run`, and draw every clock anew given its age."""
     _catch_up(s)
     seed_streams(s)
+    branching(s)
     for e in range(0 if s.direct else s.n_events):
         s.event = e
         if s.events[e].kind == GENERAL:

@@ -23,7 +23,7 @@ def visit(s: State, e: int, direct: bool) -> None:
     event = s.events[e]
     if direct:
         if unlikely(not event.memoryless):
-            _visit_other(s, e)
+            visit_other(s, e)
         else:
             set_rate(s, e, rate_of(s, e))
     elif event.kind == TIMED:
@@ -31,11 +31,11 @@ def visit(s: State, e: int, direct: bool) -> None:
     elif event.kind == RATED:
         visit_rated(s, e)
     else:
-        _visit_other(s, e)
+        visit_other(s, e)
 
 
 @cold
-def _visit_other(s: State, e: int) -> None:
+def visit_other(s: State, e: int) -> None:
     kind = s.events[e].kind
     if kind == GENERAL:
         visit_general(s, e)

@@ -12,11 +12,13 @@ import numpy as np
 from petrigsmp.common.errors import brief
 from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.engine.kernel.model import Instruction, Setting
+from petrigsmp.engine.kernel.tokens.state import MAX, MIN, SUM, TokenTotal
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.expr import COMPARISONS, ZERO, Call, Const, Draw, Expr, Name, Op
 from petrigsmp.net.families.bindings import IDENTITIES
 from petrigsmp.net.families.templates import LongChain, Lookup, Template, Terms, member_name
+from petrigsmp.net.tokens.types import Attribute, OverTokens
 
 _BINARY = {
     "+": vm.ADD, "-": vm.SUBTRACT, "*": vm.MULTIPLY, "/": vm.DIVIDE, "//": vm.FLOOR_DIVIDE, "%": vm.MODULO,
@@ -55,6 +57,16 @@ class Checked(Node):
     def __init__(self, expr: Expr, check: int, what: str) -> None:
         super().__init__("check", expr)
         self.check, self.what = check, what
+
+
+class Position(Node):
+    """An expression whose value is a fault unless it is a whole number from 0 to below `length`."""
+
+    __slots__ = ("length",)
+
+    def __init__(self, expr: Expr, length: int) -> None:
+        super().__init__("position", expr)
+        self.length = length
 
 
 class InCell(Expr):
@@ -130,6 +142,9 @@ class Code:
         self.values = Rows(float, base.n_cells if base else len(cell_of))  # of the cells, when a run starts
         self.instructions: Rows = Rows(Instruction.dtype, base.instructions.end if base else 0)
         self.settings = Rows(Setting.dtype)
+        self.attribute_cells: dict[str, int] = base.attribute_cells if base else {}
+        self.token_totals = Rows(TokenTotal.dtype)
+        self._total_cells: dict[int, tuple[Expr, Each]] = {}
         self.notes: list[Note] = list(base.notes) if base else []
         self.functions: list[Callable[..., float]] = list(base.functions) if base else []
         self.stack_size: int = base.stack_size if base else 1
@@ -174,8 +189,20 @@ class Code:
         if type(expr) is Const:
             return self.constant(expr.value)
         if isinstance(expr, Name):
-            return self.cell_of[expr.name]
+            return (self.attribute_cells if type(expr) is Attribute else self.cell_of)[expr.name]
+        if type(expr) is OverTokens:
+            return self._total_cell(expr)
         return expr.cell if type(expr) is InCell else None
+
+    def _total_cell(self, total: OverTokens) -> Each:
+        if id(total) not in self._total_cells:
+            term, place = map(self.operand, total.args)
+            cell = self.new_cell(place if type(term) is int else term)
+            self.token_totals.add(
+                [(place, {"sum": SUM, "min": MIN, "max": MAX}[total.kind], term, cell)], self.members
+            )
+            self._total_cells[id(total)] = total, cell
+        return self._total_cells[id(total)][1]
 
     def is_fixed(self, expr: Expr) -> bool:
         """Tell whether an expression has one value throughout a run."""
@@ -232,6 +259,9 @@ class Code:
             self._emit_select(to, args, depth)
         elif op in ("time", "age"):
             to.add(vm.TIME if op == "time" else vm.AGE)
+        elif isinstance(expr, Position):
+            note = self._note(f"the position {brief(args[0])}", f"a whole number from 0 to {expr.length - 1}")
+            self._emit_position(to, args[0], expr.length, note, depth)
         elif isinstance(expr, Terms):
             self._emit_terms(to, expr, depth)
         elif isinstance(expr, Lookup):
@@ -292,8 +322,7 @@ class Code:
 
     def _emit_select(self, to: Program, args: tuple[Expr, ...], depth: int) -> None:
         position, *values = args
-        note = self._note(f"the position {brief(position)}", f"a whole number from 0 to {len(values) - 1}")
-        self._emit_position(to, position, len(values), note, depth)
+        self._emit(to, Position(position, len(values)), depth)
         to.add(vm.JUMP_BY)
         ends = []
         for jump, value in zip([to.add(vm.JUMP) for _ in values], values, strict=True):
@@ -333,7 +362,7 @@ class Code:
 def is_fixed(expr: Expr, places: Container[str]) -> bool:
     """Tell whether an expression has one value throughout a run."""
     for node in expr.walk():
-        if isinstance(node, Name) and node.name in places:
+        if isinstance(node, Name) and (node.name in places or type(node) is Attribute):
             return False
         if isinstance(node, Op) and node.op in ("time", "age", "draw"):
             return False

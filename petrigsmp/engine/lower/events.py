@@ -90,7 +90,7 @@ class EventRows:
         self.places = places
         extra: dict[str, Each] = {}
         needs = self._enabling(event, extra)
-        memoryless = isinstance(event.delay, Exponential) and is_memoryless(event, self.places)
+        memoryless = self._is_memoryless(event)
         factors, law = None, 0
         if memoryless:
             factors = self._rate(event, extra)
@@ -137,11 +137,20 @@ class EventRows:
                     least.append(int(count.value))
                 else:
                     rest.append((name, count))
-        if tests := formulas.conditions(event, rest, self.places):
+        if tests := self._conditions(event, rest):
             extra["condition"] = self.code.operand(Node("and", *tests))
         cells += (self.one, self.one)
         least += (0, 0)
         return cells[0], cells[1], least[0], least[1]
+
+    def _conditions(self, event: Event, needs: list[tuple[str, Expr]]) -> list[Expr]:
+        return formulas.conditions(event, needs, self.places)
+
+    def _is_memoryless(self, event: Event) -> bool:
+        return isinstance(event.delay, Exponential) and is_memoryless(event, self.places)
+
+    def _busy(self, event: Event) -> Expr:
+        return formulas.busy_servers(event, self.places)
 
     def _kind(self, event: Event) -> int:
         delay = event.delay
@@ -162,7 +171,7 @@ class EventRows:
     def _rate(self, event: Event, extra: dict[str, Each]) -> list[Each] | None:
         """Return the three cells whose product is a memoryless event's rate, or else lower that in full."""
         assert isinstance(event.delay, Exponential)
-        busy = formulas.busy_servers(event, self.places)
+        busy = self._busy(event)
         if (
             constant(event.speed) == 1
             and "condition" not in extra
@@ -178,7 +187,7 @@ class EventRows:
     def _factors(self, rate: Expr, busy: Expr) -> list[Each] | None:
         fixed: list[Expr] = []
         cells = []
-        for factor in [*_split_product(rate), *([] if busy is ONE else [busy])]:
+        for factor in [*split_product(rate), *([] if busy is ONE else [busy])]:
             if isinstance(factor, Name) and factor.name in self.places:
                 cells.append(self.code.cell_of[factor.name])
             elif type(factor) is Const or (self.code.is_fixed(factor) and not factor.uses("call")):
@@ -197,7 +206,7 @@ class EventRows:
         self.n_stations += max(self.code.members, 1)
         extra["speed"] = self.code.operand(_speed(event))
         extra["memory"] = _MEMORIES[event.memory]
-        busy = formulas.busy_servers(event, self.places)
+        busy = self._busy(event)
         if memoryless:
             return self.laws.of_rate(formulas.pooled_rate(event, busy))
         extra["clocks"] = self.code.operand(busy)
@@ -225,13 +234,16 @@ class EventRows:
         gains = effects.shifts(event)
         if gains is not None and all(self._is_shift(name, gain) for name, gain in gains.items()):
             return True, self._shifts(gains)
+        self._outcomes(event, extra)
+        return False, (0, 0)
+
+    def _outcomes(self, event: Event, extra: dict[str, Each]) -> None:
         extra["has_cases"], extra["decides"] = bool(event.cases), isinstance(event.delay, Decision)
         weights = [checked(case.weight, IS_AMOUNT, "the weight of a case") for case in event.cases] or [ONE]
         rows = [self._outcome(*pair) for pair in zip(weights, effects.outcomes(event), strict=True)]
         extra["outcomes"] = start = self.outcomes.add(rows, self.code.members)
         extra["outcomes_end"] = start + len(rows)
         self.scratch_size = max(self.scratch_size, len(weights))
-        return False, (0, 0)
 
     def _is_shift(self, name: str, gain: float) -> bool:
         return not self.places[name].real and _is_small(gain)
@@ -277,9 +289,9 @@ def _speed(event: Event) -> Expr:
     return checked(event.speed, IS_AMOUNT, "the speed")
 
 
-def _split_product(expr: Expr) -> list[Expr]:
+def split_product(expr: Expr) -> list[Expr]:
     if isinstance(expr, Op) and expr.op == "*":
-        return [factor for arg in expr.args for factor in _split_product(arg)]
+        return [factor for arg in expr.args for factor in split_product(arg)]
     if isinstance(expr, Op) and expr.op == "/" and constant(expr.args[0]) != 1:
-        return [*_split_product(expr.args[0]), Node("/", ONE, expr.args[1])]
+        return [*split_product(expr.args[0]), Node("/", ONE, expr.args[1])]
     return [expr]

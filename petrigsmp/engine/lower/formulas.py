@@ -53,37 +53,38 @@ def conditions(event: Event, needs: list[tuple[str, Expr]], places: Mapping[str,
                 if change.could_pass(place := places[name]):
                     tests.append(Node("<=", new_value(place, change), place.capacity))  # type: ignore[arg-type]
     if not constant(event.servers):
-        tests.append(Node(">", _servers(event), ZERO))
+        tests.append(Node(">", servers_of(event), ZERO))
     return tests
 
 
-def _servers(event: Event) -> Expr:
+def servers_of(event: Event) -> Expr:
     servers = event.servers
     if type(servers) is Const:
         return servers
     return Node("where", Node("==", servers, _INFINITY), _INFINITY, Checked(servers, IS_COUNT, "servers"))
 
 
-def busy_servers(event: Event, places: Mapping[str, Place]) -> Expr:
-    """Return how many clocks an enabled event runs: its servers, or its enabling degree if that is less."""
-    if constant(event.servers) == 1:
-        return ONE
+def sets_of_inputs(inputs: Mapping[str, Expr], places: Mapping[str, Place]) -> list[Expr]:
+    """Return for how many firings each input has tokens. One whose multiplicity is 0 sets no limit."""
     limits: list[Expr] = []
-    may_have_none = True
-    for name, count in event.inputs.items():
+    for name, count in inputs.items():
         place = places[name]
         sets = place if constant(count) == 1 and not place.real else Node("floor", Node("/", place, count))
         if type(count) is not Const:
             limits.append(Node("where", Node(">", count, ZERO), sets, _INFINITY))
         elif count.value > 0:
             limits.append(sets)
-            may_have_none = False
-    if not limits:
+    return limits
+
+
+def busy_servers(event: Event, places: Mapping[str, Place]) -> Expr:
+    """Return how many clocks an enabled event runs: its servers, or its enabling degree if that is less."""
+    if constant(event.servers) == 1 or not (limits := sets_of_inputs(event.inputs, places)):
         return ONE
     degree = limits[0] if len(limits) == 1 else Node("min", *limits)
-    if may_have_none:
+    if not any(map(constant, event.inputs.values())):
         degree = Node("where", Node("<", degree, _INFINITY), degree, ONE)
-    return degree if constant(event.servers) == math.inf else Node("min", _servers(event), degree)
+    return degree if constant(event.servers) == math.inf else Node("min", servers_of(event), degree)
 
 
 def pooled_rate(event: Event, busy: Expr) -> Expr:

@@ -20,6 +20,8 @@ from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.engine.lower.nodes import NetNodes
 from petrigsmp.engine.lower.rows import Each
+from petrigsmp.engine.lower.token_events import TokenEventRows
+from petrigsmp.engine.lower.token_places import TokenPlaces
 from petrigsmp.net.arithmetic import value_or
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.expr import ONE, Const, constant
@@ -28,6 +30,7 @@ from petrigsmp.net.families.members import numbers_of
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Place
+from petrigsmp.net.tokens.whole_net import has_tokens
 
 # An event with a constant effect keeps the list of those it affects, if that walk is at most this long.
 # Without a limit the lists would be quadratic around a hub.
@@ -53,9 +56,13 @@ class Lowered:
         n_places = len(self.place_names)
         self._given = np.concatenate([np.zeros(n_places), nodes.parameter_values()])
         self.capacity_cells = np.full(n_places, NONE, np.int32)
+        first_cells = getattr(self.place_index, "first", self.place_index)
+        self.stores = TokenPlaces(self.net, code, first_cells, n_places) if has_tokens(self.net) else None
         self._lower_places()
 
-        rows = EventRows(nodes.kinds_of_event(), self.event_index, code, laws, general)
+        arguments = nodes.kinds_of_event(), self.event_index, code, laws, general
+        self.tokens = None if self.stores is None else TokenEventRows(self.stores, *arguments)
+        rows = self.tokens or EventRows(*arguments)
         events, first_reader, readers = self._lower_events(rows)
         self.scratch_size = rows.scratch_size
         self.model = tables = model.Model()
@@ -72,9 +79,10 @@ class Lowered:
         tables.n_stations, tables.n_ranks = rows.n_stations, len(rows.ranks)
         self.fill_code()
 
+        self.most_changes = rows.scratch_size + int((events["shifts_end"] - events["shifts"]).max(initial=0))
+        self.most_changes += 2 * self.tokens.most_outputs if self.tokens else 0
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
-        self.most_changes = rows.scratch_size + int((events["shifts_end"] - events["shifts"]).max(initial=0))
 
     def fill_code(self) -> None:
         """Put the cells, programs and laws in the tables. Whoever adds to `code` or `laws` calls it again."""
@@ -86,12 +94,17 @@ class Lowered:
 
     def _lower_places(self) -> None:
         for p, place in self.nodes.places:
+            if self.stores and place.holds is not None:
+                self.stores.add(place, p)
             if type(place.tokens) is Const and place.capacity is None:
                 self._given[p] = place.tokens.value
             else:
                 self._set_at_start(place, p)
         for members, template in self.nodes.place_templates:
             place = template.node
+            if self.stores and place.holds is not None:
+                with self.code.of_template(template, len(members)):
+                    self.stores.add(place, members)
             if place.tokens.typical is not None and place.capacity is None:
                 self._given[members] = numbers_of(template, place.tokens)
             else:
@@ -162,6 +175,8 @@ class Lowered:
 
     def _why_not_markov(self, events: np.ndarray) -> str | None:
         """Say why the direct method does not apply, or return None if it does."""
+        if self.tokens:
+            return "its tokens have identity"
         timed = ~np.isin(events["kind"], (model.IMMEDIATE, model.JOINT))
         for e in np.flatnonzero(timed & ~events["memoryless"])[:1]:
             event = self.net.events[self.event_names[e]]

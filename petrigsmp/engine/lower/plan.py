@@ -27,6 +27,8 @@ from petrigsmp.net.families.templates import LongChain
 from petrigsmp.net.families.unfolding import Unfolded
 from petrigsmp.net.measures import Measure, as_measure
 from petrigsmp.net.net import Net, folded, unfolded
+from petrigsmp.net.tokens.types import OverTokens
+from petrigsmp.net.tokens.whole_net import follows_tokens
 
 _KINDS: dict[type[Measure], int] = {
     kinds.Mean: model.MEAN, kinds.Integral: model.INTEGRAL, kinds.Final: model.FINAL,
@@ -156,6 +158,7 @@ class Plan:
         net = lowered.net
         self.code = code = Code(lowered.cell_of, lowered.place_index, lowered.code)
         self.lines: list[str] = []  # the names of the sojourns
+        self.token_lines: list[tuple[int, int]] = []  # a place, and a sojourn that follows its tokens
         self.watched: list[tuple[int, int, int, Expr]] = []  # measure, its kind, cell, expression
         self._probes, self._counted = Rows(model.Probe.dtype), Rows(np.int32)
         self._totals: list[tuple[int, int, int]] = []
@@ -253,6 +256,11 @@ class Plan:
         elif kind in (model.MEAN, model.INTEGRAL):
             cell = self.code.cell(measure.args[0])
             subject = self._watch(measure.args[0], NONE, kind) if cell is None else cell
+        elif isinstance(measure, kinds.Sojourn) and follows_tokens(self.lowered.net, measure):
+            subject = self._never
+            self.token_lines += [
+                (self.lowered.place_index[place], len(self.lines)) for place in measure.places
+            ]
         else:
             subject = self._watch(measure.args[0], m, kind)
         if isinstance(measure, kinds.Reached) and measure.before is not None:
@@ -303,7 +311,7 @@ class Plan:
 
     def _with_totals(self, expr: Expr) -> Expr:
         """Return an expression with its outermost long sums replaced by cells that follow them."""
-        if not isinstance(expr, Op | Node):
+        if not isinstance(expr, Op | Node) or isinstance(expr, OverTokens):
             return expr
         first, total = self._probes.end, len(self._totals)
         if isinstance(expr, LongChain):

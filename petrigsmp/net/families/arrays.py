@@ -64,14 +64,19 @@ def _in_shape(given: Any, over: Axes) -> np.ndarray:
     return values
 
 
-def _by_label(items: list[tuple[Any, Any]], over: Axes, missing: float | np.ndarray | None) -> np.ndarray:
-    columns = _positions([key for key, _ in items], indices_of(over))
-    rows = []
+def member_numbers(keys: list[Any], over: Axes) -> np.ndarray:
+    """Return where some labels, or tuples of them, stand in a family."""
+    columns, rows = _positions(keys, indices_of(over)), []
     for axis in over:
         some, columns = columns[: len(axis.indices)], columns[len(axis.indices) :]
         rows.append(axis.table.find(some) if isinstance(axis, Relation) else some[0])
         if (rows[-1] == MISSING).any():
-            raise NetError(f"{items[rows[-1].argmin()][0]!r} is not in the relation {axis.name!r}")
+            raise NetError(f"{keys[rows[-1].argmin()]!r} is not in the relation {axis.name!r}")
+    return np.ravel_multi_index(tuple(rows), shape_of(over))
+
+
+def _by_label(items: list[tuple[Any, Any]], over: Axes, missing: float | np.ndarray | None) -> np.ndarray:
+    rows = np.unravel_index(member_numbers([key for key, _ in items], over), shape_of(over))
     values, given = np.full(shape_of(over), missing, object), np.zeros(shape_of(over), bool)
     values[tuple(rows)] = np.fromiter((value for _, value in items), object, len(items))
     given[tuple(rows)] = True

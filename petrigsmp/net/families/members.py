@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial, reduce
 from typing import Any
 
@@ -86,11 +89,22 @@ class Members(Sequence[str]):
             homes[template.members, 0], homes[template.members, 1] = k, np.arange(len(template.members))
         return homes
 
+    @cached_property
+    def _table_rows(self) -> dict[int, list[int]]:
+        rows = defaultdict[int, list[int]](list)
+        for row, member in enumerate(self.family.table.members):
+            rows[member].append(row)
+        return rows
+
     def node(self, member: int, name: str) -> Any:
         """Return a member as a plain parameter, place or event."""
         if isinstance(self.family, ParamFamily):
             return Param(name, float(self.family.value.flat[member]))
         k, row = self._homes[member].tolist()
+        if getattr(self.family, "table", None) is not None:
+            return replace(
+                self.templates[k].place(name, row), table=self.family.table.take(self._table_rows[member])
+            )
         template = self.templates[k]
         return (
             template.place(name, row) if isinstance(self.family, PlaceFamily) else template.event(name, row)
@@ -126,7 +140,7 @@ class EventMembers(Members):
         if not indices or len(head) + sum(table.itemsize for table in tables) > longest:
             return None
         chunks = np.split(self._relation.rows, range(_CHUNK, self._count, _CHUNK))
-        return (reduce(np.strings.add, map(np.take, tables, rows.T), head) for rows in chunks)  # type: ignore[arg-type,misc]
+        return (reduce(np.strings.add, map(np.take, tables, rows.T), head) for rows in chunks)  # type: ignore[arg-type]
 
     def _at(self, positions: list[Any]) -> int | None:
         member = self._relation.table.find_one(positions)
@@ -217,6 +231,7 @@ def _check_member(template: Template, row: int, net: Net) -> None:
     trial._flows.update(
         {key: ONE for key in template.places if template.slots[key].family.name in net._flows}
     )
+    trial._tokens.update(net._tokens)
     trial._replacing = "it"
     if hasattr(node, "tokens"):
         capacity = None if node.capacity is None else filled(node.capacity)
@@ -231,4 +246,7 @@ def _check_member(template: Template, row: int, net: Net) -> None:
             )
         except NetError as error:
             raise NetError(f"it: {error}") from None
-        trial._add_like(event, name="it")
+        with warnings.catch_warnings():  # the family has given them
+            warnings.simplefilter("ignore")
+            is_one = sum(template.places[end].holds is not None for end in event.inputs) < 2
+            trial._add_like(event, name="it", **({"match": None} if is_one else {}))

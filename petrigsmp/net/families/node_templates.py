@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from petrigsmp.net.families import bindings
 from petrigsmp.net.families.bindings import Bindings
 from petrigsmp.net.families.specialization import Specializer, shared
 from petrigsmp.net.families.subscripts import Array, Member, Over, Reference, is_static
-from petrigsmp.net.families.templates import ARCS, Slot, Template, Varying
+from petrigsmp.net.families.templates import ARCS, Slot, Template, Varying, each_key, each_set, token_options
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.nodes import Case, Event, EventFamily, Place, PlaceFamily
 
@@ -34,7 +34,10 @@ class NodeSpecializer(Specializer):
 
     def place(self, place: Place, members: np.ndarray) -> Place:
         tokens, capacity = self._own(place.tokens, place, members), self._capacity(place, members)
-        return Place(place.name, tokens, capacity, place.real, place.label, None)
+        order = each_key(place.order, lambda key: self._own(key, place, members))
+        return Place(
+            place.name, tokens, capacity, place.real, place.label, None, holds=place.holds, order=order
+        )
 
     def _own(self, expr: Expr, place: Place, members: np.ndarray) -> Expr:
         """Return a place's tokens or capacity, in some of its members."""
@@ -57,15 +60,16 @@ class NodeSpecializer(Specializer):
                 self.expr(case.weight, b),
                 outputs=self._arcs(case.outputs, b, "outputs"),
                 assign=self._arcs(case.assign, b, "assign"),
-            )
+            ).with_sets(each_set(case.sets, lambda x: self.expr(x, b)))
             for case in event.cases
         ]
+        options: dict[str, Any] = arcs | token_options(event, lambda x: self.expr(x, b))
         plain = Event(
             name=event.name, delay=self.delay(event.delay, b), guard=None if constant(guard) else guard,
             cases=tuple(cases), speed=self.expr(event.speed, b), weight=self.expr(event.weight, b),
             servers=self.expr(event.servers, b, exact=True), memory=event.memory, on_change=event.on_change,
             first=None if event.first is None else self.delay(event.first, b), priority=event.priority,
-            label=event.label, position=None if event.over else event.position, **arcs,
+            label=event.label, position=None if event.over else event.position, **options,
         )  # fmt: skip
         self._separate_ends(b, in_order=any(expr.uses("draw") for expr in plain.expressions()))
         return plain
@@ -122,7 +126,12 @@ class NodeSpecializer(Specializer):
         if not routes[0][1]:
             return [(0, value)]
         taken = [(offset, Op("*", met).with_args(met)) for offset, met in routes]
-        return [(offset, x if constant(value) == 1 else Op("where", [x, value, ZERO])) for offset, x in taken]
+        if constant(value) == 1:
+            return taken
+        routed: list[tuple[int, Expr]] = [(offset, Op("where", [x, value, ZERO])) for offset, x in taken]
+        # An arc of multiplicity 0 leads nowhere, so its subscripts need not be in range.
+        is_sure = is_static(value) or value.uses("draw")
+        return routed if is_sure else [(offset, Op("where", [value, x, ZERO])) for offset, x in routed]
 
     def _end(self, place: Place, positions: np.ndarray, source: Expr) -> str:
         name = self.slot(place, positions, source)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import NetError, brief, unknown
 from petrigsmp.common.warnings import warn
-from petrigsmp.net.expr import COMPARISONS, Const, Expr, Name, Op, as_expr
+from petrigsmp.net.expr import COMPARISONS, Const, Expr, Name, Op, as_expr, constant
 from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of
 from petrigsmp.net.families.subscripts import (
     EventName,
@@ -23,6 +24,7 @@ from petrigsmp.net.families.subscripts import (
 )
 from petrigsmp.net.nodes import Param, ParamFamily, Place, PlaceFamily, ends_of
 from petrigsmp.net.syntax.printer import format_name
+from petrigsmp.net.tokens.types import OverTokens, attributes_in
 
 if TYPE_CHECKING:
     from petrigsmp.net.checks import Checker
@@ -108,8 +110,8 @@ def _warn_if_unwrapped(sides: list[Expr], comparison: Expr) -> None:
 class Resolver:
     """Resolves expressions for a checker, whose `leaf` looks at all that plain nets have too."""
 
-    def __init__(self, check: Checker, leaf: Callable[[Expr], None]) -> None:
-        self.check, self.leaf = check, leaf
+    def __init__(self, check: Checker, leaf: Callable[[Expr], None], has_token: bool = False) -> None:
+        self.check, self.leaf, self.has_token = check, leaf, has_token
 
     def expr(self, expr: Expr, bound: Collection[str]) -> Expr:
         """Return an expression with the net's own indices and families in it."""
@@ -117,6 +119,8 @@ class Resolver:
             return self.member(expr, bound)
         if isinstance(expr, Over):
             return self._over(expr, bound)
+        if isinstance(expr, OverTokens):
+            return self._over(Over(expr.kind, expr.args[0], axes=expr.args[1:]), bound)
         if isinstance(expr, Name):
             return self._name(expr, bound)
         if not isinstance(expr, Op):
@@ -137,6 +141,12 @@ class Resolver:
 
     def _name(self, node: Name, bound: Collection[str]) -> Expr:
         check, name = self.check, node.name
+        if (attribute := check.attribute(node)) is not None:
+            if not self.has_token:
+                raise NetError(
+                    f"there is no token here for {attribute} to read; use a Tally, or a sum over a place"
+                )
+            return attribute
         if name in check.indices or isinstance(node, Index | Relation):
             (index,) = check_axes(node, check)
             if isinstance(index, Relation):
@@ -210,7 +220,11 @@ class Resolver:
                 if isinstance(value, Place | Param):
                     raise NetError(f"{value.name!r} is also a label of {index.name!r}; write {value} + 0")
                 return Label(value.name, float(position))
-            if self._node(value.name) is None and not value.name.endswith("]"):
+            if (
+                self._node(value.name) is None
+                and value.name[-1] != "]"
+                and self.check.attribute(value) is None
+            ):
                 raise unknown(f"label of {index.name!r}", value.name, map(str, index.all_labels))
         if isinstance(value, Label) and index is not None and index.position(value.text) != value.value:
             return Const(value.value)
@@ -235,6 +249,12 @@ class Resolver:
             raise NetError(
                 f"{brief(expr)} is no value" if expr.kind == "each" else f"{brief(expr)} is no place"
             )
+        if not as_arc and any(
+            getattr(axis, "family", axis.name) in self.check.places
+            or self._member_named(axis.name) is not None
+            for axis in expr.axes
+        ):
+            return self._over_tokens(expr, bound)
         axes, body = check_axes(list(expr.axes), self.check), expr.body
         inner = {*bound, *(index.name for index in indices_of(axes))}
         if isinstance(body, Name) and has_members(self._node(body.name)) and not axes:
@@ -251,6 +271,33 @@ class Resolver:
                 f"of its values, use a second variable, made by net.index(name, {name})"
             )
         return Over(expr.kind, body, self.expr(expr.where, inner), axes)
+
+    def _over_tokens(self, expr: Over, bound: Collection[str]) -> Expr:
+        if len(expr.axes) > 1:
+            raise NetError(
+                f"{brief(expr)} is over the tokens of one place, or over indices; nest two of them"
+            )
+        whole: Any = expr.axes[0]
+        family = self.check.places.get(getattr(whole, "family", whole.name))
+        if has_members(family) and (not isinstance(whole, Member) or whole.has_slices):
+            raise NetError(
+                f"{brief(expr)} is over the tokens of one member; put that in a {expr.kind} over indices"
+            )
+        place = self.expr(whole, bound)
+        name = place.family if isinstance(place, Member) else place.name  # type: ignore[attr-defined]
+        if (kind := self.check.places[name].holds) is None:
+            raise NetError(f"{name!r} does not keep its tokens apart; give it holds= or order=")
+        nothing = Const({"sum": 0.0, "min": math.inf, "max": -math.inf}[expr.kind])
+        body = expr.body if constant(expr.where) == 1 else Op("where", [expr.where, expr.body, nothing])
+        body = Resolver(self.check, self.leaf, has_token=True).expr(body, bound)
+        moving = any(name in self.check.places for name in body.names) or any(
+            map(body.uses, ("time", "age", "draw"))
+        )
+        if moving or any(attribute.kind != kind.name for attribute in attributes_in(body)):
+            raise NetError(
+                f"a {expr.kind} over the tokens of {name!r} can read only their attributes and parameters"
+            )
+        return OverTokens(expr.kind, body, place)
 
     def place(self, given: Any, bound: Collection[str], routes: bool) -> str:
         """Return the end of an arc: a plain place's name, or a `Reference` to one member or several."""

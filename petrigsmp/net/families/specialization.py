@@ -23,6 +23,7 @@ from petrigsmp.net.families.joins import MISSING
 from petrigsmp.net.families.subscripts import Member, Over, is_static, position_in
 from petrigsmp.net.families.templates import Lookup, Slot, Template, Terms, Varying, member_name
 from petrigsmp.net.nodes import Place
+from petrigsmp.net.tokens.types import Attribute
 
 if TYPE_CHECKING:
     from petrigsmp.net.net import Net
@@ -80,7 +81,12 @@ class Specializer:
             name = self._names[key]
         self.template.slots[name] = Slot(family, values if family is None else values.astype(np.int32))
         if isinstance(family, Place) and name not in self.template.places:
-            self.template.places[name] = Place(name, ZERO, None, family.real, None, None)
+            word = (
+                (ZERO,) if isinstance(family.order, tuple) else family.order
+            )  # its place evaluates the keys
+            self.template.places[name] = Place(
+                name, ZERO, None, family.real, None, None, holds=family.holds, order=word
+            )
         return name
 
     def number(self, values: np.ndarray, expr: Expr, b: Bindings, exact: bool = False) -> Expr:
@@ -100,7 +106,7 @@ class Specializer:
 
     def expr(self, expr: Expr, b: Bindings, exact: bool = False) -> Expr:
         """Return an expression without indices. `exact` concerns one that is a number as a whole."""
-        if type(expr) is Const:
+        if type(expr) is Const or isinstance(expr, Attribute):
             return expr
         if is_static(expr):
             return self.number(evaluate(expr, b), expr, b, exact)

@@ -161,7 +161,7 @@ def over(kind: str, body: Any, axes: Any, where: ExprLike | None) -> Over:
     """Return an `Over` from a user's arguments."""
     listed = [] if axes is None else axes if isinstance(axes, tuple | list) else [axes]
     names = [Name(axis) if isinstance(axis, str) else axis for axis in listed]
-    if not all(isinstance(axis, Name) for axis in names):
+    if not all(isinstance(axis, Name | Member) for axis in names):
         raise NetError(f"over takes an index, a relation or a tuple of them, not {brief(repr(axes))}")
     return Over(kind, as_expr(body), ONE if where is None else as_expr(where), names)
 

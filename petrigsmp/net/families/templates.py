@@ -14,6 +14,7 @@ from petrigsmp.net.families.bindings import rows_of
 from petrigsmp.net.families.indices import Index
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.nodes import Case, Event, Place
+from petrigsmp.net.tokens.types import Attribute
 
 
 class Slot(NamedTuple):
@@ -132,6 +133,8 @@ class Template:
 
     def expr(self, expr: Expr, row: int, lazy: bool = False) -> Expr:
         """Return an expression as one member has it. If `lazy`, long sums are not written out yet."""
+        if isinstance(expr, Attribute):
+            return expr
         if isinstance(expr, Varying):
             return Const(self._value(expr.name, row)[1])
         if isinstance(expr, Name):
@@ -164,10 +167,28 @@ class Template:
 
     def place(self, name: str, row: int) -> Place:
         node = self.node
-        capacity = None if node.capacity is None else self.expr(node.capacity, row)
-        return Place(
-            name, self.expr(node.tokens, row), capacity, node.real, _label(node.label, name, node.name), None
-        )
+        return replace(
+            node, name=name, tokens=self.expr(node.tokens, row), label=_label(node.label, name, node.name),
+            capacity=None if node.capacity is None else self.expr(node.capacity, row),
+            order=each_key(node.order, lambda key: self.expr(key, row)),
+        )  # fmt: skip
+
+
+def each_key(order: Any, expr: Callable[[Expr], Expr]) -> Any:
+    """Return an order with its expressions, if it has any, put through a function."""
+    return tuple(map(expr, order)) if isinstance(order, tuple) else order
+
+
+def token_options(event: Event, expr: Callable[[Expr], Expr]) -> dict[str, Any]:
+    """Return the fields of an event that concern tokens, put through a function."""
+    optional = {
+        role: None if (x := getattr(event, role)) is None else expr(x) for role in ("preempt", "match")
+    }
+    return optional | {"order": each_key(event.order, expr), "sets": each_set(event.sets, expr)}
+
+
+def each_set(sets: Frozen[Expr], expr: Callable[[Expr], Expr]) -> Frozen[Expr]:
+    return Frozen({name: expr(value) for name, value in sets.items()}) if sets else EMPTY
 
 
 def _label(label: str | None, member: str, family: str) -> str | None:
@@ -186,13 +207,17 @@ def rewritten(
 ) -> Event:
     """Return a plain event with each of an event's expressions, delays and arcs put through a function."""
     cases = [
-        Case(expr(case.weight), outputs=arcs(case.outputs), assign=arcs(case.assign)) for case in event.cases
+        Case(expr(case.weight), outputs=arcs(case.outputs), assign=arcs(case.assign)).with_sets(
+            each_set(case.sets, expr)
+        )
+        for case in event.cases
     ]
     return replace(
         event, delay=delay(event.delay), first=None if event.first is None else delay(event.first),
         guard=None if event.guard is None else expr(event.guard), cases=tuple(cases),
         **{role: arcs(getattr(event, role)) for role in ARCS},
         speed=expr(event.speed), servers=expr(event.servers), weight=expr(event.weight),
+        **token_options(event, expr),
     )  # fmt: skip
 
 
@@ -216,7 +241,7 @@ class LongChain(Op):
 
     @property
     def key(self) -> Hashable:
-        slots = [self.template.slots[name] for name in self.terms.names]
+        slots = [self.template.slots[name] for name in self.terms.names if name in self.template.slots]
         return self.terms.key, *[
             (getattr(family, "name", None), values.tobytes()) for family, values in slots
         ]

@@ -15,7 +15,7 @@ from petrigsmp.net.expr import Const, Expr, Name, Op
 from petrigsmp.net.families.numbering import Nodes, Numbering
 from petrigsmp.net.families.rows import SomeEvents, every_row, expression_rows, measure_rows
 from petrigsmp.net.families.subscripts import Family
-from petrigsmp.net.families.templates import LongChain
+from petrigsmp.net.families.templates import LongChain, each_key
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
@@ -30,7 +30,7 @@ class Unfolded(Net):
     def __init__(self, net: Net) -> None:
         super().__init__(net.name)
         self.folded = net = net.copy()
-        self._unfolding = self
+        self._unfolding, self._tokens = self, net._tokens
         places = {name: _with_members_named(net, place) for name, place in net._places.items()}
         self.place_numbers, self.event_numbers = Numbering(net, places), Numbering(net, net._events)
         self.param_numbers = Numbering(net, net._params)
@@ -113,7 +113,7 @@ class Unfolded(Net):
     def copy(self) -> Net:
         """Return the plain net, with an object for each member."""
         plain = Net(self._name)
-        for table in ("_params", "_places", "_events", "_flows"):
+        for table in ("_tokens", "_params", "_places", "_events", "_flows"):
             getattr(plain, table).update(getattr(self, table).items())
         plain._measures.update({name: _written_out(measure) for name, measure in self._measures.items()})
         plain._note_bracketed()
@@ -130,8 +130,9 @@ def _with_members_named(net: Net, place: Place) -> Place:
     """Return a plain place whose tokens or capacity may read a family, in the names of members."""
     formulas = {role: getattr(place, role) for role in ("tokens", "capacity")}
     formulas = {role: x for role, x in formulas.items() if x is not None and type(x) is not Const}
-    if isinstance(place, Family) or not formulas:
+    if isinstance(place, Family) or not (formulas or isinstance(place.order, tuple)):
         return place
+    place = replace(place, order=each_key(place.order, lambda key: expression_rows(net, key)[0]))
     return replace(place, **{role: expression_rows(net, x)[0] for role, x in formulas.items()})  # type: ignore[arg-type]
 
 

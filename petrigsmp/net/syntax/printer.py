@@ -44,7 +44,7 @@ def _format(expr: Expr) -> tuple[str, int]:
     if isinstance(expr, Const):
         return format_number(expr.value), SIGN if expr.value < 0 else ATOM
     if isinstance(expr, Name):
-        return format_name(expr.name), ATOM
+        return expr.spelled() or format_name(expr.name), ATOM
     if isinstance(expr, Draw):
         return str(expr.delay), ATOM
     if text := expr.spelled():

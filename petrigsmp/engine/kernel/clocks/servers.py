@@ -50,20 +50,25 @@ def age_of(s: State, station: Station, c: int) -> float:
 def visit_general(s: State, e: int) -> None:
     """Bring an event's clocks into line with the marking."""
     s.event = e
-    detail, station = detail_of(s, e), station_of(s, e)
+    station = station_of(s, e)
     wanted = _clocks_wanted(s, e) if is_enabled(s, e) else 0
     while station.running > wanted:
         interrupt(s, e, station, station.youngest)
     if wanted:
-        speed = evaluate(s, detail.speed)
-        if speed != station.speed:
-            station.speed, station.drift = speed, s.drift
-            station.speed_changes += 1
-        if _delay_changed(s, e):
-            _adapt_all(s, e, station)
+        set_speed(s, e, station)
+        if delay_changed(s, e):
+            adapt_all(s, e, station)
         while station.running < wanted:
-            _start_one(s, e, station)
-    _reschedule(s, e, station)
+            start_one(s, e, station)
+    reschedule(s, e, station)
+
+
+@inline
+def set_speed(s: State, e: int, station: Station) -> None:
+    speed = evaluate(s, detail_of(s, e).speed)
+    if speed != station.speed:
+        station.speed, station.drift = speed, s.drift
+        station.speed_changes += 1
 
 
 @inline
@@ -75,7 +80,7 @@ def _clocks_wanted(s: State, e: int) -> int:
 
 
 @kernel
-def _delay_changed(s: State, e: int) -> bool:
+def delay_changed(s: State, e: int) -> bool:
     detail, index = detail_of(s, e), s.events[e].law
     law = s.laws[index]
     if law.fixed or detail.on_change == KEEP:
@@ -84,16 +89,16 @@ def _delay_changed(s: State, e: int) -> bool:
 
 
 @kernel
-def _adapt_all(s: State, e: int, station: Station) -> None:
+def adapt_all(s: State, e: int, station: Station) -> None:
     station.waiting_heap = station.due_heap = station.due = 0
     c = station.youngest
     while c:
-        _wait(s, station, c, adapt(s, e, c, age_of(s, station, c)))
+        wait_for(s, station, c, adapt(s, e, c, age_of(s, station, c)))
         c = s.clocks[c].older
 
 
 @kernel
-def _start_one(s: State, e: int, station: Station) -> None:
+def start_one(s: State, e: int, station: Station) -> None:
     c = station.suspended
     if c:
         station.suspended = s.clocks[c].younger
@@ -102,15 +107,21 @@ def _start_one(s: State, e: int, station: Station) -> None:
         c, age = set_clock(s, e), 0.0
         s.clocks[c].serial = station.serial
         station.serial += 1
+    link_clock(s, station, c)
+    wait_for(s, station, c, age)
+
+
+@inline
+def link_clock(s: State, station: Station, c: int) -> None:
+    """Count a clock as the youngest of those that run."""
     s.clocks[c].older, s.clocks[c].younger = station.youngest, 0
     s.clocks[station.youngest].younger = c
     station.youngest = c
     station.running += 1
-    _wait(s, station, c, age)
 
 
 @kernel
-def _wait(s: State, station: Station, c: int, age: float) -> None:
+def wait_for(s: State, station: Station, c: int, age: float) -> None:
     """Put a running clock of this age among those that are not due."""
     s.work_to_tick -= 8
     clock = s.clocks[c]
@@ -120,7 +131,7 @@ def _wait(s: State, station: Station, c: int, age: float) -> None:
 
 
 @kernel
-def _stop(s: State, station: Station, c: int) -> None:
+def stop_clock(s: State, station: Station, c: int) -> None:
     clock = s.clocks[c]
     if clock.due:
         station.due_heap = heap_remove(s, station.due_heap, c)
@@ -138,7 +149,7 @@ def _stop(s: State, station: Station, c: int) -> None:
 def interrupt(s: State, e: int, station: Station, c: int) -> None:
     """Stop a clock that has not fired, and do with it what the event's memory says."""
     memory, clock = detail_of(s, e).memory, s.clocks[c]
-    _stop(s, station, c)
+    stop_clock(s, station, c)
     if memory == DISCARD:
         free_clock(s, c)
         return
@@ -164,7 +175,7 @@ def spend_clock(s: State, e: int) -> None:
     station = station_of(s, e)
     c = station.due_heap
     s.fired_clock = s.clocks[c].serial
-    _stop(s, station, c)
+    stop_clock(s, station, c)
     free_clock(s, c)
 
 
@@ -178,7 +189,7 @@ def _fall_due(s: State, station: Station) -> None:
 
 
 @cold
-def _reschedule(s: State, e: int, station: Station) -> None:
+def reschedule(s: State, e: int, station: Station) -> None:
     """Tell the calendar and the ties of an event's clocks. A paused one is in neither."""
     when = math.inf
     while station.waiting_heap and station.speed > 0:
@@ -211,10 +222,10 @@ def clock_runs_out(s: State, e: int) -> None:
         clock.mark = age_of(s, station, c)
         clock.budget = clock.draw = exponential(s.timers[e].stream)
         spend_budget(s, c)
-        _wait(s, station, c, clock.mark)
+        wait_for(s, station, c, clock.mark)
     else:
         _fall_due(s, station)
-    _reschedule(s, e, station)
+    reschedule(s, e, station)
 
 
 @kernel
@@ -238,11 +249,11 @@ def redraw_station(s: State, e: int) -> None:
         if not s.clocks[c].due:
             age = age_of(s, station, c)
             redraw(s, e, c, age)
-            _wait(s, station, c, age)
+            wait_for(s, station, c, age)
         c = s.clocks[c].older
     c = station.suspended
     while c:
         if not s.clocks[c].due:
             redraw(s, e, c, s.clocks[c].age)
         c = s.clocks[c].younger
-    _reschedule(s, e, station)
+    reschedule(s, e, station)

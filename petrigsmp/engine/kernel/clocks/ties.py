@@ -12,7 +12,7 @@ from petrigsmp.engine.kernel.requests import NO_WINNER, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.jit import cold, kernel
+from petrigsmp.jit import cold, inline, kernel
 
 # A race whose time is this many of a newcomer's mean draws would round that draw away.
 _TOO_LONG = 1e6
@@ -47,7 +47,7 @@ def enter(s: State, e: int, clocks: int) -> None:
             _leave(s, e)
         return
     s.event = e
-    weight = clocks * evaluate(s, detail.weight)
+    weight = tie_weight(s, e, clocks)
     race = s.races[detail.rank]
     if rival.position == 0:
         s.n_due += 1
@@ -59,6 +59,11 @@ def enter(s: State, e: int, clocks: int) -> None:
         _rewind(s, detail.rank, e)
     rival.rank, rival.weight = detail.rank, weight
     _run_race(s, e)
+
+
+@inline
+def tie_weight(s: State, e: int, clocks: int) -> float:
+    return clocks * evaluate(s, detail_of(s, e).weight)
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.requests import MORE_BATCHES, ask
 from petrigsmp.engine.kernel.state import Bin, Line, State
-from petrigsmp.jit import Table, cold, kernel
+from petrigsmp.jit import cold, kernel
 from petrigsmp.jit.intrinsics import bits_of
 
 _BITS, _DOUBLINGS = 6, 96  # stays from 2**-48 to 2**48; the end bins take the rest
@@ -38,7 +38,7 @@ def update_line(s: State, index: int, present: float) -> None:
         batch = s.batches[line.head]
         count = min(batch.count, leaving)
         stay = max(difference(s.now, s.now_low, batch.time, batch.time_low), 0.0)
-        _note_stay(line, s.bins + index * BINS, stay, count)
+        note_stay(s, index, stay, count)
         leaving -= count
         batch.count -= count
         if batch.count == 0:
@@ -65,7 +65,8 @@ def _enter(s: State, line: Line, count: float) -> None:
 
 
 @kernel
-def _note_stay(line: Line, bins: Table[Bin], stay: float, count: float) -> None:
+def note_stay(s: State, index: int, stay: float, count: float) -> None:
+    line, bins = s.lines[index], s.bins + index * BINS
     line.left += count
     line.waited += count * stay
     i = min(max((bits_of(stay) >> (52 - _BITS)) - _FIRST_BIN, 0), BINS - 1)

@@ -1,0 +1,234 @@
+"""A firing that moves tokens. All its expressions are evaluated before the marking changes."""
+
+import math
+
+from petrigsmp.engine.kernel.evaluate import evaluate
+from petrigsmp.engine.kernel.loop import fire_outcome, pick_case
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.requests import ask
+from petrigsmp.engine.kernel.rules import apply_outcome, detail_of
+from petrigsmp.engine.kernel.tokens.places import change_count, enter_place, leave_place, return_to_place
+from petrigsmp.engine.kernel.tokens.pool import (
+    copy_token,
+    end_token,
+    load,
+    load_defaults,
+    make_token,
+    values_of,
+)
+from petrigsmp.engine.kernel.tokens.records import (
+    end_sojourn,
+    end_sojourns,
+    note_arrival,
+    note_presence,
+    record_move,
+)
+from petrigsmp.engine.kernel.tokens.state import (
+    BAD_COPIES,
+    ENTERED,
+    NAN_ATTRIBUTE,
+    Planned,
+    Taken,
+    TokenState,
+    Transfer,
+)
+from petrigsmp.engine.kernel.tokens.taking import take_tokens
+from petrigsmp.engine.kernel.tokens.totals import has_totals, publish
+from petrigsmp.jit import Table, cold, inherited, inline, kernel, overrides
+from petrigsmp.jit.intrinsics import truncated, unlikely
+
+_fire_outcome = inherited(fire_outcome)
+
+
+@overrides(fire_outcome)
+def fire_with_tokens(s: TokenState, e: int) -> int:
+    h = s.handlings[e]
+    if h.n_kinds == 0:
+        return _fire_outcome(s, e)
+    take_tokens(s, e)
+    s.event = e
+    for j in range(h.n_kinds):
+        _load_each(s, e, j, s.transfers[h.transfers + j].kind)
+    case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
+    transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
+    planned = 0
+    for j in range(h.n_kinds):
+        planned = _plan(s, e, j, transfers[j], planned)
+    for j in range(h.n_kinds):
+        _assign(s, transfers[j], s.taken[j], j == 0 and h.joined > 0)
+    apply_outcome(s, e, max(case, 0))
+    for j in range(h.n_kinds):
+        t = 0 if s.taken[j].made else s.taken[j].first
+        while t:
+            change_count(s, s.tokens[t].place, -1)
+            t = s.tokens[t].next
+    for i in range(planned):
+        if s.planned[i].count:
+            change_count(s, s.planned[i].place, s.planned[i].count)
+    planned = 0
+    for j in range(h.n_kinds):
+        _move_all(s, transfers[j], s.taken[j], planned, j == 0 and h.joined > 0)
+        planned += transfers[j].outputs_end - transfers[j].outputs
+    for i in range(s.n_changes if s.n_token_totals else 0):
+        if has_totals(s, s.changes[i].cell):
+            publish(s, s.changes[i].cell, False)
+    return case
+
+
+@inline
+def _load_each(s: TokenState, e: int, j: int, kind: int) -> None:
+    """Load the tokens that are taken, so that the first is left loaded. A join is one token."""
+    t = s.taken[j].first
+    if t == 0:
+        load_defaults(s, kind)
+    while t:
+        load(s, kind, t)
+        t = 0 if j == 0 and s.handlings[e].joined else s.tokens[t].next
+
+
+@inline
+def _plan(s: TokenState, e: int, j: int, transfer: Transfer, planned: int) -> int:
+    """Find where the outputs of one type lead and what each gets, and make tokens if none was taken."""
+    taken, most = s.taken[j], 0
+    units = 1 if j == 0 and s.handlings[e].joined else taken.count
+    for i in range(transfer.outputs, transfer.outputs_end):
+        output, plan = s.outputs[i], s.planned[planned]
+        plan.count, plan.kept = truncated(evaluate(s, output.count)), 0
+        position = truncated(evaluate(s, output.position)) if output.routed and plan.count else 0
+        plan.place, most, planned = s.targets[output.targets + position], max(most, plan.count), planned + 1
+        if unlikely(units > 1 and plan.count != 0 and plan.count != units):
+            s.scratch[0] = units
+            ask(s, BAD_COPIES, plan.place, 1.0 * plan.count)
+    if taken.count == 0:
+        taken.made, taken.count = True, most
+        for _ in range(most):
+            t = make_token(s, transfer.kind, s.kinds[transfer.kind].defaults)
+            s.tokens[t].next, taken.first = taken.first, t
+    return planned
+
+
+@inline
+def _assign(s: TokenState, transfer: Transfer, taken: Taken, is_join: bool) -> None:
+    """Set each token's attributes from its old ones, and turn the list round so that the first is first."""
+    count, t = transfer.assignments_end - transfer.assignments, taken.first
+    assignments = s.assignments + transfer.assignments
+    if not is_join:
+        taken.first = 0
+    while t:
+        if count and taken.count > 1:
+            load(s, transfer.kind, t)
+        for i in range(count):
+            value = evaluate(s, assignments[i].value) + 0.0  # which reads the cells, and so the old values
+            if unlikely(math.isnan(value)):
+                ask(s, NAN_ATTRIBUTE, transfer.kind, 1.0 * assignments[i].column)
+            values_of(s, t)[assignments[i].column] = value
+            if s.most_slots:
+                values_of(s, t)[s.first_stamp + assignments[i].column] = s.firings + 1
+        if is_join:
+            break
+        s.tokens[t].next, taken.first, t = taken.first, t, s.tokens[t].next
+
+
+@inline
+def _move_all(s: TokenState, transfer: Transfer, taken: Taken, planned: int, is_join: bool) -> None:
+    plans, n_plans = s.planned + planned, transfer.outputs_end - transfer.outputs
+    if is_join:
+        _move(s, transfer.kind, taken.first, plans, n_plans, NONE)
+        return
+    t, number = taken.first, 0
+    while t:
+        following, s.tokens[t].next = s.tokens[t].next, 0
+        target = plans[0].place if n_plans == 1 and plans[0].count else NONE
+        if taken.count == 1 and (n_plans == 0 or (n_plans == 1 and plans[0].count <= 1)) and not s.tracing:
+            _move_one(s, t, target)
+        else:
+            _move(s, transfer.kind, t, plans, n_plans, number if taken.made or taken.count > 1 else NONE)
+        t, number = following, number + 1
+
+
+@inline
+def _move_one(s: TokenState, t: int, target: int) -> None:
+    """Do what `_move` does, for one token that goes to one place or none."""
+    source = s.tokens[t].place
+    if source == target and source != NONE:
+        return_to_place(s, t)
+        return
+    if source != NONE:
+        if s.n_token_lines:
+            note_presence(s, t)
+        leave_place(s, t)
+    if target == NONE:
+        end_token(s, t)
+    else:
+        if s.n_token_lines:
+            note_arrival(s, t, target)
+        enter_place(s, t, target)
+    if s.n_token_lines and source != NONE:
+        end_sojourns(s, source)
+
+
+@cold
+def _move(s: TokenState, kind: int, whole: int, plans: Table[Planned], n_plans: int, number: int) -> None:
+    """Move a token, or the parts of a joined one, to the outputs.
+
+    Token `number` of several goes once to each output that gets so many. A lone one (NONE) is copied.
+    """
+    origin = s.tokens[whole].place
+    for i in range(n_plans):
+        plans[i].kept = 0
+    t, leads = whole, True
+    while t:
+        _depart(s, kind, whole, t, plans, n_plans, number)
+        t = s.tokens[t].next
+    spare = whole if s.tokens[whole].place == NONE else 0
+    for i in range(n_plans):
+        for copy in range(plans[i].count if number == NONE else plans[i].count > number):
+            is_kept = copy == 0 and plans[i].kept != 0
+            t = plans[i].kept if is_kept else spare if spare else copy_token(s, whole)
+            if s.tracing:
+                source = plans[i].place if is_kept else origin
+                record_move(s, t, kind, source, plans[i].place, leads, not is_kept and t != spare)
+            spare, leads = 0 if t == spare else spare, False
+            note_arrival(s, t, plans[i].place)
+            if is_kept:
+                return_to_place(s, t)
+            else:
+                enter_place(s, t, plans[i].place)
+    if spare and s.tracing:
+        record_move(s, whole, kind, origin, NONE, leads, False)
+    t = s.tokens[whole].next
+    while t:
+        following = s.tokens[t].next
+        if s.tokens[t].place == NONE:
+            end_token(s, t)
+        t = following
+    if spare:
+        end_token(s, whole)
+    for line in range(s.n_token_lines):
+        end_sojourn(s, line)
+
+
+@kernel
+def _depart(
+    s: TokenState, kind: int, whole: int, t: int, plans: Table[Planned], n_plans: int, number: int
+) -> None:
+    """Take a token out of its place, unless an output gives it back."""
+    source = s.tokens[t].place
+    if source == NONE:
+        return
+    note_presence(s, t)
+    for i in range(n_plans):
+        if plans[i].place == source and plans[i].count > max(number, 0) and plans[i].kept == 0:
+            plans[i].kept, entered = t, values_of(s, t)[ENTERED]
+            for k in range(s.first_since):
+                values_of(s, t)[k] = values_of(s, whole)[k]
+            values_of(s, t)[ENTERED] = entered
+            return
+    leave_place(s, t)
+    if t != whole:
+        if s.tracing:
+            record_move(s, t, kind, source, NONE, False, False)
+        while s.tokens[t].suspended:
+            c = s.tokens[t].suspended
+            s.tokens[t].suspended = s.clocks[c].younger
+            s.clocks[c].younger, s.tokens[whole].suspended = s.tokens[whole].suspended, c

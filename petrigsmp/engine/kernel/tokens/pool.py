@@ -1,0 +1,130 @@
+"""Making, freeing and loading tokens and nodes."""
+
+from petrigsmp.engine.kernel.clocks.pool import free_clock
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.requests import ask
+from petrigsmp.engine.kernel.tokens.state import (
+    BORN,
+    ENTERED,
+    ID,
+    MORE_NODES,
+    MORE_TOKENS,
+    OWN,
+    TokenState,
+)
+from petrigsmp.jit import Table, cold, inline, kernel
+
+
+@inline
+def values_of(s: TokenState, t: int) -> Table[float]:
+    return s.token_values + t * s.width
+
+
+@kernel
+def new_token(s: TokenState) -> int:
+    t = s.free_token
+    if t:
+        s.free_token = s.tokens[t].next
+    else:
+        if s.n_tokens == s.token_room:
+            ask(s, MORE_TOKENS, 0, 0.0)
+        t = s.n_tokens
+        s.n_tokens += 1
+    token = s.tokens[t]
+    token.place, token.nodes, token.suspended, token.next = NONE, 0, 0, 0
+    return t
+
+
+@kernel
+def make_token(s: TokenState, kind: int, row: int) -> int:
+    """Return a token with a new id and the attributes of a row, in which `born` counts from now."""
+    t = new_token(s)
+    values, given = values_of(s, t), s.given + row * s.n_attributes
+    for k in range(OWN, s.kinds[kind].width):
+        values[k] = given[k]
+    for k in range(s.first_stamp, s.first_since):
+        values[k] = 0.0
+    values[ID], values[BORN], values[ENTERED] = s.next_id, s.now + given[BORN], s.now
+    s.next_id += 1
+    return t
+
+
+@cold
+def copy_token(s: TokenState, source: int) -> int:
+    t = new_token(s)
+    for k in range(s.width):
+        values_of(s, t)[k] = values_of(s, source)[k]
+    return t
+
+
+@kernel
+def end_token(s: TokenState, t: int) -> None:
+    token = s.tokens[t]
+    while token.suspended:
+        c, token.suspended = token.suspended, s.clocks[token.suspended].younger
+        free_clock(s, c)
+    token.next, s.free_token = s.free_token, t
+
+
+@inline
+def new_node(s: TokenState) -> int:
+    n = s.free_node
+    if n:
+        s.free_node = s.nodes[n].next
+        return n
+    if s.n_nodes == s.node_room:
+        ask(s, MORE_NODES, 0, 0.0)
+    s.n_nodes += 1
+    return s.n_nodes - 1
+
+
+@kernel
+def node_in(s: TokenState, t: int, q: int) -> int:
+    """Return a token's node in one of its place's queues."""
+    n = s.tokens[t].nodes
+    while s.nodes[n].queue != q:
+        n = s.nodes[n].next
+    return n
+
+
+@inline
+def load(s: TokenState, kind: int, t: int) -> None:
+    values, first = values_of(s, t), s.cells + s.kinds[kind].cell
+    for k in range(s.kinds[kind].width):
+        first[k].value = values[k]
+
+
+@inline
+def kind_of(s: TokenState, q: int) -> int:
+    return s.stores[s.inputs[q].place].kind
+
+
+@kernel
+def load_node(s: TokenState, n: int) -> None:
+    load(s, kind_of(s, s.nodes[n].queue), s.nodes[n].token)
+
+
+@kernel
+def load_defaults(s: TokenState, kind: int) -> None:
+    """Load the token that would be made next."""
+    first, given = s.cells + s.kinds[kind].cell, s.given + s.kinds[kind].defaults * s.n_attributes
+    for k in range(OWN, s.kinds[kind].width):
+        first[k].value = given[k]
+    first[ID].value, first[BORN].value, first[ENTERED].value = s.next_id, s.now, s.now
+
+
+@kernel
+def load_leader(s: TokenState, n: int) -> None:
+    """Load a token of an event's first input, as it would be once joined with its partners."""
+    node = s.nodes[n]
+    load_node(s, n)
+    if node.group == 0:
+        return
+    kind, joined = s.kinds[kind_of(s, node.queue)], s.handlings[s.inputs[node.queue].event].joined
+    for k in range(OWN, kind.width):
+        stamp = values_of(s, node.token)[s.first_stamp + k]
+        for j in range(1, joined):
+            partner = s.slots[node.group * s.most_slots + j].heap
+            values = values_of(s, s.nodes[partner].token)
+            if partner and values[s.first_stamp + k] > stamp:
+                s.cells[kind.cell + k].value, stamp = values[k], values[s.first_stamp + k]

@@ -1,0 +1,116 @@
+"""The first half of a firing: finding the tokens that it takes. They stay in their places for now."""
+
+from petrigsmp.engine.kernel.evaluate import evaluate
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.tokens.heaps import remove
+from petrigsmp.engine.kernel.tokens.pool import kind_of, load_leader, values_of
+from petrigsmp.engine.kernel.tokens.queues import first_related, hide
+from petrigsmp.engine.kernel.tokens.service import start_waiting
+from petrigsmp.engine.kernel.tokens.state import HIDDEN, OWN, RANDOM, TAKEN, Taken, TokenState
+from petrigsmp.engine.kernel.tokens.totals import count_token, has_totals
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import truncated, unlikely
+
+
+@inline
+def _take(s: TokenState, taken: Taken, n: int) -> None:
+    """Add a node's token to a list, which so has the last one first."""
+    node = s.nodes[n]
+    t, arc = node.token, s.inputs[node.queue]
+    if unlikely(arc.order == RANDOM):
+        queue = s.queues[node.queue]
+        queue.race = queue.picked = max(queue.picked, node.key)
+    if node.state == TAKEN and node.group == 0:
+        node.state = HIDDEN
+    else:
+        _withdraw(s, n)
+    if unlikely(has_totals(s, arc.place)):
+        count_token(s, arc.place, t, -1.0)
+    s.tokens[t].next, taken.first = taken.first, t
+    taken.count += 1
+
+
+@cold
+def _withdraw(s: TokenState, n: int) -> None:
+    hide(s, n)
+
+
+@inline
+def take_tokens(s: TokenState, e: int) -> None:
+    """List in `s.taken` the tokens of each type that an event takes."""
+    h = s.handlings[e]
+    for j in range(h.n_kinds):
+        s.taken[j].first, s.taken[j].count, s.taken[j].made = 0, 0, False
+    if h.inputs == h.inputs_end:
+        s.started = s.now
+        return
+    leader = s.fired_node
+    if not h.has_clocks:
+        leader, s.started = 0, s.now
+    if h.single:
+        _take(s, s.taken[0], leader if leader else s.queues[h.inputs].waiting)
+    else:
+        _take_several(s, e, leader)
+
+
+@cold
+def _take_several(s: TokenState, e: int, leader: int) -> None:
+    h = s.handlings[e]
+    first = leader if leader else s.queues[h.inputs].waiting
+    related = first_related(s, e, first) if h.relates and not h.joined else 0
+    if h.joined:
+        _take_joined(s, e, first)
+    else:
+        _take_batch(s, e, leader)
+    for j in range(1, h.n_kinds):
+        offset = s.transfers[h.transfers + j].input
+        if offset != NONE:
+            s.event, q = e, h.inputs + offset
+            for _ in range(truncated(evaluate(s, s.inputs[q].count))):
+                _take(s, s.taken[j], related if related and offset == h.other else s.queues[q].waiting)
+
+
+@kernel
+def _take_batch(s: TokenState, e: int, leader: int) -> None:
+    q = s.handlings[e].inputs
+    s.event, taken = e, s.taken[0]
+    count = truncated(evaluate(s, s.inputs[q].count))
+    if leader and count == 0:
+        start_waiting(s, leader)
+    elif leader:
+        _take(s, taken, leader)
+        while s.nodes[leader].batch:
+            held = s.nodes[leader].batch
+            s.nodes[leader].batch, s.nodes[held].state = remove(s, held, held, False), TAKEN
+            _take(s, taken, held)
+    while taken.count < count:
+        _take(s, taken, s.queues[q].waiting)
+
+
+@kernel
+def _take_joined(s: TokenState, e: int, leader: int) -> None:
+    """Take a leading token and its partners, and give each the values that were assigned last."""
+    h, g, taken = s.handlings[e], s.nodes[leader].group, s.taken[0]
+    load_leader(s, leader)
+    s.event = e
+    for j in range(h.joined):
+        s.planned[j].count = truncated(evaluate(s, s.inputs[h.inputs + j].count)) - (j == 0)
+    whole = s.nodes[leader].token
+    _take(s, taken, leader)
+    for j in range(h.joined):
+        for _ in range(s.planned[j].count):
+            n = s.groups[g].offer if j == 0 and s.groups[g].offer else s.slots[g * s.most_slots + j].heap
+            _take(s, taken, n)
+            _merge(s, kind_of(s, h.inputs), whole, s.nodes[n].token)
+    # The leading token stands for them all, so it comes first.
+    t, taken.first = taken.first, 0
+    while t:
+        s.tokens[t].next, taken.first, t = taken.first, t, s.tokens[t].next
+
+
+@kernel
+def _merge(s: TokenState, kind: int, whole: int, part: int) -> None:
+    values, other = values_of(s, whole), values_of(s, part)
+    for k in range(OWN, s.kinds[kind].width):
+        if other[s.first_stamp + k] > values[s.first_stamp + k]:
+            values[k], values[s.first_stamp + k] = other[k], other[s.first_stamp + k]
