@@ -68,6 +68,7 @@ def _listing(rows: dict[str, Any]) -> Iterator[str]:
 @named_numbers("--marking", help="What a place holds, in place of its initial tokens.")
 @option("--highlight", metavar="EVENT", help="Make what this event can change and wake stand out.")
 @shared.AROUND
+@shared.CLOSED
 @option("--captions/--no-captions", default=None, help="Write delays and guards under the names.")
 @option("--legend/--no-legend", default=None, help="Add a key to the symbols and edges.")
 @option("--reachability", is_flag=True, help="Draw the reachable markings, not the net.")
@@ -76,11 +77,16 @@ def draw(file: str, output: Path, reachability: bool, **options: Any) -> None:
     """Draw a net as SVG, PNG, PDF or DOT."""
     check_distinct_files()
     if reachability:
-        refuse(options, ("kinds", "marking", "highlight", "around"), "is for a net, not for --reachability")
+        refuse(
+            options,
+            ("kinds", "marking", "highlight", "around", "closed"),
+            "is for a net, not for --reachability",
+        )
     shared.check_around(options)
     options["kinds"] = tuple(kind.strip() for kinds in options["kinds"] for kind in kinds.split(","))
     net = read(file, options)
     take(options, "params")
+    options["closed"] = shared.closed_parts(net, options)
     pg.draw(_few_markings(net) if reachability else net, output, **options)
 
 

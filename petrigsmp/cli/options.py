@@ -79,6 +79,9 @@ AROUND = together(
     option("--around", metavar="NAME", help="Draw only the neighbourhood of this place or event."),
     option("--radius", type=WHOLE, help="How many edges that neighbourhood reaches: 2."),
 )
+CLOSED = option(
+    "--closed", metavar="PART", multiple=True, help="Draw this part as one box, or every part with 'all'."
+)
 PROGRESS = option(
     "--progress/--no-progress", default=None, help="By default, long work shows a bar on a terminal."
 )
@@ -114,6 +117,12 @@ def refuse(options: Options, names: Sequence[str], why: str) -> None:
 def check_around(options: Options) -> None:
     if options["around"] is None:
         refuse(options, ("radius",), "needs --around")
+
+
+def closed_parts(net: pg.Net, options: Options) -> bool | tuple[str, ...]:
+    """Take `--closed` from the options, as `draw` and `animate` want it."""
+    names = options.pop("closed", ())
+    return True if "all" in names and "all" not in net.parts else names
 
 
 def read(file: str, options: Options, more_params: dict[str, float] | None = None) -> pg.Net:

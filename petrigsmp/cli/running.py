@@ -174,12 +174,14 @@ def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[An
 @shared.STOP
 @shared.SEED
 @shared.AROUND
+@shared.CLOSED
 @shared.READING
 def animate(file: str, output: Path, **options: Any) -> None:
     """Write a page that replays a run in the browser."""
     check_distinct_files()
     shared.check_around(options)
     net, part = read(file, options), take(options, "around", "radius")
+    part["closed"] = shared.closed_parts(net, options)
     limit = options.setdefault("max_firings", _FIRINGS_REPLAYED)
     run = pg.simulate(net, {}, trace=True, method="clocks", **options)
     pg.animate(run, output, max_firings=limit, **part)

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Together
-from petrigsmp.net.expr import ONE, Expr, constant
+from petrigsmp.net.expr import ONE, Expr, Op, constant
 from petrigsmp.net.families.indices import Relation
 from petrigsmp.net.families.subscripts import Over, Reference, spell_axes
 from petrigsmp.net.nodes import Event, Place
@@ -55,7 +55,18 @@ def arc(end: str, count: Expr = ONE, understood: str = "") -> str:
 
 def formula(expr: Expr | Delay) -> str:
     """Return an expression's text, with long decimals rounded."""
+    if isinstance(expr, Expr) and "select(" in str(expr):
+        expr = _with_lists_written_out(expr)
     return _LONG_NUMBER.sub(lambda match: f"{float(match[1]):.5g}" if match[1] else match[0], str(expr))
+
+
+def _with_lists_written_out(expr: Expr) -> Expr:
+    """Write a + b + c for the sum over a list that a part shares, for which `include` made an index."""
+    if isinstance(expr, Over) and expr.kind != "each" and constant(expr.where) == 1:
+        made = len(expr.axes) == 1 and ".each_" in expr.axes[0].name
+        if made and isinstance(expr.body, Op) and expr.body.op == "select" and len(expr.body.args) > 2:
+            return Op("+" if expr.kind == "sum" else expr.kind, expr.body.args[1:])
+    return expr.with_args(list(map(_with_lists_written_out, expr.args))) if expr.args else expr
 
 
 def number(value: float) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -110,7 +110,7 @@ def _with_boxes(sketch: Sketch, parts: Parts) -> Sketch:
         if (tail, head) == (link.tail, link.head):
             links[link] = link
         elif tail != head:
-            data = {
+            data: dict[str, str] = {
                 key: parts.box_of(link.data[key]) or link.data[key]
                 for key in ("place", "event")
                 if key in link.data
@@ -157,13 +157,24 @@ def _users_by_part(sketch: Sketch, parts: Parts) -> dict[Link, Hashable]:
         if place.role == "place" and apart:
             users[place.key][link] = apart[0]
     copied: dict[Link, Hashable] = {}
+    entangled = _entangled(sketch, {link: frame for each in users.values() for link, frame in each.items()})
     for key, frames in users.items():
         many = len(set(frames.values())) >= _MANY
         own = len(getattr(parts.net.places[str(key)], "indices", ()))
         for link, frame in frames.items():
-            if many or len(indices_of(parts.net._parts[frame])) > own:
+            if many or frame in entangled or len(indices_of(parts.net._parts[frame])) > own:
                 copied[link] = nodes[_ends(link)[1]].part
     return copied
+
+
+def _entangled(sketch: Sketch, crossing: Mapping[Link, str]) -> set[str]:
+    """Return the larger parts that take tokens from a place outside, and give some back to it."""
+    ways: dict[tuple[str, Hashable], set[str]] = defaultdict(set)
+    for link, part in crossing.items():
+        ways[part, _ends(link)[0]].add(link.style)
+    borrowing = {part for (part, _), styles in ways.items() if {"input", "modify"} <= styles}
+    sizes = Counter(part for node in sketch.nodes for part in enclosing(node.name, borrowing))
+    return {part for part, size in sizes.items() if size >= _LEAST_PIECE}
 
 
 def _users_by_piece(sketch: Sketch) -> dict[Link, Hashable]:

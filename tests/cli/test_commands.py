@@ -211,6 +211,16 @@ def test_draw(cli, line, options):
     assert Path("q.svg").read_text(encoding="utf-8") == pg.draw(pg.read("queue.graphml"), **options)
 
 
+def test_closed_parts(cli, monkeypatch):
+    net = pg.Net()
+    net.include("clock", pg.read("ticker.graphml"))
+    monkeypatch.setattr(pg, "read", lambda *_, **__: net)
+    cli.ok("draw ticker.graphml -o t.svg --closed all")
+    assert Path("t.svg").read_text(encoding="utf-8") == pg.draw(net, closed=True) != pg.draw(net)
+    cli.ok("animate ticker.graphml -o t.html --until 3 --closed clock")
+    assert '<g class="part" data-name="clock">' in Path("t.html").read_text(encoding="utf-8")
+
+
 def test_draw_the_reachable_markings(cli):
     cli.ok("draw bounded.graphml -o q.svg --reachability")
     assert Path("q.svg").read_text(encoding="utf-8") == pg.draw(pg.reachability(pg.read("bounded.graphml")))

@@ -26,7 +26,7 @@ def tandem():
     return net
 
 
-@pytest.mark.parametrize("build", [fault_tree, pump_station, tandem, lambda: pump_station(3, folded=False)])
+@pytest.mark.parametrize("build", [fault_tree, pump_station, tandem, lambda: pump_station(2, folded=False)])
 def test_a_frame_holds_its_part_and_nothing_else(build):
     net = build()
     svg = pg.draw(net)
@@ -51,6 +51,13 @@ def test_a_place_that_many_share_is_copied(build):
     svg = pg.draw(build())
     assert [copy.get("data-name") for copy in groups(svg, "copy")].count("crew") == 6
     assert max(abs(points(edge[0])[0] - points(edge[0])[3]) for edge in groups(svg, "edge")) < 350
+
+
+def test_the_sum_of_a_shared_list_is_written_out():
+    gate, net = pg.Net(), pg.Net()
+    gate.event("trip", pg.Deterministic(1), guard=gate.place("input", over=gate.index("k", 2)).sum() >= 1)
+    net.include("gate", gate, share={"input": [net.place("a"), net.place("b")]})
+    assert "if a + b >= 1" in words(pg.draw(net), "label")
 
 
 def test_closed_parts():

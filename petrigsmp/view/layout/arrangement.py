@@ -41,14 +41,15 @@ class Arrangement(NamedTuple):
         curves = route(sketch.links, bodies)
         rooms = [(node.part, Box.around(bodies[node.key].centre, room(node) / 2)) for node in sketch.nodes]
         widest = parts or frames_around(sketch, rooms)
-        spots = place_labels(sketch.nodes, bodies, curves, borders(sketch, widest))
+        spots = place_labels(sketch.nodes, bodies, curves, borders(sketch, widest), widest)
         if not parts and widest:
             homes = {node.key: node.part for node in sketch.nodes}
             contents = [(node.part, bodies[node.key].box) for node in sketch.nodes]
             for owner, spot in spots.items():
                 ends = [owner.key] if isinstance(owner, Node) else [owner.tail, owner.head]
-                if homes[ends[0]] == homes[ends[-1]]:
-                    contents.append((homes[ends[0]], spot.box))
+                part = homes[ends[0]]
+                if part == homes[ends[-1]] and part in widest and widest[part].holds(spot.box.centre):
+                    contents.append((part, spot.box))
             parts = frames_around(sketch, contents)
         return cls(bodies, curves, spots, parts or {})
 

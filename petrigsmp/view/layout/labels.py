@@ -16,7 +16,7 @@ from petrigsmp.view.symbols import Body
 _GAP = 4.5  # between a label and its node, which leaves room for a halo
 _MARGIN = 2.0  # around a label, free of all else
 _ON_A_LINK = 6.0  # the least cost of lying on a link, in the units of the preferences below
-_MISLEADING, _BEYOND_A_NODE = 5.0, 18.0
+_MISLEADING, _BEYOND_A_NODE, _ACROSS_A_FRAME = 5.0, 18.0, 40.0
 _MOST_INK = 300  # points of links that are looked at; in a thicket a sample of them will do
 # Sides of a node as x + yj from -1 to 1, each with how much less it is liked than straight below.
 _SIDES = {1j: 0, -1j: 0.4, 1: 1, -1: 1.2}
@@ -47,9 +47,10 @@ def place_labels(
     nodes: Sequence[Node],
     bodies: Mapping[Hashable, Body],
     curves: Mapping[Link, list[complex]],
-    taken: Sequence[Box] = (),
+    taken: Sequence[Box],
+    frames: Mapping[str, Box],
 ) -> dict[Node | Link, Spot]:
-    """Return a spot for each label, off the boxes that are `taken`."""
+    """Return a spot for each label, off the boxes that are `taken` and in the same frames as its node."""
     owners: list[Node | Link] = [*nodes, *curves]
     owners = [owner for owner in owners if owner.label]
     board = _Board(list(bodies.values()), list(curves.values()), len(owners), taken)
@@ -58,6 +59,8 @@ def place_labels(
         half = extent(owner.label) / 2
         if isinstance(owner, Node):
             home, choices = bodies[owner.key].centre, _beside_node(bodies[owner.key], half)
+            for frame in frames.values():
+                choices.costs[:] += _ACROSS_A_FRAME * (frame.holds(choices.centres) != frame.holds(home))
         else:
             home, choices = bezier(curves[owner], 0.5), _beside_curve(curves[owner], half)
         wishes.append((home, half, board.judged(choices, half, home)))

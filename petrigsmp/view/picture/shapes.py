@@ -54,6 +54,11 @@ class Box(NamedTuple):
             min(max(point.real, self.left), self.right), min(max(point.imag, self.top), self.bottom)
         )
 
+    def holds(self, point: Any) -> Any:
+        """Tell whether a point, or each of an array, is in the box."""
+        across, down = point.real, point.imag
+        return (self.left <= across) & (across <= self.right) & (self.top <= down) & (down <= self.bottom)
+
     def moved(self, step: complex) -> Box:
         return Box.around(self.centre + step, self.size / 2)
 
