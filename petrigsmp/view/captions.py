@@ -65,7 +65,7 @@ def _with_lists_written_out(expr: Expr) -> Expr:
     if isinstance(expr, Over) and expr.kind != "each" and constant(expr.where) == 1:
         made = len(expr.axes) == 1 and ".each_" in expr.axes[0].name
         if made and isinstance(expr.body, Op) and expr.body.op == "select" and len(expr.body.args) > 2:
-            return Op("+" if expr.kind == "sum" else expr.kind, expr.body.args[1:])
+            return Op("+" if expr.kind == "sum" else expr.kind, list(expr.body.args[1:]))
     return expr.with_args(list(map(_with_lists_written_out, expr.args))) if expr.args else expr
 
 
