@@ -141,7 +141,8 @@ class Lowered:
                 for field, value in zip(
                     events.dtype.names or (), rows.row(template.node, e, template.places), strict=True
                 ):
-                    events[field][e] = value
+                    if np.any(value):
+                        events[field][e] = value
                 for name in waking_places(template.node, template.places):
                     cells = np.atleast_1d(code.cell_of[name]).astype(
                         np.int64
@@ -194,9 +195,11 @@ def _starts(keys: np.ndarray, n_keys: int) -> np.ndarray:
 
 
 def _distinct(numbers: np.ndarray) -> np.ndarray:
-    """Sort numbers from 0 on in place, and return each once."""
+    """Sort numbers in place, and return each once."""
     numbers.sort(kind="stable")  # which merges the runs that they come in
-    return numbers[np.diff(numbers, prepend=-1) != 0]
+    is_new = np.ones(len(numbers), bool)
+    np.not_equal(numbers[1:], numbers[:-1], out=is_new[1:])
+    return numbers if is_new.all() else numbers[is_new]
 
 
 def _list_affected(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndarray:
@@ -204,15 +207,15 @@ def _list_affected(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndar
     lists, end = [np.empty(0, np.int32)], 0
     for first in range(0, len(events), _AT_A_TIME):
         some = events[first : first + _AT_A_TIME]
-        owners, woken = _affected_pairs(some, first, len(events), tables)
+        owners, woken = _affected_pairs(some, first, tables)
         starts = end + _starts(owners, len(some))
         some["affected"], some["affected_end"], end = starts[:-1], starts[1:], end + len(woken)
-        lists.append(woken.astype(np.int32))
+        lists.append(woken)
     return np.concatenate(lists)
 
 
 def _affected_pairs(
-    events: np.ndarray, first: int, n_events: int, tables: dict[str, np.ndarray]
+    events: np.ndarray, first: int, tables: dict[str, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return which of some events, from number `first` on, affects which of all."""
     first_reader = tables["first_reader"]
@@ -223,12 +226,10 @@ def _affected_pairs(
     n_readers = (first_reader[places + 1] - first_reader[places]).astype(np.int64)
     listed = fixed & (np.bincount(owners, n_readers, len(events)) <= _LONGEST_LIST)
     n_readers *= listed[owners]
-    pairs = (
-        np.repeat(owners, n_readers) * n_events + tables["readers"][ranges(first_reader[places], n_readers)]
-    )
-    return np.divmod(
-        _distinct(np.concatenate([pairs, np.flatnonzero(listed) * (n_events + 1) + first])), n_events
-    )
+    pairs = np.repeat(owners << 32, n_readers) | tables["readers"][ranges(first_reader[places], n_readers)]
+    own = np.flatnonzero(listed)
+    pairs = _distinct(np.concatenate([pairs, own << 32 | own + first]))
+    return pairs >> 32, pairs.astype(np.int32)
 
 
 def _lower_general(net: Net) -> Lowered:

@@ -114,10 +114,9 @@ def relation_rows(given: Any, indices: Sequence[Index]) -> np.ndarray:
     if hasattr(given, "adjacency"):
         if len(indices) != 2:
             raise NetError(f"a graph relates two indices, not {len(indices)}")
-        nodes, neighbours = zip(*given.adjacency(), strict=True) if len(given) else ((), ())
-        counts = list(map(len, neighbours))
-        linked = [node for node, count in zip(nodes, counts, strict=True) if count]
-        sources = np.repeat(_column(linked, indices[0]), [count for count in counts if count])
+        neighbours = [others for _, others in given.adjacency() if others]
+        linked = [node for node, others in given.adjacency() if others]
+        sources = np.repeat(_column(linked, indices[0]), list(map(len, neighbours)))
         columns = [sources, _column(list(chain.from_iterable(neighbours)), indices[1])]
     elif hasattr(given, "itertuples"):
         columns = _positions(list(given.itertuples(index=False, name=None)), indices)
@@ -152,7 +151,7 @@ def _positions(tuples: Any, indices: Sequence[Index]) -> list[np.ndarray]:
 def _column(labels: Any, index: Index) -> np.ndarray:
     """Return the positions of labels, or of values."""
     if labels.dtype.kind in "iuf" if isinstance(labels, np.ndarray) else set(map(type, labels)) == {int}:
-        positions = positions_of(index, np.array(labels, float), wrap=False)
+        positions = positions_of(index, np.asarray(labels, float), wrap=False)
     else:
         is_number = [type(label) is int or isinstance(label, Real) for label in labels]
         numbers = [label if number else math.nan for label, number in zip(labels, is_number, strict=True)]
