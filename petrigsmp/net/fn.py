@@ -28,7 +28,7 @@ def _terms(args: tuple[Any, ...]) -> list[Expr]:
 
 def _reduction(kind: str, values: tuple[Any, ...], over: Any, where: ExprLike | None) -> Expr:
     if len(values) == 1 and isinstance(values[0], _families.Family):
-        values = (values[0][:],)
+        values = (values[0][:] if over is None else list(values),)  # with `over` it needs its subscripts
     terms = _terms(values)
     if over is not None or where is not None or (len(terms) == 1 and getattr(terms[0], "has_slices", False)):
         if len(terms) != 1:

@@ -14,11 +14,12 @@ from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
 from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.lower.affected import affected_lists
 from petrigsmp.engine.lower.code import Checked, Code, InCell, Node, is_fixed, stream_keys
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
-from petrigsmp.engine.lower.nodes import NetNodes
+from petrigsmp.engine.lower.nodes import LARGE, NetNodes
 from petrigsmp.engine.lower.rows import Each
 from petrigsmp.engine.lower.token_events import TokenEventRows
 from petrigsmp.engine.lower.token_places import TokenPlaces
@@ -207,19 +208,21 @@ def _list_affected(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndar
     lists, end = [np.empty(0, np.int32)], 0
     for first in range(0, len(events), _AT_A_TIME):
         some = events[first : first + _AT_A_TIME]
-        owners, woken = _affected_pairs(some, first, tables)
-        starts = end + _starts(owners, len(some))
+        starts, woken = _affected_by(some, first, tables, len(events) >= LARGE)
+        starts += end
         some["affected"], some["affected_end"], end = starts[:-1], starts[1:], end + len(woken)
         lists.append(woken)
     return np.concatenate(lists)
 
 
-def _affected_pairs(
-    events: np.ndarray, first: int, tables: dict[str, np.ndarray]
+def _affected_by(
+    events: np.ndarray, first: int, tables: dict[str, np.ndarray], is_large: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return which of some events, from number `first` on, affects which of all."""
+    """Return where the list of each of some events starts, and the lists. They are from number `first` on."""
     first_reader = tables["first_reader"]
     fixed = events["only_shifts"] & (events["kind"] != model.JOINT) & (len(tables["resampled"]) == 0)
+    if is_large:
+        return affected_lists(events, first, fixed, tables, _LONGEST_LIST)
     n_shifts = np.where(fixed, events["shifts_end"] - events["shifts"], 0)
     owners = np.repeat(np.arange(len(events)), n_shifts)
     places = tables["shifts"]["cell"][ranges(events["shifts"], n_shifts)]
@@ -229,7 +232,7 @@ def _affected_pairs(
     pairs = np.repeat(owners << 32, n_readers) | tables["readers"][ranges(first_reader[places], n_readers)]
     own = np.flatnonzero(listed)
     pairs = _distinct(np.concatenate([pairs, own << 32 | own + first]))
-    return pairs >> 32, pairs.astype(np.int32)
+    return _starts(pairs >> 32, len(events)), pairs.astype(np.int32)
 
 
 def _lower_general(net: Net) -> Lowered:

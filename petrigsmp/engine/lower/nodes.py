@@ -18,7 +18,7 @@ from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Event, Place
 
 _SORTED = 96  # bytes; longer names would make every row of the array as long
-_LARGE = 10_000  # members; for fewer, loading compiled code costs more than it saves
+LARGE = 10_000  # events; for fewer, loading compiled code costs more than it saves
 
 
 class NetNodes:
@@ -110,7 +110,7 @@ class NetNodes:
                 yield list(names)
                 continue
             for members in map(numbering.families.get, names):
-                encoded = members.encoded(blake2b.BLOCK) if len(members) >= _LARGE else None
+                encoded = members.encoded(blake2b.BLOCK) if len(members) >= LARGE else None
                 yield from members.chunks() if encoded is None else encoded
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -150,8 +152,11 @@ def _positions(tuples: Any, indices: Sequence[Index]) -> list[np.ndarray]:
 
 def _column(labels: Any, index: Index) -> np.ndarray:
     """Return the positions of labels, or of values."""
-    if labels.dtype.kind in "iuf" if isinstance(labels, np.ndarray) else set(map(type, labels)) == {int}:
-        positions = positions_of(index, np.asarray(labels, float), wrap=False)
+    if isinstance(labels, list):
+        with suppress(TypeError, OverflowError):  # unless all are whole numbers
+            labels = np.asarray(array("q", labels))
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iuf":
+        positions = positions_of(index, labels.astype(float), wrap=False)
     else:
         is_number = [type(label) is int or isinstance(label, Real) for label in labels]
         numbers = [label if number else math.nan for label, number in zip(labels, is_number, strict=True)]

@@ -166,8 +166,18 @@ def _encoded_labels(index: Index, end: str) -> np.ndarray:
     if index.labels is not None:
         return np.array([f"{label}{end}".encode("utf-8", "surrogatepass") for label in index.labels])
     numbers = np.arange(index.first, index.first + index.length)
-    width = max(len(str(numbers[0])), len(str(numbers[-1])))
-    return np.strings.add(numbers.astype(f"S{width}"), end.encode())
+    if index.first < 0:
+        return np.strings.add(numbers.astype("S17"), end.encode())
+    # NumPy's own conversion to text is several times as slow.
+    width = len(str(numbers[-1]))
+    text = np.full((len(numbers), width + 1), ord(end), np.uint8)
+    for column in reversed(range(width)):
+        numbers, digits = np.divmod(numbers, 10)
+        text[:, column] = digits + ord("0")
+    table = np.strings.lstrip(text.view(f"S{width + 1}")[:, 0], b"0")
+    if index.first == 0:
+        table[0] = f"0{end}"
+    return table
 
 
 def members_of(family: Any, net: Net) -> Members:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import add_counts
 from petrigsmp.net.delays import Delay, Together
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Op, constant
@@ -147,6 +148,11 @@ class NodeSpecializer(Specializer):
             for name, value, inner in self.ends(end, given, b, role):
                 if name in found and role == "assign":
                     raise NetError(f"assign sets {self.template.name(name, 0)!r} twice")
+                if name in found and role == "inhibitors":
+                    warn(
+                        f"two inhibitor arcs of an event meet in {self.template.name(name, 0)!r}, where "
+                        "their multiplicities add up; write a guard if each is to hold alone"
+                    )
                 number = self._amount(value, inner, role, self.template.places[name])
                 found[name] = add_counts(found[name], number) if name in found else number
         return Frozen(found) if found else EMPTY

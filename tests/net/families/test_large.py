@@ -7,6 +7,8 @@ import pytest
 
 import petrigsmp as pg
 from petrigsmp.engine.lower import blake2b, nodes
+from petrigsmp.engine.lower import net as lowering
+from tests.net.families.twins import twins
 
 
 def test_the_compiled_digests_are_those_of_hashlib():
@@ -18,10 +20,18 @@ def test_the_compiled_digests_are_those_of_hashlib():
 
 @pytest.mark.parametrize("method", ["clocks", "direct"])
 @pytest.mark.parametrize(
-    "labels", [range(-11, 3), [30, -2, 7], ["é", "zz", "日本", "a\0", "abc"], ["a", "b" * 130]]
+    "labels",
+    [
+        range(-11, 3),
+        range(1),
+        range(95, 111),
+        [30, -2, 7],
+        ["é", "zz", "日本", "a\0", "abc"],
+        ["a", "b" * 130],
+    ],
 )
 def test_names_as_arrays_give_the_path_of_the_unfolded_net(labels, method, monkeypatch):
-    monkeypatch.setattr(nodes, "_LARGE", 1)
+    monkeypatch.setattr(nodes, "LARGE", 1)
     net, delay = pg.Net(), pg.Exponential(rate=1)
     i, j = net.index("i", labels), net.index("j", 12)
     net.event("plain", delay)
@@ -31,6 +41,20 @@ def test_names_as_arrays_give_the_path_of_the_unfolded_net(labels, method, monke
     first, second = (pg.simulate(x, until=3, seed=1, trace=True, method=method) for x in (net, net.unfold()))
     assert list(first.trace.events) == list(second.trace.events)
     assert list(first.trace.times) == list(second.trace.times)
+
+
+@pytest.mark.filterwarnings("ignore:.*does not wrap around")
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_lists_of_affected_events_are_those_of_a_small_net(seed, monkeypatch):
+    net = twins(seed, markov=True)[1]
+    i, hub = net.index("spoke", 47 + seed % 3), net.place("hub")  # around the longest list
+    net.event("drain", pg.Exponential(rate=1), over=i, inputs=hub, outputs=net.place("rim", over=i)[i])
+    small = lowering.Lowered(net).model.arrays
+    monkeypatch.setattr(lowering, "LARGE", 1)
+    monkeypatch.setattr(lowering, "_AT_A_TIME", 7)
+    large = lowering.Lowered(net).model.arrays
+    assert large["affected"].tolist() == small["affected"].tolist()
+    assert large["events"].tolist() == small["events"].tolist()
 
 
 def test_an_array_of_results_is_the_callers_own():

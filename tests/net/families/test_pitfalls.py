@@ -45,6 +45,18 @@ def test_a_step_on_a_cyclic_index_outside_a_subscript_warns_with_the_cure(first)
     assert run.count("open").tolist() == run.count("line").tolist() == np.eye(4, k=1).tolist()
 
 
+def test_a_family_without_subscripts_is_no_term_of_a_sum_over_its_index():
+    net, i, x = decay()
+    with pytest.raises(pg.NetError, match=r"'x' is a family: write a member, as x\[i\]"):
+        net.measure("some", fn.sum(x, over=i, where=i > 0))
+
+
+def test_inhibitors_that_meet_in_one_member_warn():
+    net, i, x = decay()
+    with pytest.warns(UserWarning, match=r"inhibitor arcs of an event meet in 'x\[0\]'"):
+        net.event("idle", ONE, over=i, inhibitors=[x[i], x[0]])
+
+
 def test_a_capacity_that_sharing_drops_warns():
     part, net = pg.Net(), pg.Net()
     part.event("fill", ONE, outputs=part.place("buffer", capacity=1))

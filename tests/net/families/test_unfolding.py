@@ -11,7 +11,7 @@ from tests.oracle import Oracle
 from tests.oracle.witness import Evidence, Witness, watch
 
 MEASURES = {"x": "x[0] + 2 * y[0]", "most": "Maximum(r[0])", "stay": "Sojourn([x[0], z[0]])"}
-pytestmark = pytest.mark.filterwarnings("ignore:.*(Tokens are anonymous|does not wrap around)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(Tokens are anonymous|does not wrap around|inhibitor arcs)")
 CASES = [(seed, markov) for seed in range(60) for markov in (True, False)]
 
 
