@@ -13,7 +13,7 @@ from petrigsmp.common.by_name import ByName, marking_by_name
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking, why_overtaking
+from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking
 from petrigsmp.engine.trace import Trace
 from petrigsmp.net.net import folded
 
@@ -77,7 +77,7 @@ class Run(Tabular, Mapping[str, float]):
             plan.lines, s.arrays["lines"], s.arrays["bins"].reshape(-1, BINS), strict=True
         ):
             used = bins[: (line["highest_bin"] + 1) * s.warm]
-            self._stays[name] = Stays.of(used, why_overtaking(plan.lowered.net, self._sojourns[name]))
+            self._stays[name] = Stays.of(used)._label(plan.lowered.net, self._sojourns[name])
 
     @cached_property
     def _index(self) -> Mapping[str, int]:

@@ -24,7 +24,7 @@ _MANY_ENTRIES = 100  # reason enough, without a look at the rest of a large fami
 
 
 class Stays:
-    """How long tokens stayed, taking them to leave first in, first out.
+    """How long tokens stayed. Those without identity are taken to leave first in, first out.
 
     It is a histogram with 64 bins to each doubling, so a quantile is right to about 1%, and its size does
     not grow with the number of tokens.
@@ -35,7 +35,11 @@ class Stays:
         How many tokens left.
     overtaking
         Why tokens may leave in another order, in which case only their mean stay is right; or "".
+    followed
+        Whether each token was followed, so that no order is assumed.
     """
+
+    followed = False
 
     def __init__(self, index: np.ndarray, bins: np.ndarray, overtaking: str = "") -> None:
         self._index, self._bins, self.overtaking = index, bins, overtaking
@@ -61,7 +65,14 @@ class Stays:
             join.reduceat(row, starts)
             for join, row in zip((np.add, np.minimum, np.maximum), rows, strict=True)
         ]
-        return cls(every[starts], np.array(bins), parts[0].overtaking)
+        whole = cls(every[starts], np.array(bins), parts[0].overtaking)
+        whole.followed = parts[0].followed
+        return whole
+
+    def _label(self, net: Net, sojourn: Any) -> Stays:
+        """Note what these stays assume, as those of a net's `Sojourn`, and return them."""
+        self.overtaking, self.followed = why_overtaking(net, sojourn), follows_tokens(net, sojourn)
+        return self
 
     def __add__(self, other: Stays) -> Stays:
         return self.pooled([self, other])
@@ -117,7 +128,8 @@ class Stays:
 
     def __repr__(self) -> str:
         median, high = self._quantile(np.array([0.5, 0.95]))
-        return f"<{self.count:,.0f} stays, {FIFO}: median {median:.3g}, 95% within {high:.3g}>"
+        order = "" if self.followed else f", {FIFO}"
+        return f"<{self.count:,.0f} stays{order}: median {median:.3g}, 95% within {high:.3g}>"
 
 
 def overtaking_note(reason: str) -> str:
@@ -126,7 +138,7 @@ def overtaking_note(reason: str) -> str:
 
 def quantile_note(measure: Measure, stays: Stays) -> str:
     """Return the label of a sojourn's quantile; "" for its mean, which holds for any order."""
-    if not isinstance(measure, Sojourn) or measure.quantile is None:
+    if not isinstance(measure, Sojourn) or measure.quantile is None or stays.followed:
         return ""
     return overtaking_note(stays.overtaking) if stays.overtaking else FIFO
 

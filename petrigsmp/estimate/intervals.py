@@ -41,7 +41,7 @@ class Estimate:
     sigma
         Of a steady state: the average over a long time t has a standard deviation of sigma / sqrt(t).
     stays
-        Of a `Sojourn`: the distribution of the stays of all tokens, first in, first out.
+        Of a `Sojourn`: the distribution of the stays of all tokens.
     effective_n
         Under a proposal: how many equal terms would be as even as the runs' weighted values.
     """

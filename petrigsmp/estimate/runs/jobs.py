@@ -22,7 +22,6 @@ from petrigsmp.engine.interface.runtime import (
     is_boolean,
     quantile_note,
     warn_of_overtaking,
-    why_overtaking,
 )
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results
@@ -108,8 +107,7 @@ class RunsJob:
         columns = np.ascontiguousarray(arrays["values"].T)
         estimates = self.estimates(plan, confidence, columns, arrays)
         for i, name in enumerate(plan.lines):
-            stays = arrays[f"stays {i}"]
-            stays.overtaking = why_overtaking(self.net, plan.measures[name])
+            stays = arrays[f"stays {i}"]._label(self.net, plan.measures[name])
             estimates[name] = estimates[name]._with(quantile_note(plan.measures[name], stays), stays=stays)
         return results_of_runs(estimates, plan, self.options, confidence, arrays)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from petrigsmp.engine.interface.runtime import Stays, quantile_note, why_overtaking
+from petrigsmp.engine.interface.runtime import Stays, quantile_note
 from petrigsmp.estimate.intervals import (
     ROUNDING,
     Estimate,
@@ -112,7 +112,7 @@ class Ratios:
         estimate = estimate._with(n=ratio.n, sigma=estimate.stderr * math.sqrt(self.time))
         if stays is None:
             return estimate
-        stays.overtaking = why_overtaking(net, measure)
+        stays._label(net, measure)
         return estimate._with(quantile_note(measure, stays), stays=stays)
 
 

@@ -119,7 +119,7 @@ def stays(ax: Axes, result: Run | Results | Estimate | Stays, names: list[str] |
         entries.append((ax.axvline(stay, color=style.colour(1), linestyle=dashes), f"{label} {stay:.3g}"))
     style.caption(ax, "tokens can overtake one another, so only the mean is right" * bool(found.overtaking))
     style.caption(ax, f"the longest {_TAIL:.1%}, up to {longest:.3g}, are left out" * (end < longest))
-    ax.set(xlabel=f"{style.text(name)}, {FIFO}", ylabel="% of tokens", xlim=(0, None))
+    ax.set(xlabel=style.text(name) + f", {FIFO}" * (not found.followed), ylabel="% of tokens", xlim=(0, None))
     style.legend(ax, entries)
 
 
