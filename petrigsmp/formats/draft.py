@@ -12,6 +12,7 @@ from petrigsmp.formats.report import At
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary
+from petrigsmp.net.families.indices import Axis, Index
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Case
 
@@ -43,6 +44,10 @@ class Node:
         """Where it is, for messages."""
         return At(self.line, "place" if self.is_place else "event", self.name or self.id)
 
+    def arcs(self, role: str) -> dict[Any, Expr]:
+        """Return the event's arcs of a role, by the name of a place or by members of a family."""
+        return self.options.setdefault(ROLES.get(role, "resets"), {})  # type: ignore[no-any-return]
+
     def require(self, condition: Expr) -> None:
         """Add a condition to the event's guard."""
         guard = self.options.get("guard")
@@ -56,11 +61,19 @@ class Draft:
         self.name, self.given = name, given
         self.nodes: dict[Hashable, Node] = {}
         self.params: dict[str, float] = {}
+        self.written_out: set[str] = set()  # names that the caller may give, and that are no parameters
+        self.indices: dict[str, Axis] = {}
         self.flows: dict[str, Any] = {}
         self.measures: dict[str, Any] = {}
         self.silent: list[str] = []
         self.final_markings: list[dict[str, int]] = []
         self.at = At(None, "the net")
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The value of each parameter."""
+        given = {name: value for name, value in self.given.items() if name not in self.written_out}
+        return self.params | given
 
     def add(self, node: Node) -> Node:
         """Add a node, whose id must be new."""
@@ -102,20 +115,25 @@ class Draft:
             )
         return (first, second, True) if first.is_place else (second, first, False)
 
-    def arc(
-        self, source: Hashable, target: Hashable, role: str | None, count: Expr = ONE, case: int | None = None
-    ) -> None:
-        """Add an arc. Without a role its direction gives it one. Cases count from 1."""
+    def directed(self, source: Hashable, target: Hashable, role: str | None) -> tuple[Node, Node, str]:
+        """Return the place, the event and the role of an arc. Without a role its direction gives it one."""
         place, event, from_place = self.ends(source, target)
         if role is None:
             role = "input" if from_place else "output"
         elif (role == "output") == from_place and role != "test":
             way = "an event to a place" if from_place else "a place to an event"
             raise FormatError(f"an arc with the role {role!r} must run from {way}")
+        return place, event, role
+
+    def arc(
+        self, source: Hashable, target: Hashable, role: str | None, count: Expr = ONE, case: int | None = None
+    ) -> None:
+        """Add an arc. Cases count from 1."""
+        place, event, role = self.directed(source, target, role)
         if type(count) is Const and count.value < 0:
             raise FormatError(f"its multiplicity is negative: {count}")
         if case is None:
-            arcs = event.options.setdefault(ROLES.get(role, "resets"), {})
+            arcs = event.arcs(role)
         elif role == "output" and 1 <= case <= len(event.options.get("cases", ())):
             arcs = event.options["cases"][case - 1].outputs
         else:
@@ -132,8 +150,13 @@ class Draft:
         # The attributes of a networkx graph may hold expressions in the places of the net that it came from.
         net._check = Checker(net, strict=False)
         with self.at:
-            for name, value in {**self.params, **self.given}.items():
+            for name, value in self.values.items():
                 net.param(name, value)
+            for name, axis in self.indices.items():
+                if isinstance(axis, Index):
+                    net.index(name, axis)
+                else:
+                    net.relation(name, axis.indices, axis.tuples)
         for node in self.nodes.values():
             if node.is_place:
                 with node.at:
@@ -182,7 +205,7 @@ class Draft:
 
     def _check_given(self, net: Net) -> None:
         """Refuse a value of the caller's for a name that the file neither declares nor uses."""
-        extra = [name for name in self.given if name not in self.params]
+        extra = [name for name in self.values if name not in self.params]
         used = {name for expr in expressions(net) for name in expr.names} if extra else ()
         for name in extra:
             if name not in used:

@@ -28,7 +28,7 @@ OPTIONS = {
 }
 SOURCE_TOKENS = {"prom_spn_v02_one_activity.pnml": 1}  # which ProM gives a net without a marking
 REFUSED = {
-    "pipe_multitoken_reader_writer.xml": "coloured",
+    "coloured_snakes_simple.pnml": "coloured",
     "prom_data_petri_net.pnml": "data guard",
     "prom_spn_v01_export.pnml": "no place or event with the id",  # none of its arcs names a node of the file
     "INV": "fluid",
@@ -49,7 +49,11 @@ def key(row):
 
 
 def reason(row):
-    return "coloured" if "coloured=True" in row["notes"] else REFUSED.get(key(row))
+    return REFUSED.get(key(row))
+
+
+def is_coloured(row):
+    return "coloured=True" in row["notes"] or key(row) == "pipe_multitoken_reader_writer.xml"
 
 
 def read(row):
@@ -68,7 +72,19 @@ def test_a_graph_that_is_no_net_is_refused(path):
         pg.read(path)
 
 
-@pytest.mark.parametrize("row", [row for row in table("COUNTS.tsv") if not reason(row)], ids=key)
+@pytest.mark.parametrize(
+    "row", [row for row in table("COUNTS.tsv") if is_coloured(row) and not reason(row)], ids=key
+)
+def test_a_coloured_net_has_the_nodes_that_were_drawn_and_runs(row):
+    net = read(row)
+    assert [len(net.places), len(net.events)] == [int(row["places"]), int(row["transitions"])]
+    assert "<svg" in pg.draw(net)
+    assert pg.simulate(net, until=10, seed=1).time == 10
+
+
+@pytest.mark.parametrize(
+    "row", [row for row in table("COUNTS.tsv") if not (reason(row) or is_coloured(row))], ids=key
+)
 def test_a_net_loads_comes_back_draws_and_runs(row, dump, load):
     net = read(row)
     drawn = before_preselection(net) if is_preselected(net) else net
@@ -91,7 +107,7 @@ def test_a_net_loads_comes_back_draws_and_runs(row, dump, load):
     [
         row
         for row in table("PUBLISHED.tsv")
-        if row["file"].startswith("pnml/mcc") and int(row["states"]) < 1e6
+        if row["file"].startswith(("pnml/mcc", "pnml/coloured_mcc")) and int(row["states"]) < 1e6
     ],
     ids=lambda row: row["file"],
 )

@@ -3,15 +3,17 @@
 from petrigsmp.common.errors import FormatError
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import ROLE_WORDS, Draft, Node
-from petrigsmp.formats.pnml.structure import UNTIMED_ADVICE, Item, Structure, label_text
+from petrigsmp.formats.pnml.structure import COLOURED, UNTIMED_ADVICE, Item, Structure, label_text
 from petrigsmp.formats.report import short
 from petrigsmp.formats.xml.document import Element, local
-from petrigsmp.net.expr import ONE, Const, Expr
+from petrigsmp.net.expr import ONE, Const, Expr, constant
 from petrigsmp.net.net import Net
 
 
 class Dialect:
     """Reads the labels of the items of one net into a draft. The methods are called in this order."""
+
+    reads_types = False  # of tokens
 
     def __init__(self, structure: Structure, draft: Draft) -> None:
         self.structure, self.draft = structure, draft
@@ -24,10 +26,16 @@ class Dialect:
         """Read a place's marking and capacity."""
         if text := item.text("initialMarking"):
             node.options["tokens"] = self.count(text, "its initial marking")
-        if (text := item.text("capacity")) and text.lower() not in values.INFINITY_WORDS:
-            capacity = self.count(text, "its capacity")
-            if not isinstance(capacity, Const) or capacity.value not in (0, -1):  # which stand for no limit
-                node.options["capacity"] = capacity
+        if (capacity := self.capacity(item)) is not None:
+            node.options["capacity"] = capacity
+
+    def capacity(self, item: Item) -> Expr | None:
+        """Return a place's capacity, if it has one."""
+        text = item.text("capacity")
+        if not text or text.lower() in values.INFINITY_WORDS:
+            return None
+        capacity = self.count(text, "its capacity")
+        return None if constant(capacity) in (0, -1) else capacity  # which stand for no limit
 
     def transition(self, item: Item, node: Node) -> None:
         """Read a transition's timing."""
@@ -104,5 +112,5 @@ def _snakes_count(wrapper: Element) -> Expr:
         elif name == "token":
             count += 1
         elif name not in ("annotation", "value", "multiarc", "condition") and text != "True":
-            raise FormatError(f"its inscription holds <{name}>; coloured nets are not supported")
+            raise FormatError(f"its inscription holds <{name}>; {COLOURED}")
     return Const(float(count or 1))

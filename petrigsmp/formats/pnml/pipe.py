@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NoReturn
 
 from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
@@ -15,9 +16,8 @@ from petrigsmp.formats.xml.document import attribute
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.expr import ONE, Expr, Name, as_expr, constant
-from petrigsmp.net.syntax.printer import format_name
 
-_REFERENCE = re.compile(r"(#|\bcap)\s*+\(([^(),@]*+)(?:[,@]([^()]*+))?\)")
+REFERENCE = re.compile(r"(#|\bcap)\s*+\(([^(),@]*+)(?:[,@]([^()]*+))?\)")
 _ARITHMETIC = re.compile(r"(?:[-+*/().,\s\d\N{MINUS SIGN}]|(?<=\d)[eE]|\bceil\b|\bfloor\b)*+")
 _TIMING = ("rate", "timed", "infiniteServer")
 
@@ -39,6 +39,21 @@ def _version(structure: Structure) -> str:
     return "early pipe" if attribute(structure.nets[0], "type") == "P/T net" else "unknown"
 
 
+def declared_colours(structure: Structure) -> list[str]:
+    """Return the colours of token that a net declares."""
+    return [attribute(token, "id") for token in structure.others.get("token", ())]
+
+
+def counts_by_colour(text: str, declared: list[str]) -> dict[str, str]:
+    """Return the formulas in "Red,1,Blue,0". That of a bare "3" has the colour ""."""
+    parts = [part.strip() for part in re.split(r",(?![^()]*+\))", text)]  # but not inside #(place, colour)
+    if len(parts) == 1 or (parts[0] not in declared and not parts[0][:1].isalpha()) or "(" in parts[0]:
+        return {"": text}
+    if len(parts) % 2:  # a decimal comma
+        return {parts[0]: text.partition(",")[2]}
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
 def _squeezed(name: str) -> str:
     return "".join(name.split()).lower()
 
@@ -50,8 +65,7 @@ class Pipe(Dialect):
         super().__init__(structure, draft)
         self.version = dialect or _version(structure)
         self.is_guess = dialect is None
-        self.declared = {attribute(token, "id") for token in structure.others.get("token", ())}
-        self.colours: set[str] = set()
+        self.declared = declared_colours(structure)
         self.surprises: dict[str, list[str]] = {}
         self.infinite: list[Node] = []
         self.by_name: dict[str, list[str]] = {}  # the ids of the places
@@ -71,21 +85,13 @@ class Pipe(Dialect):
 
     def count(self, text: str, what: str) -> Expr:
         """Return the count in "3", "Default,3" or "Red,1,Blue,0"."""
-        parts = [part.strip() for part in text.split(",")]
-        if len(parts) == 1 or (parts[0] not in self.declared and not parts[0][:1].isalpha()):
-            return self._whole(text)
-        if len(parts) % 2:  # a decimal comma, or one inside #(place, colour)
-            parts = [parts[0], text.partition(",")[2]]
-        counts = {colour: self._whole(count) for colour, count in zip(parts[::2], parts[1::2], strict=True)}
-        used = {colour: count for colour, count in counts.items() if constant(count) != 0}
-        self.colours.update(used)
-        if len(self.colours) > 1:
-            raise FormatError(
-                f"the colours {quoted(sorted(self.colours))} are in use; coloured nets are not supported"
-            )
-        return next(iter(used.values()), as_expr(0))
+        counts = [self.whole(count) for count in counts_by_colour(text, self.declared).values()]
+        used = [count for count in counts if constant(count) != 0]
+        if used[1:]:
+            raise FormatError(f"{what} counts several colours")
+        return used[0] if used else as_expr(0)
 
-    def _whole(self, text: str) -> Expr:
+    def whole(self, text: str) -> Expr:
         expr = self._formula(text or "0")
         if not expr.names:
             return as_expr(evaluate(expr, {}))
@@ -96,11 +102,17 @@ class Pipe(Dialect):
         if role != "inhibitor" or constant(count) == 1:
             return count
         if self.version == "pipe5":
-            self._surprise("PIPE 5 ignores the weight of an inhibitor arc, and blocks on any token", text)
+            self.ignore_weight(text)
             return ONE
         if constant(count) == 0:
-            raise FormatError("an inhibitor arc of weight 0 could block always or never; give it a weight")
+            self.refuse_weight_of_0()
         return count
+
+    def ignore_weight(self, text: str) -> None:
+        self._surprise("PIPE 5 ignores the weight of an inhibitor arc, and blocks on any token", text)
+
+    def refuse_weight_of_0(self) -> NoReturn:
+        raise FormatError("an inhibitor arc of weight 0 could block always or never; give it a weight")
 
     def transition(self, item: Item, node: Node) -> None:
         rate = self._rate(item)
@@ -132,9 +144,9 @@ class Pipe(Dialect):
 
     def _formula(self, text: str) -> Expr:
         """Read arithmetic with ceil, floor, #(place) and cap(place)."""
-        if not _ARITHMETIC.fullmatch(_REFERENCE.sub("0", text)) or "**" in text or "//" in text:
+        if not _ARITHMETIC.fullmatch(REFERENCE.sub("0", text)) or "**" in text or "//" in text:
             raise FormatError(f"{short(text)} is not a number or one of PIPE's expressions")
-        return values.expression(_REFERENCE.sub(self._reference, text))
+        return values.expression(REFERENCE.sub(self._reference, text))
 
     def _reference(self, match: re.Match[str]) -> str:
         id, colour = match[2].strip(), (match[3] or "").strip()
@@ -144,9 +156,15 @@ class Pipe(Dialect):
         place = self.draft.nodes.get(ids[0])
         if place is None or not place.is_place:
             raise FormatError(f"{short(match[0])} names no place")
-        if colour:
-            self.count(f"{colour},1", "its colour")
-        return f" {format_name(place.name) if match[1] == '#' else place.options.get('capacity', 0)} "
+        return f" {self.tokens(place, colour) if match[1] == '#' else self.capacity_of(place)} "
+
+    def tokens(self, place: Node, colour: str) -> Expr:
+        """Return the number of a place's tokens of one colour, or of all."""
+        return Name(place.name)
+
+    def capacity_of(self, place: Node) -> Expr:
+        """Return a place's capacity, or 0 for none."""
+        return as_expr(place.options.get("capacity", 0))
 
     def _surprise(self, rule: str, where: str) -> None:
         self.surprises.setdefault(rule, []).append(where)
@@ -161,7 +179,7 @@ class Pipe(Dialect):
         for node in self.draft.nodes.values() if self.version == "pipe5" else ():
             for place, count in node.options.get("inputs", {}).items():
                 if not constant(count):  # an empty place disables, whatever the weight
-                    node.require(Name(place) > 0)
+                    node.require((Name(place) if isinstance(place, str) else place) > 0)
         transitions = self.structure.items["transition"]
         is_stated = self.declared or not self.is_guess or any("timed" in item.parts for item in transitions)
         if transitions and not is_stated and not self.structure.untimed:

@@ -6,9 +6,9 @@ from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import foreign, values
 from petrigsmp.formats.draft import Draft, Node
-from petrigsmp.formats.pnml import own, pipe, process, prom
+from petrigsmp.formats.pnml import own, pipe, pipe_colours, process, prom, symmetric
 from petrigsmp.formats.pnml.dialect import Dialect
-from petrigsmp.formats.pnml.structure import Item, Structure, label_text
+from petrigsmp.formats.pnml.structure import COLOURED, UNTIMED_ADVICE, Item, Structure, label_text
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net.expr import ZERO
@@ -74,12 +74,22 @@ def _are_apart(nets: list[Element]) -> bool:
     """Tell whether nets can stand in one: no id is in two of them, and none has settings of its own."""
     ids = [id for net in nets for id in {node.get("id") for node in net.iter("{*}place", "{*}transition")}]
     has_settings = any(
-        net.find(f"{{*}}{tag}") is not None for net in nets for tag in ("toolspecific", "token")
+        net.find(f"{{*}}{tag}") is not None
+        for net in nets
+        for tag in ("toolspecific", "token", "declaration")
     )
     return len(set(ids)) == len(ids) and not has_settings
 
 
 def _dialect(structure: Structure, draft: Draft, dialect: str | None) -> Dialect:
+    if symmetric.is_symmetric(structure):
+        if dialect not in (None, "untimed"):
+            raise draft.at.error(f'it is a coloured net of the standard, so dialect="{dialect}" does not fit')
+        if prom.is_prom(structure) and not structure.untimed:
+            raise draft.at.error(
+                f"the timing of ProM or pm4py in a coloured net is not supported; {UNTIMED_ADVICE}"
+            )
+        return symmetric.Symmetric(structure, draft)
     if structure.block(own.TOOL) is not None or any(
         item.block(own.TOOL) is not None for item in structure.all_items() if item.blocks
     ):
@@ -92,6 +102,8 @@ def _dialect(structure: Structure, draft: Draft, dialect: str | None) -> Dialect
     if dialect in ("prom", "pm4py") and not pipe.is_pipe(structure):
         return prom.ProcessTool(structure, draft, dialect)
     if stated or pipe.is_pipe(structure):
+        if len(colours := pipe_colours.colours_in_use(structure)) > 1:
+            return pipe_colours.ColouredPipe(structure, draft, stated, colours)
         return pipe.Pipe(structure, draft, stated)
     return Dialect(structure, draft)
 
@@ -99,7 +111,8 @@ def _dialect(structure: Structure, draft: Draft, dialect: str | None) -> Dialect
 def _node(item: Item, reader: Dialect) -> Node:
     with item.at:
         node = reader.draft.add(Node(item.id, item.at.what == "place", item.at.line))
-        _check_supported(item, node.is_place)
+        if not (node.is_place and reader.reads_types):
+            _check_supported(item, node.is_place)
         reader.name(item, node)
         position = item.parts["graphics"].find("{*}position") if "graphics" in item.parts else None
         if position is not None and attribute(position, "x") and attribute(position, "y"):
@@ -111,7 +124,7 @@ def _check_supported(item: Item, is_place: bool) -> None:
     if is_place:
         given = item.parts.get("type")  # Yasper's channel and SNAKES's universal type take plain tokens
         if given is not None and (given.get("domain") or "".join(given.itertext()).strip()) not in _ANY_TOKEN:
-            raise FormatError("it has a <type> of token; coloured nets are not supported")
+            raise FormatError(f"it has a <type> of token; {COLOURED}")
         return
     guard = attribute(item.element, "guard")
     guard = guard or ("".join(item.parts["guard"].itertext()).strip() if "guard" in item.parts else "")

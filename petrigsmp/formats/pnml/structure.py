@@ -11,9 +11,8 @@ from petrigsmp.formats import foreign, values
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Element, attribute, local
 
-_COLOURED = "coloured nets are not supported"
+COLOURED = "coloured nets are read only as symmetric nets, or with PIPE's colours"
 _UNSUPPORTED = {
-    **dict.fromkeys(("hlinitialMarking", "hlinscription", "condition"), _COLOURED),
     **dict.fromkeys(("inputArc", "outputArc", "inhibitorArc", "transportArc"), foreign.TAPAAL),
     **dict.fromkeys(("shared-place", "shared-transition", "invariant"), foreign.TAPAAL),
     **dict.fromkeys(("instance", "include", "externalInstance"), "nets made of modules are not supported"),
@@ -21,11 +20,13 @@ _UNSUPPORTED = {
 _DECORATION = {"name", "graphics", "toolspecific", "description", "label", "labels", "comment", "orientation"}
 _DECORATION |= {"id", "x", "y", "arcpath", "tagged", "spline", "finalMarking", "invisible"}
 _READ = {
-    "place": {"initialMarking", "capacity", "type"},
-    "transition": {"rate", "timed", "infiniteServer", "priority", "type", "guard", "delay"},
-    "arc": {"source", "target", "inscription", "type", "arctype"},
+    "place": {"initialMarking", "capacity", "type", "hlinitialMarking"},
+    "transition": {"rate", "timed", "infiniteServer", "priority", "type", "guard", "delay", "condition"},
+    "arc": {"source", "target", "inscription", "type", "arctype", "hlinscription"},
 }
 _READ["transition"] |= {"readVariable", "writeVariable"}  # data matters only through a guard
+HIGH_LEVEL = ("hlinitialMarking", "hlinscription", "condition")
+_ONCE = ("initialMarking", "inscription", *HIGH_LEVEL)
 _AS_ATTRIBUTES = {"place": set(), "transition": {"guard", "type"}, "arc": {"source", "target", "type"}}
 _TIMING = {"distribution", "time", "timing", "duration", "interval", "weight", "probability", "urgent"}
 _KNOWN_TOOLS = ("petrigsmp", "pipe", "prom", "stochasticpetrinet", "woped", "org.pnml.tool")
@@ -49,10 +50,7 @@ class Item:
             name = local(child)
             if name == "toolspecific":
                 self.blocks.append(child)
-            elif self.parts.setdefault(name, child) is not child and name in (
-                "initialMarking",
-                "inscription",
-            ):
+            elif self.parts.setdefault(name, child) is not child and name in _ONCE:
                 raise self.at.error(f"it has <{name}> twice")
 
     def text(self, name: str) -> str:
@@ -81,7 +79,7 @@ def label_text(label: Element) -> str:
         elif name == "multiset" and (count := _plain_tokens(child)) is not None:
             texts.append(str(count))
         elif name not in ("graphics", "toolspecific", "parameter", "offset") and local(label) != "name":
-            raise FormatError(f"its <{local(label)}> holds <{name}>, not a number; {_COLOURED}")
+            raise FormatError(f"its <{local(label)}> holds <{name}>, not a number; {COLOURED}")
     if len(texts) > 1 and local(label) != "name":
         raise FormatError(f"its <{local(label)}> has several values")
     return (texts[0] if texts else label.get("value") or label.text or "").strip()
@@ -161,6 +159,8 @@ class Structure:
         self.items[tag].append(item)
 
     def _unknown(self, name: str, shown: str, tag: str) -> None:
+        if name in HIGH_LEVEL:
+            raise FormatError(f"it has {shown}, which a {tag} of a coloured net cannot have")
         if name in _UNSUPPORTED or name in _READ[tag] or (tag == "arc" and _SPECIAL_ARC.search(name)):
             reason = _UNSUPPORTED.get(name, "that is not PNML; export the net as PNML from its tool")
             raise FormatError(f"it has {shown}; {reason}")

@@ -50,6 +50,13 @@ def as_general_delay(density: Expr, params: Mapping[str, float]) -> Delay:
     return as_delay(parts[0][1] if len(parts) == 1 else Mixture(parts))
 
 
+def by_colour(density: Expr) -> Delay:
+    """Return the delay of a named density whose arguments differ between the bindings of a transition."""
+    if not (isinstance(density, Op) and density.op in _NAMED) or any(map(_has_x, density.args)):
+        raise FormatError(f"a density that depends on a colour must be one of {quoted(_NAMED)}")
+    return _NAMED[density.op](*density.args)
+
+
 def _cannot_sample(what: str) -> FormatError:
     return FormatError(f"a density with {what} cannot be sampled")
 

@@ -6,10 +6,12 @@ a comparison, and not in a rate. So each piece is read both ways, and its place 
 
 import math
 import re
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from operator import mul
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, TypeVar
 
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.common.warnings import warn
@@ -19,7 +21,8 @@ from petrigsmp.net import fn
 from petrigsmp.net.expr import COMPARISONS, MAX_DEPTH, ONE, Const, Expr, Op, binary, constant, too_deep
 from petrigsmp.net.syntax.cursor import Cursor
 
-_TOKEN = re.compile(
+T = TypeVar("T")
+TOKEN = re.compile(
     r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|#?\s*+[^\W\d]\w*+|<->|->|&&|\|\||[<>=!]=|\S"
 )
 _STRENGTH = {
@@ -33,7 +36,7 @@ _STRENGTH = {
     "*": 8,
     "/": 8,
 }
-_NOT, _SIGN = 5, 9
+_NOT, SUM, _SIGN = 5, _STRENGTH["+"], 9
 _MOST_FACTORS = 20  # a factorial or binomial coefficient with more is far beyond GreatSPN's 32-bit integers
 DENSITIES = {"I": 1, "R": 2, "Uniform": 2, "Triangular": 2, "Erlang": 2, "TruncatedExp": 2, "Pareto": 2}
 
@@ -149,53 +152,79 @@ def parse(text: str, look_up: Callable[[str], Value], density: bool = False) -> 
 
     In a `density`, `x` and the named distributions become operators of their names.
     """
+    with reading(text):
+        parser = Parser(text, look_up, density)
+        return parser.finished(parser.operation(1))
+
+
+@contextmanager
+def reading(text: str) -> Iterator[None]:
+    """A block whose errors quote a text."""
     try:
-        parser = _Parser(text, look_up, density)
-        value = parser.operation(1)
-        parser.expect("")
-        if parser.adds_to_negated:
-            warn(f"in {short(text)} we read -a + b as (-a) + b; GreatSPN's grammar makes it -(a + b)")
-        return value
+        yield
     except (FormatError, NetError) as error:
         if hasattr(error, "line"):
             raise
         raise FormatError(f"cannot read {short(text)}: {error}") from None
 
 
-class _Parser(Cursor):
+class Parser(Cursor):
     """Precedence climbing over the tokens of one text."""
 
+    pattern = TOKEN
+
     def __init__(self, text: str, look_up: Callable[[str], Value], density: bool) -> None:
-        self.tokens = (match[0] for match in _TOKEN.finditer(" ".join(text.split())))
-        self.look_up, self.density = look_up, density
+        self.tokens = (match[0].replace(" ", "") for match in self.pattern.finditer(" ".join(text.split())))
+        self.text, self.look_up, self.density = text, look_up, density
         # Constants are written out and roundings repeat their operand, so a short text can grow huge.
         self.most_terms = 1000 + 10 * len(text)
         self.token, self.depth = "", 0
         self.after_sign = self.adds_to_negated = False
+        self.waiting: deque[str] = deque()
         self.advance()
 
     def advance(self) -> str:
-        taken, self.token = self.token, next(self.tokens, "").replace(" ", "")
+        taken, self.token = self.token, self.waiting.popleft() if self.waiting else next(self.tokens, "")
         return taken
+
+    def ahead(self) -> Iterator[str]:
+        """Return the tokens after the next one, without moving."""
+        self.waiting.extend(self.tokens)
+        return iter(self.waiting)
 
     def refuse(self) -> NoReturn:
         if self.token == "<":
-            raise FormatError("it has a colour in angle brackets; coloured nets are not supported")
+            raise FormatError("it has a colour in angle brackets, which only a coloured place takes")
         raise FormatError(f"unexpected {short(self.token)}" if self.token else "it ends too soon")
 
-    def operation(self, at_least: int) -> Value:
+    def finished(self, value: T) -> T:
+        """Return what was read, if that was the whole text."""
+        self.expect("")
+        if self.adds_to_negated:
+            warn(f"in {short(self.text)} we read -a + b as (-a) + b; GreatSPN's grammar makes it -(a + b)")
+        return value
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise too_deep()
-        left = self.operand()
-        while (strength := _STRENGTH.get(self.token, 0)) >= at_least:
-            self.after_sign &= strength >= _STRENGTH["+"]
-            self.adds_to_negated |= self.after_sign and strength == _STRENGTH["+"]
-            op, right = self.advance(), self.operation(strength + 1)
-            left = _compare(op, left, right) if op in COMPARISONS else _OPERATORS[op](left, right)
-        if max(left.real.size, left.whole.size) > self.most_terms:
-            raise FormatError(f"it has more than {self.most_terms} terms when it is written out")
+        yield
         self.depth -= 1
+
+    def check_size(self, *parts: Expr) -> None:
+        if any(part.size > self.most_terms for part in parts):
+            raise FormatError(f"it has more than {self.most_terms} terms when it is written out")
+
+    def operation(self, at_least: int) -> Value:
+        with self.nested():
+            left = self.operand()
+            while (strength := _STRENGTH.get(self.token, 0)) >= at_least:
+                self.after_sign &= strength >= SUM
+                self.adds_to_negated |= self.after_sign and strength == SUM
+                op, right = self.advance(), self.operation(strength + 1)
+                left = _compare(op, left, right) if op in COMPARISONS else _OPERATORS[op](left, right)
+        self.check_size(left.real, left.whole)
         return left
 
     def operand(self) -> Value:

@@ -1,6 +1,7 @@
 """The constants, templates and places that the expressions of a GreatSPN net can name."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from petrigsmp.common.errors import FormatError, suggestion
@@ -11,8 +12,9 @@ from petrigsmp.formats.draft import Draft
 from petrigsmp.formats.pnpro.parser import Value, parse
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.xml.document import Element, attribute, local
-from petrigsmp.net.expr import Const, Name
+from petrigsmp.net.expr import Const, Expr, Name
 
+WORD = re.compile(r"[^\W\d]\w*+")
 OWN_NAME = "petrigsmp-name"  # holds a name of ours that GreatSPN does not allow
 # Before an attribute's name: it holds "value := formula" where GreatSPN takes the value and no formula.
 OWN_FORMULA, FOLDED = "petrigsmp-", " := "
@@ -30,26 +32,53 @@ def unfolded(element: Element, *names: str) -> list[str] | None:
 class Scope:
     """Makes parameters of the constants and templates that are numbers, and writes out the others."""
 
-    def __init__(self, draft: Draft, symbols: list[Element], assigned: Mapping[str, set[str]]) -> None:
+    def __init__(
+        self,
+        draft: Draft,
+        symbols: list[Element],
+        assigned: Mapping[str, set[str]],
+        sizes: Iterable[str] = (),
+    ) -> None:
+        """The symbols on which the texts in `sizes` depend are written out too."""
         self.draft, self.assigned = draft, assigned
         self.symbols: dict[str, Element] = {}
         self.values: dict[str, Value | None] = {}  # None while a symbol is being worked out
+        self.places = {node.name for node in draft.nodes.values() if node.is_place}
         self.used: set[str] = set()
         for element in symbols:
             if self.symbols.setdefault(attribute(element, "name"), element) is not element:
-                raise _at(element).error("its name is not its own")
+                raise at(element).error("its name is not its own")
+        self._write_out(list(sizes))
+        self.declare()
+        self.params = draft.values
+
+    def declare(self) -> None:
+        """Work out each symbol that has a value, which is no use of it."""
+        used = set(self.used)
         for name, element in self.symbols.items():
             if local(element) == "constant" or self._binding(element) is not None:
                 self._symbol(name)
-        self.used.clear()
-        self.params = {**draft.params, **draft.given}
+        self.used = used
+
+    def _write_out(self, texts: list[str]) -> None:
+        for text in texts:  # the list grows by the definitions of the symbols in it
+            for name in WORD.findall(text):
+                if name in self.symbols and name not in self.draft.written_out:
+                    self.draft.written_out.add(name)
+                    texts.append(self._binding(self.symbols[name]) or "")
 
     def read(self, text: str, density: bool = False) -> Value:
         """Return the value of an expression's text."""
         number = values.as_float(text)
         if number is None:
-            return values.with_decimal_commas(text, partial(parse, look_up=self._look_up, density=density))
+            return values.with_decimal_commas(text, partial(self.parse, density=density))
         return Value(Const(number), Const(number) if number.is_integer() else None)
+
+    def parse(self, text: str, density: bool) -> Value:
+        return parse(text, self.look_up, density)
+
+    def reads_marking(self, expr: Expr) -> bool:
+        return any(name in self.places for name in expr.names)
 
     def is_plain_rate(self, text: str) -> bool:
         """Tell whether a text is a number or the name of a real constant or template."""
@@ -57,7 +86,7 @@ class Scope:
             return not _is_integer(self.symbols[text])
         return values.as_float(text) is not None
 
-    def _look_up(self, name: str) -> Value:
+    def look_up(self, name: str) -> Value:
         if name.startswith("#"):
             node = self.draft.nodes.get(name[1:])
             if node is None or not node.is_place:
@@ -75,11 +104,11 @@ class Scope:
         element = self.symbols[name]
         if name not in self.values:
             self.values[name] = None
-            with _at(element):
+            with at(element):
                 self.values[name] = self._define(element)
         value = self.values[name]
         if value is None:
-            raise _at(element).error("it is defined by way of itself")
+            raise at(element).error("it is defined by way of itself")
         return value
 
     def _define(self, element: Element) -> Value:
@@ -92,8 +121,11 @@ class Scope:
         expr = value.whole if is_integer else value.real
         if not expr.names:
             number = evaluate(expr, {})
-            self.draft.params[name] = values.whole(number, "its value") if is_integer else number
-            expr = Name(name)
+            number = values.whole(number, "its value") if is_integer else number
+            if name in self.draft.written_out:
+                expr = Const(float(number))
+            else:
+                self.draft.params[name], expr = number, Name(name)
         return Value(expr, expr if is_integer else None)
 
     def _binding(self, element: Element) -> str | None:
@@ -110,7 +142,7 @@ class Scope:
         """Say which templates in use have another value in the project's measures."""
         for name, element in self.symbols.items():
             if name in self.used and local(element) == "template" and name not in self.draft.given:
-                value = self.params.get(name)
+                value = self.params.get(name, values.as_float(self._binding(element) or ""))
                 others = sorted(
                     text for text in self.assigned.get(name, ()) if values.as_float(text) != value
                 )
@@ -125,5 +157,6 @@ def _is_integer(element: Element) -> bool:
     return attribute(element, "consttype", attribute(element, "type")).upper() == "INTEGER"
 
 
-def _at(element: Element) -> At:
+def at(element: Element) -> At:
+    """Return where a declaration is."""
     return At(element.sourceline, local(element), attribute(element, "name"))

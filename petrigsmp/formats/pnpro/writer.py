@@ -11,7 +11,7 @@ from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.draft import plus
 from petrigsmp.formats.expressible import cannot_express, check_plain
 from petrigsmp.formats.layout import positions
-from petrigsmp.formats.pnpro.reader import GRID, HEIGHT, WIDTHS
+from petrigsmp.formats.pnpro.page import GRID, HEIGHT, WIDTHS
 from petrigsmp.formats.pnpro.scope import FOLDED, OWN_FORMULA, OWN_NAME
 from petrigsmp.formats.pnpro.text import Speller, format_literal
 from petrigsmp.formats.report import At
