@@ -28,7 +28,7 @@ from petrigsmp.net.syntax.parser import parse_delay, parse_expr, parse_measure
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "formats" / "samples"
 ROOTS = {"graphml": b"<graphml", "pnml": b"<pnml", "pnpro": b"<project"}
-TARGETS = ("expression", "greatspn-expression", "pipe-expression", *ROOTS)
+TARGETS = ("expression", "greatspn-expression", "colour-expression", "pipe-expression", *ROOTS)
 SECONDS_TO_HANG = 10
 LARGEST_SEED = 30_000
 
@@ -67,10 +67,21 @@ FORMULAS = {
         "Uniform[r,N]",
         "Binomial[#P, 2] + Binomial[N, #P] / Factorial[N]",
     ],
+    "colour-expression": [
+        "2[x != y]<x++, All - y> + (N + 1)<c1, Low>",
+        "(<All, C> - <x, Subclass[y]>)[@[0] != @C[1] && @[1] !in Low]",
+        "#Pairs - Card[<Low + x-->]<d, d> + Start",
+        "If[x in Low || y-- < d, CN[x], Card[#Pairs] + r]",
+        "Mod[CN[x], 2] == 1 && x != c2",
+        "circular e{1..N} is A + {f, g} is B",
+        "Uniform[0, CN[y]]",
+        "<All, d> - <c1, d>",
+    ],
     "pipe-expression": [
         "Default,ceil(#(P0@Default)/2)",
         "2*#(P1) + cap(P0) - floor(0.5e1)",
         "Default,1,Red,0",
+        "Red,#(P0,Default),Default,2",
     ],
 }
 GREATSPN_SLOTS = [
@@ -86,6 +97,21 @@ GREATSPN_SLOTS = [
 GREATSPN = (
     '<project><gspn><nodes><place name="P"/><constant name="N" consttype="INTEGER" value="3"/>'
     '<constant name="r" consttype="REAL" value="0.5"/>{}</nodes></gspn></project>'
+)
+COLOUR_SLOTS = [
+    *[
+        '<transition name="T"/></nodes><edges>'
+        f'<arc tail="Pairs" head="T" kind="{kind}" mult={{}}/></edges><nodes>'
+        for kind in ("INPUT", "INHIBITOR") * 3
+    ],
+    '<place name="Q" domain="CC" marking={}/>',
+    '<color-class name="E" definition={}/><place name="Q" domain="E" marking="&lt;All>"/>',
+]
+COLOURS = (
+    '<color-class name="C" definition="circular c{1..2} is Low + {d}"/>'
+    '<color-class name="CC" definition="C*C"/>'
+    '<color-var name="x" domain="C"/><color-var name="y" domain="C"/><place name="Pairs" domain="CC"/>'
+    '<constant name="Start" domain="CC" value="N&lt;Low, d>"/>'
 )
 TOKEN = re.compile(r"[\w.]+|[*<>=!&|/-]+|\s+|.", re.DOTALL)
 VALUE = re.compile(r'(?<==")[^"]*|(?<=>)\s*+[^<>]++(?=<)')
@@ -126,7 +152,8 @@ def damage_file(text: str, rng: random.Random) -> bytes:
 def seeds(target: str) -> list[str]:
     paths = sorted(SAMPLES.glob("[a-z]*"))
     if corpus := os.environ.get("PETRIGSMP_CORPUS"):
-        paths += sorted(path for path in Path(corpus, target).glob("*") if path.stat().st_size < LARGEST_SEED)
+        found = [*Path(corpus, target).glob("*"), *Path(corpus, "coloured").glob("*")]
+        paths += sorted(path for path in found if path.stat().st_size < LARGEST_SEED)
     contents = [path.read_bytes() for path in paths]
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for name in ("standard.pnml", "prom.pnml", "plain.graphml"):
@@ -148,6 +175,10 @@ def inputs(target: str, rng: random.Random) -> Iterator[bytes]:
         if target == "greatspn-expression":
             text = GREATSPN.format(
                 rng.choice(GREATSPN_SLOTS + GREATSPN_SLOTS[:1] * 3).format(quoteattr(text))
+            )
+        elif target == "colour-expression":
+            text = GREATSPN.format(
+                COLOURS + rng.choice(GREATSPN_SLOTS + COLOUR_SLOTS).format(quoteattr(text))
             )
         elif target == "pipe-expression":
             text = pipe.replace(rng.choice(["Default,1", "Default,3", "0.25", "2*#(P1)"]), text)
@@ -175,7 +206,8 @@ def try_file(content: bytes, folder: Path, rng: random.Random) -> None:
         assert extension != "graphml", "a net that was read cannot be written"
         return
     try:
-        assert pg.read(path) == net or extension == "pnpro", f"a net does not come back from {extension}"
+        expected = net if extension == "graphml" else net.unfold()
+        assert pg.read(path) == expected or extension == "pnpro", f"a net does not come back from {extension}"
     except pg.FormatError as error:
         # A parameter can hold a value that only a run, or GreatSPN's rules, would refuse.
         assert extension == "pnpro", f"our own {extension} is refused: {error}"

@@ -30,6 +30,13 @@ def arcs(net):
     }
 
 
+def solved(net, measures, **options):
+    """Return the exact value of each of some measures."""
+    named = {f"m{k}": measure for k, measure in enumerate(measures)}
+    solution = pg.solve(net, named, **options)
+    return [solution[name] for name in named]
+
+
 def order(net):
     return [list(table) for table in (net.params, net.places, net.events, net.flows, net.measures)]
 

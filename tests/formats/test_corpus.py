@@ -75,11 +75,11 @@ def test_a_graph_that_is_no_net_is_refused(path):
 @pytest.mark.parametrize(
     "row", [row for row in table("COUNTS.tsv") if is_coloured(row) and not reason(row)], ids=key
 )
-def test_a_coloured_net_has_the_nodes_that_were_drawn_and_runs(row):
+def test_a_coloured_net_has_the_nodes_that_were_drawn_and_moves(row):
     net = read(row)
     assert [len(net.places), len(net.events)] == [int(row["places"]), int(row["transitions"])]
     assert "<svg" in pg.draw(net)
-    assert pg.simulate(net, until=10, seed=1).time == 10
+    assert len(reachability(net)) > 1
 
 
 @pytest.mark.parametrize(

@@ -19,4 +19,6 @@ def test_a_coloured_net_opens_folded_and_has_its_published_answers(row):
         assert (len(graph), graph.n_edges) == (int(row["states"]), int(row["edges"]))
     if row["mean_total_tokens"]:
         tokens = pg.fn.sum(place.sum() if hasattr(place, "over") else place for place in net.places.values())
-        assert pg.solve(net).mean(tokens) == pytest.approx(float(row["mean_total_tokens"]), rel=1e-8)
+        assert pg.solve(net, {"tokens": tokens})["tokens"] == pytest.approx(
+            float(row["mean_total_tokens"]), rel=1e-8
+        )

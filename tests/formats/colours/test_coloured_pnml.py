@@ -2,7 +2,7 @@ import pytest
 
 import petrigsmp as pg
 from petrigsmp.exact import reachability
-from tests.formats.builders import arc, arcs, edited, element, labels, pipe_transition, pnml, sample
+from tests.formats.builders import arc, arcs, edited, element, labels, pipe_transition, pnml, sample, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore:the net has no timing")
 RING = sample("symmetric.pnml")
@@ -162,7 +162,7 @@ def test_pipes_colours_are_members_and_share_a_capacity(load):
     )
     assert net.places["p"].shape == (2,)
     carried = 1 - 4.5 / (1 + 3 + 4.5)  # by Erlang's loss formula, for a load of 3 on 2 servers
-    assert [pg.solve(net).mean(f"p[{c}]") for c in ("Red", "Blue")] == pytest.approx([carried, 2 * carried])
+    assert solved(net, ["p[Red]", "p[Blue]"]) == pytest.approx([carried, 2 * carried])
 
 
 def test_pipes_arcs_can_count_one_colour_or_all(load):

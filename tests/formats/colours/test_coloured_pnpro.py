@@ -7,7 +7,7 @@ import pytest
 
 import petrigsmp as pg
 from petrigsmp.exact import reachability
-from tests.formats.builders import SAMPLES, arcs, element, pnpro
+from tests.formats.builders import SAMPLES, arcs, element, pnpro, solved
 
 DECLARATIONS = (
     element("color-class", name="C", definition="circular c{1..2} is Low + {d, e} is High"),
@@ -30,11 +30,10 @@ def net_text(*nodes, edges=(), domain="C", marking="", **transition):
 def test_the_sample_opens_folded_with_servers_and_rates_for_each_binding():
     net = pg.read(SAMPLES / "coloured.pnpro")
     assert list(net.places) == ["Up", "Down"] and net.places["Up"].shape == (3,)
-    solution = pg.solve(net)
     # Each tool is a repairman's problem of its own: 2 alike that fail at 0.5 each, or a press at 3.
     weights = [[1, 1 / mend, 0.5 / mend**2] for mend in (1, 2)] + [[1, 3 / 3]]
     expected = [sum(k * w for k, w in enumerate(row)) / sum(row) for row in weights]
-    assert [solution.mean(f"Down[{tool}]") for tool in ("t1", "t2", "press")] == pytest.approx(expected)
+    assert solved(net, ["Down[t1]", "Down[t2]", "Down[press]"]) == pytest.approx(expected)
 
 
 def test_the_size_of_a_class_is_given_on_reading_and_is_no_parameter():
@@ -69,8 +68,7 @@ def test_cyclic_polling_has_the_means_that_greatspn_publishes(load):
         element("transition", name="move"),
         edges=edges,
     )
-    solution = pg.solve(load(text))
-    means = [solution.mean(f"{place}[l1] + {place}[l2]") for place in ("send", "wait", "leave")]
+    means = solved(load(text), [f"sum({place}[:])" for place in ("send", "wait", "leave")])
     assert means == pytest.approx([0.404151553, 0.787545340, 1.595848447], abs=1e-6)
 
 
@@ -175,7 +173,7 @@ def test_formulas_and_arcs_can_read_a_coloured_marking(load):
     )
     run = pg.simulate(net, until=1e3, seed=1)
     assert run.marking["P"].tolist() == [1, 1, 1, 0] and run.marking["Q"] == 2
-    assert pg.solve(net, at=0.1).mean("Q") == pytest.approx(2 * (1 - math.exp(-0.8)))
+    assert solved(net, [pg.Final("Q")], until=0.1) == pytest.approx([2 * (1 - math.exp(-0.8))])
 
 
 @pytest.mark.parametrize(("tokens", "enabled"), [(0, 4), (1, 3), (2, 3), (3, 4)])
@@ -188,11 +186,10 @@ def test_an_inhibitor_whose_count_is_0_is_no_arc(tokens, enabled, load):
 def test_servers_count_in_the_bindings_whose_rate_reads_no_marking(load):
     edges = [("P", "T", "INPUT", "<x>"), ("T", "P", "OUTPUT", "<x>")]
     text = net_text(marking="3<All>", edges=edges, delay="If[x in Low, K, Card[#P]]", nservers="Infinite")
-    solution = pg.solve(load(text))
-    assert [solution.throughput(f"T[{x}]") for x in COLOURS] == pytest.approx([6, 6, 12, 12])
+    assert solved(load(text), [pg.Throughput(f"T[{x}]") for x in COLOURS]) == pytest.approx([6, 6, 12, 12])
     with pytest.warns(UserWarning, match="'T' are formulas, and keep their servers"):
         net = load(net_text(marking="3<All>", edges=edges, delay="1.0 / K", nservers="2"))
-    assert pg.solve(net).throughput("T[d]") == pytest.approx(1)
+    assert solved(net, [pg.Throughput("T[d]")]) == pytest.approx([1])
 
 
 def test_priorities_weights_and_general_delays_by_colour(load):
@@ -200,7 +197,7 @@ def test_priorities_weights_and_general_delays_by_colour(load):
     token = element("place", name="Q", marking=1)
     with pytest.warns(UserWarning, match="unfolded into a family for each priority"):
         net = load(net_text(token, edges=edges, type="IMM", priority="If[x in High, 2, 1]", weight="CN[x]"))
-    assert [pg.solve(net, at=1).mean(f"P[{x}]") for x in COLOURS] == pytest.approx([0, 0, 3 / 7, 4 / 7])
+    assert solved(net, [pg.Final(f"P[{x}]") for x in COLOURS], until=1) == pytest.approx([0, 0, 3 / 7, 4 / 7])
     net = load(net_text(edges=[("T", "P", "OUTPUT", "<y>")], type="GEN", delay="I[CN[y]]"))
     assert pg.simulate(net, until=12.5).marking["P"].tolist() == [12, 6, 4, 3]
 

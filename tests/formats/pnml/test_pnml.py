@@ -161,7 +161,7 @@ def test_timing_that_we_cannot_give_is_refused_unless_it_is_left_out(load, part,
 @pytest.mark.parametrize(
     ("part", "message"),
     [
-        (element("place", "<hlinitialMarking/>", id="q"), "line 3: place 'q': .*coloured"),
+        (element("place", labels(hlinitialMarking="1'a"), id="q"), "line 3: place 'q': .*coloured"),
         (
             element(
                 "place",
@@ -171,7 +171,6 @@ def test_timing_that_we_cannot_give_is_refused_unless_it_is_left_out(load, part,
             "coloured",
         ),
         (TRANSITION + arc("p", "t", "<inscription><variable>x</variable></inscription>"), "coloured"),
-        ('<token id="Red"/>' + place("q", "Red,1,Blue,2"), "'Blue', 'Red' are in use; coloured"),
         (element("transition", id="t", guard="amount > 5"), "line 3: transition 't': its data guard"),
         (element("transition", labels(type="XOR"), id="t"), "type 'XOR'"),
         (element("place", id="q", initialMarking=2), "attribute initialMarking"),

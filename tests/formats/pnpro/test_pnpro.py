@@ -108,7 +108,7 @@ def test_a_bare_general_delay_is_fixed_and_says_so(load):
         (transition("GEN", delay="FN: own(3)"), "another program"),
         (transition("CONT"), "fluid"),
         (element("place", name="Q", type="CONTINUOUS"), "line 4: place 'Q': .*fluid"),
-        (element("place", name="Q", domain="C"), "coloured"),
+        (element("place", name="Q", domain="C"), "no simple colour class 'C'"),
         (element("place", name="Q", marking="<All>"), "coloured"),
         (transition(delay="Asin[1]"), "'Asin' is not supported"),
         (transition(delay="#Q"), "no place named 'Q'"),
