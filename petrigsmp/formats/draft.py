@@ -46,7 +46,7 @@ class Node:
 
     def arcs(self, role: str) -> dict[Any, Expr]:
         """Return the event's arcs of a role, by the name of a place or by members of a family."""
-        return self.options.setdefault(ROLES.get(role, "resets"), {})  # type: ignore[no-any-return]
+        return self.options.setdefault(ROLES.get(role, "resets"), {})
 
     def require(self, condition: Expr) -> None:
         """Add a condition to the event's guard."""

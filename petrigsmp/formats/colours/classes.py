@@ -91,8 +91,8 @@ class Colour(NamedTuple):
             return Const(index.first + (position % index.length if index.cyclic else position))
         if not (self.shift and index.cyclic):
             return self._plus(self.shift)
-        position = self._plus(self.shift - index.first) % index.length
-        return position + index.first if index.first else position
+        wrapped = self._plus(self.shift - index.first) % index.length
+        return wrapped + index.first if index.first else wrapped
 
     @property
     def ordinal(self) -> Expr:

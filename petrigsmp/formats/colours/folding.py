@@ -103,7 +103,7 @@ class Folding:
         for term in multiset.terms:
             depth = 1 + sum(isinstance(node, Over) for node in term.amount.walk())
             bound, _, axes = _spread(term, self.axes(multiset.domain, depth) if None in term.colours else ())
-            sizes.append(Over("sum", bound.count, bound.condition, axes) if axes else bound.amount)
+            sizes.append(Over("sum", bound.multiplicity, bound.condition, axes) if axes else bound.amount)
         return added(sizes)
 
     def require(self, condition: Expr) -> None:
@@ -155,16 +155,16 @@ class Folding:
             return
         for term, subscripts, axes in spread:
             end, condition = self.member(place, subscripts), term.condition
-            if role == "inhibitor" and is_static(term.count):  # a count of 0 is no arc
-                condition = all_of([condition, compare(">", term.count, ZERO)])
+            if role == "inhibitor" and is_static(term.multiplicity):  # a count of 0 is no arc
+                condition = all_of([condition, compare(">", term.multiplicity, ZERO)])
             if axes or constant(condition) != 1:
                 end = Over("each", end, condition, axes)
-            event.arcs(role)[end] = term.count
+            event.arcs(role)[end] = term.multiplicity
 
     def _is_threshold(self, term: Term) -> bool:
         """Tell whether the indices alone say which colours an inhibitor's term counts."""
-        is_positive = type(term.count) is Name and self.draft.values.get(term.count.name, 0) > 0
-        return is_static(term.condition) and (is_positive or is_static(term.count))
+        is_positive = type(term.multiplicity) is Name and self.draft.values.get(term.multiplicity.name, 0) > 0
+        return is_static(term.condition) and (is_positive or is_static(term.multiplicity))
 
     def _blocks(self, place: Node, multiset: Multiset) -> Expr:
         """Return the condition that a place has all of some colour that an inhibitor arc names."""

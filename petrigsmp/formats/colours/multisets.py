@@ -17,30 +17,30 @@ MAX_TERMS = 200_000  # of one multiset
 
 
 class Term(NamedTuple):
-    """`count` tokens of each tuple that meets `condition`.
+    """`multiplicity` tokens of each tuple that meets `condition`.
 
     A colour that is None ranges over its class, and the two formulas may read it as a `Component`.
     """
 
     colours: tuple[Colour | None, ...]
-    count: Expr = ONE
+    multiplicity: Expr = ONE
     condition: Expr = ONE
 
     def given(self, values: dict[int, Expr]) -> Term:
         """Return it with values in place of the components that its formulas read."""
-        return Term(self.colours, substituted(self.count, values), substituted(self.condition, values))
+        return Term(self.colours, substituted(self.multiplicity, values), substituted(self.condition, values))
 
     def at(self, colours: Sequence[Colour]) -> Term:
         """Return its share of one tuple."""
         term = self.given({k: colour.value for k, colour in enumerate(colours)})
         pairs = zip(colours, self.colours, strict=True)
         same = [compare("==", a.value, b.value) for a, b in pairs if b is not None and not _is_same(a, b)]
-        return Term(tuple(colours), term.count, all_of([*same, term.condition]))
+        return Term(tuple(colours), term.multiplicity, all_of([*same, term.condition]))
 
     @property
     def amount(self) -> Expr:
         """Its count where the condition holds, and else 0."""
-        return times(self.count, self.condition)
+        return times(self.multiplicity, self.condition)
 
 
 def _is_same(first: Colour | None, second: Colour | None) -> bool:
@@ -69,7 +69,9 @@ class Multiset(NamedTuple):
     def scaled(self, factor: Expr) -> Multiset:
         if (constant(factor) or 0) < 0:
             raise FormatError(f"a multiset cannot be taken {factor} times")
-        return self._with([term._replace(count=times(factor, term.count)) for term in self.terms])
+        return self._with(
+            [term._replace(multiplicity=times(factor, term.multiplicity)) for term in self.terms]
+        )
 
     def where(self, condition: Expr) -> Multiset:
         """Return its tuples that meet a condition, which may read their components."""
@@ -92,7 +94,11 @@ class Multiset(NamedTuple):
         colours = [known or free for known, free in zip(shared, components(self.domain), strict=True)]
         taken = [term.at(colours) for term in other.terms]
         first = self.terms[0]
-        if len(self.terms) == 1 and constant(first.count) == 1 and all(constant(t.count) for t in taken):
+        if (
+            len(self.terms) == 1
+            and constant(first.multiplicity) == 1
+            and all(constant(t.multiplicity) for t in taken)
+        ):
             left = all_of([first.condition, *[negated(term.condition) for term in taken]])
             return both._with([first._replace(condition=left)])
         rest = fn.max(self.count_at(colours) - added(term.amount for term in taken), 0)
@@ -139,7 +145,7 @@ def tuples(parts: Sequence[Multiset]) -> Multiset:
     for row in product(*columns):
         count: Expr = ONE
         for term in row:
-            count = times(count, term.count)
+            count = times(count, term.multiplicity)
         colours = tuple(colour for term in row for colour in term.colours)
         terms.append(Term(colours, count, all_of(term.condition for term in row)))
     return Multiset(domain, tuple(terms), all_of(part.defined for part in parts))
