@@ -324,7 +324,7 @@ class Resolver:
     def _parsed_place(self, text: str) -> Any:
         if text in self.check.places:
             return text
-        if text.startswith("each("):
+        if text.startswith("each(") or (text.startswith("`") and text.endswith("]")):
             return as_expr(text)
         member = member_named(text, self.check.places)
         return text if member is None else member

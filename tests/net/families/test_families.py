@@ -360,3 +360,10 @@ def test_a_simulation_is_looked_into_and_changed_by_member():
     assert sim.copy().step() == sim.step() != "fail[1]"
     assert net.affected("fail[1]") == {"fail[1]", "fix[1]"}
     assert math.isfinite(sim.run(until=5)["failures"])
+
+
+def test_an_arc_to_a_family_with_an_odd_name_comes_back_from_its_text():
+    net = pg.Net()
+    i = net.index("i", 2)
+    (end,) = net.event("a", pg.Exponential(rate=1), over=i, outputs=net.place("P-1", over=i)[i]).outputs
+    assert list(net.event("b", pg.Exponential(rate=1), over=i, outputs=end.spelled()).outputs) == ["P-1[i]"]
