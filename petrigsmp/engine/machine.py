@@ -285,6 +285,8 @@ def _allocate_run(s: State, plan: Plan) -> None:
     else:
         s.first_leaf, length = calendar_shape(n_events)
         s.allocate(calendar=length, timers=n_events, roundings=n_events)
+    if s.n_schedules:
+        s.allocate(next_steps=2 * s.n_schedules, kept_values=s.n_schedules)
     if lowered.has_queue:
         s.allocate(due=n_events + 1, rivals=n_events)
     if s.n_stations:

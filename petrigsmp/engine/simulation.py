@@ -30,6 +30,7 @@ from petrigsmp.net.checks import Checker, is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.expr import ExprLike
 from petrigsmp.net.net import Net
+from petrigsmp.net.schedules import read_only
 
 
 @memory_for("this run")
@@ -252,6 +253,8 @@ class Simulation:
         target = Checker(lowered.net, strict=False).place(place)
         if target.holds is not None:
             raise NetError(f"place {target.name!r} keeps its tokens apart, so only events can change it")
+        if target.name in lowered.net.schedules:
+            raise read_only(target.name)
         number = literal(value, f"place {target.name!r}")
         if not target.real and not is_count(number):
             raise NetError(f"place {target.name!r} holds a whole number from 0 to 2**53 - 1, not {value!r}")

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from petrigsmp.common.by_name import ByName
-from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.model import NONE, SCHEDULED
 from petrigsmp.engine.kernel.tokens.state import Move, TokenState
 from petrigsmp.engine.machine import Machine
 from petrigsmp.net.net import folded, unfolded
@@ -58,7 +58,8 @@ class Trace:
         self._place_index, self._branched = lowered.place_index, machine.branched
         self._stall_limit = machine.options.stall_limit
         # Rows of the kernel's Firing and Write, and the values that effects drew. Besides the firings
-        # there is a row for each time that a place was set from outside.
+        # there is a row for each time that a place was set from outside, and for each instant at which
+        # schedules changed.
         self._rows = s.arrays["trace"][: s.n_traced].copy()
         self._rows["time"] = np.minimum(self._rows["time"], self.end)
         self._writes, self._draws = (
@@ -104,6 +105,8 @@ class Trace:
         """Each `Simulation.set` as (time, place, value), by the number of firings before it."""
         settings: dict[int, list[Setting]] = {}
         for earlier, row in enumerate(np.flatnonzero(self._rows["event"] == NONE).tolist()):
+            if self._rows["case"][row] == SCHEDULED:
+                continue
             place, value = self._writes[self._rows["writes_end"][row] - 1].tolist()
             setting = Setting(float(self._rows["time"][row]), self._place_names[place], value)
             settings.setdefault(row - earlier, []).append(setting)

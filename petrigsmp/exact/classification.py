@@ -16,6 +16,7 @@ from petrigsmp.exact.states.graph import Graph
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.schedules import why_timed_by_tables
 
 MARKOV, SEMI_MARKOV, GENERAL = "Markov", "semi-Markov", "general"
 
@@ -98,6 +99,8 @@ def _by_events(net: Net) -> Classification | None:
     driven = tuple(e.name for e in general if isinstance(e.delay, Crossing) or e.delay.uses("time"))
     if net.flows:
         return Classification(GENERAL, driven, f"{quoted(net.flows)} can change between firings")
+    if reason := why_timed_by_tables(net):
+        return Classification(GENERAL, driven, f"{reason}, so the time of day matters")
     if driven:
         return Classification(GENERAL, driven, f"the time of day decides when {quoted(driven)} can fire")
     if not general:

@@ -3,7 +3,7 @@
 from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.graphml.attributes import check_text, node_attributes, spell
 from petrigsmp.formats.report import At
-from petrigsmp.net.delays import Crossing
+from petrigsmp.net.delays import Crossing, Timetable
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place
 
@@ -35,6 +35,8 @@ def check_plain(net: Net, format: str) -> None:
 def _lacking_in_place(place: Place, net: Net) -> str | None:
     if place.holds is not None:
         return "tokens with identity"
+    if place.name in net.schedules:
+        return "a schedule"
     if place.real:
         return "a flow" if place.name in net.flows else "a real place"
     return "a random initial marking" if place.tokens.uses("draw") else None
@@ -44,6 +46,7 @@ def _lacking_in_event(event: Event) -> str | None:
     features = {
         "a joint": event.members,
         "a Crossing": isinstance(event.delay, Crossing),
+        "a Timetable": isinstance(event.delay, Timetable),
         "assign": event.assign,
     }
     return next((feature for feature, is_used in features.items() if is_used), None)

@@ -18,6 +18,7 @@ from petrigsmp.net.families.subscripts import Member, Over, Reference
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, PlaceFamily, Position
+from petrigsmp.net.schedules import read_only
 from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Checker:
         self.saw_token = False
         self.has_token = False  # whether all that it checks may read attributes
         self.places, self.params, self.events, self.flows = net._places, net._params, net._events, net._flows
-        self.strict = strict
+        self.schedules, self.strict = net._schedules, strict
 
     def place(self, value: Any) -> Place:
         """Return the place that is given as itself or by name."""
@@ -206,6 +207,8 @@ class Checker:
                 name, place = self._end(given, role == "outputs")
             except NetError as error:
                 raise NetError(f"{role}: {error}") from None
+            if self.schedules and role in ("inputs", "outputs") and place.name in self.schedules:
+                raise NetError(f"{role}: {read_only(place.name)}")
             if self.flows and role != "outputs" and place.name in self.flows:
                 raise NetError(f"{role}: {_stale_flow(place.name)}")
             if type(count) is int and count == 1:
@@ -245,6 +248,8 @@ class Checker:
                 name, place = self._end(given, False)
             except NetError as error:
                 raise NetError(f"assign: {error}") from None
+            if place.name in self.schedules:
+                raise NetError(f"assign: {read_only(place.name)}")
             if name in assign:
                 raise NetError(f"assign sets {name!r} twice")
             assign[name] = self._within(name).content(
@@ -317,6 +322,8 @@ class Checker:
             if is_given:
                 what = "a Hazard without a bound" if type(delay) is Hazard and len(delay.args) == 1 else None
                 raise NetError(f"{what or type(delay).__name__} takes no {option}")
+        for title in getattr(delay, "columns", ()):
+            raise NetError(f"the column {title!r} of its Timetable is no attribute of a token that it makes")
         for member in event.members:
             if self.events[member].members:
                 raise NetError(f"{member!r} is a joint itself; list its members")

@@ -33,6 +33,7 @@ from petrigsmp.net.nodes import (
     arguments,
     content,
 )
+from petrigsmp.net.schedules import Schedule, checked_schedule, read_only
 from petrigsmp.net.tokens.events import token_inputs, touches_tokens, with_token_options
 from petrigsmp.net.tokens.places import held_tokens
 from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
@@ -53,6 +54,7 @@ _TABLES = (
     "_places",
     "_events",
     "_flows",
+    "_schedules",
     "_measures",
     "_annotations",
 )
@@ -87,6 +89,7 @@ class Net:
         self._places: dict[str, Place] = Table("place")
         self._events: dict[str, Event] = Table("event")
         self._flows: dict[str, Expr] = {}
+        self._schedules: dict[str, Schedule] = {}
         self._measures: dict[str, Measure] = Table("measure")
         self._annotations: dict[str, Any] = {}  # what a file says that has no effect on a run
         self._indices: dict[str, Axis] = Table("index")
@@ -127,6 +130,11 @@ class Net:
     def flows(self) -> Mapping[str, Expr]:
         """The derivative of each flowing place, by the place's name."""
         return MappingProxyType(self._flows)
+
+    @property
+    def schedules(self) -> Mapping[str, Schedule]:
+        """The table of each place that is a schedule, by the place's name."""
+        return MappingProxyType(self._schedules)
 
     @property
     def measures(self) -> Mapping[str, Measure]:
@@ -405,6 +413,8 @@ class Net:
         """
         flowing = self._check.place(place.family if isinstance(place, Member) else place)
         axes = getattr(flowing, "over", ())
+        if flowing.name in self._schedules:
+            raise read_only(flowing.name)
         if isinstance(place, Member) and place.key != Member(flowing, indices_of(axes)).key:
             raise NetError(
                 f"the flow of {place}: a family flows as a whole; where() can give members a rate of 0"
@@ -420,6 +430,31 @@ class Net:
         for event in self._users.of(flowing.name, self._events):
             self._check_as_flowing(event, flowing.name)
         self._add(self._flows, flowing.name, derivative)
+
+    def schedule(
+        self,
+        name: str,
+        values: Any,
+        *,
+        period: float | None = None,
+        label: str | None = None,
+        position: Position | None = None,
+        over: Any = None,
+    ) -> Any:
+        """Add a real place that can only be read, and that takes each of `values` from its time on.
+
+        `values` is `{time: value}` or a pandas Series, and a value may read parameters and the indices of
+        `over`. With a `period` the table repeats, and without one the last value stays.
+        """
+        self._claim(name, "schedule")
+        check = self._checker(axes := self._axes(over, "schedule", name))
+        with naming("schedule", name):
+            schedule = checked_schedule(values, period, check)
+            for value in schedule.values if check.saw_family else ():
+                self._check_rows(value, axes)
+        place = self.place(name, schedule.initial, real=True, label=label, position=position, over=over)
+        self._add(self._schedules, name, schedule)
+        return place
 
     def _check_as_flowing(self, event: Event, place: str) -> None:
         """Raise the error that adding an event would, had the place been flowing by then."""
@@ -605,7 +640,7 @@ class Net:
 
     def _add(self, table: dict[str, T], name: str, part: T) -> T:
         table[name] = part
-        if name[-1] == "]" and table is not self._measures:
+        if name[-1] == "]" and table is not self._measures and table is not self._schedules:
             self._bracketed.append(name)
         if self._derived:
             self._derived = {}
@@ -633,7 +668,7 @@ class Net:
 
     def _content(self) -> list[Any]:
         parts = [self._indices, self._parts, self._params, self._places, self._events]
-        formulas: list[Mapping[str, Expr | Measure]] = [self._flows, self._measures]
+        formulas: list[Mapping[str, Any]] = [self._flows, self._schedules, self._measures]
         return [
             self._name,
             dict(self._tokens),

@@ -216,6 +216,13 @@ class _Copier:
         return np.broadcast_to(values, (*shape_of(self.over), *values.shape))
 
     def _place(self, place: Place) -> None:
+        if (schedule := self.part._schedules.get(place.name)) is not None:
+            table = {time: self.expr(value) for time, value in schedule.table.items()}
+            self.net.schedule(
+                self.renamed(place.name), table, period=schedule.period, label=place.label,
+                over=self._over(place),
+            )  # fmt: skip
+            return
         tokens, capacity = (
             None if x is None else self._for_each(x.values) if isinstance(x, Array) else self.expr(x)
             for x in (place.tokens, place.capacity)

@@ -26,7 +26,7 @@ def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
         raise NetError(f"{name!r} is a member of a family, which is replaced as a whole")
     if old is None:
         raise unknown("place, event or parameter", name, [*net._places, *net._events, *net._params])
-    known = [field for field in arguments(old) if field not in ("name", "over")]
+    known = [field for field in _arguments(net, old) if field not in ("name", "over")]
     for field in changes.keys() - known:
         raise NetError(f"replace cannot change {field}= of {name!r}{suggestion(field, known)}")
     saved: list[tuple[dict[str, Any], Any, Any]] = []
@@ -45,14 +45,23 @@ def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
     return new
 
 
+def _arguments(net: Net, node: Any) -> dict[str, Any]:
+    given = arguments(node)
+    if (schedule := net._schedules.get(node.name)) is None:
+        return given
+    kept = {field: given[field] for field in ("name", "label", "position", "over") if field in given}
+    return kept | {"values": schedule.table, "period": schedule.period}
+
+
 def _remake(net: Net, node: Any, changes: dict[str, Any], saved: list[Any]) -> Any:
     table: dict[str, Any] = (
         net._events if isinstance(node, Event) else net._params if isinstance(node, Param) else net._places
     )
     make: Any = net.event if isinstance(node, Event) else net.param if isinstance(node, Param) else net.place
     saved.append((table, node, net._members.get(node.name)))
+    make = net.schedule if node.name in net._schedules else make
     net._replacing = node.name
-    new = make(**arguments(node) | changes)
+    new = make(**_arguments(net, node) | changes)
     if not isinstance(new, Family):
         net._members.pop(node.name, None)
     if not isinstance(node, Event):

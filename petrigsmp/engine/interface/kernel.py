@@ -1,9 +1,11 @@
 """What the compiled code of an extension may call and read: rules, clocks, distributions and tables."""
 
+from petrigsmp.engine.kernel.clocks.calendar import scheduled
 from petrigsmp.engine.kernel.clocks.general import held_arguments, rewind
 from petrigsmp.engine.kernel.clocks.pool import heap_insert, heap_remove
 from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
 from petrigsmp.engine.kernel.clocks.ties import set_due
+from petrigsmp.engine.kernel.clocks.timers import timer_due
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, arguments_of, evaluate
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE, START_PROBES, replicate
@@ -17,6 +19,7 @@ from petrigsmp.engine.kernel.model import (
     NONE,
     REPEAT,
     RESTART,
+    SCHEDULED,
     STOP,
     Component,
     Law,
@@ -61,6 +64,7 @@ from petrigsmp.engine.kernel.sampling.laws import (
 )
 from petrigsmp.engine.kernel.sampling.special_functions import inverse_log_normal_cdf, log_normal_cdf
 from petrigsmp.engine.kernel.sampling.streams import CLOCKS, exponential, key_run, seed_stream, uniform
+from petrigsmp.engine.kernel.schedules import change_schedules, next_change
 from petrigsmp.engine.kernel.start import begin, branch, set_marking, set_place
 from petrigsmp.engine.kernel.state import GOING, SAME_INSTANT, STALLED, STOPPED, State, Station, Stream
 from petrigsmp.engine.kernel.statistics.measures import value_of

@@ -1,11 +1,8 @@
 """The main loop. The numbered steps are those of Haas's sample-path generation algorithm."""
 
-from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
-from petrigsmp.engine.kernel.clocks.instants import next_is_now, take_rounding
-from petrigsmp.engine.kernel.clocks.servers import clock_runs_out, spend_clock
+from petrigsmp.engine.kernel.clocks.due import open_instant
+from petrigsmp.engine.kernel.clocks.servers import spend_clock
 from petrigsmp.engine.kernel.clocks.ties import set_due, winner
-from petrigsmp.engine.kernel.clocks.timers import timer_due
-from petrigsmp.engine.kernel.flows import gather_external
 from petrigsmp.engine.kernel.model import GENERAL, JOINT, NONE
 from petrigsmp.engine.kernel.pauses import must_pause, pause
 from petrigsmp.engine.kernel.rules import apply_outcome, apply_shifts, detail_of, weigh_cases
@@ -64,25 +61,6 @@ def run_out(s: State, e: int) -> int:
     """Like `_trigger`, for a clock that fires by way of the due events."""
     open_instant(s, e)
     return take_due(s) if s.n_due else NONE
-
-
-@cold
-def open_instant(s: State, first: int) -> None:
-    """Make the clock that has run out due, with all that tie with it."""
-    e, atomic = first, s.events[first].atomic
-    if atomic:
-        take_rounding(s, first)
-    while True:
-        if s.events[e].kind == GENERAL:
-            clock_runs_out(s, e)
-        else:
-            timer_due(s, e)
-        plan_by_clocks(s)
-        e = s.next_event
-        if not (atomic and next_is_now(s)):
-            break
-    if s.flowing:
-        gather_external(s)
 
 
 @cold

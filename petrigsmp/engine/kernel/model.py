@@ -7,9 +7,10 @@ A pair of fields `x` and `x_end` is a range of the table `x`.
 from petrigsmp.jit import Struct, Table, i1, i4, u8
 
 NONE = -1
+SCHEDULED = -2  # the case of a row of the trace in which schedules change
 
 # How an event's clocks are kept under method="clocks". The first two are quick forms of the third.
-RATED, TIMED, GENERAL, IMMEDIATE, JOINT, EXTERNAL = range(6)
+RATED, TIMED, GENERAL, IMMEDIATE, JOINT, EXTERNAL, TIMETABLE = range(7)
 DISCARD, RESUME, REPEAT = range(3)
 FOLLOW, KEEP, RESTART = range(3)
 MEAN, INTEGRAL, FINAL, MAXIMUM, COUNT, THROUGHPUT, SOJOURN, REACHED, HITTING_TIME, STOP = range(10)
@@ -62,6 +63,7 @@ class Detail(Struct):
     outcomes_end: i4
     relatives: i4  # a joint's members, or the joints that an event is a member of
     relatives_end: i4
+    timetable: i4  # where its times start in `data`: their least gap comes before, and infinity after
 
 
 class Shift(Struct):
@@ -94,6 +96,21 @@ class Setting(Struct):
     cell: i4
     value: i4
     key: u8
+
+
+class Schedule(Struct):
+    cell: i4
+    steps: i4
+    steps_end: i4
+    period: float  # infinite if it does not repeat
+
+
+class Step(Struct):
+    """From a time within its period on, a schedule has the value of a cell, or else `value`."""
+
+    time: float
+    value: float
+    cell: i4
 
 
 class Instruction(Struct):
@@ -177,6 +194,13 @@ class Model(Struct):
     components: Table[Component]
     operands: Table[i4]
     data: Table[float]
+
+    n_schedules: int
+    schedules: Table[Schedule]
+    steps: Table[Step]
+    least_step: float  # the shortest time for which a schedule keeps a value
+    repeats_from: float  # from this time on, all schedules together repeat with the `common_period`
+    common_period: float
 
     n_probes: int
     n_totals: int

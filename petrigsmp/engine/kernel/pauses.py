@@ -1,4 +1,4 @@
-"""What the loop attends to between firings: the end of the run, samples, the warm-up and the host."""
+"""What the loop attends to between firings: the run's end, schedules, samples, the warm-up and the host."""
 
 import math
 import sys
@@ -9,11 +9,19 @@ from petrigsmp.engine.kernel.flows import flow_towards, gather_external
 from petrigsmp.engine.kernel.model import EXTERNAL
 from petrigsmp.engine.kernel.requests import TICK, ask
 from petrigsmp.engine.kernel.rules import detail_of
+from petrigsmp.engine.kernel.schedules import (
+    change_slack,
+    next_change,
+    precedes_firing,
+    reach_change,
+    will_wake,
+)
 from petrigsmp.engine.kernel.state import (
     DEADLOCK,
     DECISION,
     GOING,
     MAX_FIRINGS,
+    SAME_INSTANT,
     STALLED,
     STOPPED,
     UNTIL,
@@ -28,6 +36,7 @@ WORK_PER_TICK = 1 << 22
 # is less than the second, that may be a late burst of short delays, so it has to happen many times in a row.
 _NO_TIME, _STANDSTILL, _MOST_STANDSTILLS = 1e-24, 1e-9, 50
 _LARGEST = sys.float_info.max
+_CHANGED = -1  # a schedule did, so everything has to be looked at again
 
 
 @inline
@@ -38,6 +47,14 @@ def must_pause(s: State) -> bool:
 @cold
 def pause(s: State) -> int:
     """Do what has to be done before the next firing, and return GOING or why there is none."""
+    while True:
+        reason = _look_up(s)
+        if reason != _CHANGED:
+            return reason
+
+
+@inline
+def _look_up(s: State) -> int:
     s.time = max(s.time, min(s.now, s.until))
     s.landmark = -math.inf  # so that the loop comes back here until the landmarks have been looked at
     _tick(s)
@@ -91,22 +108,28 @@ def _fires_by(s: State, time: float) -> bool:
 
 @kernel
 def _pass_landmarks(s: State) -> int:
-    """Go through the samples, the warm-up and the end that come before the next firing."""
+    """Go through the changes, the samples, the warm-up and the end that come before the next firing."""
     while True:
         landmark = min(min(s.until, _next_sample(s)), math.inf if s.warm else s.warmup)
-        s.landmark = min(landmark, _LARGEST)
+        change = next_change(s)
+        s.landmark = min(min(landmark, change * (1 - 2 * SAME_INSTANT)), _LARGEST)
+        changes_first = change < math.inf and change - change_slack(s, change) <= landmark
         if s.flowing:
             # The flows may bring the next firing forward, or meet the stop condition on the way.
             _tick(s)
-            arrived = flow_towards(s, landmark)
+            arrived = flow_towards(s, change if changes_first else landmark)
             settle(s)
             if s.stopped:
                 return _end_here(s, STOPPED)
             if not arrived:
                 continue
+        if changes_first and not (landmark == math.inf and _is_dead(s)):
+            if not precedes_firing(s, change):
+                return GOING
+            reach_change(s)
+            return _CHANGED
         if _fires_by(s, landmark):
             return GOING
-        dead = s.next_time == math.inf and not s.flowing
         if landmark == math.inf:
             return DEADLOCK
         s.time = max(s.time, landmark)
@@ -119,7 +142,12 @@ def _pass_landmarks(s: State) -> int:
             if s.stopped:
                 return _end_here(s, STOPPED)
         else:
-            return DEADLOCK if dead else UNTIL
+            return DEADLOCK if _is_dead(s) else UNTIL
+
+
+@kernel
+def _is_dead(s: State) -> bool:
+    return s.next_time == math.inf and not s.flowing and not (s.n_schedules > 0 and will_wake(s))
 
 
 @kernel

@@ -15,6 +15,7 @@ from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.prefetch import start_forecasts
 from petrigsmp.engine.kernel.rules import write_place
 from petrigsmp.engine.kernel.sampling.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
+from petrigsmp.engine.kernel.schedules import start_schedules
 from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
 from petrigsmp.engine.kernel.statistics.measures import restart_statistics
 from petrigsmp.engine.kernel.statistics.probes import start_probes, update_probes
@@ -40,6 +41,7 @@ def begin(s: State) -> None:
     _clear_clocks(s)
     for line in range(s.n_lines):
         s.lines[line].head, s.lines[line].present = 0, 0.0
+    start_schedules(s)
     s.starting = True
     marking_set(s)
     for e in range(s.n_events):

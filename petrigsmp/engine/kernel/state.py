@@ -100,6 +100,15 @@ class Entry(Struct):
     event: int
 
 
+class NextStep(Struct):
+    """When a schedule changes next. The time is computed from the count of periods, so it does not drift."""
+
+    time: float
+    periods: float
+    schedule: i4
+    step: i4
+
+
 class Forecast(Struct):
     """An event that is likely to fire soon, and under the direct method the word that points to it."""
 
@@ -280,6 +289,11 @@ class State(Model):
     free_clock: int
     clocks: Table[Clock]
     clock_arguments: Table[float]
+
+    next_steps: Table[NextStep]  # a heap, and then room for a copy with which to look ahead
+    kept_values: Table[float]  # of the schedules, while looking ahead
+    wakes_at: float  # when they would next let an event fire, as found after `looked_at` firings and changes
+    looked_at: int
 
     watching: bool
     n_stale: int

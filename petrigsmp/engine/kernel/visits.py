@@ -4,9 +4,10 @@ from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.clocks.servers import discard_clocks, visit_general
 from petrigsmp.engine.kernel.clocks.ties import set_due, visit_joint
 from petrigsmp.engine.kernel.clocks.timers import visit_rated, visit_timed
+from petrigsmp.engine.kernel.clocks.timetables import visit_timetable
 from petrigsmp.engine.kernel.direct_method import add_up, plan_by_rates, set_rate
 from petrigsmp.engine.kernel.flows import visit_external
-from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED
+from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED, TIMETABLE
 from petrigsmp.engine.kernel.prefetch import plan_ahead
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of
 from petrigsmp.engine.kernel.sampling.streams import next_word
@@ -43,6 +44,8 @@ def visit_other(s: State, e: int) -> None:
         set_due(s, e, 1 if is_enabled(s, e) else 0)
     elif kind == JOINT:
         visit_joint(s, e)
+    elif kind == TIMETABLE:
+        visit_timetable(s, e)
     else:
         visit_external(s, e)
 

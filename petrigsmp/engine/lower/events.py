@@ -15,7 +15,7 @@ from petrigsmp.engine.lower.code import Code, Node, checked
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.engine.lower.rows import Each, Rows, first_of
 from petrigsmp.net import effects
-from petrigsmp.net.delays import Crossing, Decision, Exponential, Hazard, Together
+from petrigsmp.net.delays import Crossing, Decision, Exponential, Hazard, Timetable, Together
 from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, constant
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.nodes import Event, Place
@@ -50,6 +50,7 @@ class Detail(NamedTuple):
     outcomes_end: int = 0
     relatives: int = 0
     relatives_end: int = 0
+    timetable: int = 0
 
 
 class EventRows:
@@ -102,6 +103,8 @@ class EventRows:
             law = self._station(event, e, memoryless, extra)
         elif kind == model.TIMED:
             law = self.laws.of_delay(event.delay)
+        elif isinstance(event.delay, Timetable):
+            extra["timetable"] = self.laws.of_timetable(event.delay)
         atomic = (
             event.delay.atomic
             or type(event.delay) is Crossing
@@ -276,6 +279,8 @@ def _kind_without_a_law(event: Event) -> int:
         return model.IMMEDIATE
     if event.members:
         return model.JOINT
+    if isinstance(event.delay, Timetable):
+        return model.TIMETABLE
     is_thinned = isinstance(event.delay, Hazard) and event.delay.bound is not None
     return model.GENERAL if is_thinned else model.EXTERNAL
 

@@ -13,6 +13,7 @@ from petrigsmp.engine.kernel.model import NONE, Law
 from petrigsmp.engine.kernel.sampling import distributions
 from petrigsmp.engine.lower.code import Code, Node
 from petrigsmp.engine.lower.rows import Each, Rows, first_of
+from petrigsmp.engine.lower.schedules import least_gap
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
@@ -130,6 +131,13 @@ class Laws:
         self._delays.append((self.delay(law), self.is_fixed(law)))
         self._starts.append(self.rows.add([(component, component + 1, *self.rows.array()[law].item()[2:])]))
         return self._starts[-1]
+
+    def of_timetable(self, timetable: delays.Timetable) -> int:
+        """Return where the times of a Timetable start in `data`."""
+        if id(timetable) not in self._by_id:
+            self._by_id[id(timetable)] = timetable, len(self.data) + 1
+            self.data += [least_gap(timetable.times), *timetable.times, math.inf]
+        return self._by_id[id(timetable)][1]
 
     def delay(self, law: int) -> Delay:
         return self._delays[bisect_right(self._starts, law) - 1][0]

@@ -21,6 +21,7 @@ from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.engine.lower.nodes import LARGE, NetNodes
 from petrigsmp.engine.lower.rows import Each
+from petrigsmp.engine.lower.schedules import fill_schedules
 from petrigsmp.engine.lower.token_events import TokenEventRows
 from petrigsmp.engine.lower.token_places import TokenPlaces
 from petrigsmp.net.arithmetic import value_or
@@ -78,10 +79,12 @@ class Lowered:
         tables.fill(affected=_list_affected(events, tables.arrays), events=events, by_leaf=by_leaf, keys=keys)
         tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), rows.resampled.end
         tables.n_stations, tables.n_ranks = rows.n_stations, len(rows.ranks)
+        fill_schedules(tables, self.net.schedules, code)
         self.fill_code()
 
         self.most_changes = rows.scratch_size + int((events["shifts_end"] - events["shifts"]).max(initial=0))
         self.most_changes += 2 * self.tokens.most_outputs if self.tokens else 0
+        self.most_changes += 2 * tables.n_schedules
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
 

@@ -123,7 +123,8 @@ def _check_structure(proposal: Net, net: Net) -> None:
         for name, event in net.events.items():
             cases = _reweighted(event.cases, [ZERO] * len(event.cases))
             parts[name] = replace(event, cases=cases, **shown, **chances)
-        return {name: (content(part), net.flows.get(name, ZERO).key) for name, part in parts.items()}
+        formulas: dict[str, Any] = {**net.flows, **net.schedules}
+        return {name: (content(part), formulas.get(name, ZERO).key) for name, part in parts.items()}
 
     one, other = structure(proposal), structure(net)
     for name in [*other, *one]:

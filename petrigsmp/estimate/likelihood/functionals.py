@@ -12,7 +12,7 @@ from petrigsmp.estimate.likelihood.differentiation import derivative
 from petrigsmp.estimate.likelihood.hazard_terms import HazardTerms
 from petrigsmp.estimate.likelihood.kernel.state import RATIO, REPLAY, SCORE, TUNING, ScoredState
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
-from petrigsmp.net.delays import Delay, Exponential, Hazard, LogNormal, Normal
+from petrigsmp.net.delays import Delay, Exponential, Hazard, LogNormal, Normal, Timetable
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
@@ -80,6 +80,9 @@ class Functionals:
         s.fill(first_term=self.terms.first)
         s.allocate(terms=len(self.terms.rows), unseen=s.n_events)
         s.arrays["terms"][:] = self.terms.rows
+        timetables = [e for e, x in enumerate(self.net.events.values()) if isinstance(x.delay, Timetable)]
+        s.n_timetables = len(timetables)
+        s.fill(timetables=timetables)
         most = max(s.n_events, self.lowered.scratch_size)
         if self.alternatives:
             self.alternatives.fill(s)
@@ -106,7 +109,7 @@ class Functionals:
         self.rows += rows
         self.scores_ties |= ties
         laws = [event.delay] if event.first is None else [event.delay, event.first]
-        if isinstance(event.delay, Hazard) or any(map(has_atom_or_end, laws)):
+        if isinstance(event.delay, Hazard) or (has_clocks and any(map(has_atom_or_end, laws))):
             self.watched.append(e)
         self.terms.add(event.delay.rate if self.mode == REPLAY and isinstance(event.delay, Hazard) else None)
 

@@ -28,6 +28,7 @@ from petrigsmp.formats.csv_log import Columns, case_number, find_columns, is_bla
 from petrigsmp.formats.dates import check_unit, is_date
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.schedules import why_timed_by_tables
 
 _TYPED = 1e-9  # how far, relative to its size, a time that went through a spreadsheet may be off
 _FORMS = "a Trace, a pair (times, events), a table with the columns time and event, or the path of a CSV file"
@@ -170,6 +171,11 @@ def _of_rows(columns: Columns, rows: list[int], timeline: Timeline, net: Net, er
     log = Log(table, max(end, last), complete, _TYPED, lambda position: columns.where(rows[position]))
     log.written = Written(table["time"].copy(), timeline.steps)
     if rows and (columns.instances or has_dates(columns)):
+        if reason := why_timed_by_tables(net):
+            raise AnalysisError(
+                f"the log does not say when its paths began, but {reason}: give the times of one path as "
+                "numbers from its start"
+            )
         log.origin = float(table["time"][0])
         table["time"] -= log.origin
         log.end -= log.origin
@@ -229,7 +235,7 @@ def _of_trace(trace: Trace, net: Net) -> Log:
         rows["policy"][trace._fired[firing]] = chance
     place_index = {name: p for p, name in enumerate(net.places)}
     marking = {
-        "logged_start": np.array([trace.initial[name] for name in net.places]),
+        "logged_start": np.array([math.nan if x in net.schedules else trace.initial[x] for x in net.places]),
         "logged_places": np.array([place_index[name] for name in source.places], int)[trace._writes["place"]],
         "logged_values": trace._writes["value"],
         "logged_draws": trace._draws,

@@ -94,7 +94,23 @@ def parameter_names(given: Any, net: Net, role: str) -> list[str]:
 def uses_of(net: Net, name: str) -> list[Use]:
     """Return the expressions that read a parameter, apart from measures."""
     found = [use for use in _uses(net) if name in use.expr.names]
-    return [use for use in found if name in _names_outside_draws(use.expr)]
+    direct = [use for use in found if name in _names_outside_draws(use.expr)]
+    schedules = [place for place, schedule in net.schedules.items() if name in schedule.names]
+    return direct + [use for place in schedules for use in _through_schedule(net, place, name)]
+
+
+def _through_schedule(net: Net, place: str, name: str) -> Iterator[Use]:
+    """A parameter decides what its schedule does. A run cannot score that, as it reads only the place."""
+    value = next(value for value in net.schedules[place].values if name in value.names)
+    where = f"the schedule {place!r}"
+    yield Use(value, Effect.DENSITY, where)
+    for use in uses_of(net, place):
+        yield Use(
+            value, Effect.DENSITY if use.effect is Effect.LIKELY else use.effect, f"{where}, in {use.where}"
+        )
+    for event in net.events.values():
+        if place in event.tests or place in event.inhibitors:
+            yield Use(value, Effect.COUNT, f"{where}, in an arc of {event.name!r}")
 
 
 def _names_outside_draws(expr: Expr) -> Iterator[str]:
@@ -106,7 +122,8 @@ def _names_outside_draws(expr: Expr) -> Iterator[str]:
 
 def _uses(net: Net) -> Iterator[Use]:
     for name, place in net.places.items():
-        yield from _contents([(name, place.tokens)], net, "the initial content of")
+        if name not in net.schedules:
+            yield from _contents([(name, place.tokens)], net, "the initial content of")
         if place.capacity is not None:
             yield from _contents([(name, place.capacity)], net, "the capacity of")
     for name, flow in net.flows.items():
@@ -135,7 +152,8 @@ def comparisons(expr: Expr, net: Net, where: str) -> list[Use]:
     def is_whole(node: Expr) -> bool:
         if isinstance(node, Op):
             return node.op in ("+", "-", "neg") and all(map(is_whole, node.args))
-        return not any(name in net.places and net.places[name].real for name in node.names)
+        real = (name for name in node.names if name in net.places and net.places[name].real)
+        return all(name in net.schedules for name in real)
 
     compared = [node for node in expr.walk() if isinstance(node, Op) and node.op in COMPARISONS]
     return [Use(node, Effect.COUNT, where) for node in compared if all(map(is_whole, node.args))]

@@ -15,6 +15,7 @@ from petrigsmp.estimate.steady.path import Path
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.memoryless import can_change, is_memoryless
 from petrigsmp.net.net import Net
+from petrigsmp.net.schedules import why_timed_by_tables
 
 _ADVICE = 'use estimator="batch"'
 
@@ -37,6 +38,7 @@ class Memory(Exception):
 def check_can_regenerate(net: Net) -> None:
     """Refuse a net whose state is more than its marking and clocks."""
     problems = [f"place {name!r} flows" for name in net.flows]
+    problems += filter(None, [why_timed_by_tables(net)])
     for name, event in net.events.items():
         delay = event.delay
         if isinstance(delay, Crossing) or (isinstance(delay, Hazard) and delay.bound is None):

@@ -1,4 +1,4 @@
-"""How a net reads `time()`: in periods, up to a last switch, or in a way that only a run can show."""
+"""How a net depends on the time: in periods, up to a last switch, or in a way that only a run can show."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from petrigsmp.estimate.steady.variants import (
     rewritten_effect,
     values_of,
 )
+from petrigsmp.net.delays import Timetable
 from petrigsmp.net.expr import COMPARISONS, Expr, Op
 from petrigsmp.net.net import Net
 
@@ -45,6 +46,13 @@ class TimeDependence:
                 stamps = {id(expr) for _, place, expr in effect_of(event) if net.places[place].real}
                 for expr in event.expressions():
                     self._visit(expr, id(expr) in stamps)
+            if isinstance(event.delay, Timetable):
+                self.last_switch = max(self.last_switch, *event.delay.times[-1:], 0.0)
+        for schedule in net.schedules.values():
+            if schedule.period is None:
+                self.last_switch = max(self.last_switch, schedule.times[-1])
+            else:
+                self._periods.add(schedule.period)
         measures = (options.questions.measures or {}).values()
         for expr in (*net.flows.values(), *[arg for measure in measures for arg in measure.args]):
             self._visit(expr, False)

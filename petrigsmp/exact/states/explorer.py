@@ -23,6 +23,7 @@ from petrigsmp.net.effects import outcomes
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.schedules import why_timed_by_tables
 
 MAX_STATES = 5_000_000
 _LARGEST_NUMBER = 2**31 - 2
@@ -193,6 +194,7 @@ def counters(net: Net, expressions: Iterable[Expr] = ()) -> set[str]:
 
 def _refuse_continuous_change(net: Net) -> None:
     reasons = [f"place {name!r} flows" for name in net.flows]
+    reasons += filter(None, [why_timed_by_tables(net)])
     for name, event in net.events.items():
         if any(expr.uses("time") for expr in _effect(event)):
             reasons.append(f"the effect of event {name!r} reads time()")

@@ -38,7 +38,9 @@ class Invariants:
 
     def __init__(self, net: Net, params: dict[str, float], max_flows: int) -> None:
         self._max_flows = max_flows
-        self.left_out = dict.fromkeys(net.flows, "it flows")
+        self.left_out = dict.fromkeys(net.flows, "it flows") | dict.fromkeys(
+            net.schedules, "it is a schedule"
+        )
         columns = self._gains(net, params)
         self.left_out = {name: self.left_out[name] for name in net.places if name in self.left_out}
         self.rows, self.columns = [name for name in net.places if name not in self.left_out], list(columns)

@@ -20,6 +20,7 @@ from petrigsmp.net.delays.parametric import (
     Uniform,
     Weibull,
 )
+from petrigsmp.net.delays.timetable import Timetable
 from petrigsmp.net.delays.triggers import Crossing, Decision, Hazard, Immediate, Together
 from petrigsmp.net.expr import Expr
 
@@ -44,7 +45,7 @@ __all__ = [
     "Mixture",
     "Normal",
     "Pareto",
-    "Poisson",
+    "Poisson", "Timetable",
     "Together",
     "Triangular",
     "Uniform",
@@ -60,7 +61,7 @@ DELAYS: dict[str, type[Delay]] = {
     for kind in (
         Immediate, Decision, Deterministic, Exponential, Uniform, Triangular, Erlang, Gamma, Weibull,
         LogNormal, Normal, Pareto, Discrete, Empirical, Mixture, Hazard, Crossing, Together, Poisson,
-        Binomial, Geometric,
+        Binomial, Geometric, Timetable,
     )
 }  # fmt: skip
 

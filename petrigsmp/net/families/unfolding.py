@@ -19,6 +19,7 @@ from petrigsmp.net.families.templates import LongChain, each_key
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
+from petrigsmp.net.schedules import Schedule
 
 
 class Unfolded(Net):
@@ -40,6 +41,8 @@ class Unfolded(Net):
         for name, flow in net._flows.items():
             names, b = every_row(name, getattr(places[name], "over", ()))
             self._flows.update(zip(names, expression_rows(net, flow, b), strict=True))
+        for name, schedule in net._schedules.items():
+            self._schedules.update(_schedule_rows(net, name, schedule))
         self._check = Checker(self)
         del self._measures
 
@@ -113,7 +116,7 @@ class Unfolded(Net):
     def copy(self) -> Net:
         """Return the plain net, with an object for each member."""
         plain = Net(self._name)
-        for table in ("_tokens", "_params", "_places", "_events", "_flows"):
+        for table in ("_tokens", "_params", "_places", "_events", "_flows", "_schedules"):
             getattr(plain, table).update(getattr(self, table).items())
         plain._measures.update({name: _written_out(measure) for name, measure in self._measures.items()})
         plain._note_bracketed()
@@ -134,6 +137,19 @@ def _with_members_named(net: Net, place: Place) -> Place:
         return place
     place = replace(place, order=each_key(place.order, lambda key: expression_rows(net, key)[0]))
     return replace(place, **{role: expression_rows(net, x)[0] for role, x in formulas.items()})  # type: ignore[arg-type]
+
+
+def _schedule_rows(net: Net, name: str, schedule: Schedule) -> dict[str, Schedule]:
+    names, b = every_row(name, getattr(net._places[name], "over", ()))
+    formulas = {x.key: x for x in schedule.values if type(x) is not Const}
+    rows = {key: expression_rows(net, x, b) for key, x in formulas.items()}
+    if not rows:
+        return dict.fromkeys(names, schedule)
+    columns = [rows.get(x.key) or [x] * len(names) for x in schedule.values]
+    return {
+        member: replace(schedule, values=values)
+        for member, values in zip(names, zip(*columns, strict=True), strict=True)
+    }
 
 
 def _has_chain(expr: Expr) -> bool:

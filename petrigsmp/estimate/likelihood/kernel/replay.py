@@ -6,14 +6,20 @@ from petrigsmp.engine.interface.kernel import (
     GENERAL,
     IMMEDIATE,
     NONE,
+    SAME_INSTANT,
+    SCHEDULED,
     advance,
     age_of,
     ask,
     begin,
+    change_schedules,
     detail_of,
     is_enabled,
+    next_change,
+    scheduled,
     set_place,
     station_of,
+    timer_due,
 )
 from petrigsmp.estimate.likelihood.kernel.choices import score_tie
 from petrigsmp.estimate.likelihood.kernel.contributions import (
@@ -80,6 +86,8 @@ def _replay_row(s: ScoredState, given: bool) -> None:
     """Make one firing. One that is `given` came after a wait of unknown length."""
     row = s.log[s.position]
     writes = s.log[s.position - 1].writes_end if s.position else 0
+    if row.event == NONE and row.case == SCHEDULED:
+        return  # the net's own schedules say what they become
     s.step = row.step
     new_instant = not given and _move_to(s, row.time)
     if row.event == NONE:
@@ -122,6 +130,17 @@ def _compare(s: ScoredState, place: int, value: float) -> None:
 def _move_to(s: ScoredState, time: float) -> bool:
     """Let time pass without a firing, find the clocks that are then due, and tell whether any did pass."""
     s.slack = max(max(s.tolerance, WITHIN_A_STEP * s.step), s.rounding * time)
+    passed = False
+    while next_change(s) <= time * (1 + SAME_INSTANT):
+        passed |= _pass_time(s, min(next_change(s), time))
+        change_schedules(s)
+        if time - s.now > s.slack:
+            contest(s, _LAST_RANK, 0.0)
+    return _pass_time(s, time) or passed
+
+
+@cold
+def _pass_time(s: ScoredState, time: float) -> bool:
     new_instant = time - s.now > s.slack
     if new_instant:
         s.hidden = 0
@@ -133,6 +152,12 @@ def _move_to(s: ScoredState, time: float) -> bool:
     for i in range(s.n_watched):
         if not detail_of(s, s.watched[i]).thinned:
             find_due_clocks(s, s.watched[i], new_instant)
+    for i in range(s.n_timetables):
+        e = s.timetables[i]
+        if scheduled(s, e) < time - s.slack or (new_instant and s.rivals[e].position > 0):
+            ask(s, OVERDUE, e, 0.0)
+        if scheduled(s, e) <= time + s.slack:
+            timer_due(s, e)
     return new_instant
 
 

@@ -173,6 +173,8 @@ class ScoredState(State):
     step: float  # of the latest row
     slack: float
     hidden: int  # how many clocks were cancelled in this instant that may or may not have been due
+    n_timetables: int
+    timetables: Table[i4]  # the events that have one
     n_watched: int
     watched: Table[i4]  # the events whose delay has an atom or an end, or is a Hazard
     terms: Table[Term]  # those of event e start at first_term[e]
