@@ -31,6 +31,7 @@ nav:
       - Get answers with error bars: estimates.md
       - Solve exactly: exact.md
       - Rare events, gradients and fitting: likelihood.md
+      - Shifts, hourly rates and timetables: schedules.md
       - Flows and hazards: flows.md
       - Decisions: decisions.md
       - Depend on history: history.md

@@ -34,6 +34,7 @@ def info(file: str, as_json: bool, **options: Any) -> None:
         "places": {name: str(place.tokens) for name, place in net.places.items()},
         "events": {name: str(event.delay) for name, event in net.events.items()},
         "flows": {name: str(rate) for name, rate in net.flows.items()},
+        **({"schedules": {name: repr(x) for name, x in net.schedules.items()}} if net.schedules else {}),
         "params": {name: _number(param.value) for name, param in net.params.items()},
         "measures": {name: str(measure) for name, measure in net.measures.items()},
         "edges": {kind: kinds[kind] for kind in KINDS},

@@ -161,7 +161,8 @@ def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[An
         part, rows = slice(start, start + _ROWS_AT_ONCE), list[Sequence[Any]]()
         firings = zip(trace.times[part].tolist(), trace.events[part], trace.cases[part].tolist(), strict=True)
         for i, (time, event, case) in enumerate(firings, start):
-            marking |= {name: kinds[name](x) for name, x in trace.changes(i).items() if name in marking}
+            for changes in (*[row.changes for row in trace._between.get(i, ())], trace.changes(i)):
+                marking |= {name: kinds[name](x) for name, x in changes.items() if name in marking}
             rows.append([time, cells[event], "" if case < 0 else case, *marking.values()])
         yield rows
 

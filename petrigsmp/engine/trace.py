@@ -23,6 +23,14 @@ class Setting(NamedTuple):
     value: float
 
 
+class Unfired(NamedTuple):
+    """What some places became by a setting, or by their schedules."""
+
+    time: float
+    changes: dict[str, float]
+    scheduled: bool
+
+
 class Trace:
     """The firings of a run, in order.
 
@@ -96,7 +104,9 @@ class Trace:
 
     def changes(self, firing: int) -> dict[str, float]:
         """Return the places that the firing with this index changed, and what they held after it."""
-        row = self._fired[firing]
+        return self._changes_in(self._fired[firing])
+
+    def _changes_in(self, row: int) -> dict[str, float]:
         writes = self._writes[self._rows["writes_end"][row - 1] if row else 0 : self._rows["writes_end"][row]]
         return {self._place_names[p]: value for p, value in writes.tolist()}
 
@@ -104,13 +114,19 @@ class Trace:
     def settings(self) -> dict[int, list[Setting]]:
         """Each `Simulation.set` as (time, place, value), by the number of firings before it."""
         settings: dict[int, list[Setting]] = {}
-        for earlier, row in enumerate(np.flatnonzero(self._rows["event"] == NONE).tolist()):
-            if self._rows["case"][row] == SCHEDULED:
-                continue
-            place, value = self._writes[self._rows["writes_end"][row] - 1].tolist()
-            setting = Setting(float(self._rows["time"][row]), self._place_names[place], value)
-            settings.setdefault(row - earlier, []).append(setting)
+        for firings, rows in self._between.items():
+            for time, changes, _ in (row for row in rows if not row.scheduled):
+                settings.setdefault(firings, []).append(Setting(time, *next(iter(changes.items()))))
         return settings
+
+    @cached_property
+    def _between(self) -> dict[int, list[Unfired]]:
+        """The changes that no firing made, by the number of firings before them."""
+        between: dict[int, list[Unfired]] = {}
+        for earlier, row in enumerate(np.flatnonzero(self._rows["event"] == NONE).tolist()):
+            time, scheduled = float(self._rows["time"][row]), self._rows["case"][row] == SCHEDULED
+            between.setdefault(row - earlier, []).append(Unfired(time, self._changes_in(row), scheduled))
+        return between
 
     @cached_property
     def _place_names(self) -> list[str]:

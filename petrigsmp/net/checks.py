@@ -322,8 +322,6 @@ class Checker:
             if is_given:
                 what = "a Hazard without a bound" if type(delay) is Hazard and len(delay.args) == 1 else None
                 raise NetError(f"{what or type(delay).__name__} takes no {option}")
-        for title in getattr(delay, "columns", ()):
-            raise NetError(f"the column {title!r} of its Timetable is no attribute of a token that it makes")
         for member in event.members:
             if self.events[member].members:
                 raise NetError(f"{member!r} is a joint itself; list its members")

@@ -34,7 +34,7 @@ from petrigsmp.net.nodes import (
     content,
 )
 from petrigsmp.net.schedules import Schedule, checked_schedule, read_only
-from petrigsmp.net.tokens.events import token_inputs, touches_tokens, with_token_options
+from petrigsmp.net.tokens.events import columns_of, token_inputs, touches_tokens, with_token_options
 from petrigsmp.net.tokens.places import held_tokens
 from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
 
@@ -376,7 +376,7 @@ class Net:
                 sets=sets,
             )
             options = order is not None or match is not None or not (preempt is False or preempt is None)
-            if options or check.saw_token or touches_tokens(event, self._places):
+            if options or columns_of(event) or check.saw_token or touches_tokens(event, self._places):
                 event = with_token_options(event, check, order, preempt, match)
             if isinstance(event.delay, Decision) and len(event.cases) < 2:
                 raise NetError("a Decision needs two or more cases, which are its actions")

@@ -7,11 +7,12 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Together
+from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Timetable, Together
 from petrigsmp.net.expr import ONE, Expr, Op, constant
 from petrigsmp.net.families.indices import Relation
 from petrigsmp.net.families.subscripts import Over, Reference, spell_axes
 from petrigsmp.net.nodes import Event, Place
+from petrigsmp.net.schedules import Schedule
 from petrigsmp.net.syntax.printer import format_number
 from petrigsmp.view.picture.shapes import GREY, printable, text_width
 from petrigsmp.view.sketch import Line
@@ -19,6 +20,7 @@ from petrigsmp.view.symbols import MOST_DOTS, RADIUS
 
 NAME_SIZE, DETAIL_SIZE, SMALLEST_SIZE = 10.0, 8.0, 6.5
 _COLUMNS, _ROWS = 32, 3
+_MOST_LISTED = 4  # times of a schedule or a Timetable
 _SHORT_NAMES = {"Exponential": "Exp", "Deterministic": "Det"}
 # A name in backticks is matched first, so that digits in it are left alone.
 _LONG_NUMBER = re.compile(r"`[^`]*`|(?<![\w.])(\d+\.\d{7,}(?:e[-+]?\d+)?)")
@@ -99,6 +101,14 @@ def place_details(place: Place, flow: Expr | None) -> Iterator[str]:
         yield f"d/dt = {formula(flow)}"
 
 
+def schedule_details(schedule: Schedule) -> Iterator[str]:
+    """Yield a short schedule's values with their times, or how many a long one has, and its period."""
+    steps = [f"{tokens_text(value)} from {number(time)}" for time, value in schedule.table.items()]
+    yield ", ".join(steps) if len(steps) <= _MOST_LISTED else f"{len(steps):,} values"
+    if schedule.period is not None:
+        yield f"period {number(schedule.period)}"
+
+
 def event_details(event: Event) -> Iterator[str]:
     """Yield an event's delay, its guard and each option that is not at its default."""
     yield from _relations(event)
@@ -126,11 +136,19 @@ def _relations(node: Place | Event) -> Iterator[str]:
     return (f"over {axis.name}" for axis in getattr(node, "over", ()) if isinstance(axis, Relation))
 
 
+def _timetable(times: Sequence[float]) -> str:
+    if 0 < len(times) <= _MOST_LISTED:
+        return f"at {', '.join(map(number, times))}"
+    return f"at {len(times):,} times" + (f" from {number(times[0])} to {number(times[-1])}" if times else "")
+
+
 def _delay(delay: Delay) -> str:
     if isinstance(delay, Together):
         return f"{' and '.join(delay.members)} together"
     if isinstance(delay, Crossing):
         return f"when {formula(delay.args[0])}"
+    if isinstance(delay, Timetable):
+        return _timetable(delay.times) + (f" with {', '.join(delay.columns)}" if delay.columns else "")
     if isinstance(delay, Empirical) and len(delay.data) > MOST_DOTS:
         return f"Empirical({len(delay.data)} values)"
     kind, bracket, arguments = formula(delay).partition("(")

@@ -35,6 +35,7 @@ _EVENT_SYMBOLS: dict[type[Delay], str] = {
     Decision: "decision",
     Exponential: "exponential",
     Deterministic: "deterministic",
+    Timetable: "deterministic",
     Hazard: "hazard",
     Crossing: "crossing",
     Together: "joint",
@@ -138,9 +139,12 @@ def _place_node(parts: Parts, place: Place, value: float | None, details: bool) 
         f"holds {formula(place.tokens)} each" if tokens is None else f"holds {captions.tokens_text(tokens)}"
     )
     facts = list(captions.place_details(place, flow))
-    if has_members(place) and value is None and constant(tokens) and not isinstance(place.tokens, Array):
+    if schedule := net.schedules.get(place.name):
+        facts += captions.schedule_details(schedule)
+    elif has_members(place) and value is None and constant(tokens) and not isinstance(place.tokens, Array):
         facts.insert(0, f"{captions.tokens_text(place.tokens)} each")
     symbol = "flowing" if flow is not None else "real" if place.real else "place"
+    symbol = "schedule" if schedule else symbol
     node = _node(parts, place, "place", symbol, [holds] * (inside is None) + facts * details)
     node.inside = wrapped("…", captions.NAME_SIZE, INK) if inside is None else inside
     node.tooltip = "\n".join([place.name, holds, *facts])

@@ -37,6 +37,7 @@ _WAVE = tuple(complex(2.6 * math.sin(step * math.pi / 6), step * 0.9) for step i
 SYMBOLS = {
     "place": Symbol("circle", _PLACE, PAPER),
     "real": Symbol("circle", _PLACE + 2 + 2j, PAPER, "real place", double=True),
+    "schedule": Symbol("circle", _PLACE + 2 + 2j, "#f6edd5", "schedule", double=True),
     "flowing": Symbol("circle", _PLACE + 2 + 2j, "#dcedf8", "flowing place", double=True),
     "copy": Symbol("circle", _PLACE, PAPER, "copy of a shared place", dashes=(3, 2)),
     "immediate": Symbol("bar", 1.3 + 14j, INK, "immediate"),

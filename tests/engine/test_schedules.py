@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import petrigsmp as pg
+from petrigsmp.view.replay.frames import record
 
 METHODS = ["clocks", "direct"]
 
@@ -310,3 +311,38 @@ def test_a_timetable_keeps_its_times_in_a_branch_and_in_a_family():
     twin = sim.copy(seed=5)
     assert twin.clocks["land[1]"][0].remaining == 2
     assert (twin.run().marking["apron"].tolist(), twin.time) == ([2, 2], 4)
+
+
+def test_the_columns_of_a_timetable_are_the_attributes_of_its_tokens():
+    net = pg.Net()
+    job, i = net.token("job", work=0, line=0, due=0, weight=7), net.index("i", 2)
+    queue, late = net.place("queue", holds=job, over=i), net.place("late", real=True)
+    table = pd.DataFrame({"time": [4, 0, 0, 2], "work": [1, 2, 3, 99], "line": [1, 0, 0, 1]})
+    net.event(
+        "release", pg.Timetable(table), outputs=queue[job.line], assign={job.due: pg.fn.time() + job.work},
+        guard=net.schedule("open", {0: 1, 2: 0, 3: 1}),
+    )  # fmt: skip
+    lateness = job.weight * (pg.fn.time() - job.due)
+    net.event("work", pg.Deterministic(job.work), over=i, inputs=queue[i], assign={late: late + lateness})
+    run = pg.simulate(net, trace=True)
+    assert (run.trace.times.tolist(), run.marking["late"]) == ([0, 0, 2, 4, 5, 5], 7 * 2)
+    assert pg.simulate(net.unfold()).marking["late"] == 7 * 2
+
+
+def test_a_timetable_takes_the_first_token_and_shifts_serve_tokens():
+    net = pg.Net()
+    rider = net.token("rider", number=0)
+    stop, seen = net.place("stop", {"number": [3, 1, 2]}, holds=rider, order=rider.number), net.place("seen")
+    net.event("bus", pg.Timetable([1, 2]), inputs=stop, assign={seen: 10 * seen + rider.number})
+    staff = net.schedule("staff", {0: 0, 5: 1, 7: 0}, period=10)
+    net.event("walk", pg.Deterministic(rider.number), inputs=stop, servers=staff, memory="age")
+    run = pg.simulate(net)
+    assert (run.marking["seen"], run.time, run.reason) == (12, 16, "deadlock")
+
+
+def test_the_frames_of_a_replay_show_the_changes():
+    trace = pg.simulate(shifts({0: 0, 1: 1, 4: 2, 5: 1}, jobs=2), trace=True).trace
+    frames, _ = record(trace, ["staff", "work"], 10)
+    shown = [(frame.time, frame.event, frame.changes.get("staff")) for frame in frames]
+    assert shown == [(0, None, 0), (1, None, 1), (4, "work", 2), (5, None, 1), (7, "work", None)]
+    assert frames[1].visits == {"work": "set"}

@@ -18,7 +18,7 @@ from petrigsmp.engine.lower.code import Node, Position, checked, truth
 from petrigsmp.engine.lower.events import EventRows, split_product
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.engine.lower.token_places import ORDERS, TokenPlaces
-from petrigsmp.net.delays import Exponential
+from petrigsmp.net.delays import Exponential, Timetable
 from petrigsmp.net.expr import ONE, Const, Expr, Op, constant
 from petrigsmp.net.families.resolution import split_name
 from petrigsmp.net.frozen import Frozen
@@ -220,6 +220,7 @@ class TokenEventRows(EventRows):
                         outputs + len(arcs),
                         assignments,
                         assignments + len(sets),
+                        self.stores.listed(event.delay, kind) if isinstance(event.delay, Timetable) else NONE,
                     )
                 )
                 n_outputs += len(arcs)

@@ -10,6 +10,7 @@ from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.tokens import state
 from petrigsmp.engine.lower.code import Code
 from petrigsmp.engine.lower.rows import Each, Rows
+from petrigsmp.net.delays import Timetable
 from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Place
 from petrigsmp.net.tokens.types import PLAIN, Attribute, fields_of
@@ -28,6 +29,7 @@ class TokenPlaces:
         self.kind_index = {kind.name: k for k, kind in enumerate(self.types)}
         self.n_attributes = max(len(fields_of(kind)) for kind in self.types)
         self.given, self.key_operands, self.n_keys = Rows(float), Rows(np.int32), 1
+        self._listed: dict[tuple[int, str], tuple[Timetable, int]] = {}
         self.kinds = []
         for kind in self.types:
             cells = {f"{kind.name}.{field}": code.new_cell() for field in fields_of(kind)}
@@ -49,6 +51,15 @@ class TokenPlaces:
         for k, field in enumerate(fields_of(kind)):
             rows[:, k] = columns.get(field, kind.defaults.get(field, 0.0))
         return int(self.given.add_block(rows)[0]) // self.n_attributes
+
+    def listed(self, timetable: Timetable, kind: str) -> int:
+        """Return the first of the rows that a Timetable gives to the tokens of one type, if it does."""
+        if not (timetable.columns and timetable.times):
+            return NONE
+        if (key := (id(timetable), kind)) not in self._listed:
+            first = self._rows(self.types[self.kind_index[kind]], timetable.columns, len(timetable.times))
+            self._listed[key] = timetable, first
+        return self._listed[key][1]
 
     def _initial(self, place: Any, first: int) -> None:
         table = place.table

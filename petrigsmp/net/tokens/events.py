@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.errors import NetError, brief, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import Checker
-from petrigsmp.net.delays import Hazard
+from petrigsmp.net.delays import Hazard, Timetable
 from petrigsmp.net.expr import Expr, Op, constant
 from petrigsmp.net.families.subscripts import Reference
 from petrigsmp.net.nodes import Event, Place, ends_of
@@ -42,6 +42,11 @@ def has_token_clocks(event: Event) -> bool:
 
 def all_sets(event: Event) -> list[tuple[str, Expr]]:
     return [*event.sets.items(), *(pair for case in event.cases for pair in case.sets.items())]
+
+
+def columns_of(event: Event) -> Mapping[str, tuple[float, ...]]:
+    """Return the attributes that an event's Timetable lists for the tokens that it makes."""
+    return event.delay.columns if isinstance(event.delay, Timetable) else {}
 
 
 def conjuncts(expr: Expr | None) -> list[Expr]:
@@ -77,6 +82,12 @@ def with_token_options(event: Event, check: Checker, order: Any, preempt: Any, m
             )
     if event.members and (inputs or made):
         raise NetError("a joint cannot take or give tokens that have identity")
+    known = [field for kind in made if kind in check.tokens for field in check.tokens[kind].defaults]
+    for title in columns_of(event).keys() - known:
+        raise NetError(
+            f"the column {title!r} of its Timetable is no attribute of a token that it makes"
+            f"{suggestion(title, known)}"
+        )
     _check_reads(event, inputs, made)
     if inputs:
         _check_taking(event, inputs, places)
@@ -115,6 +126,7 @@ def _check_reads(event: Event, inputs: dict[str, list[str]], made: set[str]) -> 
         if Attribute(name).kind not in {*inputs, *made}:
             raise NetError(f"assign sets {name}, but the event neither takes nor makes such a token")
     early = [x.name for x in attributes_in(*effects) if x.kind in made and x.name in dict(sets)]
+    early = [name for name in early if Attribute(name).field not in columns_of(event)]
     if early and event.name:
         warn(
             f"event {event.name!r} reads {early[0]} of the token that it makes, and so gets its default, not "

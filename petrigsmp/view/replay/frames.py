@@ -19,14 +19,13 @@ from petrigsmp.view.families import in_order, node_of
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Simulation, Trace
-    from petrigsmp.engine.interface.runtime import Setting
 
 _FLOW_SAMPLES = 1000  # over the whole replay, besides one just before each firing
 _ROUNDING, _CROSSING_ERROR = 1e-9, 1e-5
 
 
 class Frame(NamedTuple):
-    """The start of a run, a firing, or a change from outside. It holds what differs from the frame before."""
+    """The start of a run, a firing, or another change. It holds what differs from the frame before."""
 
     time: float
     event: str | None
@@ -47,18 +46,22 @@ def record(
     firings = min(firings, len(trace))
     end = trace.end if firings == len(trace) else float(trace.times[firings - 1])
     untils = [*trace.times[:firings].tolist(), end]
-    recorder, settings = _Recorder(trace, shown, end / _FLOW_SAMPLES, clocks), trace.settings
+    recorder, between = _Recorder(trace, shown, end / _FLOW_SAMPLES, clocks), trace._between
     frames = []
     for number, sim in enumerate(islice(trace.replay(), firings + 1)):
-        following = settings.get(number, []) if number < firings or firings == len(trace) else []
-        ends = [*(setting.time for setting in following), untils[number]]
+        following = between.get(number, []) if number < firings or firings == len(trace) else []
+        ends = [*(row.time for row in following), untils[number]]
         frames.append(recorder.after_firing(sim, number, ends[0]))
         twin = sim.copy() if following else sim  # the replay makes the same changes before its next firing
-        for setting, until in zip(following, ends[1:], strict=True):
-            if setting.time > twin.time:
-                twin.run(until=setting.time)
-            twin.set(setting.place, setting.value)
-            frames.append(recorder.after_setting(twin, setting, until))
+        for (time, changes, scheduled), until in zip(following, ends[1:], strict=True):
+            if scheduled and number < firings and untils[number] <= time * (1 + _ROUNDING):
+                recorder.unseen |= changes  # a run cannot stop between a change and a firing of its instant
+                continue
+            if time > twin.time:
+                twin.run(until=time)
+            for place, value in () if scheduled else changes.items():
+                twin.set(place, value)
+            frames.append(recorder.after_change(twin, time, changes, until))
     return frames, end
 
 
@@ -73,6 +76,7 @@ class _Recorder:
         self.initial = {name: trace.initial[name] for name in names if name in trace.initial}
         self.totals = {name: 0.0 for name in names if has_members(trace.net.places.get(name))}
         self.held: dict[str, float] = {}  # by the members that have changed
+        self.unseen: dict[str, float] = {}  # the changes that the next frame has to show
         self.flowing = [name for name in names if name in net.flows or name in trace.net.flows]
         self.readings: dict[str, tuple[float, list[Clock]]] = {}
         # A new draw would make no difference to a memoryless event, so the engine leaves it alone.
@@ -98,8 +102,8 @@ class _Recorder:
         frame = self._frame(sim, time, until, trace.changes(number - 1), [*fired, *self.resampled], fired)
         return frame._replace(event=event.name, case=int(trace.cases[number - 1]))
 
-    def after_setting(self, sim: Simulation, setting: Setting, until: float) -> Frame:
-        return self._frame(sim, setting.time, until, {setting.place: setting.value}, [])
+    def after_change(self, sim: Simulation, time: float, changes: dict[str, float], until: float) -> Frame:
+        return self._frame(sim, time, until, changes, [])
 
     def _frame(
         self,
@@ -111,6 +115,7 @@ class _Recorder:
         fired: Collection[str] = (),
     ) -> Frame:
         """Return a frame in which the engine visits these events, and those that the changes wake."""
+        changes, self.unseen = self.unseen | changes, {}
         reached = [*reached, *(name for place in changes for name in self.woken.get(place, ()))]
         changes = {name: value for name, value in changes.items() if name in self.initial} | self._totals(
             sim, changes

@@ -2,6 +2,7 @@
 
 import math
 
+from petrigsmp.engine.kernel.clocks.timetables import timetable_row
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.loop import fire_outcome, pick_case
 from petrigsmp.engine.kernel.model import NONE
@@ -12,7 +13,7 @@ from petrigsmp.engine.kernel.tokens.pool import (
     copy_token,
     end_token,
     load,
-    load_defaults,
+    load_row,
     make_token,
     values_of,
 )
@@ -48,7 +49,7 @@ def fire_with_tokens(s: TokenState, e: int) -> int:
     take_tokens(s, e)
     s.event = e
     for j in range(h.n_kinds):
-        _load_each(s, e, j, s.transfers[h.transfers + j].kind)
+        _load_each(s, e, j, s.transfers[h.transfers + j])
     case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
     transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
     planned = 0
@@ -76,11 +77,17 @@ def fire_with_tokens(s: TokenState, e: int) -> int:
 
 
 @inline
-def _load_each(s: TokenState, e: int, j: int, kind: int) -> None:
+def _new_row(s: TokenState, e: int, transfer: Transfer) -> int:
+    """Return the row of `given` that a token is made from."""
+    return s.kinds[transfer.kind].defaults if transfer.rows == NONE else transfer.rows + timetable_row(s, e)
+
+
+@inline
+def _load_each(s: TokenState, e: int, j: int, transfer: Transfer) -> None:
     """Load the tokens that are taken, so that the first is left loaded. A join is one token."""
-    t = s.taken[j].first
+    t, kind = s.taken[j].first, transfer.kind
     if t == 0:
-        load_defaults(s, kind)
+        load_row(s, kind, _new_row(s, e, transfer))
     while t:
         load(s, kind, t)
         t = 0 if j == 0 and s.handlings[e].joined else s.tokens[t].next
@@ -102,7 +109,7 @@ def _plan(s: TokenState, e: int, j: int, transfer: Transfer, planned: int) -> in
     if taken.count == 0:
         taken.made, taken.count = True, most
         for _ in range(most):
-            t = make_token(s, transfer.kind, s.kinds[transfer.kind].defaults)
+            t = make_token(s, transfer.kind, _new_row(s, e, transfer))
             s.tokens[t].next, taken.first = taken.first, t
     return planned
 

@@ -106,8 +106,13 @@ def load_node(s: TokenState, n: int) -> None:
 
 @kernel
 def load_defaults(s: TokenState, kind: int) -> None:
+    load_row(s, kind, s.kinds[kind].defaults)
+
+
+@kernel
+def load_row(s: TokenState, kind: int, row: int) -> None:
     """Load the token that would be made next."""
-    first, given = s.cells + s.kinds[kind].cell, s.given + s.kinds[kind].defaults * s.n_attributes
+    first, given = s.cells + s.kinds[kind].cell, s.given + row * s.n_attributes
     for k in range(OWN, s.kinds[kind].width):
         first[k].value = given[k]
     first[ID].value, first[BORN].value, first[ENTERED].value = s.next_id, s.now, s.now

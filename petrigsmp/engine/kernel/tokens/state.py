@@ -73,6 +73,7 @@ class Transfer(Struct):
     outputs_end: i4
     assignments: i4
     assignments_end: i4
+    rows: i4  # where those of a Timetable start in `given`, or NONE if a token is made with its defaults
 
 
 class Handling(Struct):
