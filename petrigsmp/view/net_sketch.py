@@ -13,6 +13,7 @@ from petrigsmp.net.delays import (
     Exponential,
     Hazard,
     Immediate,
+    Timetable,
     Together,
 )
 from petrigsmp.net.edges import capacity_reads, modified_places, places_by_kind, waking_places

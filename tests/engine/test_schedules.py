@@ -174,7 +174,9 @@ def test_values_can_be_swept_and_differentiated():
     asked = {"calls": pg.Count("call")}
     swept = pg.sweep(calls(), {"night": [0, 2]}, asked, until=24, n=2000, seed=1)
     assert all(map(near, swept["calls"], [20, 36]))
-    assert near(pg.gradient(calls(), asked, wrt="night", until=48, n=4000, seed=1)["calls"]["night"], 16)
+    with pytest.warns(UserWarning, match="finite difference .* the schedule 'rate'"):
+        slope = pg.gradient(calls(), asked, wrt="night", until=48, n=4000, seed=1)["calls"]["night"]
+    assert near(slope, 16)
 
 
 def test_the_likelihood_of_a_poisson_process_and_the_fit_of_its_rate():

@@ -21,4 +21,4 @@ from petrigsmp.engine.options import (
 from petrigsmp.engine.run import Run
 from petrigsmp.engine.simulation import check_ending, run_to_end
 from petrigsmp.engine.sojourn_times import FIFO, Stays, quantile_note, warn_of_overtaking
-from petrigsmp.engine.trace import Setting, Trace
+from petrigsmp.engine.trace import Trace
