@@ -103,8 +103,10 @@ def place_details(place: Place, flow: Expr | None) -> Iterator[str]:
 
 def schedule_details(schedule: Schedule) -> Iterator[str]:
     """Yield a short schedule's values with their times, or how many a long one has, and its period."""
-    steps = [f"{tokens_text(value)} from {number(time)}" for time, value in schedule.table.items()]
-    yield ", ".join(steps) if len(steps) <= _MOST_LISTED else f"{len(steps):,} values"
+    if len(schedule.times) > _MOST_LISTED:
+        yield f"{len(schedule.times):,} values"
+    else:
+        yield from (f"from {number(time)}: {tokens_text(value)}" for time, value in schedule.table.items())
     if schedule.period is not None:
         yield f"period {number(schedule.period)}"
 

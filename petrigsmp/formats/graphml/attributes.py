@@ -28,6 +28,8 @@ Attributes: TypeAlias = dict[str, Any]
 
 def graph_attributes(net: Net) -> Attributes:
     """Return what belongs to the net as a whole."""
+    for name in net.schedules:
+        raise FormatError(f"GraphML cannot hold the schedule {name!r}")
     data: Attributes = {VERSION_KEY: VERSION, "name": quote(net.name)}
     params = {name: Const(param.value) for name, param in net.params.items()}
     for key, table in (("params", params), ("flows", net.flows), ("measures", net.measures)):
