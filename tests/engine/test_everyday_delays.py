@@ -168,3 +168,13 @@ def test_counts_are_fitted(draw, best):
     runs = [pg.simulate(net, until=50, seed=k, trace=True) for k in range(30)]
     fitted = pg.fit(net, [run.trace for run in runs], ["p"])
     assert fitted["p"].value == pytest.approx(best(np.mean([run.marking["kept"] for run in runs])), rel=1e-4)
+
+
+@pytest.mark.parametrize("rare", ["Binomial(1, 1e-9)", "Poisson(1e-9)", "Geometric(mean=1e-9)"])
+def test_a_steady_state_does_not_overlook_a_rare_count(rare):
+    net = pg.Net()
+    net.place("queue"), net.place("broken")
+    net.event("come", pg.Exponential(rate=1), outputs={"queue": 1, "broken": rare})
+    net.event("go", pg.Exponential(rate=2), inputs="queue", inhibitors="broken")
+    with pytest.warns(UserWarning, match="not converged"):
+        assert not pg.steady_state(net, {"queue": "queue"}, seed=1, precision=0.05, max_firings=1e6).converged

@@ -123,6 +123,8 @@ def drawn_values(expr: Expr, compared: bool = False) -> Iterator[tuple[Draw, Exp
     elif compared and isinstance(delay, delays.Uniform | delays.Triangular):
         low, high = delay.args[0], delay.args[-1]
         yield from ((expr, end, rare) for end in (low + rare * (high - low), high - rare * (high - low)))
+    elif isinstance(delay, delays.Counting):
+        yield from ((expr, end, rare) for end in delay.extremes)
     elif isinstance(delay, ScipyDelay) and (compared or delay.discrete):
         ends = delay.quantile(rare.value), delay.upper_quantile(rare.value)
         yield from ((expr, as_expr(float(end)), rare) for end in ends if np.isfinite(end))
