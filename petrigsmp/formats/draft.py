@@ -13,6 +13,8 @@ from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary
 from petrigsmp.net.families.indices import Axis, Index
+from petrigsmp.net.families.subscripts import family_of
+from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Case
 
@@ -126,9 +128,15 @@ class Draft:
         return place, event, role
 
     def arc(
-        self, source: Hashable, target: Hashable, role: str | None, count: Expr = ONE, case: int | None = None
+        self,
+        source: Hashable,
+        target: Hashable,
+        role: str | None,
+        count: Expr = ONE,
+        case: int | None = None,
+        end: str | None = None,
     ) -> None:
-        """Add an arc. Cases count from 1."""
+        """Add an arc. Cases count from 1. `end` says which members, if the place is a family."""
         place, event, role = self.directed(source, target, role)
         if type(count) is Const and count.value < 0:
             raise FormatError(f"its multiplicity is negative: {count}")
@@ -138,15 +146,15 @@ class Draft:
             arcs = event.options["cases"][case - 1].outputs
         else:
             raise FormatError(f"it is not an output of a case {case} of {event.name!r}")
-        if place.name in arcs:
+        if (end := end or place.name) in arcs:
             if role in ("test", "inhibitor"):
                 raise FormatError(f"it is a second {role} arc between them; keep one, with its multiplicity")
-            count = plus(arcs[place.name], count)
-        arcs[place.name] = count
+            count = plus(arcs[end], count)
+        arcs[end] = count
 
-    def build(self) -> Net:
-        """Return the net."""
-        net = Net(self.name)
+    def build(self, begun: Net | None = None) -> Net:
+        """Return the net. One that is `begun` already has what comes before the nodes."""
+        net = Net(self.name) if begun is None else begun
         # The attributes of a networkx graph may hold expressions in the places of the net that it came from.
         net._check = Checker(net, strict=False)
         with self.at:
@@ -167,7 +175,10 @@ class Draft:
         untimed = self._add_events(net)
         with self.at:
             for name, measure in self.measures.items():
-                net.measure(name, measure)
+                if isinstance(measure, MeasureFamily):
+                    net.measure(name, measure.measure, over=measure.over)
+                else:
+                    net.measure(name, measure)
         net._check = Checker(net)
         self._check_given(net)
         annotate(net, self.silent, self.final_markings)
@@ -197,7 +208,7 @@ class Draft:
         late = []
         for node in self.nodes.values():
             delay = node.options.get("delay")
-            if type(delay) is Together and not all(member in net.events for member in delay.members):
+            if type(delay) is Together and not all(family_of(x) in net.events for x in delay.members):
                 late.append(node)
             elif not node.is_place:
                 yield node
@@ -209,7 +220,8 @@ class Draft:
         used = {name for expr in expressions(net) for name in expr.names} if extra else ()
         for name in extra:
             if name not in used:
-                raise FormatError(f"the net has no parameter named {name!r}{suggestion(name, self.params)}")
+                hint = suggestion(name, [known for known in net.params if known not in extra])
+                raise FormatError(f"the net has no parameter named {name!r}{hint}")
 
 
 def annotate(net: Net, silent: Iterable[str], final_markings: list[dict[str, int]]) -> None:

@@ -13,8 +13,10 @@ def cannot_express(format: str, what: str) -> FormatError:
     return FormatError(f"{format} cannot express {what}; GraphML can")
 
 
-def check_plain(net: Net, format: str) -> None:
-    """Refuse a net that does more than move tokens along arcs, its own or those of a case."""
+def plain_net(net: Net, format: str) -> Net:
+    """Return a net unfolded. Refuse one that does more than move tokens along arcs, its own or a case's."""
+    if net.indices or net.parts:
+        net = net.unfold()
     for name, place in net.places.items():
         with At(None, "place", name):
             if lacking := _lacking_in_place(place, net):
@@ -30,6 +32,7 @@ def check_plain(net: Net, format: str) -> None:
             if lacking := _lacking_in_event(event):
                 raise cannot_express(format, lacking)
             check_text(node_attributes(event))
+    return net
 
 
 def _lacking_in_place(place: Place, net: Net) -> str | None:

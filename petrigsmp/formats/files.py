@@ -1,7 +1,8 @@
 """Reading and writing nets in any of the formats."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from petrigsmp.common.atomic_files import as_path, atomic_file
 from petrigsmp.common.errors import FormatError, NetError
@@ -15,6 +16,7 @@ from petrigsmp.formats.pnpro.reader import read_pnpro
 from petrigsmp.formats.pnpro.writer import pnpro_lines
 from petrigsmp.formats.xml.document import MAX_BYTES, Document
 from petrigsmp.net.checks import check_choice
+from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net, parameter_value
 
 DIALECTS = ("prom", "pm4py", "pipe4", "pipe5", "storm", "untimed")
@@ -28,7 +30,7 @@ _WRITERS: dict[str, Callable[[Net], list[str]]] = {
 def read(
     path: str | os.PathLike[str],
     *,
-    params: Mapping[str, float] | None = None,
+    params: Mapping[Any, Any] | None = None,
     name: str | None = None,
     dialect: str | None = None,
 ) -> Net:
@@ -38,6 +40,7 @@ def read(
     ----------
     params
         Values for the net's parameters, in place of the file's. A GreatSPN template may have no other.
+        In GraphML a name may be that of a member, or of a whole family.
     name
         Which net, if the file holds several.
     dialect
@@ -62,7 +65,7 @@ def read(
     file = as_path(path)
     if not isinstance(params, Mapping | None):
         raise NetError(f"params takes {{name: value}}, not {params!r}")
-    given = {getattr(key, "name", key): parameter_value(key, value) for key, value in (params or {}).items()}
+    given = {str(getattr(key, "name", key)): _parameter(key, value) for key, value in (params or {}).items()}
     try:
         if dialect is not None:
             dialect = check_choice(str(dialect).lower(), "dialect", DIALECTS)
@@ -74,7 +77,15 @@ def read(
         raise FormatError(f"{file}: a formula is nested too deeply") from None
 
 
-def _read(document: Document, params: Mapping[str, float], name: str | None, dialect: str | None) -> Net:
+def _parameter(name: Any, value: Any) -> Any:
+    """Return a number as a float. What can only be a family's values is checked when that is known."""
+    is_for_family = isinstance(value, Expr) or (isinstance(value, Iterable) and not isinstance(value, str))
+    return value if is_for_family and getattr(value, "ndim", 1) else parameter_value(name, value)
+
+
+def _read(document: Document, params: Mapping[str, Any], name: str | None, dialect: str | None) -> Net:
+    if document.root != "graphml":
+        params = {key: parameter_value(key, value) for key, value in params.items()}
     if document.root == "pnml":
         return read_pnml(document, params, name, dialect)
     if document.root not in ("graphml", "project"):
@@ -94,7 +105,8 @@ def _read(document: Document, params: Mapping[str, float], name: str | None, dia
 def write(net: Net, path: str | os.PathLike[str]) -> None:
     """Write a net in the format of the path's extension: .graphml, .pnml or .pnpro.
 
-    GraphML holds any net without Python functions. The same net always gives the same bytes, and a failure
+    GraphML holds any net without Python functions, and the others hold it unfolded.
+    The same net always gives the same bytes, and a failure
     leaves what was at the path.
 
     Raises

@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 
+from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place, Position
 
@@ -25,8 +26,9 @@ def _columns(net: Net) -> dict[str, int]:
     """Number the nodes by breadth-first search, from the events without inputs if there are any."""
     after: dict[str, list[str]] = {name: [] for name in net.places}
     for name, event in net.events.items():
-        after[name] = [*event.outputs, *[place for case in event.cases for place in case.outputs]]
-        for place in event.inputs:
+        outputs = [*event.outputs, *[place for case in event.cases for place in case.outputs]]
+        after[name] = list(map(family_of, outputs))
+        for place in map(family_of, event.inputs):
             after[place].append(name)
     columns: dict[str, int] = {}
     for start in [*[name for name, event in net.events.items() if not event.inputs], *after]:

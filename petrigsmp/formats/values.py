@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats.report import short
 from petrigsmp.net.delays import Delay, Deterministic, Immediate, as_delay
-from petrigsmp.net.expr import Expr, as_expr, as_number
+from petrigsmp.net.expr import Expr, as_expr, as_number, constant
 from petrigsmp.net.nodes import MAX_COUNT
 from petrigsmp.net.syntax.parser import parse_delay, parse_expr
 
@@ -84,6 +84,14 @@ def bound(value: Any) -> Expr:
     """Return an expression that may be a word for infinity."""
     infinite = isinstance(value, str) and value.strip().lower() in INFINITY_WORDS
     return as_expr(math.inf) if infinite else expression(value)
+
+
+def parameter(value: Any) -> float:
+    """Return the value of a parameter, which may be infinite."""
+    found = constant(bound(value))
+    if found is None or math.isnan(found):
+        raise FormatError(f"expected a number, not {short(value)}")
+    return found
 
 
 def condition(value: Any) -> Expr:

@@ -1,4 +1,4 @@
-"""A net as attributes of a graph, its nodes and its edges: version 1 of our format.
+"""A net as attributes of a graph, its nodes and its edges: our format.
 
 A value is a number, a bool or text. What has no text, such as a Python function, stays the object it is.
 """
@@ -8,31 +8,35 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 from petrigsmp.common.errors import FormatError
+from petrigsmp.formats.graphml import second_version
+from petrigsmp.formats.graphml.arrays import Arrays
+from petrigsmp.formats.graphml.declarations import head
+from petrigsmp.formats.graphml.text import quote
 from petrigsmp.formats.report import short
 from petrigsmp.formats.values import INFINITY_WORDS, TRUTH_WORDS
 from petrigsmp.net.delays import Delay, Mixture
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.edges import places_by_kind
 from petrigsmp.net.expr import Call, Const, Draw, Expr, Name, constant
+from petrigsmp.net.families.subscripts import Array, Reference, family_of
+from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place
 from petrigsmp.net.syntax.printer import format_name
 
-VERSION = 1
-VERSION_KEY = "petrigsmp_format"
-ANNOTATIONS = ("silent", "final_markings")  # of the graph; a reader that skips them gets the same behaviour
 NO_KIND = "none"  # of an output arc that only gives back what an input took
 
 Attributes: TypeAlias = dict[str, Any]
 
 
-def graph_attributes(net: Net) -> Attributes:
-    """Return what belongs to the net as a whole."""
+def graph_attributes(net: Net, arrays: Arrays) -> Attributes:
+    """Return what belongs to the net as a whole, but for the version and the blocks of its arrays."""
     for name in net.schedules:
         raise FormatError(f"GraphML cannot hold the schedule {name!r}")
-    data: Attributes = {VERSION_KEY: VERSION, "name": quote(net.name)}
-    params = {name: Const(param.value) for name, param in net.params.items()}
-    for key, table in (("params", params), ("flows", net.flows), ("measures", net.measures)):
+    if net.tokens or any(place.holds is not None for place in net.places.values()):
+        raise FormatError("GraphML cannot hold tokens with identity")
+    data: Attributes = {"name": quote(net.name), **second_version.list_attributes(net, arrays)}
+    for key, table in (("flows", net.flows), ("measures", net.measures)):
         if table:
             data[key] = _equations(table, "\n")
     if silent := net.silent:
@@ -43,16 +47,25 @@ def graph_attributes(net: Net) -> Attributes:
     return data
 
 
-def node_attributes(node: Place | Event) -> Attributes:
+def node_attributes(node: Place | Event, arrays: Arrays | None = None) -> Attributes:
     """Return what a place or an event says, but for its name and arcs. Defaults are left out."""
     data = _place_attributes(node) if isinstance(node, Place) else _event_attributes(node)
+    data |= second_version.node_attributes(node)
+    for key in second_version.ARRAY_OPTIONS if arrays is not None and "over" in data else ():
+        if isinstance(array := getattr(node, key, None), Array):
+            data[key] = arrays.spell(array.values)  # type: ignore[union-attr]
     if node.label is not None:
         data["label"] = quote(node.label)
-        if node.label in ("", node.name):  # which is what other tools make of a node without a label
+        if node.label in ("", node.name, caption(node.name, data)):  # what other tools make of no label
             data["labelled"] = True
     if node.position is not None:
         data["x"], data["y"] = node.position
     return data
+
+
+def caption(name: str, data: Attributes) -> str:
+    """Return what a picture calls a node without a label: its name, and what a family is over."""
+    return f"{name} over {data['over']}" if "over" in data else name
 
 
 def _place_attributes(place: Place) -> Attributes:
@@ -90,8 +103,10 @@ def edge_attributes(event: Event, places: Mapping[str, Place]) -> Iterator[tuple
     groups += [("output", case.outputs, {"case": index}) for index, case in enumerate(event.cases, 1)]
     for role, arcs, extra in groups:
         kind = "modify" if role == "output" else "enabling"
-        for place, count in arcs.items():
+        for end, count in arcs.items():
+            place = family_of(end)
             data = {"kind": NO_KIND, "role": role, "multiplicity": spell(count), **extra}
+            data |= second_version.end_attributes(end)
             if (place, kind) in derived:
                 data["kind"], derived[place, kind] = kind, False
             yield (event.name, place, data) if role == "output" else (place, event.name, data)
@@ -138,9 +153,15 @@ def check_text(data: Attributes) -> Attributes:
 
 
 def _equations(table: Mapping[str, Any], separator: str) -> Any:
-    if not all(map(_has_text, table.values())):
+    ends = [name.expr for name in table if isinstance(name, Reference)]
+    if not all(map(_has_text, [*ends, *table.values()])):
         return dict(table)
-    return separator.join(f"{format_name(name)} = {value}" for name, value in table.items())
+    return separator.join(
+        f"{head(name, value.over)} = {value.measure}"
+        if isinstance(value, MeasureFamily)
+        else f"{format_name(name)} = {value}"
+        for name, value in table.items()
+    )
 
 
 def _cases(event: Event) -> Any:
@@ -151,16 +172,3 @@ def _cases(event: Event) -> Any:
             return [(case.weight, dict(case.assign)) for case in event.cases]
         lines.append(f"{case.weight}: {assign}" if assign else str(case.weight))
     return "\n".join(lines)
-
-
-def quote(text: str) -> str:
-    """Return a name or label so that it survives the trimming of spaces: in backticks if it has to be."""
-    if text == text.strip() and not text.startswith("`"):
-        return text
-    return "`" + text.replace("`", "``") + "`"
-
-
-def unquote(text: str) -> str:
-    """Undo `quote`."""
-    quoted = len(text) > 1 and text[0] == text[-1] == "`"
-    return text[1:-1].replace("``", "`") if quoted else text

@@ -10,9 +10,13 @@ from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, Node
-from petrigsmp.formats.graphml import conventions
-from petrigsmp.formats.graphml.attributes import VERSION, VERSION_KEY, Attributes, unquote
-from petrigsmp.formats.graphml.options import check_version, own_label, read_net_options
+from petrigsmp.formats.graphml import conventions, second_version
+from petrigsmp.formats.graphml.arrays import Arrays
+from petrigsmp.formats.graphml.attributes import Attributes
+from petrigsmp.formats.graphml.declarations import set_parameters
+from petrigsmp.formats.graphml.options import own_label, read_net_options
+from petrigsmp.formats.graphml.text import unquote
+from petrigsmp.formats.graphml.versions import VERSION_KEY, check_version
 from petrigsmp.formats.report import At
 from petrigsmp.net.edges import KINDS, places_by_kind
 from petrigsmp.net.expr import constant
@@ -48,33 +52,49 @@ class Graph:
         return VERSION_KEY in self.data
 
 
-def to_net(graph: Graph, params: Mapping[str, float]) -> Net:
+def to_net(graph: Graph, params: Mapping[str, Any]) -> Net:
     """Return the net that a graph stands for."""
     name = str(graph.data.get("name", ""))
     draft = Draft(unquote(name) if graph.is_ours else name, params)
     draft.at = At(graph.line, "the graph")
+    net, arrays = Net(draft.name), None
     with draft.at:
-        check_version(graph.data.get(VERSION_KEY, VERSION))
-        read_net_options(graph.data, draft)
+        version = check_version(graph.data.get(VERSION_KEY, 1))
+        read_net_options(graph.data, draft, version)
+        if version > 1:
+            second_version.add_lists(net, graph.data, arrays := Arrays(graph.data))
         if not graph.nodes and not graph.is_ours:
             raise FormatError("it has no nodes, so it holds no net")
-    _add_nodes(graph, draft)
-    derived = _add_edges(graph, draft)
-    net = draft.build()
+    if version > 1:
+        draft.given = set_parameters(net, params)
+    elif graph.is_ours:
+        _warn_of_later_keys(graph)
+    _add_nodes(graph, draft, net, arrays)
+    derived = _add_edges(graph, draft, version)
+    net = draft.build(net)
     _check_derived(net, derived)
     _warn_of_unread(graph, draft)
     return net
 
 
+def _warn_of_later_keys(graph: Graph) -> None:
+    records = [graph.data, *(node[1] for node in graph.nodes), *(edge[2] for edge in graph.edges)]
+    if later := sorted({key for data in records for key in data} & second_version.KEYS):
+        warn(f"the attributes {quoted(later)} have no effect in version 1; set {VERSION_KEY} to 2")
+
+
 def _known(defaults: Attributes) -> Attributes:
     """Return the defaults that matter, which are few however many keys a file declares."""
-    return {key: value for key, value in defaults.items() if key in conventions.KNOWN_KEYS}
+    return {
+        key: defaults[key] for key in defaults if key in conventions.KNOWN_KEYS or key in second_version.KEYS
+    }
 
 
-def _add_nodes(graph: Graph, draft: Draft) -> None:
+def _add_nodes(graph: Graph, draft: Draft, net: Net, arrays: Arrays | None) -> None:
+    """Add the nodes. From version 2 on there are `arrays`, and `net` has the indices."""
     is_ours, defaults = graph.is_ours, _known(graph.node_defaults)
     for id, own, line in graph.nodes:
-        data = {**defaults, **own} if defaults else own
+        data = {**defaults, **own} if defaults or arrays else own
         with At(line, "node", id):
             node = draft.add(Node(id, conventions.is_place(own, defaults, is_ours), line))
             if is_ours:
@@ -83,7 +103,8 @@ def _add_nodes(graph: Graph, draft: Draft) -> None:
             elif "label" in data or "name" in data:
                 node.label = str(data.get("label", data.get("name")))
             read = conventions.place_options if node.is_place else conventions.event_options
-            node.options = read(data, own, defaults, is_ours)
+            later = {} if arrays is None else second_version.take_options(data, net, arrays)
+            node.options = read(data, own, defaults, is_ours) | later
             if "x" in data or "pos" in data or "position" in data:
                 node.options["position"] = conventions.position(data)
     if not is_ours:
@@ -99,7 +120,7 @@ def _take_names(graph: Graph, draft: Draft) -> None:
             node.name, node.label = name, None if node.label == name else node.label
 
 
-def _add_edges(graph: Graph, draft: Draft) -> dict[str, list[tuple[str, str, At]]]:
+def _add_edges(graph: Graph, draft: Draft, version: int) -> dict[str, list[tuple[str, str, At]]]:
     """Add the arcs. Return the edges that have only a kind, by event: place, kind and where it is."""
     derived: dict[str, list[tuple[str, str, At]]] = {}
     is_ours, defaults, loops, doubts = graph.is_ours, _known(graph.edge_defaults), [], []
@@ -113,13 +134,18 @@ def _add_edges(graph: Graph, draft: Draft) -> dict[str, list[tuple[str, str, At]
             if not directed or (role is None and kind is not None):
                 place, event, from_place = draft.ends(source, target)
                 if role is None:
+                    if version > 1 and "subscripts" in own:
+                        raise FormatError('only an arc has subscripts; give it a "role"')
                     _check_derived_edge(own, kind, from_place if directed else None, is_ours)
                     derived.setdefault(event.name, []).append((place.name, str(kind), at))
                     continue
                 source, target = (event.id, place.id) if role == "output" else (place.id, event.id)
             case = values.whole(own["case"], "case") if "case" in own else None
             count = conventions.multiplicity(own, defaults)
-            draft.arc(source, target, role, count, case)
+            end = None
+            if version > 1:
+                end = second_version.read_end(draft.ends(source, target)[0].name, defaults | own)
+            draft.arc(source, target, role, count, case, end)
             doubts += conventions.other_counts(own, count, is_ours)
     if doubts:
         warn(f"the labels or weights {quoted(dict.fromkeys(doubts))} of edges are not read as multiplicities")

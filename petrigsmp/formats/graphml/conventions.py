@@ -9,8 +9,9 @@ from petrigsmp.common.errors import FormatError, quoted, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import ROLE_WORDS
-from petrigsmp.formats.graphml.attributes import NO_KIND, VERSION_KEY, Attributes
+from petrigsmp.formats.graphml.attributes import NO_KIND, Attributes
 from petrigsmp.formats.graphml.options import EVENT_OPTIONS, PLACE_OPTIONS, read_options
+from petrigsmp.formats.graphml.versions import VERSION_KEY
 from petrigsmp.formats.report import short
 from petrigsmp.net.delays import Exponential, Immediate
 from petrigsmp.net.edges import KINDS
@@ -75,7 +76,10 @@ def place_options(data: Attributes, own: Attributes, defaults: Attributes, is_ou
     _check_misplaced(("delay", "rate"), own, defaults, "a place")
     given = [key for key in _TOKEN_KEYS if key in own] or [key for key in _TOKEN_KEYS if key in defaults]
     if given and given != ["tokens"]:
-        if len({values.expression(data[key]).key for key in given}) > 1:
+        if (
+            any(key not in data for key in given)
+            or len({values.expression(data[key]).key for key in given}) > 1
+        ):
             raise FormatError(f"its {given[0]} and {given[1]} differ")
         data = {**data, "tokens": data[given[0]]}
     options = read_options(data, PLACE_OPTIONS)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import FormatError
+from petrigsmp.formats.graphml.arrays import Arrays
 from petrigsmp.formats.graphml.attributes import (
     Attributes,
     edge_attributes,
@@ -14,6 +15,7 @@ from petrigsmp.formats.graphml.attributes import (
 )
 from petrigsmp.formats.graphml.bipartite import Graph, to_net
 from petrigsmp.formats.graphml.conventions import is_blank
+from petrigsmp.formats.graphml.versions import VERSION_KEY, version_of
 from petrigsmp.formats.graphml.yed import drop_automatic_position
 from petrigsmp.net.net import Net
 
@@ -25,13 +27,15 @@ def to_networkx(net: Net) -> networkx.MultiDiGraph:
     """Return a net as a graph whose nodes are its names, with the attributes of our GraphML."""
     import networkx
 
-    graph = networkx.MultiDiGraph()
-    graph.graph.update(graph_attributes(net))
+    graph, arrays = networkx.MultiDiGraph(), Arrays()
+    whole = graph_attributes(net, arrays)
     for table in (net.places, net.events):
-        graph.add_nodes_from((name, node_attributes(node)) for name, node in table.items())
+        graph.add_nodes_from((name, node_attributes(node, arrays)) for name, node in table.items())
     for event in net.events.values():
         for source, target, data in edge_attributes(event, net.places):
             graph.add_edge(source, target, **data)
+    records = [whole, *graph.nodes.values(), *graph.edges.values()]
+    graph.graph.update({VERSION_KEY: version_of(records), **whole, **arrays.blocks})
     return graph
 
 

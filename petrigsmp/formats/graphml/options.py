@@ -1,6 +1,5 @@
 """Attributes as the arguments of a net's methods: the way back from `attributes`."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -9,16 +8,15 @@ from typing import Any
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import Draft, new_case
-from petrigsmp.formats.graphml.attributes import VERSION, Attributes, unquote
+from petrigsmp.formats.graphml import second_version, text
+from petrigsmp.formats.graphml.attributes import Attributes, caption
+from petrigsmp.formats.graphml.text import unquote
 from petrigsmp.formats.report import short
-from petrigsmp.net.expr import constant
+from petrigsmp.net.families.subscripts import Member, Over, Reference
 from petrigsmp.net.measures import as_measure
 from petrigsmp.net.nodes import Case
 
-_ENTRY = re.compile(r"(?:`[^`]*+`|[^;\n])++")
-_LINE = re.compile(r"(?:`[^`]*+`|[^\n])++")
 _EQUATION = re.compile(r"\s*+(`(?:[^`]|``)++`|[^`=\s]++)\s*+=(?!=)(.*)", re.DOTALL)
-_CASE = re.compile(r"((?:`[^`]*+`|[^:])*+):?(.*)", re.DOTALL)
 
 
 def _equations(given: Any, convert: Callable[[Any], Any] = values.expression) -> dict[str, Any]:
@@ -26,22 +24,29 @@ def _equations(given: Any, convert: Callable[[Any], Any] = values.expression) ->
     if isinstance(given, Mapping):
         return {name: convert(value) for name, value in given.items()}
     table = {}
-    for entry in filter(str.strip, _ENTRY.findall(str(given))):
-        equation = _EQUATION.fullmatch(entry)
-        if equation is None:
-            raise FormatError(f"expected name = value, not {short(entry.strip())}")
-        name = unquote(equation[1])
+    for entry in text.entries(given):
+        name, value = _sides(entry)
         if name in table:
             raise FormatError(f"{name!r} is given twice")
-        table[name] = convert(equation[2].strip())
+        table[name] = convert(value.strip())
     return table
+
+
+def _sides(entry: str) -> tuple[str, str]:
+    """Return the name, or the members of a family, before an equals sign, and what follows it."""
+    left, equals, right = text.partition(entry, "=")
+    left, equation = left.strip(), _EQUATION.fullmatch(entry)
+    if equation is not None and (equation[1] == left or not equals):
+        return unquote(equation[1]), equation[2]
+    if equals and left.endswith(("]", ")")) and isinstance(end := values.expression(left), Member | Over):
+        return Reference(left, end), right
+    raise FormatError(f"expected name = value, not {short(entry)}")
 
 
 def _cases(given: Any) -> list[Case]:
     """Read one case a line: its weight and, after a colon, what it assigns."""
     if not isinstance(given, list):
-        lines = map(_CASE.fullmatch, _lines(given))
-        given = [line.groups() for line in lines if line]
+        given = [text.partition(line, ":")[::2] for line in text.lines(given)]
     if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
         raise FormatError(f"expected text with one case on each line, not {short(given)}")
     return [new_case(values.expression(weight), _equations(assign)) for weight, assign in given]
@@ -56,23 +61,12 @@ def _word(given: Any) -> str:
     return str(given).lower()
 
 
-def _parameter(given: Any) -> float:
-    value = constant(values.bound(given))
-    if value is None or math.isnan(value):
-        raise FormatError(f"expected a number, not {short(given)}")
-    return value
-
-
 def _measure(given: Any) -> Any:
     return values.with_decimal_commas(given, as_measure) if isinstance(given, str) else given
 
 
-def _lines(given: Any) -> list[str]:
-    return [line.strip() for line in _LINE.findall(str(given)) if line.strip()]
-
-
 def _markings(given: Any) -> list[dict[str, int]]:
-    return [_equations(line, partial(values.tokens, what="it")) for line in _lines(given)]
+    return [_equations(line, partial(values.tokens, what="it")) for line in text.lines(given)]
 
 
 Readers = Mapping[str, Callable[[Any], Any]]
@@ -95,10 +89,10 @@ EVENT_OPTIONS: Readers = {
     "priority": _priority,
 }
 _NET_OPTIONS: Readers = {
-    "params": partial(_equations, convert=_parameter),
+    "params": partial(_equations, convert=values.parameter),
     "flows": _equations,
     "measures": partial(_equations, convert=_measure),
-    "silent": lambda given: [unquote(line) for line in _lines(given)],
+    "silent": lambda given: [unquote(line) for line in text.lines(given)],
     "final_markings": _markings,
 }
 
@@ -115,25 +109,22 @@ def read_options(data: Attributes, readers: Readers) -> dict[str, Any]:
     return options
 
 
-def read_net_options(data: Attributes, draft: Draft) -> None:
+# In version 2 the parameters are one of the lists.
+_SECOND_NET_OPTIONS: Readers = {key: read for key, read in _NET_OPTIONS.items() if key != "params"} | {
+    "measures": second_version.read_measures
+}
+
+
+def read_net_options(data: Attributes, draft: Draft, version: int = 1) -> None:
     """Give a draft its parameters, flows, measures and annotations."""
-    for key, value in read_options(data, _NET_OPTIONS).items():
+    for key, value in read_options(data, _NET_OPTIONS if version == 1 else _SECOND_NET_OPTIONS).items():
         setattr(draft, key, value)
-
-
-def check_version(given: Any) -> None:
-    """Refuse a version of our format that this release does not know."""
-    version = values.number(given, "the format version")
-    if version != VERSION:
-        advice = "; update petrigsmp" if version > VERSION else ""
-        raise FormatError(
-            f"it is in version {given} of the petrigsmp format, "
-            f"and this release reads version {VERSION}{advice}"
-        )
 
 
 def own_label(data: Attributes, name: str, id: object = None) -> str | None:
     """Return the label of a node in our format. Other tools make its name or id a label, which is none."""
     label = unquote(str(data.get("label", "")))
-    is_meant = label not in ("", name, id) or values.truth(data.get("labelled", False), "labelled")
+    is_meant = label not in ("", name, id, caption(name, data)) or values.truth(
+        data.get("labelled", False), "labelled"
+    )
     return label if is_meant else None

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 from petrigsmp.common.errors import FormatError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats.graphml import yed
-from petrigsmp.formats.graphml.attributes import VERSION, VERSION_KEY, Attributes, unquote
+from petrigsmp.formats.graphml.attributes import Attributes
 from petrigsmp.formats.graphml.bipartite import Graph, to_net
 from petrigsmp.formats.graphml.conventions import KNOWN_KEYS, is_blank
-from petrigsmp.formats.graphml.options import check_version
+from petrigsmp.formats.graphml.second_version import KEYS
+from petrigsmp.formats.graphml.text import unquote
+from petrigsmp.formats.graphml.versions import VERSION_KEY, check_version
 from petrigsmp.formats.report import At, short
 from petrigsmp.formats.values import truth
 from petrigsmp.formats.xml.document import Document, Element, attribute, choose_net, local
 from petrigsmp.net.net import Net
 
 _DOMAINS = ("graph", "node", "edge")
+_READ_KEYS = KNOWN_KEYS | KEYS
 _PICTURE = "<picture>"  # holds an element's yEd graphics among its attributes until the graph is whole
 _PICTURE_READERS: dict[str, Any] = {"nodegraphics": yed.node_picture, "edgegraphics": yed.edge_picture}
 
@@ -26,7 +29,7 @@ class _Key(NamedTuple):
     read_picture: Any = None
 
 
-def read_graphml(document: Document, params: Mapping[str, float], name: str | None) -> Net:
+def read_graphml(document: Document, params: Mapping[str, Any], name: str | None) -> Net:
     """Return the net of a GraphML file."""
     reader = _Reader()
     for element in document.elements("key", "graph", "node", "edge", "hyperedge", "locator"):
@@ -34,7 +37,7 @@ def read_graphml(document: Document, params: Mapping[str, float], name: str | No
     graphs = [(unquote(str(graph.data.get("name", id))), graph) for id, graph in reader.graphs]
     graph = choose_net(graphs, name, dict(reader.graphs))
     with At(graph.line, "the graph"):
-        check_version(graph.data.get(VERSION_KEY, VERSION))
+        check_version(graph.data.get(VERSION_KEY, 1))
     drawn = [] if graph.is_ours else [(id, data) for id, data, _ in graph.nodes if _PICTURE in data]
     _apply_pictures(graph)
     net = to_net(graph, params)
@@ -124,11 +127,11 @@ class _Reader:
                     data[_PICTURE] = read_picture(item)
                 continue
             value = (item.text or "").strip()
-            if len(item) and name in KNOWN_KEYS:
+            if len(item) and name in _READ_KEYS:
                 value = "".join(item.itertext()).strip()
             if is_blank(name, value) or (is_float and value.lower() == "nan"):
                 continue
-            if data.setdefault(name, value) != value and name in KNOWN_KEYS:
+            if data.setdefault(name, value) != value and name in _READ_KEYS:
                 raise FormatError(f"its {name} is given as {short(data[name])} and as {short(value)}")
         return data
 
@@ -155,7 +158,7 @@ def _undeclared(id: str | None, keys: Mapping[str, _Key]) -> _Key:
     name = (id or "").strip()
     if name in keys:
         return keys[name]
-    if name.lower() not in KNOWN_KEYS:
+    if name.lower() not in _READ_KEYS:
         raise FormatError(f"it has data for the key {short(id)}, which is not declared")
     return _Key(name.lower())
 

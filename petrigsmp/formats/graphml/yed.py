@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from petrigsmp.common.errors import FormatError
 from petrigsmp.formats import values
 from petrigsmp.formats.draft import PLAIN_WORDS
-from petrigsmp.formats.graphml.attributes import Attributes
+from petrigsmp.formats.graphml.arrays import is_array
+from petrigsmp.formats.graphml.attributes import Attributes, caption
+from petrigsmp.formats.graphml.text import partition
 from petrigsmp.formats.report import short
 from petrigsmp.formats.xml.document import Element, attribute
 from petrigsmp.formats.xml.markup import escape
@@ -30,6 +32,7 @@ _LINES = {
 }
 _FAINT = 'color="#808080" type="dotted"'
 _DOTS = "\N{BULLET}\N{BLACK CIRCLE}\N{MEDIUM BLACK CIRCLE}\N{BULLET OPERATOR}"
+_TIMES = "\N{MULTIPLICATION SIGN}"  # between an arc's multiplicity and its subscripts
 _TAGS = [f"{{{NAMESPACE}}}{name}" for name in ("Geometry", "Shape", "NodeLabel", "Arrows", "EdgeLabel")]
 _GEOMETRY, _SHAPE, _NODE_LABEL, _ARROW_HEADS, _EDGE_LABEL = _TAGS
 
@@ -54,7 +57,8 @@ def draw_node(data: Attributes, centre: Position, is_immediate: bool) -> tuple[s
     is_place = data["kind"] == "place"
     width, height = (30, 30) if is_place else (6, 36) if is_immediate else (12, 36)
     x, y = f"{centre[0] - width / 2:.2f}", f"{centre[1] - height / 2:.2f}"
-    label, tokens = data.get("label") or data["name"], str(data.get("tokens") or "")
+    label = data.get("label") or caption(data["name"], data)
+    tokens = "" if is_array(data.get("tokens")) else str(data.get("tokens") or "")
     graphics = (
         f'<y:ShapeNode><y:Geometry x="{x}" y="{y}" width="{width}" height="{height}"/>'
         f'<y:Fill color="{"#000000" if is_immediate else "#FFFFFF"}"/>'
@@ -70,6 +74,11 @@ def draw_edge(data: Attributes, faint: bool) -> tuple[str, str | None]:
     """Return the graphics of an edge with these attributes, and its `drawn` unless it is a plain arrow."""
     heads = ("none", "none") if faint else _HEADS.get(data.get("role", ""), _PLAIN_HEADS)
     label = "" if data.get("multiplicity", 1) == 1 else str(data["multiplicity"])
+    if "subscripts" in data:
+        members = data["subscripts"] + "".join(
+            f" {key} {data[key]}" for key in ("over", "where") if key in data
+        )
+        label = f"{label} {_TIMES} {members}" if label else members
     graphics = ""
     if "role" not in data:
         graphics = f"<y:LineStyle {_FAINT if faint else _LINES[data['kind']]}/>"
@@ -163,7 +172,9 @@ def apply_edge_picture(data: Attributes, picture: EdgePicture, is_ours: bool) ->
     """Add to an edge's attributes what its picture says. Return whether it points at its source."""
     if is_ours and "role" in data:
         source, target, label = _drawn(data, 3) if "drawn" in data else (*_PLAIN_HEADS, "")
-        if picture.label != label:
+        if picture.label != label and "subscripts" in data:
+            _take_edit_of_members(data, label, picture.label)
+        elif picture.label != label:
             _take_edit(data, "multiplicity", label or "1", picture.label or "1")
         if picture.heads == (source, target):
             return False
@@ -195,8 +206,26 @@ def _apply_heads(data: Attributes, source: str, target: str) -> bool:
     return source != "none" and target == "none"
 
 
+def _take_edit_of_members(data: Attributes, drawn: str, shown: str) -> None:
+    """Take the multiplicity and the subscripts from the edited label of an arc to a family."""
+    (old_count, old), (count, members) = (
+        (left.strip(), right.strip()) if times else ("1", left.strip())
+        for left, times, right in (partition(drawn, _TIMES), partition(shown, _TIMES))
+    )
+    _take_edit(data, "multiplicity", old_count, count)
+    if members != old:
+        if data["subscripts"] != old or not members.startswith("["):
+            raise FormatError(
+                f"its yEd label {short(shown)} does not agree with its attributes; a label is like "
+                f"2 {_TIMES} [i + 1], and over and where are edited as attributes"
+            )
+        data["subscripts"] = members
+
+
 def _take_edit(data: Attributes, key: str, drawn: str, shown: str) -> None:
     """Take a value that was edited in the picture, unless the attribute was edited to something else."""
+    if is_array(data.get(key)):
+        raise FormatError(f"its {key} is an array, but its yEd label says {short(shown)}")
     stated = values.expression(data.get(key, drawn)).key
     if values.expression(shown).key != values.expression(drawn).key:
         if stated not in (values.expression(drawn).key, values.expression(shown).key):

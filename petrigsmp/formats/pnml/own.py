@@ -6,15 +6,16 @@ from petrigsmp.common.errors import FormatError, suggestion
 from petrigsmp.formats import values
 from petrigsmp.formats.constants import evaluate
 from petrigsmp.formats.draft import Draft, Node
-from petrigsmp.formats.graphml.attributes import Attributes, unquote
+from petrigsmp.formats.graphml.attributes import Attributes
 from petrigsmp.formats.graphml.options import (
     EVENT_OPTIONS,
     PLACE_OPTIONS,
-    check_version,
     own_label,
     read_net_options,
     read_options,
 )
+from petrigsmp.formats.graphml.text import unquote
+from petrigsmp.formats.graphml.versions import check_version
 from petrigsmp.formats.pnml.dialect import Dialect, arc_role
 from petrigsmp.formats.pnml.preselection import preselected
 from petrigsmp.formats.pnml.structure import Item, Structure

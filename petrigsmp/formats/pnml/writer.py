@@ -7,18 +7,17 @@ from itertools import count
 from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.cases import without_cases
 from petrigsmp.formats.constants import evaluate, is_fixed
-from petrigsmp.formats.expressible import cannot_express, check_plain
+from petrigsmp.formats.expressible import cannot_express, plain_net
+from petrigsmp.formats.graphml.arrays import Arrays
 from petrigsmp.formats.graphml.attributes import (
-    ANNOTATIONS,
-    VERSION,
-    VERSION_KEY,
     Attributes,
     check_text,
     graph_attributes,
     node_attributes,
-    quote,
     spell,
 )
+from petrigsmp.formats.graphml.text import quote
+from petrigsmp.formats.graphml.versions import ANNOTATIONS, version_of
 from petrigsmp.formats.pnml import for_pm4py, process
 from petrigsmp.formats.pnml.own import PRESELECTION, TOOL
 from petrigsmp.formats.pnml.preselection import before_preselection, is_preselected
@@ -32,18 +31,18 @@ from petrigsmp.net.nodes import ROLES, Event, Place
 _GRAMMAR = "http://www.pnml.org/version-2009/grammar"
 # The standard has no inhibitor arc. The first spelling is PIPE's, the second ProM's and pm4py's.
 _INHIBITOR = ['<type value="inhibitor"/>', "<arctype><text>inhibitor</text></arctype>"]
-_IN_STANDARD_LABELS = ("kind", "bipartite", "x", "y", VERSION_KEY, *ANNOTATIONS)
+_IN_STANDARD_LABELS = ("kind", "bipartite", "x", "y", *ANNOTATIONS)
 
 
 def pnml_lines(net: Net) -> list[str]:
     """Return the lines of a net's PNML."""
-    check_plain(net, "PNML")
+    net = plain_net(net, "PNML")
     is_process_model = bool(net.silent or net.final_markings)
     plain = before_preselection(net) if is_process_model or is_preselected(net) else None
     policy = {} if plain is None or plain == net else {"policy": PRESELECTION}
     net = without_cases(net if plain is None else plain, "PNML", net.measures)
     writer = _Writer(net, is_process_model, plain is not None)
-    data = {key: value for key, value in graph_attributes(net).items() if key != "name"}
+    data = {key: value for key, value in graph_attributes(net, Arrays()).items() if key != "name"}
     with At(None, "the net"):
         lines = [
             DECLARATION,
@@ -145,7 +144,8 @@ def _label(tag: str, value: object) -> str:
 
 
 def _block(data: Attributes, indent: str = "") -> list[str]:
-    start = f'{indent}<toolspecific tool="{TOOL}" version="{VERSION}"'
+    version = version_of([{key: data[key] for key in data if key != "policy"}])
+    start = f'{indent}<toolspecific tool="{TOOL}" version="{version}"'
     items = [
         f"{indent}  <{key}>{escape(data[key])}</{key}>" for key in data if key not in _IN_STANDARD_LABELS
     ]

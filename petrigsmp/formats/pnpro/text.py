@@ -29,8 +29,8 @@ class Speller:
         if isinstance(expr, Name):
             return expr.name in self.integers or expr.name not in self.params
         assert isinstance(expr, Op)
-        if expr.op in _KEEP_INTEGERS or expr.op == "where":
-            return all(map(self.is_integer, expr.args[expr.op == "where" :]))
+        if expr.op in _KEEP_INTEGERS or expr.op in ("where", "select"):
+            return all(map(self.is_integer, expr.args[expr.op in ("where", "select") :]))
         return expr.op in ("floor", "ceil", "//") or _is_condition(expr)
 
     def integer(self, expr: Expr) -> str:
@@ -57,7 +57,19 @@ class Speller:
             return f"{self.operand(args[0])} / {self.real(args[1])}"
         if op == "where":
             return f"If[{self.condition(args[0])}, {self.number(args[1])}, {self.number(args[2])}]"
+        if op == "select":
+            return self.table(args[0], args[1:], 0)
         return self.function(expr)
+
+    def table(self, position: Expr, entries: tuple[Expr, ...], first: int) -> str:
+        """Return the entry at a position by halving, which nests the least deeply."""
+        if (half := len(entries) // 2) == 0:
+            return self.number(entries[0])
+        low, high = (
+            self.table(position, entries[:half], first),
+            self.table(position, entries[half:], first + half),
+        )
+        return f"If[{self.condition(position < first + half)}, {low}, {high}]"
 
     def function(self, expr: Op) -> str:
         op, args = expr.op, expr.args

@@ -9,7 +9,7 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.formats.cases import without_cases
 from petrigsmp.formats.constants import evaluate, is_fixed
 from petrigsmp.formats.draft import plus
-from petrigsmp.formats.expressible import cannot_express, check_plain
+from petrigsmp.formats.expressible import cannot_express, plain_net
 from petrigsmp.formats.layout import positions
 from petrigsmp.formats.pnpro.page import GRID, HEIGHT, WIDTHS
 from petrigsmp.formats.pnpro.scope import FOLDED, OWN_FORMULA, OWN_NAME
@@ -38,7 +38,7 @@ Arcs = dict[str, dict[str, Expr]]  # by GreatSPN's kind, then by place
 
 def pnpro_lines(net: Net) -> list[str]:
     """Return the lines of a GreatSPN project with one net."""
-    check_plain(net, "PNPRO")
+    net = plain_net(net, "PNPRO")
     if net.silent or net.final_markings:
         warn("PNPRO does not keep which events are silent, nor final markings")
     net = without_cases(net, "PNPRO", {})

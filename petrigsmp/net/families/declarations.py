@@ -28,7 +28,7 @@ def parameter_values(given: Any, over: Axes, check: Checker, missing: np.ndarray
         return expr.values
     if not is_static(expr := check.expr(expr, "its value")):
         raise NetError(f"its value can read only its indices, not all that {brief(expr)} does")
-    values = bindings.evaluate(expr, bindings.rows_of(over, np.arange(size))).reshape(shape_of(over)).copy()
+    values = bindings.evaluate(expr, bindings.rows_of(over, np.arange(size))).reshape(shape_of(over)) + 0.0
     if np.isnan(values).any():
         raise NetError(f"{brief(expr)} is nan for some members")
     values.flags.writeable = False

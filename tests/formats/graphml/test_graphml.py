@@ -219,7 +219,7 @@ def test_an_arrowhead_or_a_role_can_be_edited(dump, load):
         ('"name">done', '"name">waiting', "already has a place of that name"),
         ("2 * waiting", "2 * waitng", "did you mean 'waiting'"),
         ("2 * waiting", "__import__('os').getpid()", "no function named '__import__'"),
-        ('"petrigsmp_format">1', '"petrigsmp_format">2', "version 2 of the petrigsmp format.*update"),
+        ('"petrigsmp_format">1', '"petrigsmp_format">3', "version 3 of the petrigsmp format.*update"),
     ],
 )
 def test_an_edit_that_contradicts_the_rest_is_reported(line, dump, load, old, new, message):

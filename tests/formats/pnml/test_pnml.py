@@ -247,8 +247,8 @@ def test_an_edit_of_our_pnml_takes_effect_or_is_reported(timed, dump, load):
     )
     with pytest.raises(pg.FormatError, match=r"tokens is 4 in the standard label, but n \+ 1 = 3"):
         load(edited(text, "<initialMarking><text>3", "<initialMarking><text>4"))
-    with pytest.raises(pg.FormatError, match="version 2"):
-        load(text.replace('version="1"', 'version="2"'))
+    with pytest.raises(pg.FormatError, match="version 3"):
+        load(text.replace('version="1"', 'version="3"'))
 
 
 def test_pm4py_opens_our_pnml(timed, tmp_path):

@@ -1,0 +1,77 @@
+"""Version 2 of our GraphML: families, parts, and what else version 1 lacks."""
+
+import math
+
+import numpy as np
+import pytest
+
+import petrigsmp as pg
+from tests.formats.builders import order, through_files
+from tests.net.families.twins import twins
+
+
+def every_family():
+    """A net with every notion of families and parts. Its file is frozen in samples/."""
+    net = pg.Net("folded")
+    a = net.index("a", 3, cyclic=True)
+    b, shift = net.index("b", a), net.index("shift", ["day", "late night"])
+    net.index("next", shift)
+    size, floor = net.index("size", [2, 5, 9]), net.index("floor", range(-1, 2))
+    link = net.relation("link", (a, b), [(2, 0), (0, 1)])
+    net.relation("open", (shift, size), [("late night", 9), ("day", 2)])
+    rate = net.param("rate", [[1, 2], [3, 4], [5, 0.5]], over=(a, shift))
+    net.param("scale", 2)
+    net.param("gain", 0.25, over=link)
+    fine = net.index("fine", 1001)
+    net.param("curve", np.arange(1001), over=fine)
+    x = net.place("x", [2, 0, 1], over=a)
+    y = net.place("my y", 0, capacity=[4, math.inf, 4], over=a, label="Y")
+    level, done = net.place("level", floor / 2, real=True, over=floor), net.place("done")
+    net.flow(level, -floor)
+    move = net.event(
+        "move", pg.Exponential(rate="gain[a, b] * curve[done % 7 + 1]"), over=link,
+        inputs={x[a]: 2}, outputs=[y[b], x[a + 1]], inhibitors={y[:]: 9},
+    )  # fmt: skip
+    others = pg.fn.each(x[b], over=b, where=b != a)
+    net.event(
+        "spread", pg.Exponential(rate=rate[a, shift]), over=(a, shift), guard=(shift == "day") | (a > 0),
+        inputs=y[a], outputs={others: b + 1},
+        cases=[pg.Case(x.sum() + 1, assign={y[a + 1]: 0}), pg.Case(1, outputs=x[done], assign={others: 1})],
+    )  # fmt: skip
+    tick = net.event("tick", pg.Deterministic(1), over=a, outputs=x[a])
+    tock = net.event("tock", pg.Deterministic(pg.fn.select(a, 1, 2, 3)), over=a)
+    net.joint([tick[a], tock[a]], over=a, outputs=done)
+    net.event("drain", pg.Exponential(rate=rate[0, "late night"]), inputs=x[1])
+    pump = pg.Net()
+    up, down = pump.place("up", 1), pump.place("down")
+    pump.event("fail", pg.Exponential(rate=pump.param("wear", 1)), inputs=up, outputs=down)
+    pump.event("mend", pg.Exponential(rate=3), inputs=down, outputs=up)
+    pump.measure("working", up)
+    station = pg.Net()
+    station.include("pump", pump)
+    net.include("station", station, over=size)
+    net.measure("held", x[a] + y[a], over=a)
+    net.measure("linked", pg.fn.max(x[b], over=link))
+    net.measure("firings", pg.Count([move, tick[0], "drain"]))
+    net.measure("ticks", pg.Throughput(tick[a]), over=a)
+    net.measure("stay", pg.Sojourn([x, y[0]]))
+    return net
+
+
+def path_of(net):
+    trace = pg.simulate(net, {}, max_firings=60, seed=3, trace=True).trace
+    return trace.times.tolist(), list(trace.events)
+
+
+def test_every_notion_comes_back_in_order(tmp_path):
+    net = every_family()
+    for back in through_files(net, tmp_path):
+        assert back == net
+        assert order(back) == order(net)
+        assert (list(back.indices), list(back.parts)) == (list(net.indices), list(net.parts))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_generated_nets_come_back(seed, tmp_path):
+    net, _ = twins(seed, markov=False)
+    assert all(back == net for back in through_files(net, tmp_path))
