@@ -11,7 +11,7 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.formats.report import At
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
-from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary
+from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary, constant
 from petrigsmp.net.families.indices import Axis, Index
 from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.measures import MeasureFamily
@@ -168,7 +168,7 @@ class Draft:
         for node in self.nodes.values():
             if node.is_place:
                 with node.at:
-                    net.place(node.name, label=node.label, **node.options)
+                    _add_place(net, node)
         with self.at:
             for name, rate in self.flows.items():
                 net.flow(name, rate)
@@ -224,6 +224,18 @@ class Draft:
                 raise FormatError(f"the net has no parameter named {name!r}{hint}")
 
 
+def _add_place(net: Net, node: Node) -> None:
+    if "values" not in node.options:
+        net.place(node.name, label=node.label, **node.options)
+        return
+    options = {key: value for key, value in node.options.items() if key != "real"}
+    if constant(options.get("tokens")) == 0:  # which tools write where a node lacks the attribute
+        del options["tokens"]
+    if stray := sorted(options.keys() - {"values", "period", "position", "over"}):
+        raise FormatError(f"it is a schedule, so it takes no {stray[0]}")
+    net.schedule(node.name, label=node.label, **options)
+
+
 def annotate(net: Net, silent: Iterable[str], final_markings: list[dict[str, int]]) -> None:
     """Give a net its silent events and final markings, but for those whose nodes an edit has removed."""
     markings = [marking for marking in final_markings if marking.keys() <= net.places.keys()]
@@ -243,6 +255,8 @@ def expressions(net: Net) -> Iterator[Expr]:
     for event in net.events.values():
         yield from event.expressions()
     yield from net.flows.values()
+    for schedule in net.schedules.values():
+        yield from schedule.values
     for measure in net.measures.values():
         yield from measure.args
 

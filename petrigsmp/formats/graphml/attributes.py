@@ -11,6 +11,7 @@ from petrigsmp.common.errors import FormatError
 from petrigsmp.formats.graphml import second_version
 from petrigsmp.formats.graphml.arrays import Arrays
 from petrigsmp.formats.graphml.declarations import head
+from petrigsmp.formats.graphml.schedules import schedule_attributes
 from petrigsmp.formats.graphml.text import quote
 from petrigsmp.formats.report import short
 from petrigsmp.formats.values import INFINITY_WORDS, TRUTH_WORDS
@@ -22,6 +23,7 @@ from petrigsmp.net.families.subscripts import Array, Reference, family_of
 from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place
+from petrigsmp.net.schedules import Schedule
 from petrigsmp.net.syntax.printer import format_name
 
 NO_KIND = "none"  # of an output arc that only gives back what an input took
@@ -31,8 +33,6 @@ Attributes: TypeAlias = dict[str, Any]
 
 def graph_attributes(net: Net, arrays: Arrays) -> Attributes:
     """Return what belongs to the net as a whole, but for the version and the blocks of its arrays."""
-    for name in net.schedules:
-        raise FormatError(f"GraphML cannot hold the schedule {name!r}")
     if net.tokens or any(place.holds is not None for place in net.places.values()):
         raise FormatError("GraphML cannot hold tokens with identity")
     data: Attributes = {"name": quote(net.name), **second_version.list_attributes(net, arrays)}
@@ -47,10 +47,15 @@ def graph_attributes(net: Net, arrays: Arrays) -> Attributes:
     return data
 
 
-def node_attributes(node: Place | Event, arrays: Arrays | None = None) -> Attributes:
+def node_attributes(
+    node: Place | Event, arrays: Arrays | None = None, schedule: Schedule | None = None
+) -> Attributes:
     """Return what a place or an event says, but for its name and arcs. Defaults are left out."""
     data = _place_attributes(node) if isinstance(node, Place) else _event_attributes(node)
     data |= second_version.node_attributes(node)
+    if schedule is not None:
+        del data["tokens"]
+        data |= schedule_attributes(schedule, spell)
     for key in second_version.ARRAY_OPTIONS if arrays is not None and "over" in data else ():
         if isinstance(array := getattr(node, key, None), Array):
             data[key] = arrays.spell(array.values)  # type: ignore[union-attr]

@@ -15,6 +15,7 @@ from petrigsmp.formats.graphml.arrays import Arrays
 from petrigsmp.formats.graphml.attributes import Attributes
 from petrigsmp.formats.graphml.declarations import set_parameters
 from petrigsmp.formats.graphml.options import own_label, read_net_options
+from petrigsmp.formats.graphml.schedules import take_schedule
 from petrigsmp.formats.graphml.text import unquote
 from petrigsmp.formats.graphml.versions import VERSION_KEY, check_version
 from petrigsmp.formats.report import At
@@ -104,6 +105,7 @@ def _add_nodes(graph: Graph, draft: Draft, net: Net, arrays: Arrays | None) -> N
                 node.label = str(data.get("label", data.get("name")))
             read = conventions.place_options if node.is_place else conventions.event_options
             later = {} if arrays is None else second_version.take_options(data, net, arrays)
+            later |= take_schedule(data) if arrays is not None and node.is_place else {}
             node.options = read(data, own, defaults, is_ours) | later
             if "x" in data or "pos" in data or "position" in data:
                 node.options["position"] = conventions.position(data)

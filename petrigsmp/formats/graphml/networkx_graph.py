@@ -30,7 +30,10 @@ def to_networkx(net: Net) -> networkx.MultiDiGraph:
     graph, arrays = networkx.MultiDiGraph(), Arrays()
     whole = graph_attributes(net, arrays)
     for table in (net.places, net.events):
-        graph.add_nodes_from((name, node_attributes(node, arrays)) for name, node in table.items())
+        graph.add_nodes_from(
+            (name, node_attributes(node, arrays, net.schedules.get(node.name)))
+            for name, node in table.items()
+        )
     for event in net.events.values():
         for source, target, data in edge_attributes(event, net.places):
             graph.add_edge(source, target, **data)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats import values
-from petrigsmp.formats.graphml import declarations, text
+from petrigsmp.formats.graphml import declarations, schedules, text
 from petrigsmp.formats.graphml.arrays import Arrays, is_array
 from petrigsmp.formats.graphml.declarations import Entry, head
 from petrigsmp.formats.report import short
@@ -54,7 +54,7 @@ LISTS = {
         declarations.add_parameter,
     ),
 }
-KEYS = {*NODE_OPTIONS, *EDGE_KEYS, *LISTS} - {"params"}
+KEYS = {*NODE_OPTIONS, *EDGE_KEYS, *LISTS, *schedules.KEYS} - {"params"}
 
 
 def list_attributes(net: Net, arrays: Arrays) -> dict[str, str]:

@@ -55,7 +55,7 @@ class _Writer:
     """Writes elements, and notes the types of their values for the keys, and the version that they need."""
 
     def __init__(self, net: Net) -> None:
-        self.places = net.places
+        self.places, self.schedules = net.places, net.schedules
         self.ids = identifiers([*net.places, *net.events])
         self.types: set[tuple[str, type]] = set()
         self.arrays, self.version = Arrays(), 1
@@ -93,7 +93,9 @@ class _Writer:
         return [f'<data key="{ids[key]}">{escape(value)}</data>' for key, value in data.items()]
 
     def node(self, node: Place | Event, centre: Position) -> str:
-        data = check_text({"name": quote(node.name), **node_attributes(node, self.arrays)})
+        data = check_text(
+            {"name": quote(node.name), **node_attributes(node, self.arrays, self.schedules.get(node.name))}
+        )
         if node.label == self.ids[node.name]:
             data["labelled"] = True
         # networkx copies a label and position out of the graphics, so ours come after those to prevail.
