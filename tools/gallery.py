@@ -7,6 +7,8 @@ import inspect
 import runpy
 from pathlib import Path
 
+import numpy as np
+
 import petrigsmp as pg
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -33,11 +35,17 @@ def model_files() -> list[Path]:
     return sorted((ROOT / "models").glob("[!_]*.py"))
 
 
+def value_of(param: pg.Param) -> str:
+    """Return a parameter's value as text. That of a family is a list."""
+    values = ", ".join(f"{value:g}" for value in np.ravel(param.value))
+    return f"[{values}]" if np.ndim(param.value) else values
+
+
 def section(path: Path, docstring: str, net: pg.Net) -> str:
     """Return a model's part of the page. The first line of its docstring is the heading."""
     heading, _, description = inspect.cleandoc(docstring).partition("\n")
     heading = heading.removesuffix(".")
-    params = ", ".join(f"`{name}={param.value:g}`" for name, param in net.params.items())
+    params = ", ".join(f"`{name}={value_of(param)}`" for name, param in net.params.items())
     measures = ", ".join(f"`{name}`" for name in net.measures)
     facts = {"File": f"`models/{path.name}`", "Parameters": params, "Measures": measures}
     paragraphs = [

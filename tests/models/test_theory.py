@@ -228,5 +228,11 @@ def test_network_epidemic_is_a_percolation():
 
 
 def test_network_epidemic_takes_its_size():
-    net = model("network_epidemic")["build"](200)
+    net = model("network_epidemic")["build"](200).unfold()
     assert (len(net.places), len(net.events)) == (3 * 200, (6 + 1) * 200)
+
+
+def test_network_epidemic_takes_a_graph_with_any_nodes():
+    graph = nx.disjoint_union(nx.path_graph(2), nx.path_graph(3))
+    net = model("network_epidemic")["on_graph"](nx.relabel_nodes(graph, lambda k: (k, "x")), {(2, "x")})
+    assert pg.simulate(net, seed=1, params={"reach": 1e-9})["infected"] == 3

@@ -1,6 +1,7 @@
 """SIR on a 6-regular graph of 20,000 people. The answer is how many were infected in all.
 
-A firing here is one change of a person's state.
+A firing here is one change of a person's state. Both start from the networkx graph, so our time includes
+building and lowering the net.
 """
 
 import random
@@ -18,7 +19,7 @@ PEOPLE, FIRST_CASES = 20_000, set(range(20))
 def build(graph: nx.Graph) -> pg.Net:
     """Return the net with a measure that every firing changes: the number who are infectious."""
     net = on_graph(graph, FIRST_CASES)
-    net.measure("peak", pg.Maximum(pg.fn.sum(net.places[f"I{person}"] for person in graph)))
+    net.measure("peak", pg.Maximum(net.places["I"].sum()))
     return net
 
 
@@ -42,10 +43,10 @@ def with_eon(graph: nx.Graph, seed: int) -> Lap:
 
 def main(repeats: int) -> None:
     graph = nx.random_regular_graph(6, PEOPLE, seed=1)
-    net = build(graph)
+    ours(net := build(graph), 0)
     contenders = {
-        US: lambda seed: ours(net, seed),
+        US: lambda seed: ours(build(graph), seed),
         "EoN": lambda seed: with_eon(graph, seed),
-        "+ building": lambda seed: ours(build(graph), seed),
+        "once built": lambda seed: ours(net, seed),
     }
     race("Epidemic on a network", contenders, repeats)
