@@ -28,6 +28,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How to:
+      - Families and parts: families.md
       - Get answers with error bars: estimates.md
       - Solve exactly: exact.md
       - Rare events, gradients and fitting: likelihood.md

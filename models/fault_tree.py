@@ -49,7 +49,7 @@ def spare_gate(shape: float, scale: float) -> pg.Net:
     net = pg.Net("spare gate")
     primary, spare, failed = net.place("primary"), net.place("spare", 1), net.place("failed")
     life, dormancy = pg.Weibull(shape, scale=net.param("life", scale)), net.param("dormancy", 0.25)
-    net.event("age", life, inputs=spare, speed=pg.fn.where(primary, 1, dormancy))
+    net.event("wear_out", life, inputs=spare, speed=pg.fn.where(primary, 1, dormancy))
     net.event("trip", NOW, tests=primary, inhibitors=[spare, failed], outputs=failed)
     return net
 
