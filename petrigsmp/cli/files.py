@@ -17,6 +17,9 @@ from petrigsmp.cli.options import named_numbers, read, refuse, take
 from petrigsmp.cli.output import DIAGRAM, JSON, Target, check_distinct_files
 from petrigsmp.cli.terminal import Command, safe, show, show_json
 from petrigsmp.net.edges import KINDS
+from petrigsmp.net.families.indices import shape_of
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.families.subscripts import Array
 from petrigsmp.net.syntax.printer import format_number
 
 _LISTED, _WIDEST_NAME = 30, 32
@@ -25,6 +28,7 @@ _LISTED, _WIDEST_NAME = 30, 32
 @click.command(cls=Command)
 @shared.FILE
 @JSON
+@shared.UNFOLD
 @shared.READING
 def info(file: str, as_json: bool, **options: Any) -> None:
     """List a net's places, events, parameters and measures."""
@@ -35,18 +39,47 @@ def info(file: str, as_json: bool, **options: Any) -> None:
         "events": {name: str(event.delay) for name, event in net.events.items()},
         "flows": {name: str(rate) for name, rate in net.flows.items()},
         **({"schedules": {name: repr(x) for name, x in net.schedules.items()}} if net.schedules else {}),
-        "params": {name: _number(param.value) for name, param in net.params.items()},
+        "params": {name: _value(param.value) for name, param in net.params.items()},
         "measures": {name: str(measure) for name, measure in net.measures.items()},
         "edges": {kind: kinds[kind] for kind in KINDS},
     }
+    if net.indices:
+        parts["indices"] = {name: axis.length for name, axis in net.indices.items()}
+    if net.parts:
+        parts["parts"] = {name: math.prod(shape_of(part.over)) for name, part in net.parts.items()}
+    families = _families(net)
     if as_json:
+        parts |= {"families": families} if families else {}
         show_json({"name": net.name, **parts})
         return
     lines = [net.name or Path(file).name]
     for title, rows in parts.items():
         count = kinds.total() if title == "edges" else len(rows)
+        if title in ("places", "events", "params"):
+            rows = {name: _with_size(value, families.get(name)) for name, value in rows.items()}
         lines += [f"{title} ({count:,})", *_listing(rows)] if rows else []
     show("\n".join(map(safe, lines)))
+
+
+def _families(net: pg.Net) -> dict[str, dict[str, Any]]:
+    """Return what each family of places, events or parameters is over, and how many members exist."""
+    nodes: list[Any] = [*net.places.values(), *net.events.values(), *net.params.values()]
+    return {
+        node.name: {"over": [axis.name for axis in node.over], "members": len(net._members_of(node.name))}
+        for node in filter(has_members, nodes)
+    }
+
+
+def _with_size(value: Any, family: dict[str, Any] | None) -> Any:
+    if family is None:
+        return value
+    shown = format_number(value) if isinstance(value, float) else value
+    return f"{family['members']:,} over {', '.join(family['over'])}: {shown}"
+
+
+def _value(value: Any) -> float | str:
+    """Return a parameter's number, or the first few of a family's."""
+    return _number(value) if isinstance(value, float) else str(Array(value))
 
 
 def _number(value: float) -> float | str:
@@ -70,6 +103,7 @@ def _listing(rows: dict[str, Any]) -> Iterator[str]:
 @option("--highlight", metavar="EVENT", help="Make what this event can change and wake stand out.")
 @shared.AROUND
 @shared.CLOSED
+@shared.UNFOLD
 @option("--captions/--no-captions", default=None, help="Write delays and guards under the names.")
 @option("--legend/--no-legend", default=None, help="Add a key to the symbols and edges.")
 @option("--reachability", is_flag=True, help="Draw the reachable markings, not the net.")
@@ -106,11 +140,13 @@ def _few_markings(net: pg.Net) -> pg.Reachability:
 @click.command(cls=Command)
 @shared.FILE
 @click.argument("output", type=Target(".graphml", ".pnml", ".pnpro"))
+@shared.UNFOLD
 @shared.READING
 def convert(file: str, output: Path, **options: Any) -> None:
     """Write a net as .graphml, .pnml or .pnpro.
 
     The extension of OUTPUT gives the format. One that would lose some of the net's meaning is refused.
+    PNML and PNPRO are always unfolded.
     """
     check_distinct_files()
     pg.write(read(file, options), output)

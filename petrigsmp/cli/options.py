@@ -15,7 +15,9 @@ from click import option
 import petrigsmp as pg
 from petrigsmp.cli.terminal import tell
 from petrigsmp.cli.values import COUNT, NAMED_NUMBER, NUMBER, SHARE, TIME, WHOLE, by_name
-from petrigsmp.net.measures import Measure, as_measure
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.measures import Measure, MeasureFamily, as_measure
+from petrigsmp.net.net import unfolded
 
 Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
@@ -82,6 +84,7 @@ AROUND = together(
 CLOSED = option(
     "--closed", metavar="PART", multiple=True, help="Draw this part as one box, or every part with 'all'."
 )
+UNFOLD = option("--unfold", is_flag=True, default=None, help="Put its members in place of each family.")
 PROGRESS = option(
     "--progress/--no-progress", default=None, help="By default, long work shows a bar on a terminal."
 )
@@ -129,10 +132,14 @@ def read(file: str, options: Options, more_params: dict[str, float] | None = Non
     """Read the net, and leave in `options` only what a function of the library takes beside it."""
     params = options.get("params") or {}
     net = pg.read(file, params=(more_params or {}) | params, **take(options, "name", "dialect"))
+    if options.pop("unfold", None):
+        net = net.unfold()
     if options.get("measures"):
         options["measures"] = _measures(net, options["measures"])
     # The net has these values already. Giving them again has the result record them.
-    options["params"] = {name: value for name, value in params.items() if name in net.params}
+    options["params"] = {
+        name: value for name, value in params.items() if name in net.params or name in unfolded(net).params
+    }
     for name in options.keys() - given(options).keys():
         del options[name]
     return net
@@ -141,7 +148,9 @@ def read(file: str, options: Options, more_params: dict[str, float] | None = Non
 def _measures(net: pg.Net, texts: Sequence[str]) -> dict[str, Measure]:
     measures = {}
     for text in texts:
-        is_known = text in net.measures or text in net.places or text in net.events
+        is_known = any(
+            text in x.measures or text in x.places or text in x.events for x in (net, unfolded(net))
+        )
         match = None if is_known else _NAMED_MEASURE.fullmatch(text)
         name, formula = (match[1].strip(), match[2].strip()) if match else (text, text)
         if name in measures:
@@ -156,9 +165,14 @@ def _measures(net: pg.Net, texts: Sequence[str]) -> dict[str, Measure]:
 
 def _measure(net: pg.Net, text: str) -> Measure:
     """Return the usual table's measure of that name, or else the one that the text spells."""
-    if text in net.measures:
-        return net.measures[text]
-    return pg.Throughput(text) if text in net.events else as_measure(net.places.get(text, text))
+    for named in (net, unfolded(net)):
+        if text in named.measures:
+            return named.measures[text]
+        for kind, table in ((pg.Throughput, named.events), (pg.Mean, named.places)):
+            if text in table:
+                node: Any = table[text]
+                return MeasureFamily(kind(node[node.indices]), node.over) if has_members(node) else kind(node)
+    return as_measure(text)
 
 
 @contextmanager

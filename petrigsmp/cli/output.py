@@ -14,6 +14,8 @@ import petrigsmp as pg
 from petrigsmp.cli.options import Decorator, Options, take, together
 from petrigsmp.cli.terminal import Command, show
 from petrigsmp.common.errors import unknown
+from petrigsmp.net.measures import MeasureFamily
+from petrigsmp.net.net import unfolded
 
 STANDARD_OUTPUT = "-"
 
@@ -98,9 +100,15 @@ class Report:
         """Refuse, before the work, to plot a measure that will not be there."""
         from petrigsmp.engine.interface.runtime import default_measures
 
-        for name in self.style.get("names", ()):
-            if name not in (known := options.get("measures") or default_measures(net)):
-                raise unknown("measure", name, known)
+        if names := self.style.get("names"):
+            asked, rows = options.get("measures") or default_measures(net), []
+            for title, measure in asked.items():
+                is_family = isinstance(measure, MeasureFamily)
+                rows += dict(unfolded(net).rows(title, measure)) if is_family else [title]  # type: ignore[attr-defined]
+            known = {*rows, *(row.rpartition("[")[0] for row in rows if net.indices and row.endswith("]"))}
+            for name in names:
+                if name not in known:
+                    raise unknown("measure", name, rows)
 
     def tabulate(self, compute: Callable[[], Any]) -> Any:
         """Print and save a result's table, and return the result. Ctrl-C or an error gives that so far."""

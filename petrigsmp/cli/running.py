@@ -6,6 +6,8 @@ import csv
 import io
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,9 @@ from petrigsmp.cli.terminal import Command, show, tell
 from petrigsmp.cli.values import COUNT, TIME
 from petrigsmp.common.atomic_files import atomic_file
 from petrigsmp.common.errors import unknown
+from petrigsmp.net.expr import Name
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.net import unfolded
 
 _GOALS = ("n", "precision", "tolerance")
 _OF_MANY_RUNS = ("confidence", "control_variates", "max_seconds", "workers", "scheduler")
@@ -71,7 +76,7 @@ def simulate(file: str, **options: Any) -> None:
     else:
         run = _one_run(net, options, report, bool(trace))
     if run is not None and run.trace is not None and trace:
-        _write_trace(run.trace, [name for name in columns if name not in net.flows], trace)
+        _write_trace(run.trace, [name for name in columns if name not in unfolded(net).flows], trace)
     if svg:
         pg.draw(net, svg, marking=run)
 
@@ -129,16 +134,25 @@ def _sampling(net: pg.Net, options: Options, report: Report, count: int) -> Opti
     if not 0 < options.get("until", 0) < math.inf:
         return {}
     places = _places(net, report.style.get("names"), _PLACES_PLOTTED, "plot")
-    return {"times": np.linspace(0, options["until"], count), "observe": [net.places[p] for p in places]}
+    return {
+        "times": np.linspace(0, options["until"], count),
+        "observe": {name: Name(name) for name in places},
+    }
 
 
 def _places(net: pg.Net, names: Sequence[str] | None, most: int, use: str) -> list[str]:
+    """Return the places that were asked for, each family as its members, or else the first few."""
+    places, chosen = unfolded(net).places, []
     for name in names or ():
-        if name not in net.places:
-            raise unknown("place", name, net.places)
-    if not names and len(net.places) > most:
-        tell(f"Warning: the {use} has the first {most} of {len(net.places):,} places; --show picks others")
-    return list(names or list(net.places)[:most])
+        if has_members(net.places.get(name)):
+            chosen += net._members_of(name)
+        elif name in places:
+            chosen.append(places[name].name)
+        else:
+            raise unknown("place", name, places)
+    if not names and len(places) > most:
+        tell(f"Warning: the {use} has the first {most} of {len(places):,} places; --show picks others")
+    return chosen if names else list(islice(places, most))
 
 
 def _write_trace(trace: pg.Trace, places: list[str], path: Path) -> None:
@@ -154,8 +168,8 @@ def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[An
 
     header = ["time", "event", "case"]
     yield [header + [csv_cell(f"place {name}" if name.lower() in header else name) for name in places]]
-    cells = {name: csv_cell(name) for name in trace.net.events}
-    kinds = {name: float if trace.net.places[name].real else int for name in places}
+    cell = cache(csv_cell)
+    kinds = {name: float if unfolded(trace.net).places[name].real else int for name in places}
     marking = {name: kinds[name](trace.initial[name]) for name in places}
     for start in range(0, len(trace), _ROWS_AT_ONCE):
         part, rows = slice(start, start + _ROWS_AT_ONCE), list[Sequence[Any]]()
@@ -163,7 +177,7 @@ def _trace_rows(trace: pg.Trace, places: list[str]) -> Iterator[list[Sequence[An
         for i, (time, event, case) in enumerate(firings, start):
             for changes in (*[row.changes for row in trace._between.get(i, ())], trace.changes(i)):
                 marking |= {name: kinds[name](x) for name, x in changes.items() if name in marking}
-            rows.append([time, cells[event], "" if case < 0 else case, *marking.values()])
+            rows.append([time, cell(event), "" if case < 0 else case, *marking.values()])
         yield rows
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import petrigsmp as pg
-from tests.formats.builders import order, through_files
+from tests.formats.builders import SAMPLES, order, sample, through_files
 from tests.net.families.twins import twins
 
 
@@ -75,3 +75,58 @@ def test_every_notion_comes_back_in_order(tmp_path):
 def test_generated_nets_come_back(seed, tmp_path):
     net, _ = twins(seed, markov=False)
     assert all(back == net for back in through_files(net, tmp_path))
+
+
+def test_the_frozen_sample_of_version_2_keeps_its_meaning():
+    net = pg.read(SAMPLES / "version2.graphml")
+    assert net == every_family()
+    plain = net.unfold()
+    assert plain.params["rate[2,late night]"].value == 0.5
+    assert list(plain.events["move[2,0]"].outputs) == ["my y[0]", "x[0]"]
+
+
+def test_a_seed_gives_the_same_path(dump, load):
+    for net in (every_family(), twins(4, markov=False)[0]):
+        assert path_of(load(dump(net))) == path_of(net)
+
+
+@pytest.mark.parametrize(
+    ("delay", "version"),
+    [("Gamma(2, scale=1)", 1), ("Gamma(mean=2, sd=1)", 2), ("Deterministic(select(0, 1, 2))", 2)],
+)
+def test_a_net_takes_the_lowest_version(delay, version):
+    net = pg.Net("select(")
+    net.event("e", delay, inputs=net.place("each(x[2]"))
+    assert net.to_networkx().graph["petrigsmp_format"] == version
+
+
+def test_large_arrays_come_back(dump, load):
+    net, random = pg.Net(), np.random.default_rng(1)
+    a, word = net.index("a", range(5, 500_005)), net.index("word", [f"é{k}" for k in range(2000)])
+    net.relation("link", (a, net.index("odd", range(1, 4001, 2))), [(k + 5, 2 * k + 1) for k in range(900)])
+    net.param("rate", random.random(500_000), over=a)
+    net.place("x", random.integers(0, 3, 2000), over=word)
+    assert load(text := dump(net)) == net
+    assert len(text) < 500_000 * 8 * 4 / 3 * 1.02
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("packed(1001", "packed(1000", "do not hold that many"),
+        ("packed(1001", "packed(999999999999", "pass the limit"),
+        ("block1)", "block2)", "no attribute 'block2'"),
+        ('"block1">', '"block1">!', "damaged"),
+        ("[2, 0, 1]", "[2, 0]", "shape"),
+        ("[[2, 0], [0, 1]]", "[[2, 0], [0, 7]]", "there is no '7'"),
+    ],
+)
+def test_a_bad_file_is_refused(old, new, message, load):
+    with pytest.raises(pg.FormatError, match=message):
+        load(sample("version2.graphml").replace(old, new))
+
+
+def test_params_set_members_and_families():
+    net = pg.read(SAMPLES / "version2.graphml", params={"rate[1,day]": 9, "rate": 7, "gain": [1, 2]})
+    assert net.params["rate"].value.tolist() == [[7, 7], [9, 7], [7, 7]]
+    assert net.params["gain"].value.tolist() == [1, 2]
