@@ -35,6 +35,8 @@ from petrigsmp.net.edges import Edge
 from petrigsmp.net.families.indices import Index, Relation
 from petrigsmp.net.measures import (
     Count,
+    Distribution,
+    Episodes,
     Final,
     HittingTime,
     Integral,
@@ -42,6 +44,7 @@ from petrigsmp.net.measures import (
     Mean,
     Reached,
     Sojourn,
+    Tally,
     Throughput,
 )
 from petrigsmp.net.net import Net
@@ -103,8 +106,10 @@ __all__ = [
     "Decision",
     "Deterministic",
     "Discrete",
+    "Distribution",
     "Edge",
     "Empirical",
+    "Episodes",
     "Erlang",
     "Error",
     "Event",
@@ -134,6 +139,7 @@ __all__ = [
     "Relation",
     "SimulationError",
     "Sojourn",
+    "Tally",
     "Throughput",
     "Timetable",
     "Token",

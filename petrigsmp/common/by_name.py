@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice, product
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from petrigsmp.common.errors import unknown
 
 V = TypeVar("V")
 _SHOWN = 50
+_ROW = re.compile(r"(.*[^=<>!])=(-?(?:[0-9]+|([0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]+)?|inf)))", re.DOTALL)
 
 
 class ByName(Mapping[str, V]):
@@ -60,8 +62,17 @@ class ByName(Mapping[str, V]):
 
 
 def by_prefix(what: str, name: Any, known: Iterable[str], value_of: Callable[[str], Any]) -> np.ndarray:
-    """Return the values of `name[...]` as an array, with an axis for each subscript if they fill one."""
+    """Return the values of `name[...]` as an array, with an axis for each subscript if they fill one.
+
+    The rows of a distribution, `name=...`, give a dictionary by value.
+    """
     members = [x for x in known if x.startswith(f"{name}[") and x.endswith("]")]
+    if not members:
+        shared_out = distribution_rows(known)
+        if name in shared_out:
+            return {value: value_of(row) for value, row in shared_out[name].items()}  # type: ignore[return-value]
+        if any(x.startswith(f"{name}[") and x.endswith("]") for x in shared_out):
+            return by_prefix(what, name, shared_out, lambda x: by_prefix(what, x, known, value_of))
     if not members:
         raise unknown(what, name, known)
     rows = [tuple(member[len(name) + 1 : -1].split(",")) for member in members]
@@ -70,6 +81,20 @@ def by_prefix(what: str, name: Any, known: Iterable[str], value_of: Callable[[st
     values = _array(list(map(value_of, members)))
     is_full = math.prod(shape) == len(rows) and list(product(*labels)) == rows
     return values.reshape(*shape, *values.shape[1:]) if is_full else values
+
+
+def row_name(name: str, value: float) -> str:
+    """Return the name of a distribution's row."""
+    return f"{name}={int(value) if value.is_integer() and abs(value) < 1e16 else value}"
+
+
+def distribution_rows(names: Iterable[str]) -> dict[str, dict[float, str]]:
+    """Return the names that are rows of distributions, by the distribution's name and then by value."""
+    found: dict[str, dict[float, str]] = {}
+    for row in names:
+        if match := _ROW.fullmatch(row):
+            found.setdefault(match[1], {})[int(match[2]) if match[3] is None else float(match[2])] = row
+    return found
 
 
 def _array(values: list[Any]) -> np.ndarray:

@@ -114,6 +114,10 @@ class Host:
     def _flow_on(self, s: State) -> None:
         s.request_value = self.flows.move(s.request_value)
 
+    def _more_shares(self, s: State) -> None:
+        s.share_room = 2 * s.share_room + 64
+        s.grow("shares", s.share_room)
+
     def _more_clocks(self, s: State) -> None:
         if s.clock_room >= MOST_CLOCKS:
             raise located(self.plan, s, s.event, f"more than {MOST_CLOCKS:,} clocks are needed at once")
@@ -150,6 +154,7 @@ _ANSWERS = {
     requests.LOAD_SPECIALS: Host._load_specials,
     requests.FLOW_DUE: Host._flow_due,
     requests.FLOW_ON: Host._flow_on,
+    requests.MORE_SHARES: Host._more_shares,
     requests.MORE_CLOCKS: Host._more_clocks,
     requests.MORE_BATCHES: Host._more_batches,
     requests.MORE_TRACE: Host._more_trace,

@@ -22,11 +22,13 @@ from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.prefetch import HORIZON, LARGE, MOST_LEVELS
 from petrigsmp.engine.kernel.sampling.special_functions import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.statistics.distributions import SLOTS
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.kernel.tokens.main import token_command
 from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
+from petrigsmp.engine.measure_formulas import named_values
 from petrigsmp.engine.options import Options
 from petrigsmp.engine.token_tables import ask_of_tokens, prepare_tokens
 from petrigsmp.net.expr import Expr
@@ -47,7 +49,7 @@ _FEW_EVENTS = 32
 class Runs(NamedTuple):
     """The results of consecutive runs, a row for each."""
 
-    values: np.ndarray  # (runs, measures)
+    values: np.ndarray  # (runs, the plan's columns)
     reasons: np.ndarray  # keys of REASONS
     samples: np.ndarray  # (runs, times, observed)
 
@@ -133,7 +135,7 @@ class Machine:
     def values(self) -> np.ndarray:
         """Return each measure of the run so far, in the order of `plan.names`."""
         self.command(main.READ)
-        return self.state.arrays["values"][: self.state.n_values].copy()
+        return named_values(self.state.arrays["values"][: self.state.n_values], self.plan)
 
     def marking(self) -> np.ndarray:
         """Return what each place holds."""
@@ -300,6 +302,8 @@ def _allocate_run(s: State, plan: Plan) -> None:
 
 def _allocate_questions(s: State, plan: Plan) -> None:
     _allocate_probes(s, plan)
+    if n := s.n_distributions:
+        s.allocate(slots=n * SLOTS, used_slots=n * SLOTS, n_used_slots=n, shares=0)
     if s.n_lines:
         s.allocate(lines=s.n_lines, bins=s.n_lines * BINS, batches=1)
         s.batch_room = 1

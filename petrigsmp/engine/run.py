@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.by_name import ByName, marking_by_name
+from petrigsmp.common.by_name import ByName, marking_by_name, row_name
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.machine import Machine
-from petrigsmp.engine.sojourn_times import Stays, quantile_note, warn_of_overtaking
+from petrigsmp.engine.shares import Shares
+from petrigsmp.engine.sojourn_times import Stays, histogram_of, quantile_note, warn_of_overtaking
 from petrigsmp.engine.trace import Trace
+from petrigsmp.net.measures import Distribution
 from petrigsmp.net.net import folded
 
 
@@ -68,16 +70,32 @@ class Run(Tabular, Mapping[str, float]):
         self._stays: dict[str, Stays] = {}
         if plan.lines:
             self._read_stays(machine)
+        if plan.distributions:
+            self._read_distributions(machine)
+
+    def _read_distributions(self, machine: Machine) -> None:
+        """Put a row for each value in place of each distribution. One without values keeps its NaN."""
+        plan, shares, rows = machine.plan, Shares.of(machine.state), dict[str, float]()
+        for m, (name, value) in enumerate(zip(plan.names, self._values.tolist(), strict=True)):
+            if m not in plan.distributions or math.isnan(value):
+                rows[name] = value
+            elif isinstance(plan.columns[m][1], Distribution):
+                table = shares.table(name, m, self._values[m : m + 1], machine.state.run)
+                rows |= {row_name(name, at): float(share[0]) for at, share in table.items()}
+            else:
+                rows[row_name(name, value)] = 1.0
+        self._names, self._values = list(rows), np.array(list(rows.values()))
 
     def _read_stays(self, machine: Machine) -> None:
         s, plan = machine.state, machine.plan
-        self._sojourns = {name: plan.measures[name] for name in plan.lines}
-        warn_of_overtaking(plan.lowered.net, self._sojourns)
-        for name, line, bins in zip(
-            plan.lines, s.arrays["lines"], s.arrays["bins"].reshape(-1, BINS), strict=True
+        self._sojourns = dict(plan.columns[m] for m in plan.lines if m < len(plan.names))
+        warn_of_overtaking(plan.lowered.net, plan.measures)
+        # Those that are only terms of formulas come last.
+        for (name, measure), line, bins in zip(
+            self._sojourns.items(), s.arrays["lines"], s.arrays["bins"].reshape(-1, BINS), strict=False
         ):
             used = bins[: (line["highest_bin"] + 1) * s.warm]
-            self._stays[name] = Stays.of(used)._label(plan.lowered.net, self._sojourns[name])
+            self._stays[name] = histogram_of(plan.lowered.net, measure, used)
 
     @cached_property
     def _index(self) -> Mapping[str, int]:
@@ -129,7 +147,7 @@ class Run(Tabular, Mapping[str, float]):
         )
 
     def stays(self, measure: str) -> Stays:
-        """Return the distribution of the stays that the `Sojourn` of this name followed."""
+        """Return the distribution of the stays of a `Sojourn`, or of the values of a `Tally` with a quantile."""
         return ByName("Sojourn measure", dict.fromkeys(self._stays, 0), lambda name, _: self._stays[name])[
             measure
         ]

@@ -65,7 +65,7 @@ class Stays:
             join.reduceat(row, starts)
             for join, row in zip((np.add, np.minimum, np.maximum), rows, strict=True)
         ]
-        whole = cls(every[starts], np.array(bins), parts[0].overtaking)
+        whole = type(parts[0])(every[starts], np.array(bins), parts[0].overtaking)
         whole.followed = parts[0].followed
         return whole
 
@@ -132,6 +132,19 @@ class Stays:
         return f"<{self.count:,.0f} stays{order}: median {median:.3g}, 95% within {high:.3g}>"
 
 
+class Tallied(Stays):
+    """The histogram of a tally's values."""
+
+    def __repr__(self) -> str:
+        median, high = self._quantile(np.array([0.5, 0.95]))
+        return f"<{self.count:,.0f} values: median {median:.3g}, 95% within {high:.3g}>"
+
+
+def histogram_of(net: Net, measure: Measure, bins: np.ndarray) -> Stays:
+    """Return the kernel's bins for a sojourn or a tally."""
+    return Stays.of(bins)._label(net, measure) if isinstance(measure, Sojourn) else Tallied.of(bins)
+
+
 def overtaking_note(reason: str) -> str:
     return f"stays are taken {FIFO}, but tokens can overtake one another ({reason}): only their mean is right"
 
@@ -146,9 +159,10 @@ def quantile_note(measure: Measure, stays: Stays) -> str:
 def warn_of_overtaking(net: Net, measures: Mapping[str, Measure]) -> None:
     """Warn of each quantile of stays whose tokens may not keep their order."""
     for name, measure in measures.items():
-        is_quantile = isinstance(measure, Sojourn) and measure.quantile is not None
-        if is_quantile and (reason := why_overtaking(net, measure)):
-            warn(f"measure {name!r}: {overtaking_note(reason)}")
+        for term in measure.terms():
+            is_quantile = isinstance(term, Sojourn) and term.quantile is not None
+            if is_quantile and (reason := why_overtaking(net, term)):
+                warn(f"measure {name!r}: {overtaking_note(reason)}")
 
 
 def why_overtaking(net: Net, sojourn: Any) -> str:

@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from petrigsmp.common.by_name import distribution_rows
 from petrigsmp.common.errors import NetError, brief, quoted
 from petrigsmp.common.tabular import Sheet
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import Plan, check_params, check_seed, default_measures
+from petrigsmp.estimate.curves import CurveDifferences
+from petrigsmp.estimate.delta_method import difference
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
@@ -114,6 +117,7 @@ class PairJob:
         primed = {name[:-1]: part for name, part in arrays.items() if name.endswith("'")}
         first = self.first.summarize(plans[0], confidence, arrays)
         second = self.second.summarize(plans[1], confidence, primed)
+        _with_rows_of_both(first, second)
         results = Comparison(
             {name: _difference(first[name], second[name]) for name in first},
             f"second less first, over {first.n:,} pairs of runs",
@@ -123,15 +127,25 @@ class PairJob:
                      if name in second.samples},
         )  # fmt: skip
         results.first, results.second = first, second
+        results._curves = CurveDifferences(first._curves, second._curves)
         return results
 
 
+def _with_rows_of_both(first: Results, second: Results) -> None:
+    """Give each side a share of 0 for the values of a distribution that only the other saw."""
+    both = first._estimates | second._estimates
+    rows = distribution_rows(name for name, estimate in both.items() if estimate._scale is not None)
+    ordered = {row: [own[x] for x in sorted(own)] for own in rows.values() for row in own.values()}
+    for side in (first, second) if rows else ():
+        never = mean_estimate(np.zeros(side.n), side.confidence, signed=False)._with(_scale=0.0)
+        names = dict.fromkeys(row for name in both if name not in rows for row in ordered.get(name, [name]))
+        undefined = {row: side[name] for name in rows if name in side for row in rows[name].values()}
+        known = undefined | side._estimates
+        side._estimates = {name: known.get(name, never) for name in names}
+
+
 def _difference(first: Estimate, second: Estimate) -> Estimate:
-    with np.errstate(invalid="ignore"):
-        values = second._runs() - first._runs()
-    if first.half_width == second.half_width == 0:
-        return Estimate(values[0], 0.0, values[0], values[0], first.n, first.confidence, values)
-    estimate = mean_estimate(values, first.confidence)
+    estimate = difference(first, second)
     if not estimate.stderr > 0:
         return estimate
     return estimate._with(variance_ratio=(math.hypot(first.stderr, second.stderr) / estimate.stderr) ** 2)

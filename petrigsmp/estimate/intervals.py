@@ -13,9 +13,12 @@ from petrigsmp.common.errors import AnalysisError
 
 if TYPE_CHECKING:
     from petrigsmp.engine.interface.runtime import Stays
+    from petrigsmp.estimate.survival import Survival
 
 CERTAIN = 1 - 1e-7  # the confidence of a check that should not raise a false alarm
 ROUNDING = 1e-10  # values that agree this closely, relative to their size, are the same
+NEVER_VARIED = "never varied, so the interval only allows for an exception too rare to have been seen"
+SKEWED = "rests on a few extreme runs, so its interval may be too short"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,9 +44,12 @@ class Estimate:
     sigma
         Of a steady state: the average over a long time t has a standard deviation of sigma / sqrt(t).
     stays
-        Of a `Sojourn`: the distribution of the stays of all tokens.
+        Of a `Sojourn`: the distribution of the stays of all tokens. Of a `Tally` with a quantile: that of
+        its values.
     effective_n
         Under a proposal: how many equal terms would be as even as the runs' weighted values.
+    horizon
+        Of a `HittingTime`: up to when its `survival` is known.
     """
 
     value: float
@@ -59,6 +65,10 @@ class Estimate:
     sigma: float | None = None
     stays: Stays | None = None
     effective_n: float | None = None
+    horizon: float | None = None
+    _linear: np.ndarray | None = None  # independent values whose mean varies as it does, if not `values`
+    _scale: float | None = None  # of a distribution's row: the largest share, which a precision refers to
+    _biased: bool = False  # whether it is unreliable for a reason that more data cannot cure
 
     @property
     def half_width(self) -> float:
@@ -79,9 +89,34 @@ class Estimate:
         return found if levels.ndim else float(found)
 
     def where_defined(self) -> Estimate:
-        """Return the estimate over only those runs in which the measure had a value."""
+        """Return the mean over only those runs in which the measure had a value.
+
+        Of a censored `HittingTime` that is the mean of the early ones, and can be far below the true mean.
+        """
         values = self._runs()
-        return mean_estimate(values[~np.isnan(values)], self.confidence) if self.missing else self
+        if not self.missing:
+            return self
+        note = "leaves out the censored runs, so it is below the true mean" * (self.horizon is not None)
+        return mean_estimate(values[~np.isnan(values)], self.confidence)._with(note)
+
+    def survival(self, times: Any = None) -> Survival:
+        """Return the probability that a `HittingTime` is later than each of some times, with its interval.
+
+        The times are those at which it changes, unless given. A run that died or met `stop` without
+        reaching the condition never reaches it.
+        """
+        from petrigsmp.estimate.survival import survival
+
+        return survival(self, times)
+
+    def restricted_mean(self, horizon: float | None = None) -> Estimate:
+        """Return the mean of a `HittingTime` that is cut off at a time: the end of the runs, unless given."""
+        from petrigsmp.estimate.survival import restricted_mean
+
+        return restricted_mean(self, horizon)
+
+    def _linearized(self) -> np.ndarray:
+        return self._runs() if self._linear is None else self._linear
 
     def _runs(self) -> np.ndarray:
         if self.values is None:
@@ -160,8 +195,12 @@ def constant_estimate(value: float, n: int, confidence: float, signed: bool = Tr
     """
     half = -math.expm1(math.log((1 - confidence) / 2) / n) * (abs(value) or 1.0)
     low = value - half if signed or value else 0.0
-    note = "never varied, so the interval only allows for an exception too rare to have been seen"
-    return Estimate(value, 0.0, low, value + half, n, confidence, note=note)
+    return Estimate(value, 0.0, low, value + half, n, confidence, note=NEVER_VARIED)
+
+
+def exact_estimate(value: float, n: int, confidence: float, values: np.ndarray | None = None) -> Estimate:
+    """Return the estimate of what is left to no chance."""
+    return Estimate(value, 0.0, value, value, n, confidence, values)
 
 
 def skewness(deviations: np.ndarray) -> np.ndarray:
@@ -195,8 +234,7 @@ def _mean_estimate(values: np.ndarray, confidence: float, proportion: bool, sign
     least, most = float(values.min()), float(values.max())
     if math.isnan(least):
         missing = int(np.isnan(values).sum())
-        advice = "; where_defined() estimates it over the others" if missing < n else ""
-        return no_estimate(n, confidence, f"has no value in {missing:,} of {n:,} runs{advice}")
+        return no_estimate(n, confidence, f"has no value in {missing:,} of {n:,} runs")
     if math.isinf(least) or math.isinf(most):
         note = f"is infinite in {np.isinf(values).sum():,} of {n:,} runs"
         return no_estimate(n, confidence, note, least + most)
@@ -214,5 +252,5 @@ def _mean_estimate(values: np.ndarray, confidence: float, proportion: bool, sign
     skew = float(skewness(deviations))
     estimate = student_estimate(mean, stderr, n, n - 1, confidence, skew / math.sqrt(n))
     if is_too_skewed(skew, n):
-        return estimate._with("rests on a few extreme runs, so its interval may be too short", reliable=False)
+        return estimate._with(SKEWED, reliable=False)
     return estimate

@@ -12,6 +12,7 @@ import numpy as np
 from petrigsmp.common.by_name import ByName, by_prefix
 from petrigsmp.common.errors import Error, quoted
 from petrigsmp.common.tabular import Sheet, Tabular
+from petrigsmp.estimate.curves import Curves
 from petrigsmp.estimate.intervals import Estimate, rounded
 
 _OPTIONAL = ("variance_ratio", "sigma", "effective_n")
@@ -32,9 +33,14 @@ class Results(Tabular, Mapping[str, Estimate]):
         What the study was made with.
     times, samples
         The sample times, or None; and for each thing observed an array of shape (n, len(times)).
+    curves, curve_intervals
+        Each measure's values for runs that end at each of `times`; and the low and the high ends of their
+        intervals, as an array of shape (2, len(times)).
     details
         What else the method has to tell, such as how the runs ended or how long the warm-up was.
     """
+
+    _curves = Curves({}, {})
 
     def __init__(
         self,
@@ -62,6 +68,14 @@ class Results(Tabular, Mapping[str, Estimate]):
     def samples(self) -> Mapping[str, np.ndarray]:
         return ByName("sample", dict.fromkeys(self._samples, 0), lambda name, _: self._samples[name])
 
+    @property
+    def curves(self) -> Mapping[str, np.ndarray]:
+        return self._curves.view(0)
+
+    @property
+    def curve_intervals(self) -> Mapping[str, np.ndarray]:
+        return self._curves.view(slice(1, 3))
+
     def __getitem__(self, key: Any) -> Estimate:
         name = getattr(key, "name", key)
         if name not in self._estimates:
@@ -79,7 +93,8 @@ class Results(Tabular, Mapping[str, Estimate]):
 
     def _facts(self) -> dict[str, Any]:
         names = ("converged", "reason", "n", "seed", "params", "confidence")
-        return {name: getattr(self, name) for name in names} | self.details
+        over_time = ("times", "curves", "curve_intervals") if self._curves.sources else ()
+        return {name: getattr(self, name) for name in (*names, *over_time)} | self.details
 
     def _notes(self) -> list[str]:
         """Return the lines that go under the table. Measures with the same note share one."""

@@ -47,7 +47,7 @@ class Goal(NamedTuple):
 
     def shortfall(self, estimate: Estimate) -> float:
         """Return by what factor the data must grow for an estimate to be precise enough."""
-        allowed, half = self.allowed(estimate.value), estimate.half_width
+        allowed, half = self.allowed(estimate._scale or estimate.value), estimate.half_width
         if half == 0:
             return 0.0
         ratio = half / allowed if allowed > 0 and half > 0 else math.inf
@@ -96,7 +96,7 @@ class StoppingRule:
             if math.isfinite(estimate.value) and not (self.unnamed and estimate.value == estimate.stderr == 0)
         }
         failed_checks = (
-            f"{name!r} {estimates[name].note}" for name in shortfalls if not estimates[name].reliable
+            f"{name!r} {estimates[name].note}" for name in shortfalls if needs_more(estimates[name])
         )
         objection = objection or next(failed_checks, "")
         known = {
@@ -111,7 +111,12 @@ class StoppingRule:
         return min(max(_MARGIN * needed, _UNRELIABLE_GROWTH if objection else _LEAST_GROWTH), _MOST_GROWTH)
 
 
+def needs_more(estimate: Estimate) -> bool:
+    """Tell whether an estimate is unreliable for want of data. The far rows of a distribution always are."""
+    return not (estimate.reliable or estimate._biased or estimate._scale is not None)
+
+
 def _too_wide(name: str, estimate: Estimate) -> str:
-    if 0 in estimate:
+    if 0 in estimate and not estimate._scale:
         return f"{name!r} cannot be told from 0, which has no relative precision (tolerance= is absolute)"
-    return f"{name!r} is known to {100 * estimate.half_width / abs(estimate.value):.2g}%"
+    return f"{name!r} is known to {100 * estimate.half_width / abs(estimate._scale or estimate.value):.2g}%"

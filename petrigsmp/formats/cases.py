@@ -69,7 +69,7 @@ class _Observers:
                 read = [*event.inhibitors, *bounded, *_names(_before_firing(event))]
                 self._add(f"the clock of {name!r}", [*event.inputs, *event.tests], read)
         for name, measure in measures.items():
-            if not isinstance(measure, _BLIND_TO_INSTANTS):
+            if not all(isinstance(term, _BLIND_TO_INSTANTS) for term in measure.terms()):
                 self._add(f"the measure {name!r}", (), _names(measure.args))
 
     def _add(self, observer: str, needed: Iterable[str], read: Iterable[str]) -> None:

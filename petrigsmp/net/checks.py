@@ -16,7 +16,8 @@ from petrigsmp.net.families.indices import indices_of
 from petrigsmp.net.families.resolution import Resolver
 from petrigsmp.net.families.subscripts import Member, Over, Reference
 from petrigsmp.net.frozen import EMPTY, Frozen
-from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
+from petrigsmp.net.measure_arithmetic import Constant, Formula
+from petrigsmp.net.measures import Distribution, Episodes, Measure, MeasureFamily, OfEvent, Sojourn, Tally
 from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, PlaceFamily, Position
 from petrigsmp.net.schedules import read_only
 from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named
@@ -330,6 +331,8 @@ class Checker:
 
     def measure(self, measure: Measure, name: str) -> Measure:
         """Return a measure after checking that the net has what it asks about."""
+        if isinstance(measure, Formula):
+            return measure.with_terms(lambda term: self.measure(term, name))
         if self.unfolding is not None:
             return self.unfolding.unfold_measure(measure, name)
         role = f"measure {name!r}"
@@ -338,12 +341,18 @@ class Checker:
                 raise NetError("it has a row for each member; give it to net.measure, or name one member")
             if isinstance(measure, OfEvent):
                 events = [self._resolver(()).event(event, self.bound) for event in measure.events]
-                return type(measure)(events[0] if isinstance(measure.event, str) else events)
+                measure = measure.with_events(events[0] if isinstance(measure.event, str) else events)
             if isinstance(measure, Sojourn):
                 return Sojourn(list(map(self._counted_place, measure.places)), measure.quantile)
         except NetError as error:
             raise NetError(f"{role}: {error}") from None
-        args = [self.expr(expr, role, ("flow",)) for expr in measure.args]
+        args = [self.expr(expr, role, _allowed_in(measure)) for expr in measure.args]
+        for place in args[0].names if isinstance(measure, Constant) else ():
+            if place in self.places:
+                raise NetError(
+                    f"{role}: a formula of measures can read parameters, but not the place {place!r}; "
+                    "put it in a measure, such as Mean or Final"
+                )
         return measure.with_args(args) if any(map(operator.is_not, args, measure.args)) else measure
 
     def _counted_place(self, given: str) -> str:
@@ -352,6 +361,16 @@ class Checker:
         if place.real:
             raise NetError(f"Sojourn counts tokens, but {name!r} is a real place")
         return name
+
+
+def _allowed_in(measure: Measure) -> tuple[str, ...]:
+    """Return what a measure's expressions may hold beyond places, parameters and pure functions."""
+    if isinstance(measure, Tally):
+        return "time", "flow"
+    follows_changes = isinstance(measure, Episodes) or (
+        isinstance(measure, Distribution) and not measure.final
+    )
+    return () if follows_changes else ("flow",)
 
 
 def is_count(number: float) -> bool:

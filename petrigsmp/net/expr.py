@@ -29,6 +29,8 @@ ExprLike: TypeAlias = "Expr | Delay | float | str"
 
 def _operator(op: str, reflected: bool = False) -> Callable[[Any, ExprLike], Expr]:
     def method(self: Any, other: ExprLike) -> Expr:
+        if hasattr(other, "takes_over_arithmetic"):  # a measure
+            return NotImplemented
         left, right = (other, self) if reflected else (self, other)
         return binary(op, as_expr(left), as_expr(right))
 
@@ -323,6 +325,8 @@ def as_expr(value: Any) -> Expr:
         return parse_expr(value)
     if (distribution := as_distribution(value)) is not None:
         return Draw(distribution)
+    if hasattr(value, "takes_over_arithmetic"):
+        raise NetError(f"{brief(value)} is a measure, and can be combined only by + - * / and **")
     raise NetError(f"expected a number, an expression or its text, not {brief(repr(value))}")
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+import copy
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 from petrigsmp.common.errors import NetError
@@ -13,10 +14,42 @@ from petrigsmp.net.families.subscripts import Family, family_of, spell_axes
 from petrigsmp.net.syntax.printer import format_name, format_number
 
 
+def _operator(op: str, reflected: bool = False) -> Callable[[Any, Any], Measure]:
+    def method(self: Measure, other: Any) -> Measure:
+        from petrigsmp.net.measure_arithmetic import combined
+
+        return combined(op, other, self) if reflected else combined(op, self, other)
+
+    return method
+
+
 class Measure:
-    """Base of the measures. Its text parses back to it, and `==` compares content."""
+    """Base of the measures. Its text parses back to it, and `==` compares content.
+
+    Measures combine with each other, numbers and parameters by `+ - * / **`. The result is that formula of
+    their expected values.
+    """
 
     __slots__ = ()
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the reflected operator
+    takes_over_arithmetic = True  # and an expression does
+
+    __add__, __radd__ = _operator("+"), _operator("+", True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
+    __pow__, __rpow__ = _operator("**"), _operator("**", True)
+
+    def __neg__(self) -> Measure:
+        return -1 * self
+
+    def terms(self) -> Iterator[Measure]:
+        """Yield the measures that a formula is made of; of any other measure, itself."""
+        yield self
+
+    def with_terms(self, change: Callable[[Any], Measure]) -> Measure:
+        """Return the same formula of other terms."""
+        return change(self)
 
     @property
     def args(self) -> tuple[Expr, ...]:
@@ -82,6 +115,42 @@ class Maximum(OfExpression):
     __slots__ = ()
 
 
+class Episodes(OfExpression):
+    """How often a condition became true. To hold at the start, or at the end of the warm-up, does not count.
+
+    It looks at the markings in which nothing more is due.
+    """
+
+    __slots__ = ()
+
+
+class Distribution(OfExpression):
+    """The share of time at each value of an expression or, with `final`, the share of runs that end at it.
+
+    A result has a row for each value that occurred, such as "queue=3", and gives `{value: share}` for the
+    measure's own name.
+    """
+
+    __slots__ = ("final",)
+
+    def __init__(self, expr: ExprLike, final: bool = False) -> None:
+        super().__init__(expr)
+        flag = constant(final) if isinstance(final, Expr) else final
+        if flag not in (0, 1):
+            raise NetError(f"Distribution: final must be True or False, not {final!r}")
+        self.final = bool(flag)
+
+    @property
+    def key(self) -> Hashable:
+        return ("Distribution", self.expr.key, self.final)
+
+    def with_args(self, args: Sequence[Expr]) -> Measure:
+        return Distribution(args[0], self.final)
+
+    def _arguments(self) -> str:
+        return str(self.expr) + ", final=True" * self.final
+
+
 class OfEvent(Measure):
     """A measure of the firings of one event, or of several together: a list of them, or a family."""
 
@@ -98,6 +167,16 @@ class OfEvent(Measure):
     @property
     def key(self) -> Hashable:
         return (type(self).__name__, self.event)
+
+    def with_events(self, event: Any) -> OfEvent:
+        """Return the same measure of another event, or of several."""
+        twin = copy.copy(self)
+        is_lazy = isinstance(event, Sequence) and not isinstance(event, str | list | tuple)
+        twin.event = event if is_lazy else OfEvent(event).event
+        return twin
+
+    def with_args(self, args: Sequence[Expr]) -> Measure:
+        return self
 
     def _arguments(self) -> str:
         names = ", ".join(map(format_name, self.events))
@@ -124,6 +203,54 @@ class Throughput(OfEvent):
     __slots__ = ()
 
 
+class Tally(OfEvent):
+    """The mean of an expression over the firings of an event, a list of events or a family.
+
+    The expression reads the marking before the firing, `time()` and the tokens taken. Only the firings
+    that meet `where` count. With `quantile`, such as 0.95, it is that quantile in place of the mean.
+    Over many runs it is that of all their firings together.
+    """
+
+    __slots__ = ("expr", "quantile", "where")
+
+    def __init__(
+        self, expr: ExprLike, at: Any, where: ExprLike | None = None, quantile: float | None = None
+    ) -> None:
+        super().__init__(at)
+        self.expr, self.where = as_expr(expr), None if where is None else as_expr(where)
+        self.quantile = _level(quantile, "Tally")
+
+    @property
+    def args(self) -> tuple[Expr, ...]:
+        return (self.expr,) if self.where is None else (self.expr, self.where)
+
+    @property
+    def key(self) -> Hashable:
+        return (type(self).__name__, self.event, self.quantile, *[arg.key for arg in self.args])
+
+    def with_args(self, args: Sequence[Expr]) -> Measure:
+        twin = copy.copy(self)
+        twin.expr, twin.where = args[0], args[1] if args[1:] else None
+        return twin
+
+    def _arguments(self) -> str:
+        where = "" if self.where is None else f", where={self.where}"
+        return f"{self.expr}, at={super()._arguments()}{where}{_spelled(self.quantile)}"
+
+
+def _level(quantile: Any, what: str) -> float | None:
+    if isinstance(quantile, Expr) and constant(quantile) is not None:
+        quantile = constant(quantile)
+    level = None if quantile is None else as_number(quantile)
+    if level is not None and not 0 < level < 1:
+        raise NetError(f"{what}: the quantile must lie between 0 and 1, not {quantile}")
+    return level
+
+
+def _spelled(quantile: float | None) -> str:
+    return "" if quantile is None else f", quantile={format_number(quantile)}"
+
+
 class Sojourn(Measure):
     """The mean stay of the tokens that left a place, or several places taken as one.
 
@@ -137,11 +264,7 @@ class Sojourn(Measure):
         self.places = _names(places if _are_several(places) else [places], "a place")
         if not self.places:
             raise NetError("Sojourn needs at least one place")
-        if isinstance(quantile, Expr) and constant(quantile) is not None:
-            quantile = constant(quantile)
-        self.quantile = None if quantile is None else as_number(quantile)
-        if self.quantile is not None and not 0 < self.quantile < 1:
-            raise NetError(f"Sojourn: the quantile must lie between 0 and 1, not {quantile}")
+        self.quantile = _level(quantile, "Sojourn")
 
     @property
     def args(self) -> tuple[Expr, ...]:
@@ -154,7 +277,7 @@ class Sojourn(Measure):
     def _arguments(self) -> str:
         names = ", ".join(map(format_name, self.places))
         text = f"[{names}]" if len(self.places) > 1 else names
-        return text if self.quantile is None else f"{text}, quantile={format_number(self.quantile)}"
+        return text + _spelled(self.quantile)
 
 
 class Reached(Measure):
@@ -203,14 +326,18 @@ class MeasureFamily(Measure):
     def key(self) -> Hashable:
         return self.measure.key, *[axis.name for axis in self.over]
 
+    def terms(self) -> Iterator[Measure]:
+        return self.measure.terms()
+
     def __repr__(self) -> str:
         return f"{self.measure} over {spell_axes(self.over)}"
 
 
 MEASURES: dict[str, type[Measure]] = {
     kind.__name__: kind
-    for kind in (Mean, Integral, Final, Maximum, Count, Throughput, Sojourn, Reached, HittingTime)
-}
+    for kind in (Mean, Integral, Final, Maximum, Count, Throughput, Sojourn, Reached, HittingTime,
+                 Tally, Distribution, Episodes)
+}  # fmt: skip
 
 
 def as_measure(value: Any) -> Measure:

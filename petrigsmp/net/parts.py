@@ -206,7 +206,7 @@ class _Copier:
             net.flow(self.renamed(name), self.expr(flow))
         for name, measure in part._measures.items():
             row = measure.measure if isinstance(measure, MeasureFamily) else measure
-            net.measure(self.renamed(name), self._measure(row), over=self._over(measure))
+            net.measure(self.renamed(name), row.with_terms(self._measure), over=self._over(measure))
 
     def _for_each(self, values: Any) -> Any:
         if not hasattr(values, "shape"):
@@ -374,7 +374,7 @@ class _Copier:
     def _measure(self, measure: Measure) -> Measure:
         if isinstance(measure, OfEvent):
             events = list(map(self._event_name, measure.events))
-            return type(measure)(events[0] if isinstance(measure.event, str) else events)
+            measure = measure.with_events(events[0] if isinstance(measure.event, str) else events)
         if isinstance(measure, Sojourn):
             return Sojourn(list(self._written(dict.fromkeys(measure.places, ONE))), measure.quantile)
         return measure.with_args(list(map(self.expr, measure.args)))

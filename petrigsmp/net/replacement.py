@@ -82,7 +82,7 @@ def _dependents(net: Net, old: Any, new: Any) -> list[Event]:
     if name in net._flows:
         raise NetError(f"place {name!r} flows, so it stays real and without a capacity")
     for title, measure in net._measures.items():
-        inner = getattr(measure, "measure", measure)
-        if new.real and isinstance(inner, Sojourn) and name in map(family_of, inner.places):
+        places = [place for term in measure.terms() if isinstance(term, Sojourn) for place in term.places]
+        if new.real and name in map(family_of, places):
             raise NetError(f"measure {title!r} counts the tokens of {name!r}, so that cannot be real")
     return [event for event in net._events.values() if name in map(family_of, ends_of(event))]

@@ -66,7 +66,17 @@ from petrigsmp.engine.kernel.sampling.special_functions import inverse_log_norma
 from petrigsmp.engine.kernel.sampling.streams import CLOCKS, exponential, key_run, seed_stream, uniform
 from petrigsmp.engine.kernel.schedules import change_schedules, next_change
 from petrigsmp.engine.kernel.start import begin, branch, set_marking, set_place
-from petrigsmp.engine.kernel.state import GOING, SAME_INSTANT, STALLED, STOPPED, State, Station, Stream
+from petrigsmp.engine.kernel.state import (
+    GOING,
+    MAX_FIRINGS,
+    SAME_INSTANT,
+    STALLED,
+    STOPPED,
+    State,
+    Station,
+    Stream,
+)
+from petrigsmp.engine.kernel.statistics.distributions import MOST_VALUES
 from petrigsmp.engine.kernel.statistics.measures import value_of
 from petrigsmp.engine.kernel.statistics.probes import start_probes
 from petrigsmp.engine.kernel.statistics.sojourns import BINS

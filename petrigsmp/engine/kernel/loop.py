@@ -9,6 +9,7 @@ from petrigsmp.engine.kernel.rules import apply_outcome, apply_shifts, detail_of
 from petrigsmp.engine.kernel.sampling.streams import uniform
 from petrigsmp.engine.kernel.state import GOING, SPENT, State
 from petrigsmp.engine.kernel.statistics.probes import update_probes
+from petrigsmp.engine.kernel.statistics.tallies import tally_firing
 from petrigsmp.engine.kernel.statistics.trace import record_firing
 from petrigsmp.engine.kernel.visits import visit_affected
 from petrigsmp.jit import cold, inline, kernel
@@ -90,6 +91,8 @@ def _fire(s: State, e: int) -> int:
     """Change the marking, and return the case that was picked, if the event has any."""
     event, case = s.events[e], NONE
     s.event = s.fired = e
+    if unlikely(s.tallying):
+        tally_firing(s, e)
     if event.only_shifts:
         apply_shifts(s, event.shifts, event.shifts_end)
     else:

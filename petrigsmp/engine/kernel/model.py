@@ -14,6 +14,7 @@ RATED, TIMED, GENERAL, IMMEDIATE, JOINT, EXTERNAL, TIMETABLE = range(7)
 DISCARD, RESUME, REPEAT = range(3)
 FOLLOW, KEEP, RESTART = range(3)
 MEAN, INTEGRAL, FINAL, MAXIMUM, COUNT, THROUGHPUT, SOJOURN, REACHED, HITTING_TIME, STOP = range(10)
+CONSTANT, EPISODES, DISTRIBUTION = range(10, 13)
 
 
 class Event(Struct, size=64):
@@ -159,9 +160,21 @@ class Measure(Struct):
     kind: i4
     subject: i4  # a cell; an operand for FINAL; for COUNT and THROUGHPUT the start of a range of `counted`
     subject_end: i4
-    before: i4  # cell
-    line: i4  # of a sojourn
+    before: i4  # cell; for EPISODES, the one that remembers whether the condition held
+    line: i4  # of a sojourn or a tally's quantile, which is a SOJOURN too; or the number of a DISTRIBUTION
     quantile: float  # of a sojourn, or NaN for its mean
+
+
+class Tally(Struct):
+    """An expression that is noted when an event fires. The sums are kept as the areas of cells."""
+
+    value: i4  # operand
+    since_value: bool  # whether what is noted is the time less the operand
+    where: i4  # operand
+    sum: i4  # cell
+    count: i4  # cell
+    line: i4  # for a quantile, or NONE
+    note: i4
 
 
 class Model(Struct):
@@ -208,6 +221,10 @@ class Model(Struct):
     n_values: int  # without it
     n_lines: int
     n_observed: int
+    n_distributions: int
+    tallying: bool
+    tallies: Table[Tally]  # those of event e start at first_tally[e]
+    first_tally: Table[i4]
     probes: Table[Probe]
     totals: Table[Total]
     measures: Table[Measure]

@@ -156,6 +156,8 @@ class Line(Struct):
     tail: i4
     lowest_bin: i4
     highest_bin: i4
+    pool: i4  # where its histograms start among the pooled ones
+    groups: i4  # how many it has there, which the runs are dealt to in turn
 
 
 class Batch(Struct):
@@ -173,6 +175,22 @@ class Bin(Struct):
     count: float
     shortest: float
     longest: float
+
+
+class Slot(Struct):
+    """How long a distribution's expression has had a value. A slot without time is free."""
+
+    value: float
+    time: float
+
+
+class Share(Struct):
+    """A part of the share of one run's time that a measure's expression spent at a value."""
+
+    run: int
+    measure: int
+    value: float
+    share: float
 
 
 class Firing(Struct):
@@ -317,6 +335,14 @@ class State(Model):
     samples: Table[float]
     pooling: bool
     pooled: Table[Bin]  # the bins of all runs
+    slots: Table[Slot]
+    used_slots: Table[i4]
+    n_used_slots: Table[int]
+    n_shares: int
+    share_room: int
+    shares: Table[Share]
+    keeps_curves: bool
+    curves: Table[float]  # for each run, `values` at each of the sample times
 
     n_traced: int
     n_writes: int

@@ -260,7 +260,7 @@ class Code:
         elif op in ("time", "age"):
             to.add(vm.TIME if op == "time" else vm.AGE)
         elif isinstance(expr, Position):
-            note = self._note(f"the position {brief(args[0])}", f"a whole number from 0 to {expr.length - 1}")
+            note = self.note(f"the position {brief(args[0])}", f"a whole number from 0 to {expr.length - 1}")
             self._emit_position(to, args[0], expr.length, note, depth)
         elif isinstance(expr, Terms):
             self._emit_terms(to, expr, depth)
@@ -273,13 +273,13 @@ class Code:
             self._emit_call(to, vm.DRAW, *self.law_of_draw(expr.delay), depth)
         elif isinstance(expr, Checked):
             self._emit(to, args[0], depth)
-            to.add(expr.check, self._note(expr.what, _REQUIREMENTS[expr.check]))
+            to.add(expr.check, self.note(expr.what, _REQUIREMENTS[expr.check]))
         else:
             self._emit(to, args[0], depth)
             to.add(_UNARY[op])
         return None
 
-    def _note(self, what: str, requirement: str, offset: int = 0) -> int:
+    def note(self, what: str, requirement: str, offset: int = 0) -> int:
         self.notes.append(Note(what, requirement, offset))
         return len(self.notes) - 1
 
@@ -344,7 +344,7 @@ class Code:
             requirement = (
                 f"a whole number from {index.first} to {last}" if index.is_range else "one of its labels"
             )
-            note = self._note(what, requirement, index.first)
+            note = self.note(what, requirement, index.first)
             self._emit_position(to, position, index.length, note, depth + (k > 0))
             if stride != 1:
                 to.add(vm.MULTIPLY, self.constant(float(stride)))

@@ -13,9 +13,12 @@ from petrigsmp.common.errors import NetError, brief
 from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.statistics.distributions import MOST_VALUES
 from petrigsmp.engine.lower.code import Code, InCell, Node, truth
+from petrigsmp.engine.lower.columns import columns_of
 from petrigsmp.engine.lower.net import Lowered, grouped
 from petrigsmp.engine.lower.rows import Each, Rows
+from petrigsmp.engine.lower.tallies import Tallies
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import ONE, Call, Expr, Name, Op, as_expr
@@ -25,6 +28,7 @@ from petrigsmp.net.families.specialization import LONG_SUM
 from petrigsmp.net.families.subscripts import Family, Member, Over
 from petrigsmp.net.families.templates import LongChain
 from petrigsmp.net.families.unfolding import Unfolded
+from petrigsmp.net.measure_arithmetic import Constant, TallySum
 from petrigsmp.net.measures import Measure, as_measure
 from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.tokens.types import OverTokens
@@ -34,6 +38,8 @@ _KINDS: dict[type[Measure], int] = {
     kinds.Mean: model.MEAN, kinds.Integral: model.INTEGRAL, kinds.Final: model.FINAL,
     kinds.Maximum: model.MAXIMUM, kinds.Count: model.COUNT, kinds.Throughput: model.THROUGHPUT,
     kinds.Sojourn: model.SOJOURN, kinds.Reached: model.REACHED, kinds.HittingTime: model.HITTING_TIME,
+    kinds.Tally: model.SOJOURN, TallySum: model.INTEGRAL, Constant: model.CONSTANT,
+    kinds.Episodes: model.EPISODES, kinds.Distribution: model.DISTRIBUTION,
 }  # fmt: skip
 _PLANS_KEPT = 16
 
@@ -157,7 +163,10 @@ class Plan:
         self.lowered, self.questions = lowered, questions
         net = lowered.net
         self.code = code = Code(lowered.cell_of, lowered.place_index, lowered.code)
-        self.lines: list[str] = []  # the names of the sojourns
+        self.lines: list[int] = []  # the columns of the sojourns, and of the quantiles of tallies
+        self.formulas: dict[int, Measure] = {}  # in the columns, by the position of their measures
+        self.distributions: list[int] = []  # the positions of those measures
+        self._tallies, self._n_shared_out = Tallies(lowered, code), 0
         self.token_lines: list[tuple[int, int]] = []  # a place, and a sojourn that follows its tokens
         self.watched: list[tuple[int, int, int, Expr]] = []  # measure, its kind, cell, expression
         self._probes, self._counted = Rows(model.Probe.dtype), Rows(np.int32)
@@ -176,17 +185,23 @@ class Plan:
             self.names, rows = self._default_names(), self._default_rows()
         else:
             self.names = list(self.measures)
-            listed = [
-                self._row(m, name, measure if questions.measures is None else check.measure(measure, name))
-                for m, (name, measure) in enumerate(self.measures.items())
+            asked = self.measures
+            if questions.measures is not None:
+                asked = {name: check.measure(measure, name) for name, measure in asked.items()}
+            self.distributions = [
+                m for m, x in enumerate(asked.values()) if isinstance(x, kinds.Distribution)
             ]
-            rows = np.array(listed, model.Measure.dtype)
+            self.columns, self.formulas = columns_of(asked)
+            rows = np.array(
+                [self._row(m, *column) for m, column in enumerate(self.columns)], model.Measure.dtype
+            )
+        self._n_columns, open_kinds = len(rows), rows["kind"][rows["kind"] != model.CONSTANT]
         self.stop_cell, self.stop_probe = code.n_cells, self._probes.end
         if questions.stop is not None:
             stop = self._watch(check.expr(questions.stop, "stop", ("flow",)), len(rows), model.STOP)
             rows = np.append(rows, np.array((model.STOP, stop, 0, 0, 0, 0), model.Measure.dtype))
-        self.decidable = len(self.names) > 0 and bool(
-            np.isin(rows["kind"][: len(self.names)], (model.REACHED, model.HITTING_TIME)).all()
+        self.decidable = len(open_kinds) > 0 and bool(
+            np.isin(open_kinds, (model.REACHED, model.HITTING_TIME)).all()
         )
         self.initial = np.concatenate([lowered.initial, code.values.array()])
         self.initial.flags.writeable = False
@@ -197,6 +212,11 @@ class Plan:
         """The measures by name, in the order of `names`."""
         given = self.questions.measures
         return default_measures(self.lowered.net) if given is None else given
+
+    @cached_property
+    def columns(self) -> list[tuple[str, Measure]]:
+        """What each of the kernel's values is: see `columns_of`."""
+        return list(self.measures.items())
 
     def _model(self, measures: np.ndarray, observed: list[int]) -> model.Model:
         tables, code = model.Model(self.lowered.model), self.code
@@ -214,7 +234,9 @@ class Plan:
         if len(more := code.instructions.array()):
             tables.fill(code=np.append(tables.arrays["code"], more))
         tables.n_cells, tables.n_probes, tables.n_totals = code.n_cells, self._probes.end, len(self._totals)
-        tables.n_measures, tables.n_values = len(measures), len(self.names)
+        tables.n_measures, tables.n_values = len(measures), self._n_columns
+        tables.n_distributions = self._n_shared_out
+        self._tallies.fill(tables)
         tables.n_lines, tables.n_observed = len(self.lines), len(observed)
         return tables
 
@@ -244,14 +266,14 @@ class Plan:
 
     def _row(self, m: int, name: str, measure: Measure) -> tuple[int, int, int, int, int, float]:
         kind, end, before, line, quantile = _KINDS[type(measure)], 0, self._never, 0, None
-        index: Any = self.lowered.event_index
-        if isinstance(measure, kinds.OfEvent) and isinstance(measure.event, SomeEvents):
-            subject, end = self._count(
-                index[measure.event[0]] - measure.event.numbers[0] + measure.event.numbers
-            )
+        if kind == model.SOJOURN:
+            line, quantile = len(self.lines), measure.quantile  # type: ignore[attr-defined]
+        if isinstance(measure, kinds.Tally):
+            events = np.asarray(self._events_of(measure), int)
+            subject = self._tallies.add(measure, name, events, line if kind == model.SOJOURN else NONE)
         elif isinstance(measure, kinds.OfEvent):
-            subject, end = self._count([index[event] for event in measure.events])
-        elif kind == model.FINAL:
+            subject, end = self._count(self._events_of(measure))
+        elif kind in (model.FINAL, model.CONSTANT):
             subject = self.code.operand(measure.args[0])
         elif kind in (model.MEAN, model.INTEGRAL):
             cell = self.code.cell(measure.args[0])
@@ -265,14 +287,29 @@ class Plan:
             subject = self._watch(measure.args[0], m, kind)
         if isinstance(measure, kinds.Reached) and measure.before is not None:
             before = self._watch(measure.before, m, kind)
-        if isinstance(measure, kinds.Sojourn):
-            line, quantile = len(self.lines), measure.quantile
-            self.lines.append(name)
+        if kind == model.SOJOURN:
+            self.lines.append(m)
+        elif kind == model.EPISODES:
+            before = self.code.values.add([1.0])  # so that to hold at the start is no episode
+        elif kind == model.DISTRIBUTION:
+            line, self._n_shared_out = self._n_shared_out, self._n_shared_out + 1
+            end = self.code.note(f"the value of measure {name!r}", "finite")
+            self.code.note(
+                f"the number of values of measure {name!r}", f"at most {MOST_VALUES:,} (round them)"
+            )
         return kind, subject, end, before, line, math.nan if quantile is None else quantile
+
+    def _events_of(self, measure: kinds.OfEvent) -> Sequence[int] | np.ndarray:
+        index: Any = self.lowered.event_index
+        if isinstance(measure.event, SomeEvents):
+            return index[measure.event[0]] - measure.event.numbers[0] + measure.event.numbers
+        return [index[event] for event in measure.events]
 
     def _watch(self, expr: Expr, measure: int, kind: int) -> int:
         """Return a cell that follows an expression."""
-        value = truth(expr) if kind in (model.REACHED, model.HITTING_TIME, model.STOP) else expr
+        value = (
+            truth(expr) if kind in (model.REACHED, model.HITTING_TIME, model.STOP, model.EPISODES) else expr
+        )
         # A total hears only of firings, so it would miss a term that flows.
         cell = self._probe(value if self.lowered.net.flows else self._with_totals(value), NONE, measure)
         self.watched.append((measure, kind, cell, expr))

@@ -11,8 +11,9 @@ import numpy as np
 from petrigsmp.engine.interface.kernel import NONE
 from petrigsmp.engine.interface.runtime import Machine, Options, Plan, grouped
 from petrigsmp.estimate.control_variates.kernel import Control, Controlled, controlled_command
+from petrigsmp.estimate.curves import Nature
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
-from petrigsmp.estimate.runs.jobs import RunsJob, is_proportion
+from petrigsmp.estimate.runs.jobs import RunsJob
 from petrigsmp.estimate.runs.runner import Arrays
 from petrigsmp.net.delays import Deterministic
 from petrigsmp.net.measures import OfEvent
@@ -55,22 +56,23 @@ class ControlledJob(RunsJob):
         arrays = super().make(machine, first, count)
         return arrays | {"controls": s.arrays["sums_of_surprises"].reshape(count, s.n_controls)}
 
-    def estimates(
-        self, plan: Plan, confidence: float, columns: np.ndarray, arrays: Arrays
-    ) -> dict[str, Estimate]:
-        estimates = super().estimates(plan, confidence, columns, arrays)
-        usable = [m for m, estimate in enumerate(estimates.values()) if estimate.stderr > 0]
+    def means(
+        self, confidence: float, arrays: Arrays, natures: list[Nature], columns: np.ndarray
+    ) -> list[Estimate]:
+        estimates = super().means(confidence, arrays, natures, columns)
+        usable = [m for m, estimate in enumerate(estimates) if estimate.stderr > 0]
         adjusted = _adjusted(columns[usable].T, arrays["controls"]).T
         for m, values in zip(usable, adjusted, strict=True):
-            name = plan.names[m]
-            plain, controlled = estimates[name], mean_estimate(np.ascontiguousarray(values), confidence)
+            plain, controlled = estimates[m], mean_estimate(np.ascontiguousarray(values), confidence)
             ratio = (plain.stderr / controlled.stderr) ** 2 if controlled.stderr else math.inf
             # Near 0 or 1 only the exact interval of a proportion is valid.
-            is_rare = is_proportion(plan.measures[name]) and plain.n * plain.value * (1 - plain.value) < 25
+            is_rare = natures[m].proportion and plain.n * plain.value * (1 - plain.value) < 25
             if ratio > 1 and not is_rare and (controlled.reliable or not plain.reliable):
-                estimates[name] = controlled._with(values=plain.values, variance_ratio=ratio)
+                estimates[m] = controlled._with(
+                    values=plain.values, _linear=controlled.values, variance_ratio=ratio
+                )
             else:
-                estimates[name] = plain._with(variance_ratio=1.0)
+                estimates[m] = plain._with(variance_ratio=1.0)
         return estimates
 
 
@@ -101,7 +103,7 @@ def _adjusted(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
 
 def _choose_controls(plan: Plan, has_end: bool) -> list[tuple[int, int, int, int]]:
     """Return the event, case, place and power of each control, the most promising first."""
-    lowered, measures = plan.lowered, plan.measures.values()
+    lowered, measures = plan.lowered, [measure for _, measure in plan.columns]
     measured = {name for measure in measures for arg in measure.args for name in arg.names}
     measured |= {event for measure in measures if isinstance(measure, OfEvent) for event in measure.events}
     events = sorted(

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import Error, NetError, SimulationError
+from petrigsmp.common.errors import AnalysisError, Error, NetError, SimulationError
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.interface.runtime import Options, check_params
+from petrigsmp.engine.interface.runtime import Options, Plan, check_params, columns_read, formula_slopes
+from petrigsmp.estimate.delta_method import difference
 from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
-from petrigsmp.estimate.intervals import CERTAIN, mean_estimate
+from petrigsmp.estimate.intervals import CERTAIN, Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.differentiation import NotSmooth, derivative
 from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel.state import SCORE
@@ -34,7 +35,7 @@ from petrigsmp.estimate.runs.runner import Arrays
 from petrigsmp.estimate.runs.study import Effort, check_effort
 from petrigsmp.estimate.stopping_rule import check_positive
 from petrigsmp.net.expr import ZERO
-from petrigsmp.net.measures import Final, Integral, Mean, Measure
+from petrigsmp.net.measures import Distribution, Final, Integral, Mean, Measure, Tally
 from petrigsmp.net.net import Net, unfolded
 
 _USUAL_STEP = 0.01  # as a share of the value
@@ -94,6 +95,7 @@ def gradient(
     if checked.times is not None or (effort.n or 0) < 2:
         raise NetError("gradient takes no times=, and needs n to be 2 or more")
     names, asked = parameter_names(wrt, net, "wrt"), RunsJob(net, checked).check().measures
+    _refuse_histograms(asked)
     steps = _check_steps(step, names, net)
     obstacles = {(m, name): why for name in names for m, why in _obstacles(net, checked, asked, name).items()}
     smooth = [(m, name) for m in asked for name in names if (m, name) not in obstacles]
@@ -118,6 +120,16 @@ def gradient(
         if not math.isfinite(each.value):
             warn(f"the derivative of {m!r} by {name!r} {each.note}")
     return gradient_of(found)
+
+
+def _refuse_histograms(measures: dict[str, Measure]) -> None:
+    for name, measure in measures.items():
+        if isinstance(measure, Distribution):
+            raise AnalysisError(
+                f"measure {name!r}: gradient takes no Distribution; ask for the Mean or Final of a condition"
+            )
+        if any(isinstance(term, Tally) and term.quantile is not None for term in measure.terms()):
+            raise AnalysisError(f"measure {name!r}: gradient takes no quantile of a Tally; use pg.compare")
 
 
 def _check_steps(step: Any, names: list[str], net: Net) -> dict[str, float]:
@@ -188,26 +200,51 @@ def _by_likelihood_ratio(
     asked = {
         repr(key): measure for key, measure in zip(keys, [*measures.values(), *own.values()], strict=True)
     }
-    estimate = partial(_from_scores, keys, wrt, pairs, effort)
+    job = ScoreJob(net, _asking(options, asked), wrt)
+    estimate = partial(_from_scores, RunsJob(net, job.options).machine().plan, keys, wrt, pairs, effort)
     with converting_results(estimate):
-        arrays = make_runs(ScoreJob(net, _asking(options, asked), wrt), effort)
+        arrays = make_runs(job, effort)
     return estimate(arrays)
 
 
 def _from_scores(
-    keys: list[Any], wrt: list[str], pairs: list[Pair], effort: Effort, arrays: Arrays
+    plan: Plan, keys: list[Any], wrt: list[str], pairs: list[Pair], effort: Effort, arrays: Arrays
 ) -> dict[Pair, Derivative]:
-    columns = dict(zip(keys, arrays["values"].T, strict=True))
+    columns = dict(zip(keys, arrays["values"].T, strict=False))
+    formulas = {keys[m]: formula for m, formula in plan.formulas.items()}
     found = {}
     for m, name in pairs:
         values, scores = columns[m], arrays["scores"][:, wrt.index(name)]
         slopes, n = columns.get((m, name), 0.0), len(values)
-        if not np.isfinite(values).all():
+        if m in formulas:
+            if _averages_zero(scores):
+                found[m, name] = _derivative(_chain_rule(formulas[m], arrays["values"], scores), effort)
+        elif not np.isfinite(values).all():
             found[m, name] = _derivative(values, effort)
         elif _averages_zero(scores) and np.isfinite(slopes).all():
             # The baseline of each run is the mean of the others, which adds no bias.
             found[m, name] = _derivative((values - values.mean()) * n / (n - 1) * scores + slopes, effort)
     return found
+
+
+def _chain_rule(formula: Measure, values: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return each run's part in the derivative of a formula, with its part in the error of the slopes."""
+    n, means = len(values), values.mean(axis=0)
+    rises = np.zeros(len(means))
+    read = columns_read(formula)
+    deviations = values[:, read] - means[read]
+    parts = deviations * (n / (n - 1) * scores[:, None])
+    rises[read] = parts.mean(axis=0)
+
+    def slopes(at: np.ndarray) -> np.ndarray:
+        found = formula_slopes(formula, at)
+        return np.array([found[k] for k in read])
+
+    with np.errstate(all="ignore"):
+        shares = np.abs(rises[read]) / np.maximum(np.abs(means[read]), deviations.std(axis=0))
+        step = 1e-5 / (np.nan_to_num(shares).max() or 1.0)
+        curvature = (slopes(means + step * rises) - slopes(means - step * rises)) / (2 * step)
+        return (parts * slopes(means) + deviations * curvature).sum(axis=1)
 
 
 def _averages_zero(scores: np.ndarray) -> bool:
@@ -219,9 +256,8 @@ def _derivative(values: np.ndarray, effort: Effort) -> Derivative:
     return Derivative(**vars(mean_estimate(values, effort.goal.confidence)))
 
 
-def _chord(rises: np.ndarray, width: float, step: float, note: str, effort: Effort) -> Derivative:
+def _chord(rise: Estimate, width: float, step: float, note: str) -> Derivative:
     """Divide after estimating, so that an interval for rises that never varied has the slope's scale."""
-    rise = mean_estimate(rises, effort.goal.confidence)
     slope = {field: getattr(rise, field) / width for field in ("value", "stderr", "low", "high", "values")}
     return Derivative(**vars(rise._with(note, **slope)), method=FINITE_DIFFERENCE, step=step)
 
@@ -233,11 +269,11 @@ def _by_differences(
     value = job.options.params.get(name, job.net.params[name].value)
     size = step or _usual_step(job, name, value)
 
-    def values_at(point: float) -> np.ndarray:
-        options = replace(job.options, params=job.options.params | {name: point})
-        return make_runs(RunsJob(job.net, options), effort)["values"]
+    def values_at(point: float) -> Mapping[str, Estimate]:
+        moved = RunsJob(job.net, replace(job.options, params=job.options.params | {name: point}))
+        return moved.summarize(moved.machine().plan, effort.goal.confidence, make_runs(moved, effort))
 
-    found: dict[float, np.ndarray] = {}
+    found: dict[float, Mapping[str, Estimate]] = {}
     for point in (value - size, value + size):
         try:
             found[point] = values_at(point)
@@ -253,8 +289,8 @@ def _by_differences(
     if step is None:
         warn(f"the derivative by {name!r} is {note}{next(iter(reasons.values()))}; step= sets the step")
     return {
-        (m, name): _chord(rises, high - low, size, note + why, effort)
-        for (m, why), rises in zip(reasons.items(), (found[high] - found[low]).T, strict=True)
+        (m, name): _chord(difference(found[low][m], found[high][m]), high - low, size, note + why)
+        for m, why in reasons.items()
     }
 
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, NetError, quoted
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.interface.runtime import Options, Plan
+from petrigsmp.engine.interface.runtime import Options, Plan, columns_read
+from petrigsmp.estimate.curves import Nature
 from petrigsmp.estimate.importance_sampling.proposals import CANNOT, proposed_net
 from petrigsmp.estimate.intervals import CERTAIN, ROUNDING, Estimate, mean_estimate
 from petrigsmp.estimate.likelihood.functionals import Functionals
@@ -18,9 +20,12 @@ from petrigsmp.estimate.likelihood.kernel import state
 from petrigsmp.estimate.likelihood.kernel.state import NET, PROPOSAL, ScoredState
 from petrigsmp.estimate.likelihood.machine import ScoredJob, Scorer
 from petrigsmp.estimate.results import Results
-from petrigsmp.estimate.runs.jobs import are_unnamed, is_proportion, is_signed, results_of_runs
+from petrigsmp.estimate.runs.jobs import are_unnamed, results_of_runs
 from petrigsmp.estimate.runs.runner import Arrays
 from petrigsmp.estimate.runs.study import Effort, study
+from petrigsmp.estimate.runs.summary import measure_estimates
+from petrigsmp.net.measure_arithmetic import Constant
+from petrigsmp.net.measures import Tally
 from petrigsmp.net.net import Net
 
 DOMINATED = "a few weights dominate, so the estimate and its interval may be far off"
@@ -44,7 +49,14 @@ def replicate_under(proposal: Any, net: Net, options: Options, effort: Effort) -
             "samples of a proposal's runs are not the net's: ask for Final(...) in place of times="
         )
     job = WeightedJob(proposed_net(proposal, net, options.params), options, net)
-    summarize = partial(job.summarize, job.check(), effort.goal.confidence)
+    plan = job.check()
+    for name, measure in plan.columns:
+        if isinstance(measure, Tally) and measure.quantile is not None:
+            raise AnalysisError(
+                f"measure {name!r}: a proposal cannot weight the quantile of a Tally; tally a condition, "
+                "such as whether the value is above a level"
+            )
+    summarize = partial(job.summarize, plan, effort.goal.confidence)
     results = study(job, effort, summarize, are_unnamed(net, options))
     if dominated := [name for name, estimate in results.items() if DOMINATED in estimate.note]:
         size = results[dominated[0]].effective_n
@@ -79,16 +91,23 @@ class WeightedJob(ScoredJob):
             raise AnalysisError(
                 f"run {run} has no likelihood ratio: a delay drew 0, where its density is infinite"
             )
-        estimates = {
-            name: weighted_estimate(column, log_weights, confidence, is_signed(measure, self.net))
-            for (name, measure), column in zip(plan.measures.items(), arrays["values"].T, strict=True)
-        }
         with np.errstate(over="ignore"):
             weight = mean_estimate(np.exp(log_weights), CERTAIN)
-        # A proposal for a probability is meant to pass over the paths on which nothing happens.
-        for name, measure in plan.measures.items() if weight.high < 1 - ROUNDING else ():
-            if not is_proportion(measure) and DOMINATED not in estimates[name].note:
-                estimates[name] = estimates[name]._with(_UNSEEN)
+
+        def weighted(nature: Nature, column: np.ndarray, is_constant: bool) -> Estimate:
+            if is_constant:
+                return nature.estimate(column, confidence)
+            estimate = weighted_estimate(column, log_weights, confidence, nature.signed)
+            # A proposal for a probability is meant to pass over the paths on which nothing happens.
+            may_lack = weight.high < 1 - ROUNDING and not nature.proportion
+            return estimate._with(_UNSEEN) if may_lack and DOMINATED not in estimate.note else estimate
+
+        constants = chain((isinstance(measure, Constant) for _, measure in plan.columns), repeat(False))
+        estimates = measure_estimates(plan, arrays, lambda *x: list(map(weighted, *x, constants)), None)
+        for m, formula in plan.formulas.items():
+            sizes = [weighted_estimate(arrays["values"][:, k], log_weights, confidence, True).effective_n or 0.0
+                     for k in columns_read(formula) if not isinstance(plan.columns[k][1], Constant)]  # fmt: skip
+            estimates[plan.names[m]] = estimates[plan.names[m]]._with(effective_n=min(sizes))
         results = results_of_runs(estimates, plan, self.options, confidence, arrays)
         results.details |= {"effective_sample_size": effective_size(log_weights), "mean_weight": weight.value}
         return results

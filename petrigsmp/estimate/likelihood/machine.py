@@ -74,7 +74,7 @@ class Scorer(Machine):
 class ScoredJob(RunsJob):
     """Runs of a `Scorer`, which a subclass makes in `machine`."""
 
-    def make(self, machine: Machine, first: int, count: int) -> Arrays:
+    def runs(self, machine: Machine, first: int, count: int) -> Arrays:
         assert isinstance(machine, Scorer)
         return machine.scored_runs(first, count)
 

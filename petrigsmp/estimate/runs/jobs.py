@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,22 @@ from petrigsmp.engine.interface.runtime import (
     Machine,
     Options,
     Plan,
-    Stays,
+    Shares,
     check_ending,
     check_options,
-    is_boolean,
-    quantile_note,
+    histogram_of,
     warn_of_overtaking,
 )
-from petrigsmp.estimate.intervals import Estimate, mean_estimate
+from petrigsmp.estimate.curves import Nature
+from petrigsmp.estimate.intervals import Estimate
+from petrigsmp.estimate.quantiles import GROUPS
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
-from petrigsmp.net.delays import Deterministic
-from petrigsmp.net.expr import Name
-from petrigsmp.net.measures import Final, Maximum, Measure, OfExpression, Reached
+from petrigsmp.estimate.runs.summary import Histograms, measure_curves, measure_estimates
+from petrigsmp.net.measures import Tally
 from petrigsmp.net.net import Net
 
+_FEW = 100  # default measures whose curves are kept although nobody asked for them
 _RUN_OPTIONS = (
     "until", "max_firings", "stop", "warmup", "seed", "params", "times", "observe", "trace", "method",
     "stall_limit",
@@ -72,7 +74,7 @@ def naming_the_run(machine: Machine) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class RunsJob:
-    """Runs of a net. It gives "values", "reasons" and "samples", and the stays of each sojourn."""
+    """Runs of a net. It gives "values", "reasons" and "samples", and what only some measures need."""
 
     net: Net
     options: Options
@@ -94,33 +96,44 @@ class RunsJob:
         return lambda first, count: self.make(machine, first, count)
 
     def make(self, machine: Machine, first: int, count: int) -> Arrays:
-        s = machine.state
+        s, plan = machine.state, machine.plan
+        groups = [GROUPS if isinstance(plan.columns[m][1], Tally) else 1 for m in plan.lines]
         s.pooling = s.n_lines > 0
-        s.allocate(pooled=s.n_lines * BINS)
+        s.keeps_curves = s.n_times > 0 and not (are_unnamed(self.net, self.options) and s.n_values > _FEW)
+        s.allocate(pooled=sum(groups) * BINS, curves=count * s.n_times * s.n_values * s.keeps_curves)
+        if s.pooling:
+            s.arrays["lines"]["groups"], s.arrays["lines"]["pool"] = groups, np.cumsum(groups) - groups
+        arrays = self.runs(machine, first, count)
+        pooled, runs = s.arrays["pooled"].reshape(-1, BINS), range(first, first + min(count, GROUPS))
+        for line, (m, size) in enumerate(zip(plan.lines, groups, strict=True)):
+            bins, measure = pooled[s.arrays["lines"]["pool"][line] :], plan.columns[m][1]
+            used = {run % size for run in runs}
+            arrays[f"stays {m}"] = Histograms({g: histogram_of(self.net, measure, bins[g]) for g in used})
+        if s.n_distributions:
+            arrays["shares"] = Shares.of(s)
+        if s.keeps_curves:
+            arrays["curves"] = s.arrays["curves"].reshape(count, s.n_times, s.n_values)
+        return arrays
+
+    def runs(self, machine: Machine, first: int, count: int) -> Arrays:
+        """Make the runs, and return the arrays that have a row for each."""
         with naming_the_run(machine):
-            runs = machine.replicate(first, count)
-        lines = s.arrays["pooled"].reshape(s.n_lines, BINS)
-        return runs._asdict() | {f"stays {i}": Stays.of(bins) for i, bins in enumerate(lines)}
+            return machine.replicate(first, count)._asdict()
 
     def summarize(self, plan: Plan, confidence: float, arrays: Arrays) -> Results:
         """Return the results of the runs so far."""
-        columns = np.ascontiguousarray(arrays["values"].T)
-        estimates = self.estimates(plan, confidence, columns, arrays)
-        for i, name in enumerate(plan.lines):
-            stays = arrays[f"stays {i}"]._label(self.net, plan.measures[name])
-            estimates[name] = estimates[name]._with(quantile_note(plan.measures[name], stays), stays=stays)
-        return results_of_runs(estimates, plan, self.options, confidence, arrays)
+        estimator = partial(self.means, confidence, arrays)
+        estimates = measure_estimates(plan, arrays, estimator, self.options.until)
+        results = results_of_runs(estimates, plan, self.options, confidence, arrays)
+        if self.options.times is not None:
+            results._curves = measure_curves(plan, arrays, confidence)
+        return results
 
-    def estimates(
-        self, plan: Plan, confidence: float, columns: np.ndarray, arrays: Arrays
-    ) -> dict[str, Estimate]:
-        certain = _leaves_nothing_to_chance(self.net)
-        return {
-            name: _certain(column, confidence)
-            if certain and np.isfinite(column[0])
-            else mean_estimate(column, confidence, is_proportion(measure), is_signed(measure, self.net))
-            for (name, measure), column in zip(plan.measures.items(), columns, strict=True)
-        }
+    def means(
+        self, confidence: float, arrays: Arrays, natures: list[Nature], columns: np.ndarray
+    ) -> list[Estimate]:
+        """Return the expected value of each column."""
+        return [nature.estimate(column, confidence) for nature, column in zip(natures, columns, strict=True)]
 
 
 def results_of_runs(
@@ -140,37 +153,3 @@ def results_of_runs(
 def are_unnamed(net: Net, options: Options) -> bool:
     """Tell whether the measures are the default ones, which nobody chose."""
     return options.questions.measures is None and not net.measures
-
-
-def is_proportion(measure: Measure) -> bool:
-    """Tell whether a measure can only be 0 or 1."""
-    return isinstance(measure, Reached) or (isinstance(measure, Final | Maximum) and is_boolean(measure.expr))
-
-
-def is_signed(measure: Measure, net: Net) -> bool:
-    """Tell whether a measure might be negative."""
-    if not isinstance(measure, OfExpression) or is_boolean(measure.expr):
-        return False
-    place = net.places.get(measure.expr.name) if isinstance(measure.expr, Name) else None
-    return place is None or place.real
-
-
-def _certain(values: np.ndarray, confidence: float) -> Estimate:
-    value = float(values[0])
-    return Estimate(value, 0.0, value, value, len(values), confidence, values)
-
-
-def _leaves_nothing_to_chance(net: Net) -> bool:
-    """Tell whether every run is the same: nothing is drawn, and priorities settle every tie."""
-    events = net.events.values()
-    return (
-        all(
-            (event.immediate or isinstance(event.delay, Deterministic))
-            and (event.first is None or isinstance(event.first, Deterministic))
-            and not event.cases
-            and not any(expr.uses("draw") for expr in event.expressions())
-            for event in events
-        )
-        and len({(event.immediate, event.priority) for event in events}) == len(events)
-        and not any(place.tokens.uses("draw") for place in net.places.values())
-    )

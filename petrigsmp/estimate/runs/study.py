@@ -9,8 +9,6 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from petrigsmp.common.errors import AnalysisError, NetError, brief
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.resources import memory_for, memory_limit
@@ -133,7 +131,7 @@ def _to_precision(
 
 
 def _affordable(arrays: Arrays, runs: int) -> int:
-    size = sum(part.nbytes for part in arrays.values() if isinstance(part, np.ndarray)) // runs
+    size = sum(getattr(part, "nbytes", 0) for part in arrays.values()) // runs
     return min(_MOST_RUNS, int(min(_MOST_BYTES, memory_limit() / 8)) // max(size, 1))
 
 

@@ -14,7 +14,7 @@ from petrigsmp.estimate.steady.path import Path
 from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.time_dependence import TimeDependence
-from petrigsmp.net.measures import Sojourn, Throughput
+from petrigsmp.net.measures import Sojourn, Tally, Throughput
 from petrigsmp.net.net import Net
 
 _FAR = 4  # standard errors, for a single series
@@ -57,7 +57,9 @@ class Baseline:
         for i, (measure, each) in enumerate(zip(self.path.series.measures.values(), estimates, strict=True)):
             self.values[i], self.sigmas[i], size = each.value, each.sigma or 0, abs(each.value) or 1
             self._slack[i] = question.share * size / (4 if each.sigma else 1)
-            lenient = isinstance(measure, Sojourn) or (question.unnamed and each.value == 0)
+            lenient = any(isinstance(term, Sojourn | Tally) for term in measure.terms()) or (
+                question.unnamed and each.value == 0
+            )
             self._strict_slack[i] = self._slack[i] if lenient else ROUNDING * size
             self._one_firing[i] = 1 if isinstance(measure, Throughput) else size / self.pace
 

@@ -20,7 +20,8 @@ from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.estimate.stopping_rule import check_goal, check_positive
 from petrigsmp.net.checks import Checker, check_choice, is_count
 from petrigsmp.net.delays import literal
-from petrigsmp.net.measures import Mean, Measure, Sojourn, Throughput
+from petrigsmp.net.measure_arithmetic import Constant, accumulates, degree_in_time
+from petrigsmp.net.measures import Distribution, Mean, Measure, Sojourn, Tally, Throughput
 from petrigsmp.net.net import Net, unfolded
 
 _OF_MANY_RUNS = ("stop", "times", "observe", "n", "workers", "executor")
@@ -54,7 +55,8 @@ def steady_state(
     Parameters
     ----------
     measures
-        As for `simulate`, of the kinds that have a long run: `Mean`, `Throughput` and `Sojourn`.
+        As for `simulate`, of the kinds that have a long run: `Mean`, `Throughput`, `Sojourn`, `Tally`,
+        `Distribution`, and formulas of those or of ratios such as `Count(a) / Count(b)`.
     precision, tolerance
         Go on until each interval's half-width is at most this share of its value, or this amount. A
         tolerance alone replaces the 1%. With `precision=None` and no tolerance, the run uses all of `until`
@@ -150,9 +152,12 @@ def check_question(
 def _long_run_measures(net: Net, options: Options) -> dict[str, Measure]:
     given = options.questions.measures
     measures = default_measures(net) if given is None else given
-    kept = {name: each for name, each in measures.items() if isinstance(each, Mean | Throughput | Sojourn)}
+    kept = {name: each for name, each in measures.items() if _has_long_run(each)}
     if others := [name for name in measures if name not in kept]:
-        problem = f"only Mean, Throughput and Sojourn have a steady state, so {quoted(others)}"
+        problem = (
+            "only Mean, Throughput, Sojourn, Tally, Distribution over time and formulas that do not grow "
+            f"with time have a steady state, so {quoted(others)}"
+        )
         if given is not None or not kept:
             raise AnalysisError(f"{problem} needs pg.replicate")
         warn(f"{problem} will be left out")
@@ -160,6 +165,15 @@ def _long_run_measures(net: Net, options: Options) -> dict[str, Measure]:
         raise AnalysisError("there is no measure to estimate")
     check = Checker(net, strict=False)
     return {name: check.measure(measure, name) for name, measure in kept.items()}
+
+
+def _has_long_run(measure: Measure) -> bool:
+    if isinstance(measure, Distribution):
+        return not measure.final
+    return degree_in_time(measure) == 0 and all(
+        accumulates(term) or isinstance(term, Mean | Throughput | Sojourn | Tally | Constant)
+        for term in measure.terms()
+    )
 
 
 def _check_at(net: Net, at: Any) -> dict[str, float]:

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from petrigsmp.engine.interface.kernel import BINS, START_PROBES
-from petrigsmp.engine.interface.runtime import NO_LIMIT, Machine, Options, Stays
+from petrigsmp.engine.interface.runtime import (
+    NO_LIMIT,
+    Machine,
+    Options,
+    Shares,
+    Stays,
+    columns_of,
+    histogram_of,
+)
 from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.estimate.steady.drift import steering_amounts
 from petrigsmp.net.expr import Expr
-from petrigsmp.net.measures import Mean, Measure, Sojourn
+from petrigsmp.net.measure_arithmetic import accumulates
+from petrigsmp.net.measures import Distribution, Mean, Measure, Sojourn, Tally
 from petrigsmp.net.net import Net
 
 _BUDGET, PATIENCE = 10**9, 1 << 24  # firings
@@ -38,6 +48,7 @@ class Segment(NamedTuple):
     counts: np.ndarray  # of each event
     waiting: np.ndarray  # of each event: whether a clock of it was running at the end
     stays: list[Stays]
+    shares: list[Counter[float]]  # of each distribution: the time at each value
 
     def then(self, other: Segment) -> Segment:
         """Return this segment and the next as one."""
@@ -45,25 +56,35 @@ class Segment(NamedTuple):
             self.time + other.time, self.firings + other.firings, self.amounts + other.amounts,
             self.left + other.left, self.counts + other.counts, other.waiting,
             [a + b for a, b in zip(self.stays, other.stays, strict=True)],
+            [a + b for a, b in zip(self.shares, other.shares, strict=True)],
         )  # fmt: skip
 
 
 class Series:
     """What is followed along a path: the measures, then the mean of each amount that steers the net.
 
-    A mean sojourn is, by Little's law, the integral of its places over the tokens that left.
+    The terms of formulas come after those, and have no labels. A mean sojourn is, by Little's law, the
+    integral of its places over the tokens that left. A distribution is followed by its expression's mean.
     """
 
     def __init__(self, net: Net, measures: dict[str, Measure]) -> None:
         self.measures = measures
-        self.sojourns = {i: each for i, each in enumerate(measures.values()) if isinstance(each, Sojourn)}
         steering = steering_amounts(net)
         self.labels = [*map(repr, measures), *steering]
-        extra: list[Measure] = [*map(Mean, steering.values())]
-        extra += [Mean(each.args[0]) for each in self.sojourns.values()]
-        self.asked = measures | {f"\0{i}": measure for i, measure in enumerate(extra)}
-        self.sources = np.arange(len(self.labels))  # where each series is among those asked
-        self.sources[list(self.sojourns)] = len(self.labels) + np.arange(len(self.sojourns))
+        followed = measures | {f"\0{i}": Mean(amount) for i, amount in enumerate(steering.values())}
+        columns, self.formulas = columns_of(followed)
+        self.columns = [measure for _, measure in columns]
+        # Those that have a histogram, in the order of the kernel's lines.
+        self.sojourns = {
+            i: x for i, x in enumerate(self.columns) if isinstance(x, Sojourn) or type(x) is Tally
+        }
+        self.distributions = [i for i, each in enumerate(self.columns) if isinstance(each, Distribution)]
+        places = {i: Mean(each.args[0]) for i, each in self.sojourns.items() if isinstance(each, Sojourn)}
+        extra = [*self.columns[len(followed) :], *places.values()]
+        self.asked = followed | {f"\0\0{i}": measure for i, measure in enumerate(extra)}
+        self.sources = np.arange(len(self.columns))  # where each series is among those asked
+        self.sources[list(places)] = len(self.columns) + np.arange(len(places))
+        self.are_totals = np.array([accumulates(each) for each in self.columns], bool)
 
 
 class Path:
@@ -119,8 +140,9 @@ class Path:
         # The stop condition's rows come last, so the plan without them runs on the same state, at full speed.
         s = self.state
         s.take(self.machine.plan.model if watching else self._unwatched)
-        s.watching, s.stopped, s.n_unsettled = s.n_probes > 0, False, 0
-        s.arrays["verdicts"]["queued"] = False
+        queued = [m for m in s.arrays["unsettled"][: s.n_unsettled].tolist() if m < s.n_values]
+        s.watching, s.stopped, s.n_unsettled = s.n_probes > 0, False, len(queued)
+        s.arrays["unsettled"][: len(queued)], s.arrays["verdicts"]["queued"][s.n_values :] = queued, False
 
     @property
     def uncut(self) -> int:
@@ -139,14 +161,24 @@ class Path:
         segment = Segment(
             span,
             self.uncut,
-            self.machine.values()[self.series.sources] * span,
+            self.machine.values()[self.series.sources] * np.where(self.series.are_totals, 1.0, span),
             arrays["lines"]["left"].copy() if sojourns else np.empty(0),
             arrays["counts"].copy(),
             self._waiting(),
-            [Stays.of(bins) for bins in arrays["bins"].reshape(-1, BINS)] if sojourns else [],
+            [
+                histogram_of(self.net, measure, arrays["bins"][line * BINS : (line + 1) * BINS])
+                for line, measure in enumerate(sojourns.values())
+            ],
+            [self._times_at_values(i, span) for i in self.series.distributions],
         )
         self.restart()
         return segment
+
+    def _times_at_values(self, i: int, span: float) -> Counter[float]:
+        times: Any = Counter()
+        for _, _, value, share in Shares.of(self.state).rows(i).tolist():
+            times[value] += share * span
+        return times
 
     def _waiting(self) -> np.ndarray:
         s = self.state

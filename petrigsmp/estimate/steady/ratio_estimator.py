@@ -7,17 +7,28 @@ from functools import cached_property
 
 import numpy as np
 
-from petrigsmp.engine.interface.runtime import Stays, quantile_note
+from petrigsmp.common.by_name import row_name
+from petrigsmp.engine.interface.runtime import (
+    Stays,
+    columns_read,
+    formula_slopes,
+    formula_value,
+    shares_by_value,
+)
+from petrigsmp.estimate.delta_method import NO_VALUE, inheriting
 from petrigsmp.estimate.intervals import (
     ROUNDING,
     Estimate,
     constant_estimate,
+    is_too_skewed,
     no_estimate,
     skewness,
     student_estimate,
 )
-from petrigsmp.estimate.runs.jobs import is_signed
+from petrigsmp.estimate.quantiles import quantile_estimate, with_stays
+from petrigsmp.estimate.runs.summary import is_signed
 from petrigsmp.estimate.steady.path import Path, Segment
+from petrigsmp.net.measures import Sojourn, Tally
 
 _SECTIONS = 16
 
@@ -26,7 +37,8 @@ class Ratios:
     """Segments as two tables, with a row for each segment and a column for each series.
 
     A series is the sum of its `amounts` over that of its `bases`. For a quantile of stays it is the share of
-    the stays that are shorter than the quantile of them all.
+    the stays that are shorter than the quantile of them all. For a formula it is the tangent at the values
+    of its terms.
     """
 
     def __init__(self, path: Path, segments: list[Segment]) -> None:
@@ -43,6 +55,32 @@ class Ratios:
             if sojourn.quantile is not None:
                 stay = float(self.stays[i]._quantile(np.array(sojourn.quantile)))
                 self.amounts[:, i] = [part._below(stay) for part in parts]
+        self._terms: dict[int, list[Estimate]] = {}  # of each formula: those that have a histogram
+        if path.series.formulas:
+            self._linearize(times)
+
+    def _linearize(self, times: np.ndarray) -> None:
+        series, count = self.path.series, len(times)
+        with np.errstate(all="ignore"):
+            values, found = (
+                self.amounts.sum(axis=0) / self.bases.sum(axis=0),
+                residuals(self.amounts, self.bases),
+            )
+        of_stays = {}
+        for i, stays in self.stays.items():
+            share = student_estimate(values[i], found[:, i].std() / math.sqrt(count), count, count - 1, 0.95)
+            of_stays[i] = with_stays(share, series.columns[i], stays)
+            if (level := series.sojourns[i].quantile) is not None and stays.count:
+                quantile = quantile_estimate(stays, level, share)
+                values[i] = quantile.value
+                found[:, i] *= -quantile.half_width / share.half_width if share.stderr else 0.0
+        for i, formula in series.formulas.items():
+            slopes = formula_slopes(formula, values)
+            with np.errstate(all="ignore"):
+                moved = sum(slope * found[:, k] for k, slope in slopes.items() if found[:, k].any())
+                self.amounts[:, i] = formula_value(formula, values) * times + moved * times.mean()
+            self._terms[i] = [of_stays[k] for k in columns_read(formula) if k in of_stays]
+        self.amounts, self.bases = self.amounts[:, : len(series.labels)], self.bases[:, : len(series.labels)]
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -60,10 +98,7 @@ class Ratios:
 
     def stderrs(self, window: int, columns: int | None = None) -> np.ndarray:
         """Return those of the first so many series, from overlapping batches of `window` segments."""
-        count = len(self.segments)
-        sums = np.cumsum(np.pad(self.residuals[:, :columns], ((1, 0), (0, 0))), axis=0)
-        squares = ((sums[window:] - sums[:-window]) ** 2).sum(axis=0)
-        return np.sqrt(squares / (window * (count - window) * (count - window + 1)))
+        return _stderrs(self.residuals[:, :columns], window)
 
     def growing(self) -> list[int]:
         """Return the series whose size rises from each section of the path to the next."""
@@ -83,16 +118,26 @@ class Ratios:
 
         With a window of 1 that is the usual interval of a ratio over independent cycles.
         """
-        count, measures = len(self.segments), self.path.series.measures
-        stderrs = self.stderrs(window, len(measures))
-        freedom = count - 1 if window == 1 else 1.5 * (count / window - 1)
-        columns = self.values.tolist(), stderrs.tolist(), (self.skewness / math.sqrt(count)).tolist()
+        measures = self.path.series.measures
+        ratios = _intervals(self.values, self.residuals[:, : len(measures)], window, confidence)
+        return {name: self._of_measure(i, ratios[i]) for i, name in enumerate(measures)}
+
+    def rows(self, i: int, name: str, window: int, confidence: float) -> dict[str, Estimate]:
+        """Return the share of time at each value of the distribution that is series i."""
+        k = self.path.series.distributions.index(i)
+        entries = [(x, j, time) for j, each in enumerate(self.segments) for x, time in each.shares[k].items()]
+        values, segments, times = np.array(entries).T
+        table = shares_by_value(name, values, segments.astype(int), times, np.zeros(len(self.segments), bool))
+        amounts = np.array(list(table.values())).T
+        shares, found = amounts.sum(axis=0) / self.time, residuals(amounts, self.bases[:, i : i + 1])
+        too_skewed = is_too_skewed(skewness(found), len(found))
         return {
-            name: self._of_measure(
-                i, student_estimate(value, stderr, count // window, freedom, confidence, lean)
+            row_name(name, value): each._with(
+                "rests on too few visits" if rare else "", reliable=not rare, _scale=float(shares.max()),
+                sigma=each.stderr * math.sqrt(self.time),
             )
-            for i, (name, value, stderr, lean) in enumerate(zip(measures, *columns, strict=False))
-        }
+            for value, each, rare in zip(table, _intervals(shares, found, window, confidence), too_skewed, strict=True)
+        }  # fmt: skip
 
     @cached_property
     def _measures(self) -> list:
@@ -101,19 +146,37 @@ class Ratios:
     def _of_measure(self, i: int, ratio: Estimate) -> Estimate:
         measure, net, stays = self._measures[i], self.path.net, self.stays.get(i)
         if not math.isfinite(ratio.value):
-            note = "has no finite value" if stays is None else "has no value, as no token left"
+            note = NO_VALUE if i in self._terms or isinstance(measure, Tally) else "has no finite value"
+            note = "has no value, as no token left" if isinstance(measure, Sojourn) else note
             return no_estimate(ratio.n, ratio.confidence, note)
         if stays is not None and measure.quantile is not None:
-            estimate = _quantile_estimate(stays, measure.quantile, ratio)
+            estimate = quantile_estimate(stays, measure.quantile, ratio)
         elif ratio.stderr == 0:
             estimate = constant_estimate(ratio.value, self.firings, ratio.confidence, is_signed(measure, net))
         else:
             estimate = ratio
         estimate = estimate._with(n=ratio.n, sigma=estimate.stderr * math.sqrt(self.time))
         if stays is None:
-            return estimate
-        stays._label(net, measure)
-        return estimate._with(quantile_note(measure, stays), stays=stays)
+            return inheriting(estimate, self._terms.get(i, ()))
+        return with_stays(estimate, measure, stays)
+
+
+def _stderrs(found: np.ndarray, window: int) -> np.ndarray:
+    count = len(found)
+    sums = np.cumsum(np.pad(found, ((1, 0), (0, 0))), axis=0)
+    squares = ((sums[window:] - sums[:-window]) ** 2).sum(axis=0)
+    return np.sqrt(squares / (window * (count - window) * (count - window + 1)))
+
+
+def _intervals(values: np.ndarray, found: np.ndarray, window: int, confidence: float) -> list[Estimate]:
+    """Return an estimate for each column of residuals."""
+    count = len(found)
+    freedom = count - 1 if window == 1 else 1.5 * (count / window - 1)
+    columns = values.tolist(), _stderrs(found, window).tolist(), (skewness(found) / math.sqrt(count)).tolist()
+    return [
+        student_estimate(value, stderr, count // window, freedom, confidence, lean)
+        for value, stderr, lean in zip(*columns, strict=False)
+    ]
 
 
 def residuals(amounts: np.ndarray, bases: np.ndarray) -> np.ndarray:
@@ -122,12 +185,3 @@ def residuals(amounts: np.ndarray, bases: np.ndarray) -> np.ndarray:
         ratios = amounts.sum(axis=0) / bases.sum(axis=0)
         found = (amounts - ratios * bases) / bases.mean(axis=0)
         return np.where(np.abs(found).max(axis=0) > ROUNDING * np.abs(ratios), found, 0.0)
-
-
-def _quantile_estimate(stays: Stays, level: float, share: Estimate) -> Estimate:
-    """Carry the interval of the share below a quantile over to the quantile (Woodruff, 1952)."""
-    levels = np.clip(level + share.value - np.array([share.high, share.value, share.low]), 0, 1)
-    low, value, high = stays._quantile(levels).tolist()
-    stderr = share.stderr * (high - low) / (2 * share.half_width) if share.stderr else 0.0
-    shortest, longest = stays._blur(level)
-    return Estimate(value, stderr, min(low, shortest), max(high, longest), share.n, share.confidence)

@@ -23,7 +23,7 @@ from petrigsmp.estimate.steady.regenerative import Regenerative
 from petrigsmp.estimate.steady.solved import Solved, solved_long_run
 from petrigsmp.estimate.steady.tails import Tails
 from petrigsmp.estimate.steady.time_dependence import TimeDependence
-from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime, StoppingRule
+from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime, StoppingRule, needs_more
 from petrigsmp.net.net import Net
 
 _FEWEST, _MOST = 64, 512  # segments
@@ -186,7 +186,8 @@ class LongRun:
             return self._nothing("has too short a path for an estimate")._replace(objection=objection)
         dropped, labels = self.method.warm_up(self.segments), self.series.labels
         kept = Ratios(self.path, self.segments[dropped:])
-        estimates = kept.estimates(self.method.window(len(kept.segments)), self.question.goal.confidence)
+        window = self.method.window(len(kept.segments))
+        estimates = kept.estimates(window, self.question.goal.confidence)
         skewed = np.flatnonzero(is_too_skewed(kept.skewness, len(kept.segments))).tolist()
         failed_checks = dict.fromkeys(
             skewed, "rests on too few large excursions"
@@ -207,9 +208,22 @@ class LongRun:
                 estimates[name] = no_estimate(estimate.n, estimate.confidence, "keeps growing")
             elif math.isfinite(estimate.value) and (objection or i in failed_checks):
                 estimates[name] = _without_interval(estimate, failed_checks.get(i, "has no interval yet"))
+        estimates = self._with_rows(estimates, kept, window)
         lacking = "" if final else lack_of_values(estimates)
         warmup = self._start + sum(segment.time for segment in self.segments[:dropped])
         return Look(estimates, objection or lacking, warmup, kept.time, kept)
+
+    def _with_rows(self, estimates: dict[str, Estimate], kept: Ratios, window: int) -> dict[str, Estimate]:
+        """Put the rows of each distribution in place of its mean, with what speaks against that."""
+        found = {}
+        for i, (name, mean) in enumerate(estimates.items()):
+            rows = {name: mean}
+            if i in self.series.distributions and math.isfinite(mean.value):
+                rows = kept.rows(i, name, window, mean.confidence)
+                if not mean.reliable:
+                    rows = {row: _without_interval(share, mean.note) for row, share in rows.items()}
+            found |= rows
+        return found
 
     def _unfinished(self, kept: Ratios) -> str:
         """A cycle that the budget cut off is left out, which is harmless only if it was short."""
@@ -255,7 +269,8 @@ class LongRun:
         if self._exact is None:
             return self._results(look, f"{mode}; these values are those of the first")
         for name, each in look.estimates.items():
-            if abs(each.value - self._exact.estimates[name].value) > max(4 * each.stderr, each.half_width):
+            exact = self._exact.estimates.get(name)
+            if exact is None or abs(each.value - exact.value) > max(4 * each.stderr, each.half_width):
                 return self._by_solving(mode)
         return self._results(look, "")
 
@@ -290,7 +305,7 @@ class LongRun:
 
 
 def _first_objection(look: Look) -> str:
-    failed_checks = (f"{name!r} {each.note}" for name, each in look.estimates.items() if not each.reliable)
+    failed_checks = (f"{name!r} {each.note}" for name, each in look.estimates.items() if needs_more(each))
     return look.objection or next(failed_checks, "")
 
 

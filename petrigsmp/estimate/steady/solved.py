@@ -33,7 +33,7 @@ def solved_long_run(net: Net, options: Options, confidence: float) -> Solved | N
     except AnalysisError:
         return None
     estimates = {}
-    for name in measures:
+    for name in solution:
         if not math.isfinite(value := solution[name]):
             return None
         error = max(solution.error, ROUNDING) * abs(value)

@@ -92,7 +92,8 @@ def _reads(event: Event) -> set[str]:
 
 
 def _measured(measure: Any) -> list[str]:
-    return [getattr(measure, "event", ""), *[name for expr in measure.args for name in expr.names]]
+    events = [event for term in measure.terms() for event in getattr(term, "events", ())]
+    return [*events, *[name for expr in measure.args for name in expr.names]]
 
 
 def _final_marking(net: Net) -> dict[str, int]:

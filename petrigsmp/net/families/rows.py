@@ -17,6 +17,7 @@ from petrigsmp.net.families.members import EventMembers
 from petrigsmp.net.families.specialization import Specializer, templates_of
 from petrigsmp.net.families.subscripts import Over, Reference, is_static
 from petrigsmp.net.families.templates import Template, member_names, names_of
+from petrigsmp.net.measure_arithmetic import Formula
 from petrigsmp.net.measures import Measure, OfEvent, Sojourn
 from petrigsmp.net.net import Net
 
@@ -61,16 +62,16 @@ def every_row(name: str, over: Axes) -> tuple[list[str], Bindings]:
 def check_rows(net: Net, part: Expr | Measure, over: Axes) -> None:
     """Raise if a subscript is out of range in some row, without making the rows."""
     b = bindings.bind(UNBOUND, over).bindings
-    if isinstance(part, Sojourn):
-        for place in part.places:
-            if isinstance(place, Reference):
-                _places_named(net, place, b)
-    elif isinstance(part, OfEvent):
-        for event in part.events:
+    for term in [part] if isinstance(part, Expr) else part.terms():
+        if isinstance(term, Sojourn):
+            for place in term.places:
+                if isinstance(place, Reference):
+                    _places_named(net, place, b)
+            continue
+        for event in term.events if isinstance(term, OfEvent) else ():
             if isinstance(event, Reference):
                 net._members_of(event.family).matching(event.member, b)
-    else:
-        for expr in [part] if isinstance(part, Expr) else part.args:
+        for expr in [term] if isinstance(term, Expr) else term.args:
             templates_of(b, partial(_specialized, net, expr))
 
 
@@ -115,12 +116,16 @@ def expression_rows(net: Net, expr: Expr, b: Bindings = UNBOUND, lazy: bool = Fa
 
 def measure_rows(net: Net, measure: Measure, b: Bindings = UNBOUND, lazy: bool = False) -> list[Measure]:
     """Like `expression_rows`, for a measure."""
-    if isinstance(measure, OfEvent):
-        return [_of_events(measure, events) for events in _event_rows(net, measure, b, lazy)]
+    if isinstance(measure, Formula):
+        operands = [measure_rows(net, each, b, lazy) for each in measure.operands]
+        return [Formula(measure.op, row) for row in zip(*operands, strict=True)]
     if isinstance(measure, Sojourn):
         return [Sojourn(places, measure.quantile) for places in _place_rows(net, measure, b)]
+    rows = [measure] * b.size
+    if isinstance(measure, OfEvent):
+        rows = [measure.with_events(x[0] if len(x) == 1 else x) for x in _event_rows(net, measure, b, lazy)]
     columns = [expression_rows(net, arg, b, lazy) for arg in measure.args]
-    return [measure.with_args(args) for args in zip(*columns, strict=True)]
+    return [row.with_args(args) for row, *args in zip(rows, *columns, strict=True)]
 
 
 def _event_rows(net: Net, measure: OfEvent, b: Bindings, lazy: bool) -> list[Any]:
@@ -137,11 +142,3 @@ def _event_rows(net: Net, measure: OfEvent, b: Bindings, lazy: bool) -> list[Any
         for parent, name in zip(parents.tolist(), members.names(numbers), strict=True):
             rows[parent].append(name)
     return rows
-
-
-def _of_events(measure: OfEvent, events: Sequence[str]) -> Measure:
-    if not isinstance(events, SomeEvents):
-        return type(measure)(events[0] if len(events) == 1 else events)
-    twin = type(measure)([])
-    twin.event = events
-    return twin

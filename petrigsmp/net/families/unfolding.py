@@ -16,6 +16,7 @@ from petrigsmp.net.families.numbering import Nodes, Numbering
 from petrigsmp.net.families.rows import SomeEvents, every_row, expression_rows, measure_rows
 from petrigsmp.net.families.subscripts import Family
 from petrigsmp.net.families.templates import LongChain, each_key
+from petrigsmp.net.measure_arithmetic import Constant
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
@@ -74,9 +75,13 @@ class Unfolded(Net):
         if isinstance(measure, Sojourn):
             return all(self._is_counted(name) for name in measure.places)
         if isinstance(measure, OfEvent):
-            return isinstance(measure.event, SomeEvents)
+            return isinstance(measure.event, SomeEvents) or any(map(_has_chain, measure.args))
         args = measure.args
-        is_of_places = bool(args) and all(type(x) is Name and self._is_counted(x.name) for x in args)
+        is_of_places = (
+            type(measure) is not Constant
+            and bool(args)
+            and all(type(x) is Name and self._is_counted(x.name) for x in args)
+        )
         return is_of_places or any(map(_has_chain, args))
 
     def _is_counted(self, name: str) -> bool:
@@ -118,7 +123,7 @@ class Unfolded(Net):
         plain = Net(self._name)
         for table in ("_tokens", "_params", "_places", "_events", "_flows", "_schedules"):
             getattr(plain, table).update(getattr(self, table).items())
-        plain._measures.update({name: _written_out(measure) for name, measure in self._measures.items()})
+        plain._measures.update({name: x.with_terms(_written_out) for name, x in self._measures.items()})
         plain._note_bracketed()
         return plain
 
@@ -158,7 +163,7 @@ def _has_chain(expr: Expr) -> bool:
 
 def _written_out(part: Any) -> Any:
     if isinstance(part, OfEvent):
-        return type(part)(part.event)
+        part = part.with_events(part.event if isinstance(part.event, str) else list(part.event))
     if isinstance(part, Sojourn) or not part.args:
         return part
     args = list(map(_written_out, part.args))

@@ -18,6 +18,7 @@ from petrigsmp.net.delays import DELAYS, Delay, as_delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import MAX_DEPTH, ONE, ZERO, Const, Expr, Name, as_expr, binary, too_deep
 from petrigsmp.net.families.subscripts import Member, Over, Slice
+from petrigsmp.net.measure_arithmetic import combined
 from petrigsmp.net.measures import MEASURES, Measure, as_measure
 from petrigsmp.net.syntax.cursor import Cursor
 from petrigsmp.net.syntax.printer import COMPARISON, NOT, OR, POWER, SIGN, STRENGTH
@@ -126,7 +127,11 @@ class _Parser(Cursor):
         compared = None  # the right side of the last comparison, for a chain such as a < b < c
         while (strength := STRENGTH.get(self.token, 0)) >= at_least:
             op = self.advance()
-            right = as_expr(self.operation(SIGN if strength == POWER else strength + 1))
+            right = self.operation(SIGN if strength == POWER else strength + 1)
+            if isinstance(left, Measure) or isinstance(right, Measure):
+                left = combined(op, left, right)
+                continue
+            right = as_expr(right)
             if strength == COMPARISON and compared is not None:
                 if self.has_delay and compared.uses("draw"):
                     raise NetError("a draw between two comparisons would be drawn twice")
@@ -145,7 +150,8 @@ class _Parser(Cursor):
         if at_least <= NOT and self.accept("not"):
             return ~as_expr(self.operation(NOT))
         if self.accept("-"):
-            return -as_expr(self.operation(SIGN))
+            value = self.operation(SIGN)
+            return -(value if isinstance(value, Measure) else as_expr(value))
         if self.accept("+"):
             return as_expr(self.operation(SIGN))
         if self.accept("["):

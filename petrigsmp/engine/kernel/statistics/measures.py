@@ -5,7 +5,10 @@ import math
 from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import (
+    CONSTANT,
     COUNT,
+    DISTRIBUTION,
+    EPISODES,
     FINAL,
     HITTING_TIME,
     INTEGRAL,
@@ -18,9 +21,10 @@ from petrigsmp.engine.kernel.model import (
     THROUGHPUT,
 )
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.statistics.distributions import clear_distribution, list_shares
 from petrigsmp.engine.kernel.statistics.probes import unsettle
 from petrigsmp.engine.kernel.statistics.sojourns import clear_stays, pool_stays, stay_quantile
-from petrigsmp.jit import cold, kernel
+from petrigsmp.jit import Table, cold, kernel
 
 
 @kernel
@@ -44,13 +48,15 @@ def restart_statistics(s: State, time: float) -> None:
         s.counts[e] = 0
     for line in range(s.n_lines):
         clear_stays(s, line)
+    for index in range(s.n_distributions):
+        clear_distribution(s, index)
     s.n_unsettled = s.undecided = 0
     for m in range(s.n_measures):
         kind, verdict = s.measures[m].kind, s.verdicts[m]
-        verdict.value = 0.0 if kind == REACHED else -math.inf if kind == MAXIMUM else math.nan
+        verdict.value = 0.0 if kind in (REACHED, EPISODES) else -math.inf if kind == MAXIMUM else math.nan
         verdict.decided = verdict.queued = False
         s.undecided += kind in (REACHED, HITTING_TIME)
-        if kind in (MAXIMUM, REACHED, HITTING_TIME, STOP):
+        if kind in (MAXIMUM, REACHED, HITTING_TIME, STOP, EPISODES):
             unsettle(s, m)
 
 
@@ -67,6 +73,9 @@ def settle(s: State) -> None:
         elif measure.kind == MAXIMUM:
             if value > verdict.value or math.isnan(value):
                 verdict.value = value
+        elif measure.kind == EPISODES:
+            verdict.value += value > s.cells[measure.before].value
+            s.cells[measure.before].value = value
         elif value != 0 or s.cells[measure.before].value != 0:
             verdict.decided = True
             verdict.value = max(s.now, s.origin) if measure.kind == HITTING_TIME else 1.0 * (value != 0)
@@ -89,11 +98,11 @@ def value_of(s: State, m: int) -> float:
     measure = s.measures[m]
     kind, subject = measure.kind, measure.subject
     span = _time_since(s, s.origin, s.origin_low) if s.time > s.origin else math.nan
-    if kind == FINAL:
+    if kind in (FINAL, CONSTANT):
         return evaluate(s, subject)
     if not s.warm:
         return math.nan
-    if kind == MEAN:
+    if kind in (MEAN, DISTRIBUTION):
         return area(s, subject) / span
     if kind == INTEGRAL:
         return area(s, subject)
@@ -117,11 +126,32 @@ def value_of(s: State, m: int) -> float:
 def read_measures(s: State) -> None:
     """Write every measure to the current row of `s.values`."""
     s.event = NONE
-    for m in range(s.n_values):
-        s.values[s.row * s.n_values + m] = value_of(s, m)
+    _write_values(s, s.values + s.row * s.n_values)
+    for k in range(s.n_sampled, s.n_times if s.keeps_curves else 0):  # a run that has ended keeps its values
+        for m in range(s.n_values):
+            s.curves[(s.row * s.n_times + k) * s.n_values + m] = s.values[s.row * s.n_values + m]
+    if s.n_distributions:
+        _read_distributions(s)
     if s.pooling and s.warm:
         for line in range(s.n_lines):
             pool_stays(s, line)
+
+
+@cold
+def _write_values(s: State, row: Table[float]) -> None:
+    for m in range(s.n_values):
+        row[m] = value_of(s, m)
+
+
+@cold
+def _read_distributions(s: State) -> None:
+    if s.row == 0:
+        s.n_shares = 0
+    for m in range(s.n_values if s.warm and s.time > s.origin else 0):
+        if s.measures[m].kind == DISTRIBUTION:
+            cell = s.cells[s.measures[m].subject]
+            span, held = _time_since(s, s.origin, s.origin_low), _time_since(s, cell.since, cell.since_low)
+            list_shares(s, m, span, held)
 
 
 @cold
@@ -131,5 +161,8 @@ def take_sample(s: State) -> None:
     row = s.samples + (s.row * s.n_times + s.n_sampled) * s.n_observed
     for i in range(s.n_observed):
         row[i] = evaluate(s, s.observed[i])
+    if s.keeps_curves:
+        _write_values(s, s.curves + (s.row * s.n_times + s.n_sampled) * s.n_values)
+        s.work_to_tick -= s.n_values
     s.n_sampled += 1
     s.work_to_tick -= s.n_observed

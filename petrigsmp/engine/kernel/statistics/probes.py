@@ -4,9 +4,10 @@ import math
 
 from petrigsmp.engine.kernel.compensated_sums import add
 from petrigsmp.engine.kernel.evaluate import evaluate
-from petrigsmp.engine.kernel.model import NONE, SOJOURN, Probe
+from petrigsmp.engine.kernel.model import DISTRIBUTION, NONE, SOJOURN, Probe
 from petrigsmp.engine.kernel.rules import write
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.kernel.statistics.distributions import leave_value
 from petrigsmp.engine.kernel.statistics.sojourns import update_line
 from petrigsmp.jit import cold, kernel
 
@@ -44,13 +45,15 @@ def start_probes(s: State, first: int) -> None:
 def refresh(s: State, probe: Probe) -> None:
     """Evaluate a probe, and tell its measure."""
     value = evaluate(s, probe.value)
-    write(s, s.cells[probe.cell], value)
     if probe.measure != NONE:
         measure = s.measures[probe.measure]
         if measure.kind == SOJOURN:
             update_line(s, measure.line, value)
+        elif measure.kind == DISTRIBUTION:
+            leave_value(s, probe.measure)
         else:
             unsettle(s, probe.measure)
+    write(s, s.cells[probe.cell], value)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """How long tokens stay: a first-in, first-out line for each sojourn, and a histogram of bounded size.
 
-A stay's bin is the top bits of the float, which gives 64 bins to each doubling of its length.
+A stay's bin is the top bits of the float, which gives 64 bins to each doubling of its length. The values
+of a tally go in the same histogram, whose lower half mirrors the upper for negative ones.
 """
 
 import math
@@ -12,7 +13,8 @@ from petrigsmp.jit import cold, kernel
 from petrigsmp.jit.intrinsics import bits_of
 
 _BITS, _DOUBLINGS = 6, 96  # stays from 2**-48 to 2**48; the end bins take the rest
-BINS = _DOUBLINGS << _BITS
+_HALF = _DOUBLINGS << _BITS
+BINS = 2 * _HALF
 _FIRST_BIN = (1023 - _DOUBLINGS // 2) << _BITS
 
 
@@ -69,7 +71,8 @@ def note_stay(s: State, index: int, stay: float, count: float) -> None:
     line, bins = s.lines[index], s.bins + index * BINS
     line.left += count
     line.waited += count * stay
-    i = min(max((bits_of(stay) >> (52 - _BITS)) - _FIRST_BIN, 0), BINS - 1)
+    i = min(max((bits_of(abs(stay)) >> (52 - _BITS)) - _FIRST_BIN, 0), _HALF - 1)
+    i = _HALF - 1 - i if stay < 0 else _HALF + i
     line.lowest_bin, line.highest_bin = min(line.lowest_bin, i), max(line.highest_bin, i)
     _add_to_bin(bins[i], count, stay, stay)
 
@@ -85,9 +88,10 @@ def _add_to_bin(target: Bin, count: float, shortest: float, longest: float) -> N
 def pool_stays(s: State, index: int) -> None:
     """Add a line's stays to those of earlier runs."""
     line = s.lines[index]
-    for i in range(index * BINS + line.lowest_bin, index * BINS + line.highest_bin + 1):
-        if s.bins[i].count:
-            _add_to_bin(s.pooled[i], s.bins[i].count, s.bins[i].shortest, s.bins[i].longest)
+    bins, pool = s.bins + index * BINS, s.pooled + (line.pool + s.run % line.groups) * BINS
+    for i in range(line.lowest_bin, line.highest_bin + 1):
+        if bins[i].count:
+            _add_to_bin(pool[i], bins[i].count, bins[i].shortest, bins[i].longest)
 
 
 @kernel
