@@ -147,7 +147,7 @@ class Run(Tabular, Mapping[str, float]):
         )
 
     def stays(self, measure: str) -> Stays:
-        """Return the distribution of the stays of a `Sojourn`, or of the values of a `Tally` with a quantile."""
+        """Return the histogram of a `Sojourn`'s stays, or of the values of a `Tally` with a quantile."""
         return ByName("Sojourn measure", dict.fromkeys(self._stays, 0), lambda name, _: self._stays[name])[
             measure
         ]

@@ -109,7 +109,7 @@ def test_a_default_measure_that_is_always_0_does_not_hold_up_the_rest():
 
 
 def test_a_missing_value_is_not_averaged_away():
-    with pytest.warns(UserWarning, match="'first' has no value in") as caught:
+    with pytest.warns(UserWarning, match="'first' is censored") as caught:
         results = pg.replicate(poisson(), {"first": pg.HittingTime("calls > 0")}, until=1, n=5000, seed=1)
     estimate = results["first"]
     assert caught[0].filename == __file__

@@ -54,7 +54,7 @@ def test_the_firings_of_a_joint_are_those_of_its_members():
     n = net.place("n", 7)
     net.event("a", pg.Deterministic(1))
     net.event("b", pg.Deterministic(1))
-    net.event("both", pg.Together("a", "b"), outputs=n)
+    net.event("both", "Together(a, b)", outputs=n)
     assert pg.simulate(net, [pg.Tally(n, at="a")], until=3.5)["Tally(n, at=a)"] == 8
 
 
@@ -105,7 +105,7 @@ def test_compare_and_sweep_take_tallies():
     measures = {"mean": pg.Tally(mark, at="call"), "q": pg.Tally(mark, at="call", quantile=0.9)}
     both = pg.compare(net, {"shift": 0.5}, measures, until=2, n=1000, seed=1)
     assert both["mean"].value == pytest.approx(0.5)
-    assert both["q"].value == pytest.approx(0.5, abs=0.01) and both["q"].half_width < 0.02
+    assert both["q"].value == pytest.approx(0.5, abs=0.01) and both["q"].stderr < both.first["q"].stderr / 4
     swept = pg.sweep(net, {"shift": [0, -3]}, measures, until=2, n=1000, seed=1)
     assert near(swept["q"][1], 1.281552 - 3)
 

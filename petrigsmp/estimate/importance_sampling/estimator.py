@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, repeat
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -94,20 +94,20 @@ class WeightedJob(ScoredJob):
         with np.errstate(over="ignore"):
             weight = mean_estimate(np.exp(log_weights), CERTAIN)
 
-        def weighted(nature: Nature, column: np.ndarray, is_constant: bool) -> Estimate:
-            if is_constant:
+        def weighted(k: int, nature: Nature, column: np.ndarray) -> Estimate:
+            if k in fixed:
                 return nature.estimate(column, confidence)
             estimate = weighted_estimate(column, log_weights, confidence, nature.signed)
             # A proposal for a probability is meant to pass over the paths on which nothing happens.
             may_lack = weight.high < 1 - ROUNDING and not nature.proportion
             return estimate._with(_UNSEEN) if may_lack and DOMINATED not in estimate.note else estimate
 
-        constants = chain((isinstance(measure, Constant) for _, measure in plan.columns), repeat(False))
-        estimates = measure_estimates(plan, arrays, lambda *x: list(map(weighted, *x, constants)), None)
+        fixed = {k for k, (_, measure) in enumerate(plan.columns) if isinstance(measure, Constant)}
+        estimates = measure_estimates(plan, arrays, lambda *x: list(map(weighted, count(), *x)), None)
         for m, formula in plan.formulas.items():
-            sizes = [weighted_estimate(arrays["values"][:, k], log_weights, confidence, True).effective_n or 0.0
-                     for k in columns_read(formula) if not isinstance(plan.columns[k][1], Constant)]  # fmt: skip
-            estimates[plan.names[m]] = estimates[plan.names[m]]._with(effective_n=min(sizes))
+            terms = [arrays["values"][:, k] for k in columns_read(formula) if k not in fixed]
+            size = min(weighted_estimate(x, log_weights, confidence, True).effective_n or 0.0 for x in terms)
+            estimates[plan.names[m]] = estimates[plan.names[m]]._with(effective_n=size)
         results = results_of_runs(estimates, plan, self.options, confidence, arrays)
         results.details |= {"effective_sample_size": effective_size(log_weights), "mean_weight": weight.value}
         return results

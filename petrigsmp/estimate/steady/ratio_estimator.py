@@ -130,13 +130,14 @@ class Ratios:
         table = shares_by_value(name, values, segments.astype(int), times, np.zeros(len(self.segments), bool))
         amounts = np.array(list(table.values())).T
         shares, found = amounts.sum(axis=0) / self.time, residuals(amounts, self.bases[:, i : i + 1])
+        estimates = _intervals(shares, found, window, confidence)
         too_skewed = is_too_skewed(skewness(found), len(found))
         return {
             row_name(name, value): each._with(
                 "rests on too few visits" if rare else "", reliable=not rare, _scale=float(shares.max()),
                 sigma=each.stderr * math.sqrt(self.time),
             )
-            for value, each, rare in zip(table, _intervals(shares, found, window, confidence), too_skewed, strict=True)
+            for value, each, rare in zip(table, estimates, too_skewed, strict=True)
         }  # fmt: skip
 
     @cached_property

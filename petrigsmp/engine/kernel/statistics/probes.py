@@ -45,15 +45,15 @@ def start_probes(s: State, first: int) -> None:
 def refresh(s: State, probe: Probe) -> None:
     """Evaluate a probe, and tell its measure."""
     value = evaluate(s, probe.value)
+    if probe.measure != NONE and s.measures[probe.measure].kind == DISTRIBUTION:
+        leave_value(s, probe.measure)
+    write(s, s.cells[probe.cell], value)
     if probe.measure != NONE:
         measure = s.measures[probe.measure]
         if measure.kind == SOJOURN:
             update_line(s, measure.line, value)
-        elif measure.kind == DISTRIBUTION:
-            leave_value(s, probe.measure)
-        else:
+        elif measure.kind != DISTRIBUTION:
             unsettle(s, probe.measure)
-    write(s, s.cells[probe.cell], value)
 
 
 @kernel
