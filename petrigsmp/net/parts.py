@@ -217,9 +217,9 @@ class _Copier:
 
     def _place(self, place: Place) -> None:
         if (schedule := self.part._schedules.get(place.name)) is not None:
-            table = {time: self.expr(value) for time, value in schedule.table.items()}
+            steps = {time: self.expr(value) for time, value in schedule.table.items()}
             self.net.schedule(
-                self.renamed(place.name), table, period=schedule.period, label=place.label,
+                self.renamed(place.name), steps, period=schedule.period, label=place.label,
                 over=self._over(place),
             )  # fmt: skip
             return
