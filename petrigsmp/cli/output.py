@@ -101,7 +101,7 @@ class Report:
         from petrigsmp.engine.interface.runtime import default_measures
 
         if names := self.style.get("names"):
-            asked, rows = options.get("measures") or default_measures(net), []
+            asked, rows = options.get("measures") or default_measures(net), list[str]()
             for title, measure in asked.items():
                 is_family = isinstance(measure, MeasureFamily)
                 rows += dict(unfolded(net).rows(title, measure)) if is_family else [title]  # type: ignore[attr-defined]

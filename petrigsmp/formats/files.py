@@ -80,7 +80,7 @@ def read(
 def _parameter(name: Any, value: Any) -> Any:
     """Return a number as a float. What can only be a family's values is checked when that is known."""
     is_for_family = isinstance(value, Expr) or (isinstance(value, Iterable) and not isinstance(value, str))
-    return value if is_for_family and getattr(value, "ndim", 1) else parameter_value(name, value)
+    return value if is_for_family and getattr(value, "ndim", None) != 0 else parameter_value(name, value)
 
 
 def _read(document: Document, params: Mapping[str, Any], name: str | None, dialect: str | None) -> Net:
