@@ -199,7 +199,7 @@ def try_formula(content: bytes, folder: Path, rng: random.Random) -> None:
 def try_file(content: bytes, folder: Path, rng: random.Random) -> None:
     (folder / "input").write_bytes(content)
     dialect = rng.choice([None] * 8 + list(DIALECTS)) if b"<pnml" in content else None
-    net = pg.read(folder / "input", dialect=dialect).unfold()
+    net = pg.read(folder / "input", dialect=dialect)
     extension = rng.choice(["graphml", "graphml", "pnml", "pnpro"])
     try:
         pg.write(net, path := folder / f"output.{extension}")
@@ -207,7 +207,8 @@ def try_file(content: bytes, folder: Path, rng: random.Random) -> None:
         assert extension != "graphml", "a net that was read cannot be written"
         return
     try:
-        assert pg.read(path) == net or extension == "pnpro", f"a net does not come back from {extension}"
+        expected = net if extension == "graphml" else net.unfold()
+        assert pg.read(path) == expected or extension == "pnpro", f"a net does not come back from {extension}"
     except pg.FormatError as error:
         # A parameter can hold a value that only a run, or GreatSPN's rules, would refuse.
         assert extension == "pnpro", f"our own {extension} is refused: {error}"

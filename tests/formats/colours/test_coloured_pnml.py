@@ -106,12 +106,12 @@ def test_a_successor_in_a_range_does_not_wrap_and_says_so(load):
     "names",
     [("3", "1", "2"), ("a,b", "7", "[c]"), ("same", "same", "x"), ("s", "van", "Site"), ("5", "6", "7")],
 )
-def test_any_names_of_colours_keep_their_order(names, load):
+def test_any_names_of_colours_keep_their_order(names, load, dump):
     text = with_transition(condition=op("lessthan", S, user("e")))
     for old, new in zip(("north", "east", "west"), names, strict=True):
         text = edited(text, f'name="{old}"', f'name="{new}"')
     net = load(edited(text, 'name="k"', 'name="gone"'))
-    assert len(reachability(net)) == 12
+    assert len(reachability(net)) == 12 and load(dump(net)) == net
     assert (pg.simulate(net, until=50, seed=1).count("t") > 0).tolist() == [True, False, False]
 
 

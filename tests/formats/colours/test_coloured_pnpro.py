@@ -122,7 +122,7 @@ def random_multiset(rng, depth):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_generated_multisets_unfold_to_what_they_count(seed, load):
+def test_generated_multisets_unfold_to_what_they_count(seed, load, dump):
     text, tuples = random_multiset(random.Random(seed), seed % 4)
     role = ["input", "output", "inhibitor"][seed % 3]
     edge = (*(("T", "P") if role == "output" else ("P", "T")), role.upper(), text)
@@ -133,6 +133,7 @@ def test_generated_multisets_unfold_to_what_they_count(seed, load):
         for (a, b), count in tuples(x, y).items()
     }
     assert arcs(net.unfold()) == expected, text
+    assert load(dump(net)) == net, text
 
 
 @pytest.mark.parametrize(
