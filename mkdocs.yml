@@ -39,6 +39,7 @@ nav:
       - Draw and replay: diagrams.md
       - Use the command line: command-line.md
       - Open other tools' files: formats.md
+      - Event logs and workflows: logs.md
       - Come from another tool: coming-from.md
   - Gallery: gallery.md
   - Reference:

@@ -42,6 +42,8 @@ def script_of(page):
 
 @pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_of_a_page_run_in_order(page, empty_folder):
+    if "import pm4py" in script_of(page) and not importlib.util.find_spec("pm4py"):
+        pytest.skip("pm4py is not installed")
     Path("page.py").write_text(script_of(page), encoding="utf-8")
     result = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr

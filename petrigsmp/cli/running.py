@@ -16,6 +16,7 @@ from click import option
 
 import petrigsmp as pg
 from petrigsmp.cli import options as shared
+from petrigsmp.cli.log_file import LogFile
 from petrigsmp.cli.options import Options, cluster, read, refuse, take
 from petrigsmp.cli.output import DIAGRAM, TABLES, Report, Target, check_distinct_files, plotting
 from petrigsmp.cli.terminal import Command, show, tell
@@ -49,6 +50,12 @@ _FIRINGS_REPLAYED = 5000
 @TABLES
 @option("--svg", type=DIAGRAM, help="Draw the net with the marking at the end of the (first) run.")
 @option("--trace", type=Target(), help="Write each firing of the (first) run as CSV.")
+@option(
+    "--log", type=Target(".csv", ".xes", ".gz"), help="Write the event log of the (first) run: .csv or .xes."
+)
+@option("--unit", help="The net's unit of time, such as minutes, which gives the log dates.")
+@option("--origin", metavar="DATE", help="The date of time 0 in the log, such as 2025-01-06T08:00.")
+@option("--token", metavar="TYPE", help="Log only the tokens of this type.")
 @plotting("the places over time")
 @option("--kind", type=click.Choice([*_KINDS_OF_ONE, *_KINDS_OF_MANY, "stays"]), help="Another kind of plot.")
 @shared.READING
@@ -60,23 +67,27 @@ def simulate(file: str, **options: Any) -> None:
     """
     report = Report(options)
     svg, trace = options.pop("svg"), options.pop("trace")
+    log = LogFile(options)
     many = any(options[goal] is not None for goal in _GOALS)
     if not many:
         refuse(options, _OF_MANY_RUNS, "is for many runs: give --runs or --precision")
     kind = report.style.get("kind")
     if kind in (_KINDS_OF_ONE if many else _KINDS_OF_MANY):
         raise click.UsageError(f"--kind {kind} is for {'one run' if many else 'many runs: give --runs'}")
-    net = read(file, options)
+    net, traced = read(file, options), bool(trace or log.path)
+    log.check_token(net)
     if kind in _KINDS_OF_MEASURES:
         report.check_measures(net, options)
     columns = _places(net, report.style.get("names"), _PLACES_TRACED, "trace") if trace else []
     if many:
         options["seed"] = _many_runs(net, options, report).seed
-        run = pg.simulate(net, trace=bool(trace), **options) if svg or trace else None
+        run = pg.simulate(net, trace=traced, **options) if svg or traced else None
     else:
-        run = _one_run(net, options, report, bool(trace))
+        run = _one_run(net, options, report, traced)
     if run is not None and run.trace is not None and trace:
         _write_trace(run.trace, [name for name in columns if name not in unfolded(net).flows], trace)
+    if run is not None and run.trace is not None:
+        log.write(run.trace)
     if svg:
         pg.draw(net, svg, marking=run)
 

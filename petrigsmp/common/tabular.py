@@ -77,11 +77,7 @@ class Tabular:
 
     def to_pandas(self) -> Any:
         """Return a `pandas.DataFrame`, with the seed and the like in its `attrs`."""
-        try:
-            import pandas
-        except ImportError:
-            raise Error("to_pandas needs pandas: pip install 'petrigsmp[pandas]'") from None
-        sheet = self._sheet()
+        pandas, sheet = import_pandas(), self._sheet()
         frame = pandas.DataFrame(list(sheet.rows), columns=list(sheet.columns))
         frame = frame.set_index(list(sheet.columns[: sheet.keys]))
         frame.attrs.update(_plain(sheet.facts))
@@ -102,6 +98,14 @@ class Tabular:
             f"<table><thead>{_html_row('th', header)}</thead><tbody>{body}</tbody></table>"
             f"{''.join(f'<p>{html.escape(note)}</p>' for note in notes)}</div>"
         )
+
+
+def import_pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise Error("to_pandas needs pandas: pip install 'petrigsmp[pandas]'") from None
+    return pandas
 
 
 def _cells(sheet: Sheet, limit: int | None) -> tuple[list[list[str]], list[str]]:

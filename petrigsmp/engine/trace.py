@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -9,10 +10,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from petrigsmp.common.by_name import ByName
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.kernel.model import NONE, SCHEDULED
 from petrigsmp.engine.kernel.tokens.state import Move, TokenState
 from petrigsmp.engine.machine import Machine
+from petrigsmp.engine.options import check_whole
+from petrigsmp.engine.trace_tables import ID, firings_of, table_of, token_types
 from petrigsmp.net.net import folded, unfolded
+from petrigsmp.net.tokens.types import fields_of
+from petrigsmp.net.tokens.whole_net import has_tokens
 
 
 class Setting(NamedTuple):
@@ -29,6 +35,21 @@ class Unfired(NamedTuple):
     time: float
     changes: dict[str, float]
     scheduled: bool
+
+
+class TokenMove(NamedTuple):
+    """A token's step from one place to another. See `Trace.moves`."""
+
+    firing: int
+    time: float
+    event: str | None
+    id: int
+    token: str
+    source: str | None
+    target: str | None
+    slot: int
+    copied: bool
+    attributes: dict[str, float]
 
 
 class Trace:
@@ -75,8 +96,9 @@ class Trace:
             s.arrays["draws"][: s.n_draws].copy(),
         )
         if isinstance(s, TokenState):  # rows of the kernel's Move, and the attributes of each one's token
-            self._moves = s.arrays["moves"][: s.n_moves].copy()
-            self._move_values = s.arrays["move_values"].reshape(-1, s.n_attributes)[: s.n_moves].copy()
+            count = np.searchsorted(s.arrays["moves"]["row"][: s.n_moves], s.n_traced)  # of whole firings
+            self._moves = s.arrays["moves"][:count].copy()
+            self._move_values = s.arrays["move_values"].reshape(-1, s.n_attributes)[:count].copy()
         self._fired = np.flatnonzero(self._rows["event"] != NONE)
         self.times: np.ndarray = self._rows["time"][self._fired]
         self.cases: np.ndarray = self._rows["case"][self._fired]
@@ -131,6 +153,92 @@ class Trace:
     @cached_property
     def _place_names(self) -> list[str]:
         return list(self._place_index)
+
+    def moves(self, id: int | None = None) -> list[TokenMove]:
+        """Return, in order, the moves of all tokens that have identity, or of those with one id.
+
+        Each has the index of its `firing`, its `time` and `event`, the `id`, the name of the type as `token`,
+        the places `source` and `target`, and the `attributes` after the firing's assignments. A token that
+        is made has no source, and one that ends or is merged into another has no target. One that is there
+        at the start has the firing -1 and no event. A `copied` token is a fork's new copy, which takes
+        nothing from its source. `slot` tells apart the tokens that exist at one time, copies too.
+        """
+        if not has_tokens(self.net):
+            raise AnalysisError("only tokens with identity have moves: give places holds= or order=")
+        rows = slice(None) if id is None else self._move_values[:, ID] == check_whole(id, "id", 0)
+        moves, places = self._moves[rows], [*self._place_names, None]
+        types = [(kind.name, fields_of(kind)) for kind in token_types(self.net)]
+        found = []
+        for firing, (kind, source, target, slot, copied), values in zip(
+            firings_of(self, moves).tolist(),
+            moves[["kind", "source", "target", "token", "copied"]].tolist(),
+            self._move_values[rows].tolist(),
+            strict=True,
+        ):
+            when = (0.0, None) if firing == NONE else (float(self.times[firing]), self.events[firing])
+            (name, fields), ends = types[kind], (places[source], places[target])
+            attributes = dict(zip(fields, values, strict=False))
+            found.append(
+                TokenMove(firing, *when, int(values[ID]), name, *ends, slot, bool(copied), attributes)
+            )
+        return found
+
+    def to_pandas(
+        self, *, unit: Any = None, origin: Any = None, token: Any = None, silent: bool | None = None
+    ) -> Any:
+        """Return the firings as a `pandas.DataFrame` with the columns time, event and case.
+
+        Where tokens have identity it is an event log, with a row for each firing and each id that it took
+        or made: id, event, start, end, token, firing, born, entered and the attributes.
+
+        Parameters
+        ----------
+        unit, origin
+            With the net's unit of time, such as "minutes" or a timedelta, the times are dates. `origin` is
+            the date of time 0, by default the start of 1970 in UTC.
+        token
+            A type of tokens, to log those alone. False gives the table of firings for any net.
+        silent
+            Whether `net.silent` events have rows. By default they do in a table of firings, and not in a log.
+        """
+        from petrigsmp.formats.event_logs import as_frame, timescale
+
+        return as_frame(table_of(self, token, silent), timescale(unit, origin))
+
+    def to_csv(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        unit: Any = None,
+        origin: Any = None,
+        token: Any = None,
+        silent: bool | None = None,
+    ) -> str | None:
+        """Write the table of `to_pandas` as CSV, compressed if the name ends in .gz; or return it as text."""
+        from petrigsmp.formats.event_logs import csv_text, save, timescale
+
+        text = csv_text(table_of(self, token, silent), timescale(unit, origin))
+        if path is None:
+            return "".join(text)
+        save(text, path)
+        return None
+
+    def to_xes(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        unit: Any = None,
+        origin: Any = None,
+        token: Any = None,
+        silent: bool = False,
+    ) -> None:
+        """Write the event log as XES, compressed if the name ends in .gz. It needs a `unit`.
+
+        Each id is a case. Without identities the whole run is one. The arguments are those of `to_pandas`.
+        """
+        from petrigsmp.formats.event_logs import save, timescale, xes_text
+
+        save(xes_text(table_of(self, token, silent, True), timescale(unit, origin), self.net.name), path)
 
     def replay(self) -> Iterator[Any]:
         """Make the run again, yielding one `Simulation` at the start and then after each firing.

@@ -3,3 +3,4 @@
 from petrigsmp.formats.files import read as read
 from petrigsmp.formats.files import write as write
 from petrigsmp.formats.graphml.networkx_graph import from_networkx as from_networkx
+from petrigsmp.formats.workflows import workflow as workflow

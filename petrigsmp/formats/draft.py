@@ -18,7 +18,7 @@ from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Case
 
-_DEFAULT_DELAY = Exponential(rate=1)
+DEFAULT_DELAY = Exponential(rate=1)
 PLAIN_WORDS = ("normal", "regular", "standard", "ordinary", "arc", "flow", "directed", "undirected")
 # What tools call the roles of arcs. None leaves it to the arc's direction.
 ROLE_WORDS: dict[str, str | None] = {
@@ -196,7 +196,7 @@ class Draft:
             options = node.options
             if "delay" not in options:
                 untimed.append(node.name)
-                options["delay"] = _DEFAULT_DELAY
+                options["delay"] = DEFAULT_DELAY
             for place in options.pop("resets", ()):  # the place is emptied before the outputs arrive
                 options.setdefault("assign", {})[place] = options.get("outputs", {}).get(place, ZERO)
             with node.at:

@@ -25,3 +25,4 @@ from petrigsmp.engine.shares import Shares, final_shares, shares_by_value
 from petrigsmp.engine.simulation import check_ending, run_to_end
 from petrigsmp.engine.sojourn_times import FIFO, Stays, histogram_of, quantile_note, warn_of_overtaking
 from petrigsmp.engine.trace import Trace
+from petrigsmp.engine.trace_tables import logged_types
