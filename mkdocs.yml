@@ -30,6 +30,7 @@ nav:
   - How to:
       - Families and parts: families.md
       - Get answers with error bars: estimates.md
+      - Choose among scenarios: scenarios.md
       - Solve exactly: exact.md
       - Rare events, gradients and fitting: likelihood.md
       - Shifts, hourly rates and timetables: schedules.md

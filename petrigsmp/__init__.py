@@ -74,6 +74,7 @@ _LAYERS = {
         "Gradient",
         "Interrupted",
         "Results",
+        "Selection",
         "Sweep",
         "compare",
         "fit",

@@ -12,6 +12,7 @@ from petrigsmp.estimate.rare_events.main import rare_event as rare_event
 from petrigsmp.estimate.replications import replicate as replicate
 from petrigsmp.estimate.results import Interrupted as Interrupted
 from petrigsmp.estimate.results import Results as Results
+from petrigsmp.estimate.selection import Selection as Selection
 from petrigsmp.estimate.steady import steady_state as steady_state
 from petrigsmp.estimate.sweeps import Sweep as Sweep
 from petrigsmp.estimate.sweeps import sweep as sweep

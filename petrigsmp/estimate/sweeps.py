@@ -1,4 +1,4 @@
-"""Estimates over a grid of parameters."""
+"""Estimates over a grid or a list of parameters' values."""
 
 from __future__ import annotations
 
@@ -21,18 +21,18 @@ from petrigsmp.estimate.results import Interrupted, Results, displayed, exported
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.runner import Arrays, ExecutorFailed, Maker, Runner, Tick
 from petrigsmp.estimate.runs.study import check_effort, gather, split_effort
+from petrigsmp.estimate.selection import Point, Selection, select, shown
 from petrigsmp.estimate.steady.main import check_question, warn_of_solving
 from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.net import Net, parameter_value, unfolded
 
-Point = dict[str, float]
 Done = dict[int, Results]  # by the index of the point
 
 
 class Sweep(Tabular):
-    """The `Results` at each point of a grid, the last parameter changing fastest.
+    """The `Results` at each point of a list, or of a grid with the last parameter changing fastest.
 
     Iterating gives the results, `sweep[i]` is those of point i, and `sweep[name]` is a measure's estimate at
     every point. It prints as a table, and has `to_pandas`, `to_json` and `to_csv`.
@@ -46,25 +46,53 @@ class Sweep(Tabular):
     """
 
     def __init__(
-        self, grid: dict[str, list[float]], results: list[Results], interrupted: bool = False
+        self,
+        grid: dict[str, list[float]],
+        results: list[Results],
+        interrupted: bool = False,
+        points: list[Point] | None = None,
     ) -> None:
-        self.grid, self.points, self._results = grid, _points(grid)[: len(results)], results
+        self.grid, self.points, self._results = grid, points or _points(grid)[: len(results)], results
         self.seed, self.confidence = results[0].seed, results[0].confidence
-        failed = [f"at {_shown(at)}: {each.reason}" for at, each in self._pairs() if not each.converged]
+        failed = [f"at {shown(at)}: {each.reason}" for at, each in self._pairs() if not each.converged]
         more = f" (and at {len(failed) - 1:,} more points)" if failed[1:] else ""
         self.reason = (
             f"interrupted after {len(results):,} points" if interrupted else "".join(failed[:1]) + more
         )
 
     @classmethod
-    def _unfinished(cls, grid: dict[str, list[float]], done: Done, cause: str) -> Sweep:
-        swept, points = cls(grid, [done[i] for i in sorted(done)]), _points(grid)
-        swept.points, swept.reason = [points[i] for i in sorted(done)], f"{cause} after {len(done):,} points"
+    def _unfinished(cls, grid: dict[str, list[float]], points: list[Point], done: Done, cause: str) -> Sweep:
+        swept = cls(grid, [done[i] for i in sorted(done)], points=[points[i] for i in sorted(done)])
+        swept.reason = f"{cause} after {len(done):,} points"
         return swept
 
     @property
     def converged(self) -> bool:
         return not self.reason
+
+    def best(
+        self,
+        minimize: Any = None,
+        *,
+        maximize: Any = None,
+        at_least: Mapping[Any, float] | None = None,
+        at_most: Mapping[Any, float] | None = None,
+        confidence: float | None = None,
+    ) -> Selection:
+        """Name the best point that surely meets some constraints, and those that may yet be better.
+
+        Parameters
+        ----------
+        minimize, maximize
+            The objective: a measure's name, a formula of the parameters such as "90 * doctors + 40 * nurses",
+            a function of a point, or a number for each point.
+        at_least, at_most
+            `{measure: limit}`. A family's name limits each of its members.
+        confidence
+            How often all that the result states is true at once. By default it is the sweep's.
+        """
+        level = self.confidence if confidence is None else confidence
+        return select(self.points, self._results, minimize, maximize, at_least, at_most, level)
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, int | np.integer | slice):
@@ -85,7 +113,7 @@ class Sweep(Tabular):
 
     def _table(self, columns: list[str], cells: Sequence[Sequence[Any]]) -> Sheet:
         keys = [[*point.values(), name] for point, results in self._pairs() for name in results]
-        notes = [f"at {_shown(at)}: {note}" for at, results in self._pairs() for note in results._notes()]
+        notes = [f"at {shown(at)}: {note}" for at, results in self._pairs() for note in results._notes()]
         columns, titles = ["measure", *columns], list(self.grid)
         if not set(titles).isdisjoint(columns):
             titles = [f"param {title}" for title in titles]
@@ -109,13 +137,13 @@ class Sweep(Tabular):
 
 def sweep(
     net: Net,
-    grid: Mapping[Any, Iterable[float]],
+    grid: Mapping[Any, Iterable[float]] | Iterable[Mapping[Any, Any]],
     measures: Any = None,
     *,
     steady: bool = False,
     **options: Any,
 ) -> Sweep:
-    """Estimate the measures at every combination of some parameters' values.
+    """Estimate the measures at every combination of some parameters' values, or at each of a list of points.
 
     All points use the same random numbers, so a curve is smoother than its intervals suggest. Ctrl-C raises
     `Interrupted`, which holds the points that were done. An error has them too, as `results`.
@@ -123,7 +151,8 @@ def sweep(
     Parameters
     ----------
     grid
-        The values of each parameter, as `{name: values}`.
+        The values of each parameter, as `{name: values}`. Or the points, as a list of `{name: value}` or a
+        DataFrame with a row for each; a parameter that a point leaves out has the net's value.
     steady
         Whether each point is a `steady_state`; else it is a `replicate`. An `estimator` implies it.
     measures, **options
@@ -143,8 +172,12 @@ def sweep(
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
     progress, done = options.pop("progress", None), Done()
     fixed = check_run_options(net, measures, {"params": options.get("params")}).params
-    values = _check_grid(net, grid, fixed)
-    points = [fixed | check_params(net, point) for point in _points(values)]
+    if isinstance(grid, Mapping):
+        own = _points(values := _check_grid(net, grid, fixed))
+    else:
+        own = _check_points(net, grid, fixed)
+        values = {name: list(dict.fromkeys(point[name] for point in own)) for name in own[0]}
+    points = [fixed | check_params(net, point) for point in own]
     estimate_all = _steady_states if steady or "estimator" in options else _replications
     with Progress(progress, "sweeping", len(points), " points") as bar:
         try:
@@ -152,13 +185,13 @@ def sweep(
         except KeyboardInterrupt:
             if not done:
                 raise KeyboardInterrupt from None
-            raise Interrupted(Sweep._unfinished(values, done, "interrupted")) from None
+            raise Interrupted(Sweep._unfinished(values, own, done, "interrupted")) from None
         except Exception as error:
-            keep_results(error, Sweep._unfinished(values, done, "stopped by an error") if done else None)
+            keep_results(error, Sweep._unfinished(values, own, done, "stopped by an error") if done else None)
             if 0 < len(done) < len(points):
-                error.add_note(f"at {_shown(next(at for i, at in enumerate(points) if i not in done))}")
+                error.add_note(f"at {shown(next(at for i, at in enumerate(points) if i not in done))}")
             raise
-    swept = Sweep(values, list(done.values()))
+    swept = Sweep(values, list(done.values()), points=own)
     if not swept.converged:
         warn(f"not converged {swept.reason}")
     warn_of_solving(swept)
@@ -215,8 +248,8 @@ class SteadyJob:
 
 
 def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
-    if not isinstance(grid, Mapping) or not grid:
-        raise NetError(f"a sweep takes {{parameter: values}}, not {brief(repr(grid))}")
+    if not grid:
+        raise _not_a_sweep(grid)
     checked = {}
     for key, values in grid.items():
         name = name_of(key, "a parameter")
@@ -230,9 +263,24 @@ def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
     return checked
 
 
+def _check_points(net: Net, given: Any, fixed: Point) -> list[Point]:
+    """Return points that all have the same parameters, with a family's as its members."""
+    rows = given.to_dict("records") if hasattr(given, "columns") and hasattr(given, "to_dict") else given
+    rows = list(rows) if np.iterable(rows) else []
+    if not (all(isinstance(row, Mapping) for row in rows) and any(rows)):
+        raise _not_a_sweep(given)
+    points = [check_params(net, row) for row in rows]
+    usual = {name: net.params[name].value for point in points for name in point}
+    if twice := [name for name in usual if name in fixed]:
+        raise NetError(f"parameter {twice[0]!r} is given twice: in a point, and in params")
+    return [usual | point for point in points]
+
+
+def _not_a_sweep(given: Any) -> NetError:
+    return NetError(
+        f"a sweep takes {{parameter: values}} or a list of {{parameter: value}}, not {brief(repr(given))}"
+    )
+
+
 def _points(grid: dict[str, list[float]]) -> list[Point]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-
-
-def _shown(point: Point) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
