@@ -34,6 +34,7 @@ nav:
       - Solve exactly: exact.md
       - Rare events, gradients and fitting: likelihood.md
       - Shifts, hourly rates and timetables: schedules.md
+      - Reaction networks: reactions.md
       - Flows and hazards: flows.md
       - Decisions: decisions.md
       - Depend on history: history.md

@@ -390,6 +390,30 @@ class Net:
             raise NetError(f"event {name!r}: {error}") from None
         return self._add(self._events, name, event)
 
+    def reaction(
+        self,
+        equation: str,
+        rate: Any,
+        reverse: ExprLike | None = None,
+        *,
+        name: str | None = None,
+        guard: ExprLike | None = None,
+        over: Any = None,
+    ) -> Any:
+        """Add a reaction with mass-action kinetics, and the places that the net lacks, which start empty.
+
+        `reaction("2 P -> P2", c)` is an event of rate c P (P - 1) / 2. Nothing is written `0`. An equation
+        with `<->` takes the `reverse` constant too, and returns both events. An event is named by its
+        equation without subscripts, or else `name` and `name_reverse`. `guard` and `over` are as for `event`.
+        """
+        from petrigsmp.net.reactions import reaction
+
+        _check_name(equation, "reaction")
+        rates = [*(rate if isinstance(rate, tuple | list) else [rate]), *[reverse] * (reverse is not None)]
+        axes = self._axes(over, "reaction", equation)
+        with naming("reaction", equation):
+            return reaction(self, equation, rates, name, axes, guard=guard)
+
     def joint(self, events: Iterable[Event | str], *, name: str | None = None, **effect: Any) -> Event:
         """Give the effect for when several events fall due together, in place of firing them one by one.
 

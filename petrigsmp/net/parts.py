@@ -10,7 +10,6 @@ from petrigsmp.common.errors import NetError, brief, unknown
 from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Delay, Together, name_of
-from petrigsmp.net.edges import Users
 from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, as_expr, binary
 from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of, shape_of
 from petrigsmp.net.families.resolution import has_members
@@ -25,8 +24,9 @@ from petrigsmp.net.families.subscripts import (
     position_in,
 )
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
-from petrigsmp.net.net import _TABLES, Net
+from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, Place, arguments
+from petrigsmp.net.rollback import all_or_nothing
 from petrigsmp.net.tokens.types import Attribute
 
 
@@ -74,20 +74,11 @@ def include(net: Net, name: str, part: Net, over: Axes, share: Mapping[Any, Any]
         raise NetError(f"expected a Net, not {brief(repr(part))}")
     if not isinstance(share, Mapping):
         raise NetError(f"share takes {{the part's place or parameter: this net's}}, not {brief(repr(share))}")
-    tables = [getattr(net, table) for table in (*_TABLES, "_members")]
-    lengths, bracketed = list(map(len, tables)), len(net._bracketed)
-    try:
+    with all_or_nothing(net):
         copier = _Copier(net, name, part.copy() if part is net else part, over)
         for key, target in share.items():
             copier.share(name_of(key, "a place or parameter of the part"), target)
         copier.copy()
-    except BaseException:
-        for table, length in zip(tables, lengths, strict=True):
-            while len(table) > length:
-                table.popitem()
-        del net._bracketed[bracketed:]
-        net._users, net._derived = Users(), {}
-        raise
     return Part(
         net,
         name,
