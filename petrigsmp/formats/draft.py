@@ -17,6 +17,7 @@ from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Case
+from petrigsmp.net.tokens.types import ORDERS
 
 DEFAULT_DELAY = Exponential(rate=1)
 PLAIN_WORDS = ("normal", "regular", "standard", "ordinary", "arc", "flow", "directed", "undirected")
@@ -165,10 +166,7 @@ class Draft:
                     net.index(name, axis)
                 else:
                     net.relation(name, axis.indices, axis.tuples)
-        for node in self.nodes.values():
-            if node.is_place:
-                with node.at:
-                    _add_place(net, node)
+        self._add_places(net)
         with self.at:
             for name, rate in self.flows.items():
                 net.flow(name, rate)
@@ -188,6 +186,19 @@ class Draft:
             )
             warn(f"{subject} no timing, so each event without any is exponential with rate 1 and one server")
         return net
+
+    def _add_places(self, net: Net) -> None:
+        """Add the places, and then the orders that are expressions, since those may read any place."""
+        keyed = {}
+        for node in self.nodes.values():
+            if node.is_place:
+                if node.options.get("order") not in (None, *ORDERS):
+                    keyed[node], node.options["order"] = node.options["order"], "fifo"
+                with node.at:
+                    _add_place(net, node)
+        for node, order in keyed.items():
+            with node.at:
+                net.replace(node.name, order=order)
 
     def _add_events(self, net: Net) -> list[str]:
         """Add the events, and return the names of those that have no delay."""
@@ -252,6 +263,7 @@ def expressions(net: Net) -> Iterator[Expr]:
     """Yield every expression of a net."""
     for place in net.places.values():
         yield from (expr for expr in (place.tokens, place.capacity) if expr is not None)
+        yield from place.order if isinstance(place.order, tuple) else ()
     for event in net.events.values():
         yield from event.expressions()
     yield from net.flows.values()

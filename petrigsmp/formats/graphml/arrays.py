@@ -64,11 +64,13 @@ class Arrays:
             self.blocks[names[-1]] = text[start : start + _BLOCK]
         return f"packed({values.size}, {kind}, {', '.join(names)})"
 
-    def read(self, text: str, shape: tuple[int, ...]) -> Any:
-        """Return the numbers of a family of some shape."""
+    def read(self, text: str, shape: tuple[int, ...] | None) -> Any:
+        """Return the numbers of a family of some shape, or any number of them."""
         if text.startswith("["):
             return _numbers(text)
         values = self.unpack(text)
+        if shape is None:
+            return values
         if values.size != math.prod(shape):
             raise FormatError(f"it has {values.size:,} numbers for {math.prod(shape):,} members")
         return values.reshape(shape)

@@ -13,6 +13,7 @@ from petrigsmp.formats.graphml.arrays import Arrays
 from petrigsmp.formats.graphml.declarations import head
 from petrigsmp.formats.graphml.schedules import schedule_attributes
 from petrigsmp.formats.graphml.text import quote
+from petrigsmp.formats.graphml.tokens import token_attributes
 from petrigsmp.formats.report import short
 from petrigsmp.formats.values import INFINITY_WORDS, TRUTH_WORDS
 from petrigsmp.net.delays import Delay, Mixture
@@ -22,9 +23,10 @@ from petrigsmp.net.expr import Call, Const, Draw, Expr, Name, constant
 from petrigsmp.net.families.subscripts import Array, Reference, family_of
 from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import Net
-from petrigsmp.net.nodes import ROLES, Event, Place
+from petrigsmp.net.nodes import ROLES, Case, Event, Place
 from petrigsmp.net.schedules import Schedule
 from petrigsmp.net.syntax.printer import format_name
+from petrigsmp.net.tokens.types import Attribute
 
 NO_KIND = "none"  # of an output arc that only gives back what an input took
 
@@ -33,8 +35,6 @@ Attributes: TypeAlias = dict[str, Any]
 
 def graph_attributes(net: Net, arrays: Arrays) -> Attributes:
     """Return what belongs to the net as a whole, but for the version and the blocks of its arrays."""
-    if net.tokens or any(place.holds is not None for place in net.places.values()):
-        raise FormatError("GraphML cannot hold tokens with identity")
     data: Attributes = {"name": quote(net.name), **second_version.list_attributes(net, arrays)}
     for key, table in (("flows", net.flows), ("measures", net.measures)):
         if table:
@@ -56,8 +56,11 @@ def node_attributes(
     if schedule is not None:
         del data["tokens"]
         data |= schedule_attributes(schedule, spell)
+    data |= token_attributes(node, Arrays() if arrays is None else arrays, spell)
+    if "rows" in data and "over" in data:
+        del data["tokens"]
     for key in second_version.ARRAY_OPTIONS if arrays is not None and "over" in data else ():
-        if isinstance(array := getattr(node, key, None), Array):
+        if key in data and isinstance(array := getattr(node, key, None), Array):
             data[key] = arrays.spell(array.values)  # type: ignore[union-attr]
     if node.label is not None:
         data["label"] = quote(node.label)
@@ -87,8 +90,8 @@ def _event_attributes(event: Event) -> Attributes:
     for key, value in (("first", event.first), ("guard", event.guard)):
         if value is not None:
             data[key] = spell(value)
-    if event.assign:
-        data["assign"] = _equations(event.assign, "; ")
+    if event.assign or event.sets:
+        data["assign"] = _assignments(event)
     if event.cases:
         data["cases"] = _cases(event)
     for key, expr in (("speed", event.speed), ("servers", event.servers), ("weight", event.weight)):
@@ -106,12 +109,15 @@ def edge_attributes(event: Event, places: Mapping[str, Place]) -> Iterator[tuple
     groups: list[tuple[str, Mapping[str, Expr], Attributes]]
     groups = [(role, getattr(event, field), {}) for role, field in ROLES.items()]
     groups += [("output", case.outputs, {"case": index}) for index, case in enumerate(event.cases, 1)]
+    is_ranked = len(event.inputs) > 1 and sum(places[end].holds is not None for end in event.inputs) > 1
     for role, arcs, extra in groups:
         kind = "modify" if role == "output" else "enabling"
-        for end, count in arcs.items():
+        for rank, (end, count) in enumerate(arcs.items(), 1):
             place = family_of(end)
             data = {"kind": NO_KIND, "role": role, "multiplicity": spell(count), **extra}
             data |= second_version.end_attributes(end)
+            if is_ranked and role == "input":
+                data["rank"] = str(rank)
             if (place, kind) in derived:
                 data["kind"], derived[place, kind] = kind, False
             yield (event.name, place, data) if role == "output" else (place, event.name, data)
@@ -169,11 +175,18 @@ def _equations(table: Mapping[str, Any], separator: str) -> Any:
     )
 
 
+def _assignments(node: Event | Case) -> Any:
+    places = _equations(node.assign, "; ")
+    if not isinstance(places, str) or not all(map(_has_text, node.sets.values())):
+        return {**node.assign, **node.sets}
+    return "; ".join(filter(None, [places, *(f"{Attribute(name)} = {x}" for name, x in node.sets.items())]))
+
+
 def _cases(event: Event) -> Any:
     lines = []
     for case in event.cases:
-        assign = _equations(case.assign, "; ")
+        assign = _assignments(case)
         if not isinstance(assign, str) or not _has_text(case.weight):
-            return [(case.weight, dict(case.assign)) for case in event.cases]
+            return [(case.weight, {**case.assign, **case.sets}) for case in event.cases]
         lines.append(f"{case.weight}: {assign}" if assign else str(case.weight))
     return "\n".join(lines)

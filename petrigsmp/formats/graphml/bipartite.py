@@ -104,7 +104,7 @@ def _add_nodes(graph: Graph, draft: Draft, net: Net, arrays: Arrays | None) -> N
             elif "label" in data or "name" in data:
                 node.label = str(data.get("label", data.get("name")))
             read = conventions.place_options if node.is_place else conventions.event_options
-            later = {} if arrays is None else second_version.take_options(data, net, arrays)
+            later = {} if arrays is None else second_version.take_options(data, node.is_place, net, arrays)
             later |= take_schedule(data) if arrays is not None and node.is_place else {}
             node.options = read(data, own, defaults, is_ours) | later
             if "x" in data or "pos" in data or "position" in data:
@@ -126,6 +126,7 @@ def _add_edges(graph: Graph, draft: Draft, version: int) -> dict[str, list[tuple
     """Add the arcs. Return the edges that have only a kind, by event: place, kind and where it is."""
     derived: dict[str, list[tuple[str, str, At]]] = {}
     is_ours, defaults, loops, doubts = graph.is_ours, _known(graph.edge_defaults), [], []
+    ranks: dict[Node, dict[int, str]] = {}
     for source, target, own, directed, line in graph.edges:
         if source == target and source in draft.nodes:
             loops.append(draft.nodes[source].name)
@@ -148,12 +149,25 @@ def _add_edges(graph: Graph, draft: Draft, version: int) -> dict[str, list[tuple
             if version > 1:
                 end = second_version.read_end(draft.ends(source, target)[0].name, defaults | own)
             draft.arc(source, target, role, count, case, end)
+            if end is not None and "rank" in own:
+                _, event, role = draft.directed(source, target, role)
+                _note_rank(ranks.setdefault(event, {}), own["rank"], end, role)
             doubts += conventions.other_counts(own, count, is_ours)
+    for event, ranked in ranks.items():  # other tools reorder edges, and the first token input leads
+        inputs = event.arcs("input")
+        event.options["inputs"] = {ranked[rank]: inputs[ranked[rank]] for rank in sorted(ranked)} | inputs
     if doubts:
         warn(f"the labels or weights {quoted(dict.fromkeys(doubts))} of edges are not read as multiplicities")
     if loops:
         warn(f"an edge from a node to itself means nothing in a net, and is dropped at {quoted(loops)}")
     return derived
+
+
+def _note_rank(ranked: dict[int, str], given: Any, end: str, role: str) -> None:
+    if role != "input":
+        raise FormatError("only an input has a rank")
+    if (other := ranked.setdefault(rank := values.whole(given, "its rank"), end)) != end:
+        raise FormatError(f"its rank, {rank}, is also that of the input from {other!r}")
 
 
 def _check_derived_edge(own: Attributes, kind: str | None, from_place: bool | None, is_ours: bool) -> None:

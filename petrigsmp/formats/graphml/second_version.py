@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.formats import values
-from petrigsmp.formats.graphml import declarations, schedules, text
+from petrigsmp.formats.graphml import declarations, schedules, text, tokens
 from petrigsmp.formats.graphml.arrays import Arrays, is_array
 from petrigsmp.formats.graphml.declarations import Entry, head
 from petrigsmp.formats.report import short
@@ -45,6 +45,7 @@ NODE_OPTIONS = {"over": Option(spell_axes, text.names)}
 ARRAY_OPTIONS = ("tokens", "capacity")
 EDGE_KEYS = ("subscripts", "over", "where")
 LISTS = {
+    "token_types": List(tokens.type_lines, tokens.add_type),
     "indices": List(declarations.index_lines, declarations.add_index),
     "parts": List(
         lambda net, _: (head(name, over) for name, over in net._parts.items()), declarations.add_part, False
@@ -54,7 +55,12 @@ LISTS = {
         declarations.add_parameter,
     ),
 }
-KEYS = {*NODE_OPTIONS, *EDGE_KEYS, *LISTS, *schedules.KEYS} - {"params"}
+KEYS = {*NODE_OPTIONS, *EDGE_KEYS, "rank", *LISTS, *schedules.KEYS, *tokens.NODE_KEYS} - {"params"}
+_PLACE_READERS: dict[str, Callable[[Any], Any]] = {
+    "holds": lambda given: text.unquote(str(given)),
+    "order": tokens.read_order,
+}
+_EVENT_READERS = {"order": tokens.read_order, "preempt": values.condition, "match": values.expression}
 
 
 def list_attributes(net: Net, arrays: Arrays) -> dict[str, str]:
@@ -94,13 +100,24 @@ def node_attributes(node: Place | Event) -> dict[str, Any]:
     }
 
 
-def take_options(data: dict[str, Any], net: Net, arrays: Arrays) -> dict[str, Any]:
+def take_options(data: dict[str, Any], is_place: bool, net: Net, arrays: Arrays) -> dict[str, Any]:
     """Remove from a node's attributes those that version 1 cannot read, and return them as arguments."""
     options, key = {}, ""
     try:
         for key in NODE_OPTIONS:
             if key in data:
                 options[key] = NODE_OPTIONS[key].read(data.pop(key))
+        for key, read in (_PLACE_READERS if is_place else _EVENT_READERS).items():
+            if key in data:
+                options[key] = read(data.pop(key))
+        if is_place and ("table" in data or "rows" in data):
+            key, shape = "table", shape_of(check_axes(options.get("over", ()), Checker(net)))
+            if "holds" not in options and "order" not in options:
+                raise FormatError("only a place with holds or order has one")
+            options["tokens"] = tokens.take_table(data, shape, arrays)
+        for key in tokens.NODE_KEYS:
+            if key in data:
+                raise FormatError(f"{'a place' if is_place else 'an event'} cannot have it")
         for key in ARRAY_OPTIONS:
             if is_array(data.get(key)) and "over" in options:
                 options[key] = arrays.read(data.pop(key), shape_of(check_axes(options["over"], Checker(net))))

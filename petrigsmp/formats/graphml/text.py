@@ -51,3 +51,8 @@ def partition(text: str, separator: str) -> tuple[str, str, str]:
             return text[: match.start()], separator, text[match.end() :]
         depth += (match[0] in "([") - (match[0] in ")]")
     return text, "", ""
+
+
+def split(text: str, separator: str) -> list[str]:
+    """Like `str.split`, for a separator that does not count in backticks."""
+    return re.findall(rf"(?:`[^`]*+`|[^{separator}])++", text)

@@ -29,7 +29,8 @@ class Attribute(Name):
         return self.name.rpartition(".")[2]
 
     def spelled(self) -> str:
-        return self.name if self.kind.isidentifier() else ""
+        is_plain = self.name != "math.inf" and self.name.replace("_", "a").replace(".", "a").isalnum()
+        return self.name if is_plain and self.kind.isidentifier() else ""
 
 
 class Token:

@@ -7,11 +7,12 @@ import pytest
 
 import petrigsmp as pg
 from tests.formats.builders import SAMPLES, order, sample, through_files
+from tests.formats.graphml.test_token_files import add_tokens
 from tests.net.families.twins import twins
 
 
 def every_family():
-    """A net with every notion of families and parts. Its file is frozen in samples/."""
+    """A net with every notion of families and parts."""
     net = pg.Net("folded")
     a = net.index("a", 3, cyclic=True)
     b, shift = net.index("b", a), net.index("shift", ["day", "late night"])
@@ -58,6 +59,14 @@ def every_family():
     return net
 
 
+def everything():
+    """A net with every notion of version 2. Its file is frozen in samples/."""
+    net = add_tokens(every_family())
+    staff = net.schedule("on duty", {0: 2, 8: "scale"}, period=24)
+    net.event("rest", pg.Gamma(mean=2, sd=1), guard=staff > 1, outputs={"done": pg.Poisson(2)})
+    return net
+
+
 def path_of(net):
     trace = pg.simulate(net, {}, max_firings=60, seed=3, trace=True).trace
     return trace.times.tolist(), list(trace.events)
@@ -79,7 +88,7 @@ def test_generated_nets_come_back(seed, tmp_path):
 
 def test_the_frozen_sample_of_version_2_keeps_its_meaning():
     net = pg.read(SAMPLES / "version2.graphml")
-    assert net == every_family()
+    assert net == everything()
     plain = net.unfold()
     assert plain.params["rate[2,late night]"].value == 0.5
     assert list(plain.events["move[2,0]"].outputs) == ["my y[0]", "x[0]"]
