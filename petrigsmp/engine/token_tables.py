@@ -60,9 +60,19 @@ def ask_of_tokens(s: TokenState, plan: Plan) -> None:
         starts, listed = grouped(keys, items, s.n_places)
         stores[field], stores[f"{field}_end"] = starts[:-1], starts[1:]
         s.fill(**{table: listed})
+    stores["line_set"] = _line_sets(places, lines, s.n_places)
     s.fill(stores=stores)
     s.n_token_totals = len(totals)
     s.allocate(running_totals=len(totals))
+
+
+def _line_sets(places: np.ndarray, lines: np.ndarray, n_places: int) -> np.ndarray:
+    """Number the places, so that those in the same sojourns have the same number, and those in none 0."""
+    sets, count = np.zeros(n_places, int), 1
+    for members in np.split(places, np.flatnonzero(np.diff(lines)) + 1):
+        old, new = np.unique(sets[members], return_inverse=True)
+        sets[members], count = count + new, count + len(old)
+    return sets
 
 
 def _token_lengths(s: TokenState, room: int) -> dict[str, int]:

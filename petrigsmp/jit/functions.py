@@ -15,6 +15,7 @@ from functools import wraps
 from types import FunctionType
 from typing import Any, TypeVar, get_type_hints
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, types
 from numba.core.registry import cpu_target
@@ -143,7 +144,9 @@ class _Program(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         # The kernel's loops are a few turns long: unrolling or vectorizing them only adds branches.
-        builder = self._codegen._pass_builder(opt=2, loop_vectorize=False, slp_vectorize=False)
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 

@@ -1,4 +1,4 @@
-"""Two priority classes at two servers, with each job's time in the system. The answer is the second's mean."""
+"""Two priority classes at two servers, with each job's time. The answer is a mean of those."""
 
 from collections.abc import Iterator
 
@@ -77,7 +77,11 @@ def with_cimba(seed: int) -> Lap:
 def with_simpy(seed: int) -> Lap:
     """A process for each server, fed by a PriorityStore: quicker than a process for each job."""
     rng, env = np.random.default_rng(seed), simpy.Environment()
-    services, queue, stays = in_blocks(lambda n: rng.gamma(SHAPE, SCALE, n)), simpy.PriorityStore(env), ([], [])
+    services, queue, stays = (
+        in_blocks(lambda n: rng.gamma(SHAPE, SCALE, n)),
+        simpy.PriorityStore(env),
+        ([], []),
+    )
 
     def source(rank: int) -> Iterator[simpy.Event]:
         for gap in in_blocks(lambda n: rng.exponential(1 / RATES[rank], n)):

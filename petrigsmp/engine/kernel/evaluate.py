@@ -2,7 +2,7 @@
 
 import math
 
-from petrigsmp.engine.kernel.model import Law
+from petrigsmp.engine.kernel.model import Instruction, Law
 from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, NAN_CONDITION, ask
 from petrigsmp.engine.kernel.sampling.laws import check_arguments, sample
 from petrigsmp.engine.kernel.state import State
@@ -22,6 +22,9 @@ LOAD, TIME, AGE, AND, OR, JUMP_UNLESS, JUMP, ARGUMENTS, CALL_PYTHON, DRAW, RETUR
 # A jump is counted from the next instruction, so that a program can stand anywhere. The argument of
 # IS_POSITION is a length, and the instruction after it holds the note. That of LOAD_AT is a first cell.
 IS_POSITION, LOAD_AT, JUMP_BY = range(39, 42)
+# The quick way to a table's entry. Its argument is the number of subscripts, and the instructions after it
+# hold the first cell, and for each subscript its cell, what is added to that, a length, a stride and a note.
+LOOK_UP = 42
 
 
 @inline
@@ -36,6 +39,8 @@ def evaluate(s: State, operand: int) -> float:
 def _run(s: State, start: int) -> float:
     stack = s.stack
     at, depth, top = start, 0, 0.0
+    if s.code[at].code == LOAD:  # as most programs begin
+        at, depth, top = at + 1, 1, s.cells[s.code[at].argument].value
     while True:
         code, argument = s.code[at].code, s.code[at].argument
         at += 1
@@ -55,6 +60,11 @@ def _run(s: State, start: int) -> float:
             stack[depth] = top
             depth += 1
             top = s.cells[argument].value if code == LOAD else s.now if code == TIME else s.age
+        elif code == LOOK_UP:
+            stack[depth] = top
+            depth += 1
+            top = _entry(s, s.code + at, argument)
+            at += 1 + 5 * argument
         elif code <= COS:
             top = _unary(code, top)
         elif code <= IS_FINITE:
@@ -76,8 +86,7 @@ def _run(s: State, start: int) -> float:
         elif code == DRAW:
             top = draw_value(s, argument, stack + depth)
         elif code == IS_POSITION:
-            if unlikely(not (0 <= top < argument and top == floor(top))):
-                ask(s, BAD_VALUE, s.code[at].argument, top)
+            _position(s, top, argument, s.code[at].argument)
             at += 1
         elif code == LOAD_AT:
             top = s.cells[argument + truncated(top)].value
@@ -85,6 +94,23 @@ def _run(s: State, start: int) -> float:
             at += truncated(top)
             depth -= 1
             top = stack[depth]
+
+
+@inline
+def _position(s: State, x: float, length: int, note: int) -> int:
+    if unlikely(not (x >= 0) & (x < length) & (x == floor(x))):
+        ask(s, BAD_VALUE, note, x)
+    return truncated(x)
+
+
+@inline
+def _entry(s: State, words: Table[Instruction], subscripts: int) -> float:
+    cell = words[0].argument
+    for i in range(subscripts):
+        word = words + (1 + 5 * i)
+        x = s.cells[word[0].argument].value + word[1].argument
+        cell += _position(s, x, word[2].argument, word[4].argument) * word[3].argument
+    return s.cells[cell].value
 
 
 @inline

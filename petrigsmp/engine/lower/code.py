@@ -15,8 +15,9 @@ from petrigsmp.engine.kernel.model import Instruction, Setting
 from petrigsmp.engine.kernel.tokens.state import MAX, MIN, SUM, TokenTotal
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.net.delays import Delay
-from petrigsmp.net.expr import COMPARISONS, ZERO, Call, Const, Draw, Expr, Name, Op
+from petrigsmp.net.expr import COMPARISONS, ZERO, Call, Const, Draw, Expr, Name, Op, constant
 from petrigsmp.net.families.bindings import IDENTITIES
+from petrigsmp.net.families.indices import Index
 from petrigsmp.net.families.templates import LongChain, Lookup, Template, Terms, member_name
 from petrigsmp.net.tokens.types import Attribute, OverTokens
 
@@ -80,7 +81,7 @@ class InCell(Expr):
 
 def checked(expr: Expr, check: int, what: str) -> Expr:
     """Return an expression that checks itself. A number was checked when the net was built."""
-    return expr if type(expr) is Const else Checked(expr, check, what)
+    return expr if type(expr) is Const or is_boolean(expr) else Checked(expr, check, what)
 
 
 class Note(NamedTuple):
@@ -334,17 +335,17 @@ class Code:
 
     def _emit_lookup(self, to: Program, lookup: Lookup, depth: int) -> None:
         first, *positions = lookup.args
-        for k, (position, index, stride) in enumerate(
-            zip(positions, lookup.indices, lookup.strides, strict=True)
-        ):
-            what, last = (
-                f"the subscript {index.name} of {lookup.table.name!r}",
-                index.first + index.length - 1,
-            )
-            requirement = (
-                f"a whole number from {index.first} to {last}" if index.is_range else "one of its labels"
-            )
-            note = self.note(what, requirement, index.first)
+        notes = [self._subscript_note(lookup, index) for index in lookup.indices]
+        subscripts = list(zip(positions, lookup.indices, lookup.strides, notes, strict=True))
+        if all(isinstance(_shifted(position)[0], Name) for position in positions):
+            words = [len(positions), self.cell(first)]
+            for position, index, stride, note in subscripts:
+                name, shift = _shifted(position)
+                words += [self.cell(name), shift, index.length, stride, note]
+            for word in words:
+                to.add(vm.LOOK_UP, word)
+            return
+        for k, (position, index, stride, note) in enumerate(subscripts):
             self._emit_position(to, position, index.length, note, depth + (k > 0))
             if stride != 1:
                 to.add(vm.MULTIPLY, self.constant(float(stride)))
@@ -352,11 +353,25 @@ class Code:
                 to.add(vm.ADD, -1)
         to.add(vm.LOAD_AT, self.cell(first))
 
+    def _subscript_note(self, lookup: Lookup, index: Index) -> int:
+        span = f"a whole number from {index.first} to {index.first + index.length - 1}"
+        what = f"the subscript {index.name} of {lookup.table.name!r}"
+        return self.note(what, span if index.is_range else "one of its labels", index.first)
+
     def _emit_call(self, to: Program, code: int, index: int, args: Sequence[Expr], depth: int) -> None:
         for offset, arg in enumerate(args):
             self._emit(to, arg, depth + offset)
         to.add(vm.ARGUMENTS, len(args))
         to.add(code, index)
+
+
+def _shifted(expr: Expr) -> tuple[Expr, int]:
+    """Return an expression as another, and a small whole number that is added to that."""
+    if isinstance(expr, Op) and expr.op in ("+", "-") and len(expr.args) == 2:
+        shift = constant(expr.args[1])
+        if shift is not None and abs(shift) < 2**30 and shift == int(shift):
+            return expr.args[0], int(shift if expr.op == "+" else -shift)
+    return expr, 0
 
 
 def is_fixed(expr: Expr, places: Container[str]) -> bool:

@@ -22,7 +22,7 @@ from petrigsmp.net.delays import Exponential, Timetable
 from petrigsmp.net.expr import ONE, Const, Expr, Op, constant
 from petrigsmp.net.families.resolution import split_name
 from petrigsmp.net.frozen import Frozen
-from petrigsmp.net.nodes import Case, Event, Place
+from petrigsmp.net.nodes import Case, Event, Place, ends_of
 from petrigsmp.net.tokens.events import (
     conjuncts,
     has_token_clocks,
@@ -118,6 +118,7 @@ class TokenEventRows(EventRows):
             "retunes": retunes,
         }
         self._handling["mixed"] = self._reads_marking(*pace) or (moves and self._handling["reads"])
+        self._handling["calm"] = not (self._handling["mixed"] or moves) and self.code.is_fixed(speed)
         on_change = on_change if moves or retunes else "keep"
         return super()._station(
             replace(event, delay=delay, speed=speed, on_change=on_change), e, False, extra
@@ -138,9 +139,9 @@ class TokenEventRows(EventRows):
         cases = tuple(
             Case(case.weight, outputs=plain(case.outputs), assign=case.assign) for case in event.cases
         )
-        self._outcomes(
-            replace(event, inputs=plain(event.inputs), outputs=plain(event.outputs), cases=cases), extra
-        )
+        rest = replace(event, inputs=plain(event.inputs), outputs=plain(event.outputs), cases=cases)
+        self._outcomes(rest, extra)
+        self._handling["shifts_others"] = next(iter(ends_of(rest)), None) is not None
         return False, (0, 0)
 
     def _take(self, event: Event, e: Each) -> None:
@@ -184,7 +185,8 @@ class TokenEventRows(EventRows):
         h |= {
             "inputs_end": h["inputs"] + len(rows), "has_clocks": has_clocks, "single": single,
             "batch": int(count) if count and holds_batches else 1,
-            "overtakes": overtakes, "ranked": overtakes or (has_clocks and not is_steady),
+            "overtakes": overtakes, "ranked": has_clocks and (not is_steady or event.preempt is not None),
+            "calm": h.get("calm", False) and single and event.preempt is None,
             "preempts": event.preempt is not None,
             "preempt": code.operand(truth(ONE if event.preempt is None else event.preempt)),
             "weighs": reads_attributes(event.weight), "joined": len(joined) * is_join,
@@ -226,6 +228,7 @@ class TokenEventRows(EventRows):
                 n_outputs += len(arcs)
             self.most_outputs = max(self.most_outputs, n_outputs)
         self._handling |= {"transfers": self.transfers.add(rows, code.members), "n_kinds": len(kinds)}
+        self._handling["moves_one"] = len(kinds) == 1 and (not ends or self._handling["single"])
 
     def _outputs(self, arcs: Mapping[str, Expr], kind: str) -> Iterator[tuple[Each, ...]]:
         """Yield a row for each arc of one type, or one for all the arcs that a route was spread into."""

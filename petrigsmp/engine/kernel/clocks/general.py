@@ -32,7 +32,7 @@ def take_arguments(law: Law, current: Table[float], held: Table[float]) -> bool:
     return differ
 
 
-@cold
+@kernel
 def set_clock(s: State, e: int) -> int:
     """Return a new clock for an event."""
     detail, c = detail_of(s, e), new_clock(s)
@@ -47,7 +47,7 @@ def set_clock(s: State, e: int) -> int:
     return c
 
 
-@cold
+@kernel
 def draw_life(s: State, e: int, c: int) -> None:
     """Draw when a clock fires, from age 0."""
     clock, stream = s.clocks[c], s.timers[e].stream

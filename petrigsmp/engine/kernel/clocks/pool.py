@@ -42,7 +42,7 @@ def _meld(s: State, root: int, other: int) -> int:
     return root
 
 
-@cold
+@kernel
 def heap_insert(s: State, root: int, c: int) -> int:
     """Return the root of a heap with one clock more."""
     s.clocks[c].child = 0

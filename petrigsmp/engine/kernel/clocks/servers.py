@@ -208,7 +208,8 @@ def reschedule(s: State, e: int, station: Station) -> None:
         schedule(s, e, when)
     else:
         unschedule(s, e)
-    set_due(s, e, station.due if station.speed > 0 else 0)
+    if station.due or s.rivals[e].position:
+        set_due(s, e, station.due if station.speed > 0 else 0)
 
 
 @cold

@@ -19,8 +19,8 @@ from petrigsmp.engine.kernel.tokens.pool import (
 )
 from petrigsmp.engine.kernel.tokens.records import (
     end_sojourn,
-    end_sojourns,
     note_arrival,
+    note_passage,
     note_presence,
     record_move,
 )
@@ -28,12 +28,13 @@ from petrigsmp.engine.kernel.tokens.state import (
     BAD_COPIES,
     ENTERED,
     NAN_ATTRIBUTE,
+    Output,
     Planned,
     Taken,
     TokenState,
     Transfer,
 )
-from petrigsmp.engine.kernel.tokens.taking import take_tokens
+from petrigsmp.engine.kernel.tokens.taking import take_one, take_tokens
 from petrigsmp.engine.kernel.tokens.totals import has_totals, publish
 from petrigsmp.jit import Table, cold, inherited, inline, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated, unlikely
@@ -44,8 +45,51 @@ _fire_outcome = inherited(fire_outcome)
 @overrides(fire_outcome)
 def fire_with_tokens(s: TokenState, e: int) -> int:
     h = s.handlings[e]
-    if h.n_kinds == 0:
-        return _fire_outcome(s, e)
+    if h.moves_one:
+        return _fire_one(s, e)
+    return _fire_several(s, e) if h.n_kinds else _fire_outcome(s, e)
+
+
+@inline
+def _fire_one(s: TokenState, e: int) -> int:
+    """Fire as `_fire_several` would, with no lists for as long as there is only one token."""
+    h = s.handlings[e]
+    t, kind = take_one(s, h), s.transfers[h.transfers].kind
+    s.event = e
+    if t:
+        load(s, kind, t)
+    else:
+        load_row(s, kind, _new_row(s, e, s.transfers[h.transfers]))
+    case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
+    transfer, copies, target = s.transfers[h.transfers + max(case, 0)], 0, NONE
+    for i in range(transfer.outputs_end - transfer.outputs):
+        plan = s.planned[i]
+        _plan_output(s, s.outputs[transfer.outputs + i], plan)
+        copies, target = copies + plan.count, plan.place if plan.count else target
+    if unlikely(copies > 1 or s.tracing or s.n_token_totals > 0):
+        s.taken[0].first, s.taken[0].count, s.taken[0].made, s.tokens[t].next = t, t != 0, False, 0
+        _carry_out(s, e, case)
+        return case
+    source = s.tokens[t].place if t else NONE
+    if t == 0 and copies:
+        t = make_token(s, kind, _new_row(s, e, transfer))
+    if t:
+        _assign_to(s, transfer, t)
+    s.n_changes = 0
+    if h.shifts_others:
+        apply_outcome(s, e, max(case, 0))
+    if source != NONE:
+        change_count(s, source, -1)
+    if copies:
+        change_count(s, target, 1)
+    if t:
+        _move_one(s, t, source, target)
+    return case
+
+
+@cold
+def _fire_several(s: TokenState, e: int) -> int:
+    h = s.handlings[e]
     take_tokens(s, e)
     s.event = e
     for j in range(h.n_kinds):
@@ -54,7 +98,20 @@ def fire_with_tokens(s: TokenState, e: int) -> int:
     transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
     planned = 0
     for j in range(h.n_kinds):
-        planned = _plan(s, e, j, transfers[j], planned)
+        for i in range(transfers[j].outputs, transfers[j].outputs_end):
+            _plan_output(s, s.outputs[i], s.planned[planned])
+            planned += 1
+    _carry_out(s, e, case)
+    return case
+
+
+@cold
+def _carry_out(s: TokenState, e: int, case: int) -> None:
+    """Bring the tokens of `s.taken`, or new ones, to the outputs of `s.planned`."""
+    h, planned = s.handlings[e], 0
+    transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
+    for j in range(h.n_kinds):
+        planned = _supply(s, e, j, transfers[j], planned)
     for j in range(h.n_kinds):
         _assign(s, transfers[j], s.taken[j], j == 0 and h.joined > 0)
     apply_outcome(s, e, max(case, 0))
@@ -73,7 +130,6 @@ def fire_with_tokens(s: TokenState, e: int) -> int:
     for i in range(s.n_changes if s.n_token_totals else 0):
         if has_totals(s, s.changes[i].cell):
             publish(s, s.changes[i].cell, False)
-    return case
 
 
 @inline
@@ -94,15 +150,20 @@ def _load_each(s: TokenState, e: int, j: int, transfer: Transfer) -> None:
 
 
 @inline
-def _plan(s: TokenState, e: int, j: int, transfer: Transfer, planned: int) -> int:
-    """Find where the outputs of one type lead and what each gets, and make tokens if none was taken."""
+def _plan_output(s: TokenState, output: Output, plan: Planned) -> None:
+    plan.count = truncated(evaluate(s, output.count))
+    position = truncated(evaluate(s, output.position)) if output.routed and plan.count else 0
+    plan.place = s.targets[output.targets + position]
+
+
+@inline
+def _supply(s: TokenState, e: int, j: int, transfer: Transfer, planned: int) -> int:
+    """Check what the outputs of one type are to get, and make the tokens if none was taken."""
     taken, most = s.taken[j], 0
     units = 1 if j == 0 and s.handlings[e].joined else taken.count
-    for i in range(transfer.outputs, transfer.outputs_end):
-        output, plan = s.outputs[i], s.planned[planned]
-        plan.count, plan.kept = truncated(evaluate(s, output.count)), 0
-        position = truncated(evaluate(s, output.position)) if output.routed and plan.count else 0
-        plan.place, most, planned = s.targets[output.targets + position], max(most, plan.count), planned + 1
+    for _ in range(transfer.outputs, transfer.outputs_end):
+        plan, planned = s.planned[planned], planned + 1
+        most = max(most, plan.count)
         if unlikely(units > 1 and plan.count != 0 and plan.count != units):
             s.scratch[0] = units
             ask(s, BAD_COPIES, plan.place, 1.0 * plan.count)
@@ -117,23 +178,28 @@ def _plan(s: TokenState, e: int, j: int, transfer: Transfer, planned: int) -> in
 @inline
 def _assign(s: TokenState, transfer: Transfer, taken: Taken, is_join: bool) -> None:
     """Set each token's attributes from its old ones, and turn the list round so that the first is first."""
-    count, t = transfer.assignments_end - transfer.assignments, taken.first
-    assignments = s.assignments + transfer.assignments
+    t = taken.first
     if not is_join:
         taken.first = 0
     while t:
-        if count and taken.count > 1:
+        if taken.count > 1 and transfer.assignments < transfer.assignments_end:
             load(s, transfer.kind, t)
-        for i in range(count):
-            value = evaluate(s, assignments[i].value) + 0.0  # which reads the cells, and so the old values
-            if unlikely(math.isnan(value)):
-                ask(s, NAN_ATTRIBUTE, transfer.kind, 1.0 * assignments[i].column)
-            values_of(s, t)[assignments[i].column] = value
-            if s.most_slots:
-                values_of(s, t)[s.first_stamp + assignments[i].column] = s.firings + 1
+        _assign_to(s, transfer, t)
         if is_join:
             break
         s.tokens[t].next, taken.first, t = taken.first, t, s.tokens[t].next
+
+
+@inline
+def _assign_to(s: TokenState, transfer: Transfer, t: int) -> None:
+    for i in range(transfer.assignments, transfer.assignments_end):
+        column = s.assignments[i].column
+        value = evaluate(s, s.assignments[i].value) + 0.0  # which reads the cells, and so the old values
+        if unlikely(math.isnan(value)):
+            ask(s, NAN_ATTRIBUTE, transfer.kind, 1.0 * column)
+        values_of(s, t)[column] = value
+        if s.most_slots:
+            values_of(s, t)[s.first_stamp + column] = s.firings + 1
 
 
 @inline
@@ -145,33 +211,23 @@ def _move_all(s: TokenState, transfer: Transfer, taken: Taken, planned: int, is_
     t, number = taken.first, 0
     while t:
         following, s.tokens[t].next = s.tokens[t].next, 0
-        target = plans[0].place if n_plans == 1 and plans[0].count else NONE
-        if taken.count == 1 and (n_plans == 0 or (n_plans == 1 and plans[0].count <= 1)) and not s.tracing:
-            _move_one(s, t, target)
-        else:
-            _move(s, transfer.kind, t, plans, n_plans, number if taken.made or taken.count > 1 else NONE)
+        _move(s, transfer.kind, t, plans, n_plans, number if taken.made or taken.count > 1 else NONE)
         t, number = following, number + 1
 
 
 @inline
-def _move_one(s: TokenState, t: int, target: int) -> None:
+def _move_one(s: TokenState, t: int, source: int, target: int) -> None:
     """Do what `_move` does, for one token that goes to one place or none."""
-    source = s.tokens[t].place
-    if source == target and source != NONE:
+    if source == target:
         return_to_place(s, t)
         return
+    note_passage(s, t, source, target)
     if source != NONE:
-        if s.n_token_lines:
-            note_presence(s, t)
         leave_place(s, t)
     if target == NONE:
         end_token(s, t)
     else:
-        if s.n_token_lines:
-            note_arrival(s, t, target)
         enter_place(s, t, target)
-    if s.n_token_lines and source != NONE:
-        end_sojourns(s, source)
 
 
 @cold

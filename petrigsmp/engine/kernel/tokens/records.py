@@ -9,10 +9,10 @@ from petrigsmp.engine.kernel.tokens.state import (
     MORE_MOVES,
     TokenState,
 )
-from petrigsmp.jit import cold, kernel
+from petrigsmp.jit import cold, inline, kernel
 
 
-@cold
+@kernel
 def note_presence(s: TokenState, t: int) -> None:
     """Note the sojourns that a token is in, before it moves. A joined one counts from its earliest part."""
     store = s.stores[s.tokens[t].place]
@@ -24,7 +24,7 @@ def note_presence(s: TokenState, t: int) -> None:
         s.lines[line].present -= 1
 
 
-@cold
+@kernel
 def note_arrival(s: TokenState, t: int, place: int) -> None:
     store = s.stores[place]
     for i in range(store.lines, store.lines_end):
@@ -35,15 +35,24 @@ def note_arrival(s: TokenState, t: int, place: int) -> None:
         s.lines[line].present += 1
 
 
-@cold
-def end_sojourns(s: TokenState, source: int) -> None:
-    """Count a stay in each sojourn of a place that the token which moved is now out of."""
-    for i in range(s.stores[source].lines, s.stores[source].lines_end):
-        end_sojourn(s, s.lines_by_place[i])
+@inline
+def note_passage(s: TokenState, t: int, source: int, target: int) -> None:
+    """Begin and end the sojourns of a lone token that is about to move."""
+    before = 0 if source == NONE else s.stores[source].line_set
+    if before == (0 if target == NONE else s.stores[target].line_set):
+        return
+    if before:
+        note_presence(s, t)
+    if target != NONE:
+        note_arrival(s, t, target)
+    if before:
+        for i in range(s.stores[source].lines, s.stores[source].lines_end):
+            end_sojourn(s, s.lines_by_place[i])
 
 
 @kernel
 def end_sojourn(s: TokenState, line: int) -> None:
+    """Count a stay if the token that moved is now out of a sojourn's places."""
     passage = s.passages[line]
     if passage.was_in and not passage.stays:
         note_stay(s, line, max(difference(s.now, s.now_low, passage.since, passage.since_low), 0.0), 1.0)

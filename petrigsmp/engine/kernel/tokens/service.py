@@ -6,7 +6,7 @@ from petrigsmp.engine.kernel.clocks.general import abandon_attempt, adapt, redra
 from petrigsmp.engine.kernel.clocks.pool import free_clock
 from petrigsmp.engine.kernel.clocks.servers import age_of, link_clock, station_of, stop_clock, wait_for
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
-from petrigsmp.engine.kernel.model import DISCARD, REPEAT
+from petrigsmp.engine.kernel.model import DISCARD, NONE, REPEAT
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import Station
@@ -29,6 +29,7 @@ def _halt(s: TokenState, h: Handling, station: Station, c: int) -> float:
     """Take a clock out of its station, and return its age."""
     age = age_of(s, station, c)
     stop_clock(s, station, c)
+    s.queues[h.inputs].disturbed = True
     if h.paced:
         tenure = s.tenures[c]
         s.clocks[c].life = tenure.life
@@ -124,7 +125,7 @@ def start_clock(s: TokenState, e: int, station: Station, n: int) -> None:
 def enter_service(s: TokenState, h: Handling, n: int, fresh: bool) -> None:
     node = s.nodes[n]
     queue = s.queues[node.queue]
-    node.state = SERVING
+    node.state, node.instant = SERVING, queue.instant if fresh else NONE
     queue.n_serving += 1
     if node.group:
         s.groups[node.group].serving += 1
@@ -141,8 +142,10 @@ def leave_service(s: TokenState, h: Handling, n: int) -> None:
     queue.n_serving -= 1
     if node.group:
         s.groups[node.group].serving -= 1
-    if n == queue.fresh:
-        queue.fresh = remove(s, n, n, True)
+    if h.overtakes:
+        close_instant(s, node.queue)
+    if node.instant == queue.instant:
+        queue.fresh = remove(s, queue.fresh, n, True)
     elif h.ranked:
         queue.serving = remove(s, queue.serving, n, True)
 
@@ -153,7 +156,9 @@ def close_instant(s: TokenState, q: int) -> None:
     queue = s.queues[q]
     if queue.at != s.now or queue.at_low != s.now_low:
         queue.at, queue.at_low, queue.race = s.now, s.now_low, queue.picked
-        queue.serving, queue.fresh = meld(s, queue.serving, queue.fresh, True), 0
+        if s.handlings[s.inputs[q].event].ranked:
+            queue.serving = meld(s, queue.serving, queue.fresh, True)
+        queue.fresh, queue.instant = 0, queue.instant + 1
 
 
 @inline

@@ -33,6 +33,7 @@ class Store(Struct):
     totals_end: i4
     lines: i4  # among `lines_by_place`
     lines_end: i4
+    line_set: i4  # the same for places that have the same lines, and 0 for none
 
 
 class Input(Struct):
@@ -83,10 +84,13 @@ class Handling(Struct):
     inputs_end: i4
     transfers: i4  # a row for each case
     n_kinds: i4  # 0 if it has nothing to do with tokens
+    moves_one: bool  # whether it has to do with one type, and takes no more than one token
+    shifts_others: bool  # whether it changes places that do not keep their tokens apart
     has_clocks: bool
+    calm: bool  # whether nothing but the number of its servers can disturb a running clock
     single: bool  # whether it takes one token of one input
     batch: i4  # how many tokens each of several clocks is for, else 1
-    ranked: bool  # whether a running clock can be displaced while others run on
+    ranked: bool  # whether a clock from an earlier instant can be displaced while others run on
     overtakes: bool  # whether a token can come to stand before one that has a clock
     preempts: bool
     preempt: i4  # operand
@@ -128,6 +132,7 @@ class Node(Struct):
 
     key: float
     serial: int
+    instant: int  # of its queue, if it is among the fresh ones
     token: i4
     queue: i4
     next: i4  # of the token, or of the free ones
@@ -149,6 +154,8 @@ class Queue(Struct):
     serving: i4
     fresh: i4  # those whose clock was started at the instant `at`
     stale: bool  # whether its clocks are to be drawn anew
+    disturbed: bool  # whether one has been stopped since the last visit
+    instant: int  # counts the values that `at` has had
     at: float
     at_low: float
     race: float  # under a random order, the key from which newcomers draw theirs

@@ -6,7 +6,7 @@ from petrigsmp.engine.kernel.tokens.heaps import remove
 from petrigsmp.engine.kernel.tokens.pool import kind_of, load_leader, values_of
 from petrigsmp.engine.kernel.tokens.queues import first_related, hide
 from petrigsmp.engine.kernel.tokens.service import start_waiting
-from petrigsmp.engine.kernel.tokens.state import HIDDEN, OWN, RANDOM, TAKEN, Taken, TokenState
+from petrigsmp.engine.kernel.tokens.state import HIDDEN, OWN, RANDOM, TAKEN, Handling, Taken, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_token, has_totals
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import truncated, unlikely
@@ -15,6 +15,14 @@ from petrigsmp.jit.intrinsics import truncated, unlikely
 @inline
 def _take(s: TokenState, taken: Taken, n: int) -> None:
     """Add a node's token to a list, which so has the last one first."""
+    t = _claim(s, n)
+    s.tokens[t].next, taken.first = taken.first, t
+    taken.count += 1
+
+
+@inline
+def _claim(s: TokenState, n: int) -> int:
+    """Take a node out of its queue for a firing, and return its token."""
     node = s.nodes[n]
     t, arc = node.token, s.inputs[node.queue]
     if unlikely(arc.order == RANDOM):
@@ -26,8 +34,7 @@ def _take(s: TokenState, taken: Taken, n: int) -> None:
         _withdraw(s, n)
     if unlikely(has_totals(s, arc.place)):
         count_token(s, arc.place, t, -1.0)
-    s.tokens[t].next, taken.first = taken.first, t
-    taken.count += 1
+    return t
 
 
 @cold
@@ -36,26 +43,30 @@ def _withdraw(s: TokenState, n: int) -> None:
 
 
 @inline
+def _leader(s: TokenState, h: Handling) -> int:
+    """Return the node whose clock fires, if there is one."""
+    if h.has_clocks:
+        return s.fired_node
+    s.started = s.now
+    return 0
+
+
+@inline
+def take_one(s: TokenState, h: Handling) -> int:
+    """Return the token that an event takes, if it can take no more than one."""
+    leader = _leader(s, h)
+    return _claim(s, leader if leader else s.queues[h.inputs].waiting) if h.single else 0
+
+
+@kernel
 def take_tokens(s: TokenState, e: int) -> None:
     """List in `s.taken` the tokens of each type that an event takes."""
     h = s.handlings[e]
     for j in range(h.n_kinds):
         s.taken[j].first, s.taken[j].count, s.taken[j].made = 0, 0, False
+    leader = _leader(s, h)
     if h.inputs == h.inputs_end:
-        s.started = s.now
         return
-    leader = s.fired_node
-    if not h.has_clocks:
-        leader, s.started = 0, s.now
-    if h.single:
-        _take(s, s.taken[0], leader if leader else s.queues[h.inputs].waiting)
-    else:
-        _take_several(s, e, leader)
-
-
-@cold
-def _take_several(s: TokenState, e: int, leader: int) -> None:
-    h = s.handlings[e]
     first = leader if leader else s.queues[h.inputs].waiting
     related = first_related(s, e, first) if h.relates and not h.joined else 0
     if h.joined:

@@ -80,13 +80,17 @@ def _most_clocks(s: TokenState, e: int, most: float) -> int:
 
 @inline
 def _serve(s: TokenState, e: int, enabled: bool) -> None:
-    h, station = s.handlings[e], station_of(s, e)
+    h, station = s.handlings[e], s.stations[detail_of(s, e).station]
     queue, wanted = s.queues[h.inputs], 0
     if enabled:
         most = min(evaluate(s, detail_of(s, e).clocks), 1.0 * MOST_CLOCKS)
         wanted = truncated(most) if h.single else _most_clocks(s, e, most)
     if h.overtakes:
         close_instant(s, h.inputs)
+    is_full = station.running == wanted or (station.running < wanted and queue.waiting == 0)
+    if h.calm and is_full and not (queue.disturbed or queue.stale or queue.fresh):
+        return
+    station_of(s, e)
     while station.running > wanted:
         _displace_last(s, e, station)
     if wanted and (station.running or queue.waiting or not h.single):
@@ -103,7 +107,7 @@ def _serve(s: TokenState, e: int, enabled: bool) -> None:
                 break
         if unlikely(station.running == 0 and not h.joined and not h.single):
             _start_without_token(s, e, station)
-    queue.stale = False
+    queue.stale = queue.disturbed = False
     reschedule(s, e, station)
 
 
@@ -192,6 +196,7 @@ def _spend(s: TokenState, e: int, station: Station, c: int) -> None:
     s.fired_clock, s.started = s.clocks[c].serial, s.tenures[c].started
     stop_clock(s, station, c)
     free_clock(s, c)
+    s.queues[s.handlings[e].inputs].disturbed = True
     if n:
         leave_service(s, s.handlings[e], n)
         s.nodes[n].state = TAKEN
@@ -211,7 +216,7 @@ def run_out_alone(s: TokenState, e: int) -> int:
     """Fire a token's clock at once if nothing can tie with it, without its going among the due events."""
     if not s.handlings[e].has_clocks or detail_of(s, e).thinned or s.flowing:
         return _run_out(s, e)
-    station = station_of(s, e)
+    station = s.stations[detail_of(s, e).station]
     if s.events[e].atomic:
         if station.running > 1:
             return _run_out(s, e)
