@@ -21,7 +21,7 @@ from petrigsmp.net.families.subscripts import family_of
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.nodes import Event
-from petrigsmp.net.tokens.events import token_inputs
+from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.whole_net import has_own_input
 
 _DEGREES = (*range(2, 33), *(2**power for power in range(6, 31)))  # at which a rival is tried

@@ -303,7 +303,7 @@ def _allocate_run(s: State, plan: Plan) -> None:
 def _allocate_questions(s: State, plan: Plan) -> None:
     _allocate_probes(s, plan)
     if n := s.n_distributions:
-        s.allocate(slots=n * SLOTS, used_slots=n * SLOTS, n_used_slots=n, shares=0)
+        s.allocate(times_at=n * SLOTS, used_slots=n * SLOTS, n_used_slots=n, shares=0)
     if s.n_lines:
         s.allocate(lines=s.n_lines, bins=s.n_lines * BINS, batches=1)
         s.batch_room = 1

@@ -20,7 +20,8 @@ from petrigsmp.net.measure_arithmetic import Constant, Formula
 from petrigsmp.net.measures import Distribution, Episodes, Measure, MeasureFamily, OfEvent, Sojourn, Tally
 from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, PlaceFamily, Position
 from petrigsmp.net.schedules import read_only
-from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named
+from petrigsmp.net.tokens.reading import why_unreadable
+from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named, reads_attributes
 
 if TYPE_CHECKING:
     from petrigsmp.net.net import Net
@@ -326,6 +327,8 @@ class Checker:
         for member in event.members:
             if self.events[member].members:
                 raise NetError(f"{member!r} is a joint itself; list its members")
+            if any(self.places[end].holds is not None for end in self.events[member].inputs):
+                raise NetError(f"{member!r} takes tokens that have identity, so it cannot be in a joint")
         if event.members and len({self.events[member].immediate for member in event.members}) > 1:
             raise NetError("the members of a joint must be all immediate or all timed")
 
@@ -347,6 +350,9 @@ class Checker:
         except NetError as error:
             raise NetError(f"{role}: {error}") from None
         args = [self.expr(expr, role, _allowed_in(measure)) for expr in measure.args]
+        for event in measure.events if isinstance(measure, Tally) and reads_attributes(*args) else ():
+            if problem := why_unreadable(args, self.events[event], self.places):
+                raise NetError(f"{role}: {problem}")
         for place in args[0].names if isinstance(measure, Constant) else ():
             if place in self.places:
                 raise NetError(
@@ -366,7 +372,7 @@ class Checker:
 def _allowed_in(measure: Measure) -> tuple[str, ...]:
     """Return what a measure's expressions may hold beyond places, parameters and pure functions."""
     if isinstance(measure, Tally):
-        return "time", "flow"
+        return "time", "flow", "token"
     follows_changes = isinstance(measure, Episodes) or (
         isinstance(measure, Distribution) and not measure.final
     )

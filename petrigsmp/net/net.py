@@ -34,8 +34,9 @@ from petrigsmp.net.nodes import (
     content,
 )
 from petrigsmp.net.schedules import Schedule, checked_schedule, read_only
-from petrigsmp.net.tokens.events import columns_of, token_inputs, touches_tokens, with_token_options
+from petrigsmp.net.tokens.events import columns_of, touches_tokens, with_token_options
 from petrigsmp.net.tokens.places import held_tokens
+from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
 
 if TYPE_CHECKING:

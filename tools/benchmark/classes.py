@@ -20,7 +20,8 @@ def build() -> pg.Net:
     for rank, rate in enumerate(RATES):
         net.event(f"arrive{rank}", pg.Exponential(rate=rate), outputs=queue, assign={job.rank: rank})
     net.event("serve", pg.Gamma(SHAPE, scale=SCALE), inputs=queue, servers=SERVERS)
-    net.measure("class1", pg.Sojourn(queue))
+    for rank in range(len(RATES)):
+        net.measure(f"class{rank}", pg.Tally(pg.fn.time() - job.born, at="serve", where=job.rank == rank))
     return net
 
 

@@ -91,7 +91,7 @@ def _fire(s: State, e: int) -> int:
     """Change the marking, and return the case that was picked, if the event has any."""
     event, case = s.events[e], NONE
     s.event = s.fired = e
-    if unlikely(s.tallying):
+    if unlikely(s.tallying) and s.first_tally[e] < s.first_tally[e + 1]:
         tally_firing(s, e)
     if event.only_shifts:
         apply_shifts(s, event.shifts, event.shifts_end)

@@ -335,7 +335,7 @@ class State(Model):
     samples: Table[float]
     pooling: bool
     pooled: Table[Bin]  # the bins of all runs
-    slots: Table[Slot]
+    times_at: Table[Slot]
     used_slots: Table[i4]
     n_used_slots: Table[int]
     n_shares: int

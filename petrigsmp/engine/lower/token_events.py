@@ -27,10 +27,10 @@ from petrigsmp.net.tokens.events import (
     conjuncts,
     has_token_clocks,
     kinds_read,
-    token_inputs,
     token_outputs,
     touches_tokens,
 )
+from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.types import Attribute, reads_attributes
 from petrigsmp.net.tokens.whole_net import changes_under_clock
 

@@ -14,16 +14,8 @@ from petrigsmp.net.expr import Expr, Op, constant
 from petrigsmp.net.families.subscripts import Reference
 from petrigsmp.net.nodes import Event, Place, ends_of
 from petrigsmp.net.tokens.places import check_order
+from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.types import Attribute, attributes_in, reads_attributes
-
-
-def token_inputs(event: Event, places: Mapping[str, Place]) -> dict[str, list[str]]:
-    """Return an event's inputs that keep their tokens apart, by type. The very first leads."""
-    inputs: dict[str, list[str]] = {}
-    for end in event.inputs:
-        if (kind := places[end].holds) is not None:
-            inputs.setdefault(kind.name, []).append(end)
-    return inputs
 
 
 def token_outputs(event: Event, places: Mapping[str, Place]) -> list[str]:

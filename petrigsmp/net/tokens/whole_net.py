@@ -13,7 +13,8 @@ from petrigsmp.net.frozen import EMPTY
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Case, Event
-from petrigsmp.net.tokens.events import all_sets, token_inputs, token_outputs
+from petrigsmp.net.tokens.events import all_sets, token_outputs
+from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.types import attributes_in, reads_attributes, reads_tokens
 
 

@@ -14,7 +14,7 @@ SLOTS, MOST_VALUES = 16381, 10_000  # the first is prime
 @kernel
 def clear_distribution(s: State, index: int) -> None:
     for i in range(s.n_used_slots[index]):
-        s.slots[s.used_slots[index * SLOTS + i]].time = 0.0
+        s.times_at[s.used_slots[index * SLOTS + i]].time = 0.0
     s.n_used_slots[index] = 0
 
 
@@ -29,9 +29,9 @@ def leave_value(s: State, m: int) -> None:
     if not abs(value) < math.inf:
         ask(s, BAD_VALUE, measure.subject_end, value)
     i = bits_of(value) % SLOTS
-    while s.slots[first + i].time > 0 and s.slots[first + i].value != value:
+    while s.times_at[first + i].time > 0 and s.times_at[first + i].value != value:
         i = i + 1 if i + 1 < SLOTS else 0
-    slot = s.slots[first + i]
+    slot = s.times_at[first + i]
     if slot.time == 0:
         used = s.n_used_slots[measure.line]
         if used == MOST_VALUES:
@@ -45,7 +45,7 @@ def list_shares(s: State, m: int, span: float, held: float) -> None:
     """Append a measure's values to `s.shares`. The present one has been `held` for a time more."""
     measure = s.measures[m]
     for i in range(s.n_used_slots[measure.line]):
-        slot = s.slots[s.used_slots[measure.line * SLOTS + i]]
+        slot = s.times_at[s.used_slots[measure.line * SLOTS + i]]
         _append(s, m, slot.value, slot.time / span)
     if held > 0:
         value = s.cells[measure.subject].value + 0.0

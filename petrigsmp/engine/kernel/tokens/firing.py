@@ -8,6 +8,7 @@ from petrigsmp.engine.kernel.loop import fire_outcome, pick_case
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import apply_outcome, detail_of
+from petrigsmp.engine.kernel.statistics.tallies import tally_firing
 from petrigsmp.engine.kernel.tokens.places import change_count, enter_place, leave_place, return_to_place
 from petrigsmp.engine.kernel.tokens.pool import (
     copy_token,
@@ -39,7 +40,14 @@ from petrigsmp.engine.kernel.tokens.totals import has_totals, publish
 from petrigsmp.jit import Table, cold, inherited, inline, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated, unlikely
 
-_fire_outcome = inherited(fire_outcome)
+_fire_outcome, _tally_firing = inherited(fire_outcome), inherited(tally_firing)
+
+
+@overrides(tally_firing)
+def tally_unless_taking(s: TokenState, e: int) -> None:
+    """The tallies of an event that takes tokens wait until those are loaded."""
+    if s.handlings[e].inputs == s.handlings[e].inputs_end:
+        _tally_firing(s, e)
 
 
 @overrides(fire_outcome)
@@ -58,6 +66,8 @@ def _fire_one(s: TokenState, e: int) -> int:
     s.event = e
     if t:
         load(s, kind, t)
+        if s.tallying:
+            _tally_firing(s, e)
     else:
         load_row(s, kind, _new_row(s, e, s.transfers[h.transfers]))
     case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
@@ -92,7 +102,7 @@ def _fire_several(s: TokenState, e: int) -> int:
     h = s.handlings[e]
     take_tokens(s, e)
     s.event = e
-    for j in range(h.n_kinds):
+    for j in range(h.n_kinds - 1, -1, -1):
         _load_each(s, e, j, s.transfers[h.transfers + j])
     case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
     transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
@@ -140,12 +150,17 @@ def _new_row(s: TokenState, e: int, transfer: Transfer) -> int:
 
 @inline
 def _load_each(s: TokenState, e: int, j: int, transfer: Transfer) -> None:
-    """Load the tokens that are taken, so that the first is left loaded. A join is one token."""
+    """Load the tokens that are taken, so that the first is left loaded. A join is one token.
+
+    Each token of the first input is tallied, beside the first of the others.
+    """
     t, kind = s.taken[j].first, transfer.kind
     if t == 0:
         load_row(s, kind, _new_row(s, e, transfer))
     while t:
         load(s, kind, t)
+        if j == 0 and s.tallying:
+            _tally_firing(s, e)
         t = 0 if j == 0 and s.handlings[e].joined else s.tokens[t].next
 
 
