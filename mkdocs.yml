@@ -33,6 +33,7 @@ nav:
       - Choose among scenarios: scenarios.md
       - Solve exactly: exact.md
       - Rare events, gradients and fitting: likelihood.md
+      - Tallies, costs, distributions and curves: measures.md
       - Shifts, hourly rates and timetables: schedules.md
       - Reaction networks: reactions.md
       - Flows and hazards: flows.md

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.stats import norm
 
 import petrigsmp as pg
 
@@ -89,6 +90,79 @@ def md1k() -> dict:
     return runs | in_the_long_run(net, "queue", truth)
 
 
+def repairable(rate: float = 1) -> pg.Net:
+    """Up at first. It fails at a rate, and leaves as its mark a normal draw about that rate."""
+    net = pg.Net()
+    up, down, failing = net.place("up", 1), net.place("down"), net.param("rate", rate)
+    mark = net.place("mark", pg.Normal(failing, 1), real=True)
+    net.event(
+        "fail", pg.Exponential(rate=failing), inputs=up, outputs=down, assign={mark: pg.Normal(failing, 1)}
+    )
+    net.event("repair", pg.Exponential(rate=4), inputs=down, outputs=up)
+    return net
+
+
+def downtime(rate: float, until: float = 3) -> float:
+    return rate / (rate + 4) * (until - (1 - math.exp(-(rate + 4) * until)) / (rate + 4))
+
+
+def reading(trials: dict[str, Trial], read: Callable[[pg.Results], pg.Estimate], *left_out: str) -> dict:
+    """Return trials of an estimate that the results have under another name, or work out on request."""
+
+    def ask(estimate: Callable[..., pg.Results], seed: int) -> pg.Results:
+        with warnings.catch_warnings(action="ignore"):
+            results = estimate(seed=seed)
+        found = pg.Results({"x": read(results)}, "", n=results.n, seed=seed, params={}, confidence=0.95)
+        found.reason = "" if "censored" in results.reason else results.reason
+        return found
+
+    return {
+        name: (partial(ask, each), truth) for name, (each, truth) in trials.items() if name not in left_out
+    }
+
+
+def of_other_measures() -> dict[str, dict[str, Trial]]:
+    def of_unit(measure: Any, truth: Callable[[float], float], **more: Any) -> dict:
+        return by_runs(repairable(), measure, truth(1), {"rate": 1.2}, truth(1.2), until=3, **more)
+
+    def at_first_time(results: pg.Results) -> pg.Estimate:
+        return pg.Estimate(results.curves["x"][0], 0, *results.curve_intervals["x"][:, 0], results.n, 0.95)
+
+    net, seen = queue(0.5, pg.Exponential(rate=1)), pg.Tally("queue", at="arrive")
+    outage, high = pg.Integral("down") / pg.Episodes("down"), pg.Tally("mark", at="fail", quantile=0.9)
+    z, shares = float(norm.ppf(0.9)), pg.Distribution("down")
+    return {
+        # Poisson arrivals see time averages.
+        "Measures: a tally": by_runs(
+            net, seen, transient_mean(0.5, 50), {"load": 0.6}, transient_mean(0.6, 50), until=50
+        )
+        | in_the_long_run(net, seen, 1),
+        "Measures: a tally's 90% quantile": of_unit(high, lambda rate: rate + z)
+        | {"batch": in_the_long_run(repairable(), high, 1 + z)["batch"]},
+        "Measures: a ratio, with episodes": of_unit(
+            outage, lambda rate: downtime(rate) / (rate * (3 - downtime(rate)))
+        )
+        | in_the_long_run(repairable(), outage, 0.25),
+        "Measures: a row of a distribution": reading(
+            of_unit(shares, lambda rate: downtime(rate) / 3) | in_the_long_run(repairable(), shares, 0.2),
+            lambda results: results["x=1"],
+        ),
+        "Measures: a point of a curve": reading(
+            of_unit(1 - pg.Reached("down"), lambda rate: math.exp(-rate), times=[1]),
+            at_first_time,
+            "precision",
+            "control variates",
+        ),
+        "Measures: a restricted mean": reading(
+            of_unit(pg.HittingTime("down"), lambda rate: (1 - math.exp(-3 * rate)) / rate),
+            lambda results: results["x"].restricted_mean(),
+            "precision",
+            "control variates",
+            "compare",
+        ),
+    }
+
+
 def studies() -> dict[str, dict[str, Trial]]:
     """Return, for each model, the trial of each estimator that applies."""
     done = pg.Reached("doneD + doneE + doneF == 3")
@@ -107,6 +181,7 @@ def studies() -> dict[str, dict[str, Trial]]:
             queue(0.5, pg.Exponential(rate=1)), pg.Sojourn("queue", quantile=0.95), 2 * math.log(20)
         ),
         "Two machines, by splitting": in_the_long_run(machines, "up1 + up2 == 2", 0.8**2),
+        **of_other_measures(),
     }
 
 

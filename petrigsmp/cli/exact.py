@@ -11,18 +11,19 @@ from click import option
 import petrigsmp as pg
 from petrigsmp.cli import options as shared
 from petrigsmp.cli.options import read, take
-from petrigsmp.cli.output import JSON, TABLES, Report
+from petrigsmp.cli.output import JSON, TABLES, Report, plotting
 from petrigsmp.cli.terminal import Command, safe, show, show_json
-from petrigsmp.cli.values import COUNT, NUMBERS, TIME
+from petrigsmp.cli.values import COUNT, TIME
 
 
 @click.command(cls=Command)
 @shared.FILE
 @shared.MEASURES
 @option("--until", type=TIME, help="Solve for runs that end at this time, not the long run.")
-@option("--times", type=NUMBERS, help="Add each measure's curve to --json, as in 1,2,5 or START:STOP:STEP.")
+@shared.TIMES
 @shared.MAX_STATES
 @TABLES
+@plotting("the curves, a distribution or the values")
 @shared.READING
 @shared.PROGRESS
 def solve(file: str, **options: Any) -> None:
@@ -31,10 +32,10 @@ def solve(file: str, **options: Any) -> None:
     The net must be Markov, or for the long run semi-Markov or Markov regenerative.
     """
     report = Report(options)
-    if options["times"] and not report.as_json:
-        raise click.UsageError("--times needs --json, which alone holds the curves")
+    report.check_times(options)
     net = read(file, options)
-    report.tabulate(lambda: pg.solve(net, **options))
+    report.check_measures(net, options)
+    report.draw(report.tabulate(lambda: pg.solve(net, **options)))
 
 
 @click.command(cls=Command)

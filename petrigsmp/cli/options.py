@@ -14,7 +14,7 @@ from click import option
 
 import petrigsmp as pg
 from petrigsmp.cli.terminal import tell
-from petrigsmp.cli.values import COUNT, NAMED_NUMBER, NUMBER, SHARE, TIME, WHOLE, by_name
+from petrigsmp.cli.values import COUNT, NAMED_NUMBER, NUMBER, NUMBERS, SHARE, TIME, WHOLE, by_name
 from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.measures import Measure, MeasureFamily, as_measure
 from petrigsmp.net.net import unfolded
@@ -55,6 +55,9 @@ STALL_LIMIT = option("--stall-limit", type=COUNT, help="How many firings may pas
 ENDING = together(
     option("--until", type=TIME, help="End a run at this time."),
     option("--max-firings", type=WHOLE, help="End a run after this many firings."),
+)
+TIMES = option(
+    "--times", type=NUMBERS, help="Each measure's curve, for --json or --plot: 1,2,5 or START:STOP:STEP."
 )
 STOP = option("--stop", metavar="CONDITION", help="End a run once this holds, as in 'queue > 20'.")
 RUNNING = together(

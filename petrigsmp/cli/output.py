@@ -96,6 +96,10 @@ class Report:
         if self.plot is None and self.style and options.get("trace") is None:
             raise click.UsageError(f"{'--kind' if 'kind' in self.style else '--show'} needs --plot")
 
+    def check_times(self, options: Options) -> None:
+        if options["times"] and not (self.as_json or self.plot):
+            raise click.UsageError("--times needs --json or --plot, which alone hold the curves")
+
     def check_measures(self, net: pg.Net, options: Options) -> None:
         """Refuse, before the work, to plot a measure that will not be there."""
         from petrigsmp.engine.interface.runtime import default_measures

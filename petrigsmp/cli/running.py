@@ -29,9 +29,14 @@ from petrigsmp.net.net import unfolded
 
 _GOALS = ("n", "precision", "tolerance")
 _OF_MANY_RUNS = ("confidence", "control_variates", "max_seconds", "workers", "scheduler")
-_KINDS_OF_ONE, _KINDS_OF_MANY = ("path", "clocks", "timeline"), ("band", "intervals", "histogram")
-_KINDS_OF_MEASURES = ("intervals", "histogram", "stays")
+_KINDS_OF_ONE, _KINDS_OF_MANY = (
+    ("path", "clocks", "timeline"),
+    ("band", "intervals", "histogram", "curves", "survival"),
+)
+_KINDS_OF_BOTH = ("stays", "distribution")
+_KINDS_OF_MEASURES = (*_KINDS_OF_MANY[1:], *_KINDS_OF_BOTH)
 _SAMPLES_OF_A_PATH, _SAMPLES_OF_A_BAND, _RUNS_OF_A_BAND = 4001, 201, 1000
+_POINTS_OF_A_CURVE = 51
 _PLACES_PLOTTED, _PLACES_TRACED = 7, 100
 _ROWS_AT_ONCE = 10_000
 _FIRINGS_REPLAYED = 5000
@@ -44,6 +49,7 @@ _FIRINGS_REPLAYED = 5000
 @shared.MEASURES
 @shared.RUNNING
 @shared.RUNS
+@shared.TIMES
 @shared.precision()
 @shared.TOLERANCE
 @shared.WORKERS
@@ -57,7 +63,11 @@ _FIRINGS_REPLAYED = 5000
 @option("--origin", metavar="DATE", help="The date of time 0 in the log, such as 2025-01-06T08:00.")
 @option("--token", metavar="TYPE", help="Log only the tokens of this type.")
 @plotting("the places over time")
-@option("--kind", type=click.Choice([*_KINDS_OF_ONE, *_KINDS_OF_MANY, "stays"]), help="Another kind of plot.")
+@option(
+    "--kind",
+    type=click.Choice([*_KINDS_OF_ONE, *_KINDS_OF_MANY, *_KINDS_OF_BOTH]),
+    help="Another kind of plot.",
+)
 @shared.READING
 @shared.PROGRESS
 def simulate(file: str, **options: Any) -> None:
@@ -70,8 +80,13 @@ def simulate(file: str, **options: Any) -> None:
     log = LogFile(options)
     many = any(options[goal] is not None for goal in _GOALS)
     if not many:
-        refuse(options, _OF_MANY_RUNS, "is for many runs: give --runs or --precision")
+        refuse(options, (*_OF_MANY_RUNS, "times"), "is for many runs: give --runs or --precision")
+    report.check_times(options)
+    if options["times"] and report.plot:
+        report.style.setdefault("kind", "curves")
     kind = report.style.get("kind")
+    if kind == "curves" and not (options["times"] or 0 < (options["until"] or 0) < math.inf):
+        raise click.UsageError("--kind curves needs --times or --until")
     if kind in (_KINDS_OF_ONE if many else _KINDS_OF_MANY):
         raise click.UsageError(f"--kind {kind} is for {'one run' if many else 'many runs: give --runs'}")
     net, traced = read(file, options), bool(trace or log.path)
@@ -124,18 +139,32 @@ def _many_runs(net: pg.Net, options: Options, report: Report) -> pg.Results:
     effort = take(options, *_GOALS, *_OF_MANY_RUNS)
     if effort.get("control_variates"):
         options.setdefault("method", "clocks")  # as they do themselves; the first run must be the same
-    banded = report.plot and report.style.get("kind", "band") == "band"
+    curves = _curve_times(options, report)
+    banded = report.plot and report.style.get("kind", "band") == "band" and not curves
     samples = _sampling(net, options, report, _SAMPLES_OF_A_BAND) if banded else {}
     # Samples of every run would take more memory than they are worth, and cut the budget of runs.
     apart = bool(samples) and effort.get("n", math.inf) > _RUNS_OF_A_BAND
     with cluster(effort):
         results = report.tabulate(
-            lambda: pg.replicate(net, **options, **effort, **({} if apart else samples))
+            lambda: pg.replicate(net, **options, **effort, **(curves or ({} if apart else samples)))
         )
         first = {"measures": {}, "n": min(results.n, _RUNS_OF_A_BAND), "seed": results.seed}
         first |= take(dict(effort), "confidence", "workers", "executor")
         report.draw(pg.replicate(net, **options | first, **samples) if apart else results)
     return results
+
+
+def _curve_times(options: Options, report: Report) -> Options:
+    """Return the arguments that give the measures' curves, if those are wanted."""
+    import numpy as np
+
+    times = options.pop("times", None)
+    if times is None and report.style.get("kind") == "curves":
+        times = np.linspace(0, options["until"], _POINTS_OF_A_CURVE)
+    if times is None:
+        return {}
+    options.setdefault("until", max(times))
+    return {"times": times} if report.style.get("kind") == "band" else {"times": times, "observe": {}}
 
 
 def _sampling(net: pg.Net, options: Options, report: Report, count: int) -> Options:

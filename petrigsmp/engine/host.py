@@ -42,6 +42,8 @@ class Host:
         answer = _ANSWERS.get(s.request)
         if answer is not None:
             answer(self, s)
+        elif s.request == requests.NAN_CONDITION and s.forgiving:
+            s.forgiven = True
         elif MORE_TOKENS <= s.request <= BAD_COPIES:
             answer_for_tokens(s, self.plan)  # type: ignore[arg-type]
         else:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.by_name import ByName, by_prefix
+from petrigsmp.common.by_name import ByName, by_prefix, distribution_rows, row_name
 from petrigsmp.common.errors import Error, quoted
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.estimate.curves import Curves
-from petrigsmp.estimate.intervals import Estimate, rounded
+from petrigsmp.estimate.intervals import Estimate, mean_estimate, rounded
 
 _OPTIONAL = ("variance_ratio", "sigma", "effective_n")
 
@@ -79,8 +79,17 @@ class Results(Tabular, Mapping[str, Estimate]):
     def __getitem__(self, key: Any) -> Estimate:
         name = getattr(key, "name", key)
         if name not in self._estimates:
+            if self._is_unseen_value(name):
+                return mean_estimate(np.zeros(self.n), self.confidence, signed=False)
             return by_prefix("measure", name, self._estimates, self._estimates.__getitem__)  # type: ignore[return-value]
         return self._estimates[name]
+
+    def _is_unseen_value(self, name: Any) -> bool:
+        """Tell whether a name is that of a row of a distribution, for a value that never occurred."""
+        rows = [row for row, each in self._estimates.items() if each._scale is not None]
+        for whole, (value,) in distribution_rows([name] if isinstance(name, str) else []).items():
+            return whole in distribution_rows(rows) and name == row_name(whole, float(value))
+        return False
 
     def __contains__(self, key: object) -> bool:
         return getattr(key, "name", key) in self._estimates

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, brief
-from petrigsmp.estimate.intervals import Estimate, mean_estimate, proportion_estimate
+from petrigsmp.estimate.intervals import Estimate, mean_estimate, proportion_estimate, rounded
 
 _MOST_STEPS = 1000
 
@@ -32,6 +32,10 @@ def with_censoring(estimate: Estimate, until: float, cut_short: np.ndarray) -> E
     advice = (
         "see survival() and restricted_mean()" if is_known else "end the runs by until=, not max_firings="
     )
+    if is_known and until < math.inf:
+        mean = restricted_mean(estimate._with(horizon=until), None)
+        value, low, high = rounded(mean, mean.value, mean.low, mean.high)
+        advice += f", which up to time {until:g} is {value} [{low}, {high}]"
     note = f"is censored, as {censored.sum():,} of {len(censored):,} runs ended before it: {advice}"
     return Estimate(**vars(estimate) | {"note": note, "horizon": until if is_known else None})
 

@@ -15,15 +15,16 @@ from petrigsmp.engine.interface.runtime import Options, check_options, check_who
 from petrigsmp.exact.chains.stationary import Solver
 from petrigsmp.exact.distributions import quadrature
 from petrigsmp.exact.process import Process, Task
-from petrigsmp.exact.rewards.long_run import LongRun
-from petrigsmp.exact.rewards.transient import curves
+from petrigsmp.exact.rewards.answers import Answers
 from petrigsmp.exact.solution import Solution
 from petrigsmp.exact.states.explorer import MAX_STATES
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import ZERO, Expr, Op
+from petrigsmp.net.measure_arithmetic import Constant
 from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.tokens.types import Attribute
 
 
 @memory_for("the solution")
@@ -81,19 +82,27 @@ def solve(
     task = Task(net.copy(), options.params, timed, limit, progress, Solver(progress))
     check = Checker(net, strict=False)
     observed = {k: check.expr(x, f"observe {k!r}") for k, x in (options.questions.observe or {}).items()}
-    groups = _by_cut(asked, needs_whole=bool(observed) or not asked)
-    solution = Solution(task, options)
-    solution._values = dict.fromkeys(asked, math.nan)
-    for key, (cut, some) in groups.items():
+    answers, solution = Answers(asked), Solution(task, options)
+    ends = np.append([] if options.times is None else options.times, [options.until])
+    for key, (cut, some) in _by_cut(answers.terms, needs_whole=bool(observed) or not asked).items():
         sampled = observed if key == ZERO.key else {}
-        process = Process(task, [*_expressions(some), *sampled.values()], cut)
+        process = Process(task, [*(x for k in some for x in answers.terms[k].args), *sampled.values()], cut)
         if key == ZERO.key and not process.graph.explorer.forgotten:
             solution._whole = process
         if timed:
-            _answer_until(solution, process, some, sampled)
+            samples = answers.at_times(process, some, sampled, ends)
+            solution._samples |= {name: curve[:-1] for name, curve in samples.items()}
         else:
-            _answer_long_run(solution, process, some)
+            answers.in_the_long_run(process, some)
         _describe(solution, process)
+    for name, value, note in answers.rows(timed):
+        solution._values[name] = float(value[-1] if timed else value)
+        if solution.until == 0 and math.isnan(value[-1]):
+            note = "there is no time to average over"
+        if note:
+            solution.notes[name] = note
+        if solution.times is not None:
+            solution._curves[name] = value[:-1]
     return solution
 
 
@@ -103,7 +112,7 @@ def _checked_measures(net: Net, options: Options) -> dict[str, Measure]:
     problems = {}
     for name, measure in measures.items():
         check.measure(measure, name)
-        if problem := _why_unsolved(measure, options.until):
+        if problem := next(filter(None, (_why_unsolved(x, options.until) for x in measure.terms())), ""):
             problems[name] = f"measure {name!r}: {problem}, or estimate it with replicate"
     for problem in problems.values():
         if given is not None or len(problems) == len(measures):
@@ -115,56 +124,28 @@ def _checked_measures(net: Net, options: Options) -> dict[str, Measure]:
 def _why_unsolved(measure: Measure, until: float) -> str:
     if isinstance(measure, kinds.Maximum):
         return "a Maximum has no exact method; ask whether a level is Reached"
-    if isinstance(measure, kinds.Sojourn) and measure.quantile is not None:
-        return "a quantile of a Sojourn has no exact method; ask for its mean"
+    if isinstance(measure, kinds.Sojourn | kinds.Tally) and measure.quantile is not None:
+        return f"a quantile of a {type(measure).__name__} has no exact method; ask for its mean"
+    if isinstance(measure, kinds.Tally) and any(
+        arg.uses("time") or any(isinstance(node, Attribute) for node in arg.walk()) for arg in measure.args
+    ):
+        return "a Tally that reads time() or a token has no exact method; ask for a Sojourn"
     if isinstance(measure, kinds.Sojourn | kinds.HittingTime) and until < math.inf:
         return f"a {type(measure).__name__} is solved only in the long run; leave out until= and times="
     return ""
 
 
-def _by_cut(
-    measures: dict[str, Measure], needs_whole: bool
-) -> dict[Hashable, tuple[Expr, dict[str, Measure]]]:
-    """Group measures by the condition under which the rest of a run no longer matters to them."""
-    groups: dict[Hashable, tuple[Expr, dict[str, Measure]]] = {ZERO.key: (ZERO, {})} if needs_whole else {}
-    for name, measure in measures.items():
+def _by_cut(terms: dict[int, Measure], needs_whole: bool) -> dict[Hashable, tuple[Expr, list[int]]]:
+    """Group terms by the condition under which the rest of a run no longer matters to them."""
+    groups: dict[Hashable, tuple[Expr, list[int]]] = {ZERO.key: (ZERO, [])} if needs_whole else {}
+    for k, measure in sorted(terms.items(), key=lambda item: isinstance(item[1], Constant)):
         cut: Expr = ZERO
         if isinstance(measure, kinds.Reached | kinds.HittingTime):
             cut = Op("or", [ZERO, *[condition != 0 for condition in measure.args]])
-        groups.setdefault(cut.key, (cut, {}))[1][name] = measure
+        elif isinstance(measure, Constant):  # any process will do
+            cut = next(iter(groups.values()))[0]
+        groups.setdefault(cut.key, (cut, []))[1].append(k)
     return groups
-
-
-def _expressions(measures: dict[str, Measure]) -> list[Expr]:
-    return [expr for measure in measures.values() for expr in measure.args]
-
-
-def _answer_long_run(solution: Solution, process: Process, measures: dict[str, Measure]) -> None:
-    long_run = LongRun(process)
-    for name, measure in measures.items():
-        try:
-            solution._values[name], note = long_run.answer(measure)
-        except AnalysisError as error:
-            raise AnalysisError(f"measure {name!r}: {error}") from None
-        if note:
-            solution.notes[name] = note
-
-
-def _answer_until(
-    solution: Solution, process: Process, measures: dict[str, Measure], observed: dict[str, Expr]
-) -> None:
-    times = np.append([] if solution.times is None else solution.times, [solution.until])
-    asked = [*measures.items(), *[(name, kinds.Final(expr)) for name, expr in observed.items()]]
-    found = curves(process, asked, times)
-    for name, curve in zip(measures, found, strict=False):
-        solution._values[name] = float(curve[-1])
-        if solution.until == 0 and math.isnan(curve[-1]):
-            solution.notes[name] = "there is no time to average over"
-        if solution.times is not None:
-            solution._curves[name] = curve[:-1]
-    solution._samples |= {
-        name: curve[:-1] for name, curve in zip(observed, found[len(measures) :], strict=True)
-    }
 
 
 def _describe(solution: Solution, process: Process) -> None:

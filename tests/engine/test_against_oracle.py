@@ -101,6 +101,11 @@ def test_ties_and_cases_go_by_their_weights():
         assert abs(surprise.sigmas) < SIGMAS, kind
 
 
+def _without_slivers(shares):
+    """Rounding can give a value a moment of time on one side and none on the other."""
+    return {x: share for x, share in shares.items() if share > 1e-9} if isinstance(shares, dict) else shares
+
+
 endings = st.fixed_dictionaries(
     {
         "until": st.sampled_from([6, 3, 12, 3.3]),
@@ -116,6 +121,7 @@ endings = st.fixed_dictionaries(
 def test_measures_samples_and_the_end_are_those_of_the_path(delays, method, data):
     net = data.draw(nets(delays))
     asked, ending = data.draw(measures(net)), data.draw(endings)
+    asked |= {"shares": pg.Distribution("a - 2 * b"), "end": pg.Distribution("c", final=True)}
     warmup, seed, times = data.draw(st.sampled_from([0, 1, 0.3, 2.5])), seed_of(net), [0, 0.3, 1, 2, 2.7, 3]
     steps, error = watch(net, seed, method, FIRINGS + 1)
     if error:
@@ -127,7 +133,10 @@ def test_measures_samples_and_the_end_are_those_of_the_path(delays, method, data
     assert fired(run) == [(approx(state.time, rel=1e-12), state.fired[0]) for state in oracle.path[1:]]
     assert (run.reason, run.time) == (reason, approx(oracle.time))
     for name, measure in asked.items():
-        assert run[name] == approx(measured(oracle, measure, warmup), abs=1e-9, nan_ok=True), measure
+        ours, plain = run[name], measured(oracle, measure, warmup)
+        if isinstance(measure, pg.Distribution):
+            ours, plain = (_without_slivers(each) for each in (ours, plain))
+        assert ours == approx(plain, abs=1e-9, nan_ok=True), measure
     for name, place in net.places.items():
         assert list(run.samples[name]) == approx(
             [sampled(oracle, place, time) for time in times], nan_ok=True

@@ -2,19 +2,26 @@
 
 import math
 from collections import deque
+from functools import reduce
+from itertools import pairwise
 from statistics import fmean
 
+import numpy as np
+
 import petrigsmp as pg
+from petrigsmp.net.measure_arithmetic import Constant, Formula
 from tests.oracle.laws import ONE_INSTANT
 from tests.oracle.values import evaluate
+
+OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 
 
 def measured(oracle, measure, warmup=0.0):
     path, end = oracle.path, oracle.time
     span = end - warmup
 
-    def value(expr, state):
-        return evaluate(expr, oracle.params | state.marking)
+    def value(expr, state, time=None):
+        return evaluate(expr, oracle.params | state.marking, time)
 
     def counts(time):
         return warmup == 0 or time > warmup * (1 + ONE_INSTANT)
@@ -26,6 +33,14 @@ def measured(oracle, measure, warmup=0.0):
     def first(condition):
         return next((index for index, state in enumerate(seen) if value(condition, state)), math.inf)
 
+    match measure:
+        case Formula(op=op, operands=operands):
+            with np.errstate(all="ignore"):
+                return reduce(OPERATIONS[op], [measured(oracle, each, warmup) for each in operands])
+        case Constant(expr=expr):
+            return value(expr, path[-1])
+        case pg.Distribution(expr=expr, final=True):
+            return {value(expr, path[-1]): 1.0}
     if not counts(end):  # the run ended within its warm-up
         return value(measure.expr, path[-1]) if isinstance(measure, pg.Final) else math.nan
     match measure:
@@ -47,6 +62,26 @@ def measured(oracle, measure, warmup=0.0):
         case pg.HittingTime(condition=condition):
             hit = first(condition)
             return max(seen[hit].time, warmup) if hit < math.inf else math.nan
+        case pg.Tally(expr=expr, events=events, where=where, quantile=quantile):
+            noted = [
+                value(expr, old, new.time)
+                for old, new in pairwise(path)
+                for event in events
+                if event in new.fired and counts(new.time) and (where is None or value(where, old, new.time))
+            ]
+            if not noted or quantile is None:
+                return fmean(noted) if noted else math.nan
+            return sorted(noted)[math.ceil(quantile * len(noted)) - 1]
+        case pg.Episodes(expr=condition):
+            steps = pairwise(state for state in path if state.settled)
+            return sum(
+                counts(new.time) and bool(value(condition, new)) and not value(condition, old)
+                for old, new in steps
+            )
+        case pg.Distribution(expr=expr):
+            values = {value(expr, state) for state in path}
+            shares = {x: measured(oracle, pg.Mean(expr == x), warmup) for x in values}
+            return {x: share for x, share in shares.items() if share > 0} or math.nan
         case pg.Sojourn(places=places):
             stays = [left - entered for entered, left in visits(path, places) if counts(left)]
             return fmean(stays) if stays else math.nan

@@ -216,6 +216,7 @@ def measures(draw, net):
     write = _Writer(draw, "any")
     quantities = ["P", "a + b + c", "2 * P - Q + x", "P * Q", "P > 1", "k * P + 1", "max(P, Q)", LONG_SUM]
     goals = ["P > 2", "P == 0", "a + b + c >= 6", "P == Q + 1", f"{LONG_SUM} > 20"]
+    events = [write.one_of(list(net.events)) for _ in range(2)]
     return {
         **{
             kind.__name__: kind(write.text(quantities))
@@ -225,4 +226,12 @@ def measures(draw, net):
         "Sojourn": pg.Sojourn(write.one_of(["a", "b", ["a", "c"], COUNTS])),
         "Reached": pg.Reached(write.text(goals), write.text(goals) if write.now_and_then(2) else None),
         "HittingTime": pg.HittingTime(write.text(goals)),
+        "Tally": pg.Tally(
+            write.text([*quantities, "time() - P"]),
+            at=events,
+            where=write.text(goals) if write.now_and_then(2) else None,
+        ),
+        "quantile": pg.Tally(write.text(["P % 7 - Q % 5", "P > 1"]), at=events, quantile=0.618),
+        "Episodes": pg.Episodes(write.text(goals)),
+        "formula": pg.Count(events[0]) * "k" - pg.Mean(write.text(quantities)) / 2,
     }

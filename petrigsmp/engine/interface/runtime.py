@@ -4,7 +4,7 @@ from petrigsmp.engine.clock_readings import Clock, Readings
 from petrigsmp.engine.faults import event_names, located
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.lower.code import checked, is_boolean
-from petrigsmp.engine.lower.columns import columns_of
+from petrigsmp.engine.lower.columns import Column, columns_of
 from petrigsmp.engine.lower.formulas import busy_servers, pooled_rate
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.engine.lower.net import Lowered, grouped, lower
@@ -23,6 +23,13 @@ from petrigsmp.engine.options import (
 from petrigsmp.engine.run import Run
 from petrigsmp.engine.shares import Shares, final_shares, shares_by_value
 from petrigsmp.engine.simulation import check_ending, run_to_end
-from petrigsmp.engine.sojourn_times import FIFO, Stays, histogram_of, quantile_note, warn_of_overtaking
+from petrigsmp.engine.sojourn_times import (
+    FIFO,
+    Stays,
+    Tallied,
+    histogram_of,
+    quantile_note,
+    warn_of_overtaking,
+)
 from petrigsmp.engine.trace import Trace
 from petrigsmp.engine.trace_tables import logged_types

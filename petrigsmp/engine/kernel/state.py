@@ -342,6 +342,8 @@ class State(Model):
     share_room: int
     shares: Table[Share]
     keeps_curves: bool
+    forgiving: bool  # whether a condition that meets NaN is no fault
+    forgiven: bool  # whether one did
     curves: Table[float]  # for each run, `values` at each of the sample times
 
     n_traced: int

@@ -17,6 +17,10 @@ class Column(Measure):
     def __init__(self, index: int) -> None:
         self.index = index
 
+    @property
+    def key(self) -> Hashable:
+        return self.index
+
 
 def columns_of(measures: Mapping[str, Measure]) -> tuple[list[tuple[str, Measure]], dict[int, Measure]]:
     """Return what each column holds, with the name of a measure that needs it, and the formulas by position.

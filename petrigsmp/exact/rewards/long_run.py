@@ -11,9 +11,12 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.regenerative.embedded_chain import Usage
+from petrigsmp.exact.rewards.impulses import impulses
 from petrigsmp.exact.rewards.sojourns import Sojourn
+from petrigsmp.exact.rewards.transient import constant_of
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.expr import Expr
+from petrigsmp.net.measure_arithmetic import Constant
 from petrigsmp.net.measures import Measure
 
 
@@ -26,6 +29,10 @@ class LongRun:
     def answer(self, measure: Measure) -> tuple[float, str]:
         """Return the value, and a note if it is not a finite number."""
         match measure:
+            case Constant():
+                return constant_of(self.process, measure), ""
+            case kinds.Tally() | kinds.Episodes():
+                return self._sum(measure)
             case kinds.Mean():
                 return self._total(self.limit.long_run, measure.expr), ""
             case kinds.Throughput():
@@ -41,6 +48,30 @@ class LongRun:
             case kinds.Reached():
                 return self._reached(measure.condition), ""
         return self._hitting_time(measure.args[0])
+
+    def rate(self, measure: Measure) -> float:
+        """Return how fast a total grows in the end."""
+        if isinstance(measure, kinds.Tally | kinds.Episodes):
+            return _gain(self.limit.long_run, impulses(self.process, measure))
+        if isinstance(measure, kinds.Count):
+            return self.answer(kinds.Throughput(measure.events))[0]
+        return self._total(self.limit.long_run, measure.args[0])
+
+    def shares(self, distribution: kinds.Distribution) -> dict[float, float]:
+        """Return the share of each value that has any."""
+        if distribution.final:
+            self._check_final()
+        times = self.limit.long_run.times
+        values, which = np.unique(
+            self.process.values(distribution.expr, times > 0)[times > 0], return_inverse=True
+        )
+        return dict(zip(values.tolist(), np.bincount(which, times[times > 0]).tolist(), strict=True))
+
+    def _sum(self, measure: kinds.Tally | kinds.Episodes) -> tuple[float, str]:
+        gains = impulses(self.process, measure)
+        if _gain(self.limit.for_ever, np.abs(gains)) > 0:
+            return math.inf if (gains >= 0).all() else math.nan, "it can go on growing for ever"
+        return _gain(self.limit.on_the_way, gains), ""
 
     def _total(self, usage: Usage, expr: Expr) -> float:
         times = usage.times
@@ -70,11 +101,14 @@ class LongRun:
         return self._total(self.limit.on_the_way, expr)
 
     def _final(self, expr: Expr) -> float:
+        self._check_final()
+        return self._total(self.limit.long_run, expr)
+
+    def _check_final(self) -> None:
         if any(firings.any() for firings in self.limit.for_ever.expiries.values()):
             raise AnalysisError(
                 "Final may have no limit while delays that are not memoryless go on; use Mean"
             )
-        return self._total(self.limit.long_run, expr)
 
     def _goals(self, condition: Expr) -> np.ndarray:
         """Tell for each closed class whether it is a marking in which the condition was met."""
@@ -92,3 +126,7 @@ class LongRun:
         chance = self.limit.chances[~goals].sum()
         shown = f"probability {chance:.6g}" if chance else "a probability too small for a float"
         return math.inf, f"with {shown} the condition never holds"
+
+
+def _gain(usage: Usage, gains: np.ndarray) -> float:
+    return float(sum(flows @ gains[edges] for _, edges, flows in usage.flows()))

@@ -7,10 +7,33 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.process import Process
+from petrigsmp.exact.rewards.impulses import impulses
 from petrigsmp.net import measures as kinds
+from petrigsmp.net.measure_arithmetic import Constant
 from petrigsmp.net.measures import Measure
 
 _MOST_REWARDS = 1 << 25  # numbers held at once; the measures of a large net take several passes
+
+
+class Share(kinds.Distribution):
+    """One row of a distribution."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, whole: kinds.Distribution, value: float) -> None:
+        super().__init__(whole.expr, whole.final)
+        self.value = value
+
+
+def shares_of(process: Process, distribution: kinds.Distribution) -> list[Share]:
+    """Return a row for each value in a tangible marking."""
+    tangible = ~process.graph.vanishing
+    values = np.unique(process.values(distribution.expr, tangible)[tangible])
+    return [Share(distribution, value) for value in values.tolist()]
+
+
+def constant_of(process: Process, term: Constant) -> float:
+    return float(process.graph.evaluate(term.expr, np.arange(process.graph.size) == 0)[0])
 
 
 def curves(process: Process, measures: list[tuple[str, Measure]], times: np.ndarray) -> list[np.ndarray]:
@@ -27,13 +50,21 @@ def curves(process: Process, measures: list[tuple[str, Measure]], times: np.ndar
         result = transient(chain.rates, chain.start, times, rewards, process.task.progress)
         solver.methods["uniformization"], solver.error = None, max(solver.error, result.error)
         for i, (_, measure) in enumerate(some):
-            found.append(_curve(measure, result.at[:, i], at_once[i] + result.until[:, i], times))
+            curve = _curve(measure, result.at[:, i], at_once[i] + result.until[:, i], times)
+            if isinstance(measure, Constant):
+                curve = np.full(len(times), constant_of(process, measure))
+            found.append(curve)
     return found
 
 
 def _rewards(process: Process, measure: Measure) -> tuple[float, np.ndarray]:
     """Return what a measure gains before time starts, and its value or rate in each tangible marking."""
     graph, tangible = process.graph, ~process.graph.vanishing
+    if isinstance(measure, kinds.Tally | kinds.Episodes):
+        amounts = graph.amounts * impulses(process, measure)
+        return process.markov.collect(np.bincount(graph.sources, amounts, graph.size))
+    if isinstance(measure, Share):
+        return 0.0, process.values(measure.expr, tangible)[tangible] == measure.value
     if isinstance(measure, kinds.OfEvent):
         counts = process.stands_for(measure.events)
         edges = (counts > 0)[graph.labels]
@@ -47,6 +78,8 @@ def _rewards(process: Process, measure: Measure) -> tuple[float, np.ndarray]:
 def _curve(measure: Measure, at: np.ndarray, total: np.ndarray, times: np.ndarray) -> np.ndarray:
     if isinstance(measure, kinds.Reached):
         return np.minimum(at, 1.0)
-    if isinstance(measure, kinds.Mean | kinds.Throughput):
+    if isinstance(measure, Share) and measure.final:
+        return at
+    if isinstance(measure, kinds.Mean | kinds.Throughput | Share):
         return total / np.where(times > 0, times, np.nan)
     return at if isinstance(measure, kinds.Final) else total

@@ -31,6 +31,11 @@ FIRST_KEYS = {
 _ALL_FIRST_KEYS = {key for keys in FIRST_KEYS.values() for key in keys}
 _NO_FORMULAS = {"name", "label", "drawn", "kind", "role", "params", *ANNOTATIONS}
 
+_FIRST_MEASURES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("Mean", "Integral", "Final", "Maximum", "Count", "Throughput", "HittingTime"), ()),
+    "Sojourn": ("quantile",), "Reached": ("before",),
+}  # fmt: skip
+_ARITHMETIC = tuple("+-*/")  # which a measure of version 1 takes no part in
 # What a formula of version 1 can call, with the names of the arguments. This never grows.
 _FIRST_CALLS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("abs", "age", "ceil", "cos", "exp", "floor", "log", "max", "min", "sin", "sqrt"), ()),
@@ -40,8 +45,7 @@ _FIRST_CALLS: dict[str, tuple[str, ...]] = {
     "Weibull": ("shape", "scale"), "LogNormal": ("mu", "sigma"), "Normal": ("mean", "sd"),
     "Pareto": ("shape", "scale"), "Discrete": ("values", "probabilities"), "Empirical": ("data",),
     "Mixture": ("components",), "Hazard": ("rate", "bound"), "Crossing": ("condition",),
-    **dict.fromkeys(("Mean", "Integral", "Final", "Maximum", "Count", "Throughput", "HittingTime"), ()),
-    "Sojourn": ("quantile",), "Reached": ("before",),
+    **_FIRST_MEASURES,
 }  # fmt: skip
 _SCIPY = "scipy.stats."
 _SIGNS = re.compile(r"`[^`]*+`|(?<![\w.])(?P<call>[\w.]*+)\((?P<list>\[)?|\b(?P<keyword>\w++)=|\)")
@@ -67,9 +71,15 @@ def _is_in_first_version(formula: str) -> bool:
             is_known = not call or call in _FIRST_CALLS or call.startswith(_SCIPY)
             if not is_known or (sign["list"] and call in ("Count", "Throughput")):
                 return False
+            before = formula[max(sign.start() - 2, 0) : sign.start()].rstrip()
+            if call in _FIRST_MEASURES and before.endswith((*_ARITHMETIC, "(")):
+                return False
             calls.append(call)
         elif sign[0] == ")":
-            calls.pop()
+            if calls.pop() in _FIRST_MEASURES and formula[sign.end() : sign.end() + 2].lstrip().startswith(
+                _ARITHMETIC
+            ):
+                return False
         elif keyword and not calls[-1].startswith(_SCIPY) and keyword not in _FIRST_CALLS[calls[-1]]:
             return False
     return True

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine import Run, Stays
-from petrigsmp.engine.interface.runtime import FIFO
+from petrigsmp.engine.interface.runtime import FIFO, Tallied
 from petrigsmp.estimate import Comparison, Estimate, Results, Sweep
 from petrigsmp.estimate.intervals import mean_estimate
 from petrigsmp.view.plots import style
@@ -41,7 +41,7 @@ def band(ax: Axes, results: Results, names: list[str] | None) -> None:
         (line,) = ax.plot(results.times, [mean.value for mean in means], linewidth=1.3, **style.pen(i))
         entries.append((line, style.text(name) if len(names) > 1 else "mean"))
     key = style.colour(0) if len(names) == 1 else style.GREY
-    entries.append((Patch(color=key, alpha=_STRONG, linewidth=0), f"{_level(results)} of the mean"))
+    entries.append((Patch(color=key, alpha=_STRONG, linewidth=0), f"{style.level(results)} of the mean"))
     entries.append((Patch(color=key, alpha=_FAINT, linewidth=0), "middle 90% of runs"))
     style.caption(ax, f"{results.n:,} runs")
     if any(np.isnan(samples[name]).any() for name in names):
@@ -54,7 +54,7 @@ def band(ax: Axes, results: Results, names: list[str] | None) -> None:
 def intervals(ax: Axes, results: Results, names: list[str] | None) -> None:
     """Draw a row for each estimate."""
     names = style.choose(ax, names, results, "measure", style.MOST_ROWS)
-    values, errors = _with_errors([results[name] for name in names])
+    values, errors = style.with_errors([results[name] for name in names])
     ax.errorbar(
         values, range(len(names)), xerr=errors, fmt="o", color=style.colour(0), capsize=4, markersize=4
     )
@@ -63,7 +63,7 @@ def intervals(ax: Axes, results: Results, names: list[str] | None) -> None:
     style.label_rows(ax, names, "measure")
     style.caption(ax, "" if results.converged else "not converged")
     ax.grid(axis="y", linewidth=0.3)
-    ax.set_xlabel(f"{_quantity(results, [])}, with its {_level(results)}")
+    ax.set_xlabel(f"{_quantity(results, [])}, with its {style.level(results)}")
 
 
 def histogram(ax: Axes, result: Results | Estimate, names: list[str] | None) -> None:
@@ -78,7 +78,13 @@ def histogram(ax: Axes, result: Results | Estimate, names: list[str] | None) -> 
     )
     if math.isfinite(estimate.value):
         mean = ax.axvline(estimate.value, color=style.colour(1))
-        style.legend(ax, [(bars, f"{estimate.n:,} runs"), (mean, f"mean {estimate.value:.4g}")])
+        style.legend(
+            ax,
+            [
+                (bars, f"{estimate.n:,} runs"),
+                (mean, f"{'mean' if estimate._linear is None else 'estimate'} {estimate.value:.4g}"),
+            ],
+        )
     style.whole_ticks(ax.xaxis, values)
     style.whole_ticks(ax.yaxis, np.zeros(1))
     ax.set(xlabel=style.text(name), ylabel="runs")
@@ -97,13 +103,17 @@ def _edges(values: np.ndarray) -> np.ndarray:
 
 
 def stays(ax: Axes, result: Run | Results | Estimate | Stays, names: list[str] | None) -> None:
-    """Draw how long the tokens of a sojourn stayed."""
+    """Draw how long the tokens of a sojourn stayed, or how the values of a tally are spread."""
     name, found = _stays_of(ax, result, names)
     if not found.count:
         raise AnalysisError("no token left, so there are no stays to plot")
     median, high, end, longest = found._quantile(np.array([0.5, 0.95, 1 - _TAIL, 1])).tolist()
     end = longest if longest < 1.5 * end else end
-    counts, edges = found.histogram(np.linspace(0, end or 1, _BARS + 1))
+    start, is_tally = min(float(found._quantile(np.array(0.0))), 0), isinstance(found, Tallied)
+    edges = np.linspace(start, end if end > start else start + 1, _BARS + 1)
+    if is_tally and (found._bins[1:] % 1 == 0).all():
+        edges = _edges(np.array([start, math.ceil(end)]))
+    counts, edges = found.histogram(edges)
     shares = 100 * counts / found.count
     bars = ax.bar(
         edges[:-1],
@@ -114,12 +124,13 @@ def stays(ax: Axes, result: Run | Results | Estimate | Stays, names: list[str] |
         edgecolor="white",
         linewidth=0.4,
     )
-    entries: list[tuple[Any, str]] = [(bars, f"{found.count:,.0f} stays")]
+    entries: list[tuple[Any, str]] = [(bars, f"{found.count:,.0f} {'firings' if is_tally else 'stays'}")]
     for stay, label, dashes in ((median, "median", "-"), (high, "95% within", "--")):
         entries.append((ax.axvline(stay, color=style.colour(1), linestyle=dashes), f"{label} {stay:.3g}"))
     style.caption(ax, "tokens can overtake one another, so only the mean is right" * bool(found.overtaking))
     style.caption(ax, f"the longest {_TAIL:.1%}, up to {longest:.3g}, are left out" * (end < longest))
-    ax.set(xlabel=style.text(name) + f", {FIFO}" * (not found.followed), ylabel="% of tokens", xlim=(0, None))
+    ax.set(xlabel=style.text(name) + f", {FIFO}" * (not (found.followed or is_tally)), xlim=(edges[0], None))
+    ax.set_ylabel("% of firings" if is_tally else "% of tokens")
     style.legend(ax, entries)
 
 
@@ -147,12 +158,12 @@ def sweep(ax: Axes, swept: Sweep, names: list[str] | None) -> None:
     for name in names:
         for others, points in curves.items():
             x, pen = np.array([swept.points[i][across] for i in points]), style.pen(len(entries))
-            values, errors = _with_errors([swept[i][name] for i in points])
+            values, errors = style.with_errors([swept[i][name] for i in points])
             line = ax.errorbar(x, values, errors, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
             short = [not swept[i].converged for i in points]
             ax.plot(x[short], values[short], "o", color=pen["color"], markerfacecolor="white", zorder=3)
             entries.append((line, ", ".join(filter(None, (style.text(name) * (len(names) > 1), others)))))
-    style.caption(ax, f"bars are {_level(swept)}s")
+    style.caption(ax, f"bars are {style.level(swept)}s")
     style.caption(ax, "hollow or missing points did not converge" * any(not each.converged for each in swept))
     ax.set(xlabel=style.text(across), ylabel=_quantity(swept, names))
     _scale(ax, np.unique(swept.grid[across]))
@@ -172,15 +183,6 @@ def _one(ax: Axes, names: list[str] | None, known: Any, what: str) -> str:
     if names and names[0] not in known and (rows := style.rows_of(names[0], known)):
         raise AnalysisError(f"a histogram shows one {what}: name a member of {names[0]!r}, as {rows[0]!r}")
     return style.choose(ax, names, known, what, 1)[0]
-
-
-def _with_errors(estimates: list[Estimate]) -> tuple[np.ndarray, np.ndarray]:
-    values, lows, highs = np.array([(each.value, each.low, each.high) for each in estimates]).T
-    return values, np.abs([values - lows, highs - values])
-
-
-def _level(result: Results | Sweep) -> str:
-    return f"{100 * result.confidence:g}% interval"
 
 
 def _quantity(result: Results | Sweep, names: list[str]) -> str:

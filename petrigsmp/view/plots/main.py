@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.atomic_files import as_path, write_atomically
+from petrigsmp.common.by_name import distribution_rows
 from petrigsmp.common.errors import AnalysisError, FormatError, brief
 from petrigsmp.net.delays import name_of
 
@@ -36,10 +37,15 @@ def plot(
         Without a kind, it is the first of these that the result has the data for.
 
         - `Run` or `Trace`: "path", the places as steps (from `trace=True` or `times=`); "clocks", the reading
-          of each clock, and "timeline", each event's firings (from a trace); "stays", of a `Sojourn`.
+          of each clock, and "timeline", each event's firings (from a trace); "stays", of a `Sojourn`
+          or a `Tally` with a quantile; "distribution", of a `Distribution`; "values", of the measures.
         - `Results`: "band", the mean over runs at the sample `times`; "intervals", of the estimates;
-          "histogram", of a measure's values by run; "stays".
-        - `Estimate`: "histogram" or "stays". `Stays`: "stays". `Sweep`: "sweep".
+          "histogram", of a measure's values by run; "stays"; "distribution"; "curves", of the measures at
+          the `times`; "survival", of a `HittingTime`.
+        - `Solution`: "curves", "distribution" or "values". `Gradient`: "gradient". `Sweep`: "sweep".
+        - `Estimate`: "histogram", "survival" or "stays". `Stays`: "stays".
+
+        If `names` are all distributions, censored hitting times or curves, it is the kind for those.
     ax
         Where to draw. Left out, it is a new figure.
     names
@@ -72,7 +78,7 @@ def plot(
     )
     axes = _new_axes(shown=path is None) if ax is None else ax
     try:
-        painters[kind or next(iter(painters))](axes, result, chosen)
+        painters[kind or _usual_kind(result, chosen, list(painters))](axes, result, chosen)
     except Exception:
         if ax is None and path is None:
             _close(axes)
@@ -85,26 +91,72 @@ def plot(
 def _painters(result: Any) -> dict[str, Painter]:
     """Return the kinds of plot that a result can have, the usual one first."""
     from petrigsmp.engine import Run, Stays, Trace
-    from petrigsmp.estimate import Estimate, Results, Sweep
-    from petrigsmp.view.plots import estimates, runs
+    from petrigsmp.estimate import Estimate, Gradient, Results, Sweep
+    from petrigsmp.view.plots import curves, estimates, runs, values
 
     of_trace: dict[str, Painter] = {"path": runs.path, "clocks": runs.clocks, "timeline": runs.timeline}
     spreads: dict[str, Painter] = {"histogram": estimates.histogram, "stays": estimates.stays}
+    of_values: dict[str, Painter] = {"distribution": values.distribution, "values": values.values}
     if isinstance(result, Run | Trace):
-        return of_trace | {"stays": estimates.stays} if isinstance(result, Run) else of_trace
+        return of_trace | {"stays": estimates.stays} | of_values if isinstance(result, Run) else of_trace
     if isinstance(result, Results):
         first: Painter = estimates.band if result.samples else estimates.intervals
-        return {first.__name__: first, "band": estimates.band, "intervals": estimates.intervals} | spreads
+        return {
+            first.__name__: first,
+            "band": estimates.band,
+            "intervals": estimates.intervals,
+            **spreads,
+            "distribution": values.distribution,
+            "curves": curves.curves,
+            "survival": curves.survival,
+        }
     if isinstance(result, Estimate) and result.values is not None:
-        return spreads
+        return spreads | {"survival": curves.survival}
     if isinstance(result, Estimate | Stays):
         return {"stays": estimates.stays}
     if isinstance(result, Sweep):
         return {"sweep": estimates.sweep}
+    if isinstance(result, Gradient):
+        return {"gradient": values.gradient}
+    from petrigsmp.exact import Solution
+
+    if isinstance(result, Solution):
+        return {"curves": curves.curves, **of_values}
     raise AnalysisError(
-        f"plot takes what simulate, replicate, steady_state, compare or sweep return, not "
+        f"plot takes what simulate, replicate, steady_state, compare, sweep, solve or gradient return, not "
         f"a {type(result).__name__}; pg.draw draws a net"
     )
+
+
+def _usual_kind(result: Any, names: list[str] | None, kinds: list[str]) -> str:
+    """Return the first kind, unless what is to be shown has one of its own."""
+    from petrigsmp.view.plots.style import rows_of
+
+    def has(known: Any, name: str) -> bool:
+        return name in known or bool(rows_of(name, known))
+
+    if "distribution" not in kinds:
+        return "survival" if "survival" in kinds and _is_censored(result) else kinds[0]
+    has_paths = result.times is not None or getattr(result, "trace", None) is not None
+    if has_paths and (not names or any(has(result.samples, name) for name in names)):
+        return kinds[0]
+    shared_out = distribution_rows(result)
+    rows = {row for own in shared_out.values() for row in own.values()}
+    if all(has(shared_out, x) for x in names) if names else rows and rows == set(result):
+        return "distribution"
+    if (
+        "survival" in kinds
+        and len(result)
+        and all(x in result and _is_censored(result[x]) for x in names or result)
+    ):
+        return "survival"
+    if "curves" in kinds and names and all(has(result.curves, name) for name in names):
+        return "curves"
+    return "values" if kinds[0] == "curves" else kinds[0]
+
+
+def _is_censored(estimate: Any) -> bool:
+    return estimate.horizon is not None and estimate.missing > 0
 
 
 def _new_axes(shown: bool) -> Axes:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from petrigsmp.common.by_name import distribution_rows
 from petrigsmp.common.errors import AnalysisError, unknown
 from petrigsmp.common.tabular import printable
 from petrigsmp.net.families.resolution import has_members
@@ -66,8 +67,9 @@ def choose(
 
 
 def rows_of(name: str, known: Iterable[str]) -> list[str]:
-    """Return the names that are those of a family's members."""
-    return [other for other in known if other.startswith(f"{name}[") and other.endswith("]")]
+    """Return the names of a family's members, or of a distribution's rows."""
+    members = [other for other in known if other.startswith(f"{name}[") and other.endswith("]")]
+    return members or list(distribution_rows(known).get(name, {}).values())
 
 
 def by_family(samples: Iterable[str], net: Net) -> list[str]:
@@ -90,6 +92,16 @@ def total(samples: Mapping[str, np.ndarray], name: str) -> np.ndarray:
 def note_totals(ax: Axes, families: list[str]) -> None:
     if families:
         caption(ax, f"summed over members: {text(', '.join(families))}")
+
+
+def with_errors(estimates: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values of estimates, and how far their intervals reach to each side."""
+    values, lows, highs = np.array([(each.value, each.low, each.high) for each in estimates]).T
+    return values, np.abs([values - lows, highs - values])
+
+
+def level(result: Any) -> str:
+    return f"{100 * result.confidence:g}% interval"
 
 
 def legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:

@@ -24,7 +24,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.distributions import clear_distribution, list_shares
 from petrigsmp.engine.kernel.statistics.probes import unsettle
 from petrigsmp.engine.kernel.statistics.sojourns import clear_stays, pool_stays, stay_quantile
-from petrigsmp.jit import Table, cold, kernel
+from petrigsmp.jit import cold, kernel
 
 
 @kernel
@@ -126,7 +126,8 @@ def value_of(s: State, m: int) -> float:
 def read_measures(s: State) -> None:
     """Write every measure to the current row of `s.values`."""
     s.event = NONE
-    _write_values(s, s.values + s.row * s.n_values)
+    for m in range(s.n_values):
+        s.values[s.row * s.n_values + m] = value_of(s, m)
     for k in range(s.n_sampled, s.n_times if s.keeps_curves else 0):  # a run that has ended keeps its values
         for m in range(s.n_values):
             s.curves[(s.row * s.n_times + k) * s.n_values + m] = s.values[s.row * s.n_values + m]
@@ -138,9 +139,15 @@ def read_measures(s: State) -> None:
 
 
 @cold
-def _write_values(s: State, row: Table[float]) -> None:
+def _extend_curves(s: State) -> None:
+    """Note each measure at a sample time. A `Final` need not make sense before the end, and is then NaN."""
+    row = s.curves + (s.row * s.n_times + s.n_sampled) * s.n_values
     for m in range(s.n_values):
-        row[m] = value_of(s, m)
+        s.forgiving, s.forgiven = True, False
+        value = value_of(s, m)
+        row[m] = math.nan if s.forgiven else value
+    s.forgiving = False
+    s.work_to_tick -= s.n_values
 
 
 @cold
@@ -162,7 +169,6 @@ def take_sample(s: State) -> None:
     for i in range(s.n_observed):
         row[i] = evaluate(s, s.observed[i])
     if s.keeps_curves:
-        _write_values(s, s.curves + (s.row * s.n_times + s.n_sampled) * s.n_values)
-        s.work_to_tick -= s.n_values
+        _extend_curves(s)
     s.n_sampled += 1
     s.work_to_tick -= s.n_observed

@@ -1,0 +1,61 @@
+"""Plots of measures over time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from petrigsmp.common.errors import AnalysisError
+from petrigsmp.estimate import Comparison, Estimate, Results
+from petrigsmp.view.plots import style
+
+_SHADE = 0.25
+
+
+def curves(ax: Axes, result: Any, names: list[str] | None) -> None:
+    """Draw each measure for runs that end at each of the times: a solution's, or estimates with intervals."""
+    if result.times is None:
+        raise AnalysisError("curves are drawn over times=, which this result has not")
+    for name in names or ():
+        if name in result and name not in result.curves:
+            result.curves[name]  # raises the reason
+    names, entries = style.choose(ax, names, result.curves, "measure"), list[tuple[Any, str]]()
+    for i, name in enumerate(names):
+        (line,) = ax.plot(result.times, result.curves[name], linewidth=1.3, **style.pen(i))
+        entries.append((line, style.text(name)))
+        if isinstance(result, Results):
+            ax.fill_between(result.times, *result.curve_intervals[name], **_shade(i))
+    is_estimated = isinstance(result, Results)
+    style.caption(ax, f"{result.n:,} runs; shaded: {style.level(result)}s" if is_estimated else "exact")
+    label = entries[0][1] if len(names) == 1 else "value"
+    ax.set(xlabel="time", ylabel=label + ": second less first" * isinstance(result, Comparison))
+    ax.margins(x=0)
+    style.legend(ax, entries)
+
+
+def survival(ax: Axes, result: Results | Estimate, names: list[str] | None) -> None:
+    """Draw the probability that each hitting time is still to come."""
+    if isinstance(result, Estimate):
+        known, names = {"the hitting time": result}, None
+    else:
+        known = {name: each for name, each in result.items() if each.horizon is not None}
+    names, entries = style.choose(ax, names, known, "HittingTime measure"), list[tuple[Any, str]]()
+    for i, name in enumerate(names):
+        times, values, low, high = known[name].survival()
+        (line,) = ax.step(times, values, where="post", linewidth=1.3, **style.pen(i))
+        ax.fill_between(times, low, high, step="post", **_shade(i))
+        entries.append((line, style.text(name)))
+    style.caption(ax, f"{result.n:,} runs; shaded: {style.level(result)}s")
+    if len(names) == 1 and (censored := known[names[0]].missing):
+        style.caption(ax, f"{censored:,} censored")
+    subject = entries[0][1] if len(names) == 1 else "the hitting time"
+    ax.set(xlabel="time", ylabel=f"probability that {subject} is later")
+    ax.set_ylim(*np.clip(ax.get_ylim(), 0, 1.005))
+    ax.margins(x=0)
+    style.legend(ax, entries)
+
+
+def _shade(index: int) -> dict[str, Any]:
+    return {"color": style.colour(index), "alpha": _SHADE, "linewidth": 0}
