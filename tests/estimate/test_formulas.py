@@ -50,7 +50,8 @@ def asked(net):
     [
         "5000 * Count(a) + 100 * Integral(down)", "Count(a) / (Count(b) * Count(c))",
         "1 - (Mean(a) - Mean(b))",
-        "(c + 1) * Mean(a) ** 2", "(-2) ** Final(a)", "(Mean(a) ** 2) ** (-1)", "-1 * Mean(a) + (Mean(b) + 1)",
+        "(c + 1) * Mean(a) ** 2",
+        "(-2) ** Final(a)", "(Mean(a) ** 2) ** (-1)", "-1 * Mean(a) + (Mean(b) + 1)",
         "Tally(time() - x, at=[a, b], where=x > 0, quantile=0.9)", "Distribution(a, final=True)",
     ],
 )  # fmt: skip
