@@ -175,12 +175,14 @@ class Trace:
             self._move_values[rows].tolist(),
             strict=True,
         ):
-            when = (0.0, None) if firing == NONE else (float(self.times[firing]), self.events[firing])
-            (name, fields), ends = types[kind], (places[source], places[target])
-            attributes = dict(zip(fields, values, strict=False))
+            time, event = (0.0, None) if firing == NONE else (float(self.times[firing]), self.events[firing])
+            name, fields = types[kind]
             found.append(
-                TokenMove(firing, *when, int(values[ID]), name, *ends, slot, bool(copied), attributes)
-            )
+                TokenMove(
+                    firing, time, event, int(values[ID]), name, places[source], places[target], slot,
+                    bool(copied), dict(zip(fields, values, strict=False)),
+                )
+            )  # fmt: skip
         return found
 
     def to_pandas(

@@ -88,7 +88,8 @@ class Selection(Tabular):
             and self._verdicts[i] != FAILS
             and not any(objective.beats(j, i, risk) for j in sure)
         ]
-        self.point, self.results = (points[sure[0]], results[sure[0]]) if sure else (None, None)
+        self.point = points[sure[0]] if sure else None
+        self.results = results[sure[0]] if sure else None
         self.rivals = [points[i] for i in self._rivals]
         self.meets, self.fails, self.undecided = (
             [point for point, found in zip(points, self._verdicts, strict=True) if found == verdict]
@@ -185,7 +186,7 @@ def _limits(given: Any, role: str, results: Results) -> list[tuple[str, float]]:
         raise NetError(f"{role} takes {{measure: limit}}, not {brief(repr(given))}")
     limits = []
     for key, value in (given or {}).items():
-        name = getattr(key, "name", key)
+        name = str(getattr(key, "name", key))
         with naming("the limit of", name):
             if not math.isfinite(limit := as_number(value)):
                 raise NetError(f"expected a finite number, not {limit}")

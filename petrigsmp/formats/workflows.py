@@ -131,7 +131,7 @@ class _Builder:
         self.net.measure("open cases", Mean(opened))
 
     def add_activity(self, event: Event, delay: Delay, weight: Any, need: Need) -> None:
-        name = event.name
+        name, choice = event.name, dict[str, Any]()
         with naming("the weight of", name):
             choice = {"weight": as_expr(weight), "priority": event.priority if event.immediate else 0}
         if constant(as_expr(weight)) == 0:
@@ -144,10 +144,11 @@ class _Builder:
         running = self._place(f"{name} running")
         onward = self._waiting(need, running) if need else {"outputs": running}
         self._silent(f"choose {name}", Immediate(), inputs=event.inputs, **onward, **choice)
+        timing: dict[str, Any] = {"servers": math.inf, "speed": event.speed}
         self.net.event(
             name, delay, inputs=running, outputs=event.outputs, label=event.label,
             assign={self.busy[resource]: self.busy[resource] - count for resource, count in need},
-            **({} if isinstance(delay, Immediate) else {"servers": math.inf, "speed": event.speed}),
+            **({} if isinstance(delay, Immediate) else timing),
         )  # fmt: skip
 
     def _waiting(self, need: Need, running: Place) -> dict[str, Any]:
