@@ -134,8 +134,10 @@ class Selection(Tabular):
         notes = []
         if self.rivals:
             rivals = listed(list(map(shown, self.rivals)), joint="; ")
-            notes.append(f"not ruled out: {rivals}. Unless they are tied, more precision will decide")
-        for i in sorted({*self._rivals, *([] if self.index is None else [self.index])}):
+            notes.append(f"not ruled out as the best: {rivals}")
+        for i, verdict in enumerate(self._verdicts):
+            if verdict != UNDECIDED and i != self.index and i not in self._rivals:
+                continue
             names = [self._objective.title, *(each.measure for each in self._constraints)]
             estimates = dict(zip(names, [self._objective.estimates[i], *self._estimates[i]], strict=True))
             notes += [
