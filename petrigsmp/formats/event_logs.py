@@ -88,7 +88,7 @@ def _cells(title: str, column: np.ndarray, scale: Timescale | None) -> list[Any]
     if scale and title in _TIMES:
         return scale.texts(column)
     if title == "case" or column.dtype.kind == "f":
-        return np.where(column < 0 if title == "case" else np.isnan(column), None, column).tolist()
+        return np.where(column < 0 if title == "case" else np.isnan(column), np.array(None), column).tolist()
     return column.tolist()
 
 

@@ -24,11 +24,12 @@ from petrigsmp.net.tokens.reading import why_unreadable
 from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named, reads_attributes
 
 if TYPE_CHECKING:
-    from petrigsmp.net.net import Net
+    from petrigsmp.net.contents import Contents
 
 # What an expression may hold beyond places, parameters and pure functions.
 IN_EFFECT = frozenset({"time", "draw", "flow"})
 IN_HAZARD = frozenset({"time", "age", "flow"})
+_ONE_END, _NOT_PLAIN = (Place, str, Member, Over), (Member, Over, Attribute, OverTokens)
 _REFUSALS = {
     "time": "time() would go stale between firings; use a Hazard for a rate that varies in time, "
     'on_change="keep" for a delay that reads the moment it is set, or an event that fires at that time',
@@ -48,10 +49,10 @@ class Checker:
     The checker of an unfolded net gives back expressions and measures in the names of members.
     """
 
-    def __init__(self, net: Net, strict: bool = True, bound: Collection[str] = ()) -> None:
+    def __init__(self, net: Contents, strict: bool = True, bound: Collection[str] = ()) -> None:
         self.indices, self.former, self.unfolding = net._indices, net._former, net._unfolding
         self.tokens, self.bound, self.saw_family = net._tokens, bound, False
-        self.saw_token = False
+        self.saw_token = False  # whether something read an attribute, or went to a place that holds tokens
         self.has_token = False  # whether all that it checks may read attributes
         self.places, self.params, self.events, self.flows = net._places, net._params, net._events, net._flows
         self.schedules, self.strict = net._schedules, strict
@@ -90,11 +91,15 @@ class Checker:
 
     def _end(self, given: Any, routes: bool) -> tuple[str, Place]:
         """Return the key of an arc, and its place or the family of its members."""
-        if type(given) is Place or (type(given) is str and type(self.places.get(given)) is Place):
-            place = self.place(given)
-            return place.name, place
-        name = self._resolver(()).place(given, self.bound, routes)
-        return name, self.places[name]
+        if type(given) is Place and self.places.get(given.name) is given:
+            name, place = given.name, given
+        elif type(given) is Place or (type(given) is str and type(self.places.get(given)) is Place):
+            name = (place := self.place(given)).name
+        else:
+            place = self.places[name := self._resolver(()).place(given, self.bound, routes)]
+        if place.holds is not None:
+            self.saw_token = True
+        return name, place
 
     def _resolver(self, allowed: Collection[str]) -> Resolver:
         return Resolver(self, lambda node: self._node(node, allowed), self.has_token or "token" in allowed)
@@ -129,6 +134,8 @@ class Checker:
         try:
             expr = as_expr(value)
             for node in () if type(expr) is Const else expr.walk():
+                if self._is_ordinary(node):
+                    continue
                 if not self._is_plain(node):
                     return self._resolver(allowed).expr(expr, self.bound)
                 self._node(node, allowed)
@@ -136,10 +143,19 @@ class Checker:
             raise NetError(f"{role}: {error}") from None
         return expr
 
+    def _is_ordinary(self, node: Expr) -> bool:
+        """Tell at a glance that a node may stand anywhere. Most may, and the full checks take longer."""
+        if type(node) is Place:
+            is_counter = not node.real and node.holds is None  # so it is no schedule, and does not flow
+            return is_counter and self.places.get(node.name) is node
+        if type(node) is Param:
+            return self.params.get(node.name) is node
+        return type(node) is Const or (type(node) is Op and node.op not in _REFUSALS)
+
     def _is_plain(self, node: Expr) -> bool:
-        if isinstance(node, Name) and not isinstance(node, Attribute):
+        if isinstance(node, Name) and type(node) is not Attribute:
             return type(self.places.get(node.name)) is Place or type(self.params.get(node.name)) is Param
-        return not isinstance(node, Member | Over | Attribute | OverTokens)
+        return not isinstance(node, _NOT_PLAIN)
 
     def _node(self, node: Expr, allowed: Collection[str]) -> None:
         if isinstance(node, Op):
@@ -189,10 +205,14 @@ class Checker:
 
     def arcs(self, value: Any, role: str) -> Frozen[Expr]:
         """Return a place, a list of places or {place: multiplicity} as a mapping by name."""
-        if isinstance(value, Place | str | Member | Over):
-            pairs: Iterable[tuple[Any, Any]] = [(value, 1)]
-        elif type(value) is tuple and not value:
+        if type(value) is tuple and not value:
             return EMPTY
+        if type(value) is Place and self._is_ordinary(value):
+            return Frozen({value.name: ONE})
+        if isinstance(value, _ONE_END):
+            pairs: Iterable[tuple[Any, Any]] = [(value, 1)]
+        elif type(value) is list:
+            pairs = [(place, 1) for place in value]
         elif isinstance(value, Mapping):
             pairs = value.items()
         elif isinstance(value, Iterable):
@@ -280,7 +300,7 @@ class Checker:
         """Return a delay after checking what it reads. One that is `set_once` may read the moment."""
         if isinstance(delay, Together):
             return Together(*[self._resolver(()).event(name, self.bound) for name in delay.members])
-        args = list(delay.args)
+        args, is_changed = list(delay.args), False
         for index, arg in enumerate(args):
             if type(arg) is Const:
                 continue
@@ -288,7 +308,8 @@ class Checker:
             if isinstance(delay, Hazard):
                 allowed = () if index else IN_HAZARD
             args[index] = self.expr(arg, role, allowed)
-        return delay.with_args(args) if any(map(operator.is_not, args, delay.args)) else delay
+            is_changed |= args[index] is not arg
+        return delay.with_args(args) if is_changed else delay
 
     def whole_event(self, event: Event) -> None:
         """Check the rules that concern several of an event's arguments."""

@@ -103,12 +103,21 @@ class Expr(Operand):
         while stack:
             node = stack.pop()
             yield node
-            stack.extend(reversed(node.args))
+            if args := node.args:
+                stack += args[::-1]
 
     @property
     def names(self) -> tuple[str, ...]:
         """The places and parameters that the formula reads, once each."""
-        return tuple({node.name: None for node in self.walk() if isinstance(node, Name)})
+        names: dict[str, None] = {}
+        stack: list[Expr] = [self]  # lowering asks this of every expression, and `walk` is slower
+        while stack:
+            node = stack.pop()
+            if isinstance(node, Name):
+                names[node.name] = None
+            else:
+                stack += node.args[::-1]
+        return tuple(names)
 
     def uses(self, op: str) -> bool:
         """Tell whether an operator or function occurs, such as "time", "draw" or "call"."""

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from dataclasses import replace as changed
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import NetError, naming
 from petrigsmp.net.checks import Checker, check_choice, check_label, check_position, check_priority
+from petrigsmp.net.contents import TABLES, Contents, check_name
 from petrigsmp.net.delays import Decision, Together, as_delay
-from petrigsmp.net.edges import KINDS, Edge, Users, modified_places, places_by_kind, waking_places
-from petrigsmp.net.expr import ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
-from petrigsmp.net.families.indices import Axes, Axis, Index, Relation, indices_of, new_index
-from petrigsmp.net.families.resolution import check_axes, check_no_label, split_name
+from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, waking_places
+from petrigsmp.net.expr import ONE, ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
+from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of, new_index
+from petrigsmp.net.families.resolution import check_axes, check_no_label
 from petrigsmp.net.families.subscripts import Member, family_of
-from petrigsmp.net.frozen import Table
 from petrigsmp.net.measures import Measure, MeasureFamily, as_measure
 from petrigsmp.net.nodes import (
+    MAX_COUNT,
     MEMORIES,
     ON_CHANGES,
     ArcsLike,
@@ -31,38 +31,21 @@ from petrigsmp.net.nodes import (
     Place,
     Position,
     arguments,
-    content,
 )
-from petrigsmp.net.schedules import Schedule, checked_schedule, read_only
-from petrigsmp.net.tokens.events import columns_of, touches_tokens, with_token_options
+from petrigsmp.net.schedules import checked_schedule, read_only
+from petrigsmp.net.tokens.events import columns_of, with_token_options
 from petrigsmp.net.tokens.places import held_tokens
-from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
 
 if TYPE_CHECKING:
     import networkx
 
-    from petrigsmp.net.families.unfolding import Unfolded
     from petrigsmp.net.parts import Part
 
-T = TypeVar("T")
-_TABLES = (
-    "_tokens",
-    "_indices",
-    "_parts",
-    "_former",
-    "_params",
-    "_places",
-    "_events",
-    "_flows",
-    "_schedules",
-    "_measures",
-    "_annotations",
-)
 _INFINITE = Const(math.inf)
 
 
-class Net:
+class Net(Contents):
     """A stochastic Petri net. Its methods add to it, and a mistake leaves it as it was.
 
     Places, events, parameters, indices, relations and parts share one namespace, and a name serves wherever
@@ -79,95 +62,12 @@ class Net:
     [Edge(place='queue', event='serve', kind='enabling')]
     """
 
-    _unfolding: Unfolded | None = None
-    _replacing: str | None = None  # the name that may be given a second time
-
-    def __init__(self, name: str = "") -> None:
-        if not isinstance(name, str):
-            raise NetError(f"a net's name must be text, not {name!r}")
-        self._name = name
-        self._params: dict[str, Param] = Table("parameter")
-        self._places: dict[str, Place] = Table("place")
-        self._events: dict[str, Event] = Table("event")
-        self._flows: dict[str, Expr] = {}
-        self._schedules: dict[str, Schedule] = {}
-        self._measures: dict[str, Measure] = Table("measure")
-        self._annotations: dict[str, Any] = {}  # what a file says that has no effect on a run
-        self._indices: dict[str, Axis] = Table("index")
-        self._tokens: dict[str, Token] = Table("token")
-        self._parts: dict[str, Axes] = Table("part")
-        self._former: dict[str, tuple[Any, ...]] = {}  # the nodes that `replace` has put others in place of
-        self._members: dict[str, Any] = {}  # of each family
-        self._bracketed: list[str] = []  # the plain names that a family's member could have too
-        self._derived: dict[Hashable, Any] = {}
-        self._check, self._users = Checker(self), Users()
-
-    @property
-    def name(self) -> str:
-        """The net's name."""
-        return self._name
-
-    @name.setter
-    def name(self, name: str) -> None:
-        self._name = Net(name).name
-        self._derived = {}
-
-    @property
-    def params(self) -> Mapping[str, Param]:
-        """The parameters by name, in order of creation."""
-        return MappingProxyType(self._params)
-
-    @property
-    def places(self) -> Mapping[str, Place]:
-        """The places by name, in order of creation."""
-        return MappingProxyType(self._places)
-
-    @property
-    def events(self) -> Mapping[str, Event]:
-        """The events by name, joints among them, in order of creation."""
-        return MappingProxyType(self._events)
-
-    @property
-    def flows(self) -> Mapping[str, Expr]:
-        """The derivative of each flowing place, by the place's name."""
-        return MappingProxyType(self._flows)
-
-    @property
-    def schedules(self) -> Mapping[str, Schedule]:
-        """The table of each place that is a schedule, by the place's name."""
-        return MappingProxyType(self._schedules)
-
-    @property
-    def measures(self) -> Mapping[str, Measure]:
-        """The net's own measures by name, in order of creation."""
-        return MappingProxyType(self._measures)
-
-    @property
-    def silent(self) -> frozenset[str]:
-        """The events that stand for no activity, in a net that was read from ProM's or pm4py's file."""
-        return self._annotations.get("silent", frozenset())
-
-    @property
-    def final_markings(self) -> list[dict[str, int]]:
-        """The markings in which a case is complete, in a net that was read from ProM's or pm4py's file."""
-        return [dict(marking) for marking in self._annotations.get("final_markings", ())]
-
-    @property
-    def indices(self) -> Mapping[str, Axis]:
-        """The indices and relations by name, in order of creation."""
-        return MappingProxyType(self._indices)
-
     @property
     def parts(self) -> Mapping[str, Part]:
         """The nets that were included, by name, and those that they had included."""
         from petrigsmp.net.parts import Part
 
         return {name: Part(self, name) for name in self._parts}
-
-    @property
-    def tokens(self) -> Mapping[str, Token]:
-        """The types of tokens by name, in order of creation."""
-        return MappingProxyType(self._tokens)
 
     def token(self, name: str, /, **attributes: float) -> Token:
         """Add a type of tokens with identity, given its numeric attributes and their defaults."""
@@ -258,6 +158,10 @@ class Net:
             which are evaluated when a token enters: the least goes first, and the earlier among equals.
         """
         self._claim(name, "place")
+        is_bare = not real and capacity is label is position is over is holds is order is None
+        if is_bare and type(tokens) is int and 0 <= tokens <= MAX_COUNT:  # by far the commonest
+            count = Const(float(tokens)) if tokens > 1 else ONE if tokens else ZERO
+            return self._add(self._places, name, Place(name, count, None, False, None, None))
         check = self._checker(axes := self._axes(over, "place", name))
         try:
             held: dict[str, Any] = {}
@@ -350,7 +254,7 @@ class Net:
             of one type are paired, in place of the id.
         """
         self._claim(name, "event")
-        check = self._checker(axes := self._axes(over, "event", name))
+        check = self._checker(axes := () if over is None else self._axes(over, "event", name))
         check.has_token = True
         try:
             assigned, sets = check.assign(assign)
@@ -377,7 +281,7 @@ class Net:
                 sets=sets,
             )
             options = order is not None or match is not None or not (preempt is False or preempt is None)
-            if options or columns_of(event) or check.saw_token or touches_tokens(event, self._places):
+            if options or check.saw_token or columns_of(event):
                 event = with_token_options(event, check, order, preempt, match)
             if isinstance(event.delay, Decision) and len(event.cases) < 2:
                 raise NetError("a Decision needs two or more cases, which are its actions")
@@ -409,7 +313,7 @@ class Net:
         """
         from petrigsmp.net.reactions import reaction
 
-        _check_name(equation, "reaction")
+        check_name(equation, "reaction")
         rates = [*(rate if isinstance(rate, tuple | list) else [rate]), *[reverse] * (reverse is not None)]
         axes = self._axes(over, "reaction", equation)
         with naming("reaction", equation):
@@ -496,7 +400,7 @@ class Net:
 
         With `over` it has a row for each member, named like `name[0]`.
         """
-        _check_name(name, "measure")
+        check_name(name, "measure")
         axes = self._axes(over, "measure", name)
         has_a_row = bool(axes) and any(other.startswith(f"{name}[") for other in self._measures)
         is_a_row = isinstance(self._measures.get(name.partition("[")[0]), MeasureFamily)
@@ -568,37 +472,6 @@ class Net:
 
         check_rows(self, part, over)
 
-    def _add_family(self, table: dict[str, Any], family: Any) -> Any:
-        from petrigsmp.net.families.members import members_of
-
-        members = members_of(family, self)
-        for name in self._bracketed:
-            if (found := split_name(name, {family.name: family})) and members.find(found[1]) is not None:
-                raise NetError(f"the net already has {name!r}, which would be one of its members")
-        self._add(table, family.name, family)
-        self._members[family.name] = members
-        return family
-
-    def _members_of(self, family: str) -> Any:
-        if family not in self._members:
-            from petrigsmp.net.families.members import members_of
-
-            node = next(
-                table[family] for table in (self._places, self._events, self._params) if family in table
-            )
-            self._members[family] = members_of(node, self)
-        return self._members[family]
-
-    def _has_node(self, name: str) -> bool:
-        """Tell whether a name is that of a place, event or parameter, or of a member of one."""
-        tables: list[dict[str, Any]] = [self._places, self._events, self._params]
-        found = filter(None, [split_name(name, table) for table in tables])
-        is_member = any(self._members_of(family.name).find(rest) is not None for family, rest in found)
-        return is_member or any(name in table for table in tables)
-
-    def _note_bracketed(self) -> None:
-        self._bracketed = [name for name in (*self._params, *self._places, *self._events) if name[-1] == "]"]
-
     def edges(self, kind: str | None = None) -> list[Edge]:
         """Return the edges of one kind, or of all: "enabling", "rate", "modify" and "catalyst"."""
         kinds = KINDS if kind is None else [check_choice(kind, "kind", KINDS)]
@@ -631,76 +504,16 @@ class Net:
     def copy(self) -> Net:
         """Return a net with the same parts, which can grow apart from this one."""
         twin = Net(self._name)
-        for table in _TABLES:
+        for table in TABLES:
             getattr(twin, table).update(getattr(self, table))
         twin._members, twin._bracketed = dict(self._members), list(self._bracketed)
         return twin
-
-    def _derive(self, derive: Callable[[Net], T]) -> T:
-        """Return `derive(net)`, computed once for as long as the net does not change."""
-        if derive not in self._derived:
-            self._derived[derive] = derive(self)
-        return self._derived[derive]
-
-    def _claim(self, name: str, what: str) -> None:
-        _check_name(name, what)
-        if name == self._replacing:
-            return
-        tables: list[tuple[str, dict[str, Any]]] = [
-            ("a place", self._places),
-            ("an event", self._events),
-            ("a parameter", self._params),
-            ("an index or relation", self._indices),
-            ("a part", self._parts),
-            ("a type of tokens", self._tokens),
-        ]
-        for holder, table in tables:
-            if name in table:
-                raise NetError(f"{what} {name!r}: the net already has {holder} of that name")
-        kind, _, field = name.rpartition(".")
-        if kind in self._tokens and field in fields_of(self._tokens[kind]):
-            raise NetError(f"{what} {name!r}: that is an attribute of the token {kind!r}")
-        if self._indices and self._has_node(name):
-            raise NetError(f"{what} {name!r}: the net already has a member of a family of that name")
-
-    def _add(self, table: dict[str, T], name: str, part: T) -> T:
-        table[name] = part
-        if name[-1] == "]" and table is not self._measures and table is not self._schedules:
-            self._bracketed.append(name)
-        if self._derived:
-            self._derived = {}
-        return part
 
     def __copy__(self) -> Net:
         return self.copy()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Net:
         return self.copy()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("_name", *_TABLES)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Net.__init__(self)
-        self.__dict__.update(state)
-        self._check = Checker(self)
-        self._note_bracketed()
-
-    def __eq__(self, other: object) -> bool:
-        return self._content() == other._content() if isinstance(other, Net) else NotImplemented
-
-    __hash__ = None  # type: ignore[assignment]
-
-    def _content(self) -> list[Any]:
-        parts = [self._indices, self._parts, self._params, self._places, self._events]
-        formulas: list[Mapping[str, Any]] = [self._flows, self._schedules, self._measures]
-        return [
-            self._name,
-            dict(self._tokens),
-            {name: list(token_inputs(event, self._places).values()) for name, event in self._events.items()},
-            *({name: content(part) for name, part in table.items()} for table in parts),  # type: ignore[attr-defined]
-            *({name: formula.key for name, formula in table.items()} for table in formulas),
-        ]
 
     def __repr__(self) -> str:
         return f"<Net {self._name!r}: {len(self._places)} places, {len(self._events)} events>"
@@ -726,11 +539,6 @@ def parameter_value(name: str, value: Any) -> float:
         return as_number(value)
     except NetError as error:
         raise NetError(f"parameter {name!r}: {error}") from None
-
-
-def _check_name(name: Any, what: str) -> None:
-    if not isinstance(name, str) or not name:
-        raise NetError(f"{what} {name!r}: a name must be text that is not empty")
 
 
 def _is_infinite(servers: Any, net: Net) -> bool:

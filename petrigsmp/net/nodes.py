@@ -143,11 +143,12 @@ class Event:
         return f"Event({self.name!r}, {self.delay})"
 
 
-def ends_of(event: Event) -> Iterator[str]:
-    """Yield the place of each of an event's arcs and assignments."""
-    yield from (*event.inputs, *event.outputs, *event.tests, *event.inhibitors, *event.assign)
+def ends_of(event: Event) -> list[str]:
+    """Return the place of each of an event's arcs and assignments."""
+    ends = [*event.inputs, *event.outputs, *event.tests, *event.inhibitors, *event.assign]
     for case in event.cases:
-        yield from (*case.outputs, *case.assign)
+        ends += (*case.outputs, *case.assign)
+    return ends
 
 
 def arguments(node: Place | Param | Event) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def reaction(
             taken = [term._replace(species=check.expr(term.species, "reactants")) for term in taken]
             _check_is_constant(equation, rate, taken)
             delay = Exponential(rate=mass_action(rate, taken))
-            arcs = {"inputs": _arcs(taken), "outputs": _arcs(made)}
+            arcs: dict[str, Any] = {"inputs": _arcs(taken), "outputs": _arcs(made)}
             events.append(net.event(title, delay, over=over or None, **arcs, **options))
     return tuple(events) if is_reversible else events[0]
 

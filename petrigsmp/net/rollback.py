@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from petrigsmp.net.contents import TABLES
 from petrigsmp.net.edges import Users
-from petrigsmp.net.net import _TABLES, Net
+from petrigsmp.net.net import Net
 
 
 @contextmanager
 def all_or_nothing(net: Net) -> Iterator[None]:
     """Take back what a block has added to a net, if the block fails."""
-    tables = [getattr(net, table) for table in (*_TABLES, "_members")]
+    tables = [getattr(net, table) for table in (*TABLES, "_members")]
     lengths, bracketed = list(map(len, tables)), len(net._bracketed)
     try:
         yield

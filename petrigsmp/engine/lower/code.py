@@ -376,6 +376,8 @@ def _shifted(expr: Expr) -> tuple[Expr, int]:
 
 def is_fixed(expr: Expr, places: Container[str]) -> bool:
     """Tell whether an expression has one value throughout a run."""
+    if type(expr) is Const:
+        return True
     for node in expr.walk():
         if isinstance(node, Name) and (node.name in places or type(node) is Attribute):
             return False

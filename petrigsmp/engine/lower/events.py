@@ -235,7 +235,7 @@ class EventRows:
     def _effect(self, event: Event, extra: dict[str, Each]) -> tuple[bool, tuple[Each, Each]]:
         """Lower what a firing changes. Tell whether shifts alone say it, and return their range if so."""
         gains = effects.shifts(event)
-        if gains is not None and all(self._is_shift(name, gain) for name, gain in gains.items()):
+        if gains is not None and all(map(self._is_shift, gains, gains.values())):
             return True, self._shifts(gains)
         self._outcomes(event, extra)
         return False, (0, 0)
@@ -269,7 +269,9 @@ class EventRows:
         return first_of(self.code.cell_of[place])
 
     def _shifts(self, gains: dict[str, float]) -> tuple[Each, Each]:
-        rows = [(self.code.cell_of[name], gains[name]) for name in sorted(gains, key=self._order)]
+        cell_of = self.code.cell_of
+        rows = [(cell_of[name], gain) for name, gain in gains.items()]
+        rows.sort(key=(lambda row: first_of(row[0])) if self.code.members else None)
         start = self.shifts.add(rows, self.code.members)
         return start, start + len(rows)
 

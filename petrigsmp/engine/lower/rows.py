@@ -33,12 +33,13 @@ class Rows:
 
         If a field of some row has a value for each of some `members`, each member gets rows of its own.
         """
-        fields = self.dtype.names
+        fields = self.dtype.names if members else None
         if not members or not any(
             isinstance(x, np.ndarray) for row in rows for x in (row if fields else [row])
         ):
+            start = self._before + len(self._tail)
             self._tail += rows
-            return self.end - len(rows)
+            return start
         block = np.zeros((members, len(rows)), self.dtype)
         for k, row in enumerate(rows):
             for column, value in (

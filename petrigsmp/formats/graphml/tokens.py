@@ -92,7 +92,8 @@ def read_order(given: Any) -> Any:
 def take_table(data: dict[str, Any], shape: tuple[int, ...], arrays: Arrays) -> TokenTable:
     """Remove `table`, `rows` and `tokens` from the attributes of a place, or of a family of some shape."""
     columns = {name: _column(value, arrays) for name, value in _named(data.pop("table", "")).items()}
-    lengths, rows, members = set(map(len, columns.values())), data.pop("rows", None), ()
+    lengths, rows = set(map(len, columns.values())), data.pop("rows", None)
+    members: tuple[float, ...] = ()
     if shape:
         if rows is None:
             raise FormatError("that of a family needs rows, the position of the member that each row is for")

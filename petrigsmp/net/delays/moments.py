@@ -25,11 +25,11 @@ class WithMoments(Delay):
     given: tuple[str, ...] = ()  # the arguments that were written, unless they are the usual ones
 
     def __init__(self, **arguments: ExprLike | None) -> None:
-        name = type(self).__name__
         values = {field: value for field, value in arguments.items() if value is not None}
         if tuple(values) == self.usual:
             super().__init__(*values.values())
             return
+        name = type(self).__name__
         if values.keys() not in ({"mean", "sd"}, {"mean", self.shape_field}):
             raise NetError(
                 f"{name} takes {' and '.join(self.usual)}, or mean= with either sd= or {self.shape_field}"
@@ -56,13 +56,17 @@ class WithMoments(Delay):
 
     @property
     def fields(self) -> tuple[str, ...]:  # type: ignore[override]
+        if not self.given:
+            return self.usual
         return (*self.usual, *[field for field in self.given if field != self.shape_field])
 
     @property
     def written(self) -> tuple[Expr, ...]:
-        return tuple(self.parameters[field] for field in self.given) or self.args
+        return tuple(self.parameters[field] for field in self.given) if self.given else self.args
 
     def problem(self, values: list[float | None]) -> str | None:
+        if not self.given:
+            return super().problem(values)
         given = [
             value if field in self.given else None for field, value in zip(self.fields, values, strict=False)
         ]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import NetError
+from petrigsmp.net.contents import Contents
 from petrigsmp.net.expr import ONE, Expr
 from petrigsmp.net.families import bindings
 from petrigsmp.net.families.bindings import UNBOUND, Bindings
@@ -114,7 +115,7 @@ class Members(Sequence[str]):
 class EventMembers(Members):
     """The members of a family of events that its guard leaves."""
 
-    def __init__(self, family: EventFamily, net: Net) -> None:
+    def __init__(self, family: EventFamily, net: Contents) -> None:
         guard = ONE if family.guard is None or not family.over else family.guard
         b, _, rows = bindings.bind(UNBOUND, family.over, guard)
         self._rows = [column.astype(np.int32) for column in rows]
@@ -180,7 +181,7 @@ def _encoded_labels(index: Index, end: str) -> np.ndarray:
     return table
 
 
-def members_of(family: Any, net: Net) -> Members:
+def members_of(family: Any, net: Contents) -> Members:
     """Return the members of a family, or raise the error that one of them would in a plain net."""
     if isinstance(family, ParamFamily):
         return Members(family)
@@ -233,7 +234,7 @@ def _with_numbers(template: Template, row: int, expr: Expr) -> Expr:
     return expr.with_args([_with_numbers(template, row, arg) for arg in expr.args])
 
 
-def _check_member(template: Template, row: int, net: Net) -> None:
+def _check_member(template: Template, row: int, net: Contents) -> None:
     """Put the numbers of one member into its template, and make that in a net of the template's names."""
     node, filled, trial = template.node, partial(_with_numbers, template, row), Net()
     trial._places.update(template.places)

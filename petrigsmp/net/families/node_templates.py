@@ -23,13 +23,13 @@ from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.nodes import Case, Event, EventFamily, Place, PlaceFamily
 
 if TYPE_CHECKING:
-    from petrigsmp.net.net import Net
+    from petrigsmp.net.contents import Contents
 
 _FEW_VALUES = 64
 
 
 class NodeSpecializer(Specializer):
-    def __init__(self, net: Net, template: Template) -> None:
+    def __init__(self, net: Contents, template: Template) -> None:
         super().__init__(net, template)
         self._ends: dict[str, None] = {}  # of arcs
 

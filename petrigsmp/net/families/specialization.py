@@ -26,7 +26,7 @@ from petrigsmp.net.nodes import Place
 from petrigsmp.net.tokens.types import Attribute
 
 if TYPE_CHECKING:
-    from petrigsmp.net.net import Net
+    from petrigsmp.net.contents import Contents
 
 LONG_SUM = 12  # terms; from here on, updating a sum by difference also beats adding it up
 
@@ -63,7 +63,7 @@ def templates_of(b: Bindings, make: Callable[[Template, Bindings], Any]) -> list
 class Specializer:
     """Takes the indices out of expressions, and notes in a template what takes their place."""
 
-    def __init__(self, net: Net, template: Template) -> None:
+    def __init__(self, net: Contents, template: Template) -> None:
         self.net, self.template = net, template
         self._names: dict[Any, str] = {}
         self._in_terms = False

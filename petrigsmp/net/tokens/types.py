@@ -141,7 +141,13 @@ def attributes_in(*exprs: Expr | None) -> Iterator[Attribute]:
 
 
 def reads_attributes(*exprs: Expr | None) -> bool:
-    return next(attributes_in(*exprs), None) is not None
+    for expr in exprs:  # asked of every event's rate, so without a generator
+        if type(expr) is Attribute:
+            return True
+        args = () if expr is None or type(expr) is OverTokens else expr.args
+        if args and reads_attributes(*args):
+            return True
+    return False
 
 
 def reads_tokens(*exprs: Expr) -> bool:
