@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from petrigsmp.common.errors import brief
 from petrigsmp.net.delays import Crossing, Delay, Empirical, Immediate, Timetable, Together
 from petrigsmp.net.expr import ONE, Expr, Op, constant
 from petrigsmp.net.families.indices import Relation
@@ -14,6 +15,7 @@ from petrigsmp.net.families.subscripts import Over, Reference, spell_axes
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.net.schedules import Schedule
 from petrigsmp.net.syntax.printer import format_number
+from petrigsmp.net.tokens.types import PLAIN, Token
 from petrigsmp.view.picture.shapes import GREY, printable, text_width
 from petrigsmp.view.sketch import Line
 from petrigsmp.view.symbols import MOST_DOTS, RADIUS
@@ -95,16 +97,40 @@ def tokens_text(tokens: Expr) -> str:
 def place_details(place: Place, flow: Expr | None) -> Iterator[str]:
     """Yield what there is to say of a place beyond its name and tokens."""
     yield from _relations(place)
+    if place.holds is not None and place.order is not None:
+        yield f"{place.holds.name}: " * (place.holds != PLAIN) + _order(place.order)
+    if place.table is not None and place.table.columns:
+        yield f"starts with a table of {', '.join(place.table.columns)}"
     if place.capacity is not None:
         yield f"capacity {formula(place.capacity)}"
     if flow is not None:
         yield f"d/dt = {formula(flow)}"
 
 
+def _order(order: str | Sequence[Expr]) -> str:
+    if isinstance(order, str):
+        return "random order" if order == "random" else order.upper()
+    return f"by {', then '.join(map(formula, order))}"
+
+
+def assignments(sets: Mapping[str, Expr]) -> list[str]:
+    """Return what an event or a case does to attributes."""
+    return [f"{attribute} := {formula(value)}" for attribute, value in sets.items()]
+
+
+def token_type(kind: Token) -> str:
+    """Return the legend's words for a type of tokens: its attributes with their defaults."""
+    defaults = ", ".join(f"{field} = {number(value)}" for field, value in kind.defaults.items())
+    return brief(f"{kind.name}({defaults})")
+
+
 def schedule_details(schedule: Schedule) -> Iterator[str]:
-    """Yield a short schedule's values with their times, or how many a long one has, and its period."""
+    """Yield a short schedule's values with their times, or a long one's range, and its period."""
     if len(schedule.times) > _MOST_LISTED:
-        yield f"{len(schedule.times):,} values"
+        values = [x for value in schedule.table.values() if (x := constant(value)) is not None]
+        known = len(values) == len(schedule.times)
+        span = f" from {number(min(values))} to {number(max(values))}" if known else ""
+        yield f"{len(schedule.times):,} values{span}"
     else:
         yield from (f"from {number(time)}: {tokens_text(value)}" for time, value in schedule.table.items())
     if schedule.period is not None:
@@ -112,7 +138,7 @@ def schedule_details(schedule: Schedule) -> Iterator[str]:
 
 
 def event_details(event: Event) -> Iterator[str]:
-    """Yield an event's delay, its guard and each option that is not at its default."""
+    """Yield an event's delay, its guard, each option that is not at its default, and the attributes set."""
     yield from _relations(event)
     if not isinstance(event.delay, Immediate):
         yield _delay(event.delay)
@@ -124,6 +150,12 @@ def event_details(event: Event) -> Iterator[str]:
         yield f"speed {formula(event.speed)}"
     if constant(event.servers) != 1:
         yield f"{'∞' if constant(event.servers) == math.inf else formula(event.servers)} servers"
+    if event.order is not None:
+        yield f"takes {'in ' * isinstance(event.order, str)}{_order(event.order)}"
+    if event.preempt is not None:
+        yield "preempts" if constant(event.preempt) else f"preempts if {formula(event.preempt)}"
+    if event.match is not None:
+        yield f"match {formula(event.match)}" if constant(event.match) is None else "match any"
     if event.memory != "enabling":
         yield f"memory: {event.memory}"
     if event.on_change != "follow":
@@ -132,6 +164,7 @@ def event_details(event: Event) -> Iterator[str]:
         yield f"priority {event.priority}"
     if constant(event.weight) != 1:
         yield f"weight {formula(event.weight)}"
+    yield from assignments(event.sets)
 
 
 def _relations(node: Place | Event) -> Iterator[str]:

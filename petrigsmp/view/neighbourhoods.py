@@ -106,4 +106,5 @@ def _net_of(net: Net, shown: Collection[str]) -> Net:
         names += [name for ends in places_by_kind(event, plain.places).values() for name in ends]
     small._places.update({name: plain.places[name] for name in names if name in plain.places})
     small._flows.update({name: plain.flows[name] for name in small._places if name in plain.flows})
+    small._schedules.update({x: plain.schedules[x] for x in small._places if x in plain.schedules})
     return small

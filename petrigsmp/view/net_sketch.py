@@ -60,7 +60,7 @@ def sketch_net(
             links += _event_links(parts, event)
     keys = {node.key for node in nodes}
     links = [link for link in links if {link.tail, link.head} <= keys]
-    return with_parts(Sketch(net.name, nodes, links, {}, _extents(net, shown)), parts)
+    return with_parts(Sketch(net.name, nodes, links, {}, _extents(net, shown) + _types(net, shown)), parts)
 
 
 def _extents(net: Net, shown: Collection[str]) -> tuple[str, ...]:
@@ -70,6 +70,11 @@ def _extents(net: Net, shown: Collection[str]) -> tuple[str, ...]:
     axes = [axis for node in nodes for axis in getattr(node, "over", ())]
     used = {axis.name for axis in (*axes, *indices_of(axes))}
     return tuple(extent(axis) for name, axis in net.indices.items() if name in used)
+
+
+def _types(net: Net, shown: Collection[str]) -> tuple[str, ...]:
+    held = dict.fromkeys(place.holds for name, place in net.places.items() if name in shown)
+    return tuple(captions.token_type(kind) for kind in held if kind is not None and kind.defaults)
 
 
 def only_kinds(sketch: Sketch, kinds: Collection[str]) -> Sketch:
@@ -145,7 +150,7 @@ def _place_node(parts: Parts, place: Place, value: float | None, details: bool) 
     elif has_members(place) and value is None and constant(tokens) and not isinstance(place.tokens, Array):
         facts.insert(0, f"{captions.tokens_text(place.tokens)} each")
     symbol = "flowing" if flow is not None else "real" if place.real else "place"
-    symbol = "schedule" if schedule else symbol
+    symbol = "schedule" if schedule else "queue" if place.holds is not None else symbol
     node = _node(parts, place, "place", symbol, [holds] * (inside is None) + facts * details)
     node.inside = wrapped("…", captions.NAME_SIZE, INK) if inside is None else inside
     node.tooltip = "\n".join([place.name, holds, *facts])
@@ -164,8 +169,10 @@ def _event_nodes(parts: Parts, event: Event, details: bool) -> Iterator[Node]:
             else parts.shortened(formula(case.weight), event.name)
         )
         data = {"event": event.name, "case": str(index)}
-        tooltip = f"case {index} of {event.name}\nweight {case.weight}"
-        yield Node((event.name, index), "case", "case", wrapped(words), data=data, tooltip=tooltip)
+        sets = captions.assignments(case.sets)
+        tooltip = "\n".join([f"case {index} of {event.name}", f"weight {case.weight}", *sets])
+        label = wrapped(words) + [x for y in sets * details for x in wrapped(parts.shortened(y, event.name))]
+        yield Node((event.name, index), "case", "case", label, data=data, tooltip=tooltip)
 
 
 def _node(parts: Parts, of: Place | Event, role: str, symbol: str, facts: list[str]) -> Node:

@@ -55,7 +55,8 @@ class Link:
 class Sketch(NamedTuple):
     """A diagram's content. `notes` are the legend's words for each emphasis that a node has.
 
-    `indices` are its words for what each index ranges over, and `parts` has the heading of each frame.
+    `indices` are its words for what each index ranges over and what attributes each type of tokens has.
+    `parts` has the heading of each frame.
     """
 
     title: str

@@ -36,6 +36,7 @@ _WAVE = tuple(complex(2.6 * math.sin(step * math.pi / 6), step * 0.9) for step i
 
 SYMBOLS = {
     "place": Symbol("circle", _PLACE, PAPER),
+    "queue": Symbol("circle", _PLACE, "#e2f3e8", "tokens with identity"),
     "real": Symbol("circle", _PLACE + 2 + 2j, PAPER, "real place", double=True),
     "schedule": Symbol("circle", _PLACE + 2 + 2j, "#f6edd5", "schedule", double=True),
     "flowing": Symbol("circle", _PLACE + 2 + 2j, "#dcedf8", "flowing place", double=True),

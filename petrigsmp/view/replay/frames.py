@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,10 +16,12 @@ from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import unfolded
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.events import token_inputs
 from petrigsmp.view.families import in_order, node_of
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Simulation, Trace
+    from petrigsmp.engine.trace import TokenMove
 
 _FLOW_SAMPLES = 1000  # over the whole replay, besides one just before each firing
 _ROUNDING, _CROSSING_ERROR = 1e-9, 1e-5
@@ -34,10 +37,11 @@ class Frame(NamedTuple):
     visits: dict[str, str]  # each event that the engine looked at, and what became of its clocks
     clocks: dict[str, list[Clock]]
     flows: list[tuple[float, dict[str, float]]]  # the flowing places at some times up to the next frame
+    scheduled: bool = False  # whether it is a change of schedules
 
 
 def record(
-    trace: Trace, shown: Collection[str], firings: int, clocks: bool = True
+    trace: Trace, shown: Collection[str], firings: int, clocks: bool = True, moves: Iterable[TokenMove] = ()
 ) -> tuple[list[Frame], float]:
     """Return the frames of the first firings, as far as they concern some nodes, and when they end.
 
@@ -47,6 +51,8 @@ def record(
     end = trace.end if firings == len(trace) else float(trace.times[firings - 1])
     untils = [*trace.times[:firings].tolist(), end]
     recorder, between = _Recorder(trace, shown, end / _FLOW_SAMPLES, clocks), trace._between
+    for move in moves:
+        recorder.moved[move.firing].update(dict.fromkeys(filter(None, (move.source, move.target))))
     frames = []
     for number, sim in enumerate(islice(trace.replay(), firings + 1)):
         following = between.get(number, []) if number < firings or firings == len(trace) else []
@@ -55,13 +61,13 @@ def record(
         twin = sim.copy() if following else sim  # the replay makes the same changes before its next firing
         for (time, changes, scheduled), until in zip(following, ends[1:], strict=True):
             if scheduled and number < firings and untils[number] <= time * (1 + _ROUNDING):
-                recorder.unseen |= changes  # a run cannot stop between a change and a firing of its instant
+                frames.append(recorder.before_firing(time, changes))
                 continue
             if time > twin.time:
                 twin.run(until=time)
             for place, value in () if scheduled else changes.items():
                 twin.set(place, value)
-            frames.append(recorder.after_change(twin, time, changes, until))
+            frames.append(recorder.after_change(twin, time, changes, until)._replace(scheduled=scheduled))
     return frames, end
 
 
@@ -76,7 +82,9 @@ class _Recorder:
         self.initial = {name: trace.initial[name] for name in names if name in trace.initial}
         self.totals = {name: 0.0 for name in names if has_members(trace.net.places.get(name))}
         self.held: dict[str, float] = {}  # by the members that have changed
-        self.unseen: dict[str, float] = {}  # the changes that the next frame has to show
+        self.unseen: list[str] = []  # the changed places whose visits the next frame has to show
+        # By firing, the places whose tokens it moved. Their counts may be the same as before.
+        self.moved: dict[int, dict[str, None]] = defaultdict(dict)
         self.flowing = [name for name in names if name in net.flows or name in trace.net.flows]
         self.readings: dict[str, tuple[float, list[Clock]]] = {}
         # A new draw would make no difference to a memoryless event, so the engine leaves it alone.
@@ -99,11 +107,17 @@ class _Recorder:
             return frame._replace(changes=self.initial | self.totals)
         time, event = float(trace.times[number - 1]), self.net.events[trace.events[number - 1]]
         fired = [event.name, *event.members]
+        self.unseen += self.moved.get(number - 1, ())
         frame = self._frame(sim, time, until, trace.changes(number - 1), [*fired, *self.resampled], fired)
         return frame._replace(event=event.name, case=int(trace.cases[number - 1]))
 
     def after_change(self, sim: Simulation, time: float, changes: dict[str, float], until: float) -> Frame:
         return self._frame(sim, time, until, changes, [])
+
+    def before_firing(self, time: float, changes: dict[str, float]) -> Frame:
+        """Return a change of schedules with no visits: a run cannot stop before a firing of that instant."""
+        self.unseen += changes
+        return Frame(time, None, -1, self._shown(None, changes), {}, {}, [], scheduled=True)
 
     def _frame(
         self,
@@ -115,28 +129,26 @@ class _Recorder:
         fired: Collection[str] = (),
     ) -> Frame:
         """Return a frame in which the engine visits these events, and those that the changes wake."""
-        changes, self.unseen = self.unseen | changes, {}
-        reached = [*reached, *(name for place in changes for name in self.woken.get(place, ()))]
-        changes = {name: value for name, value in changes.items() if name in self.initial} | self._totals(
-            sim, changes
-        )
+        touched, self.unseen = [*changes, *self.unseen], []
+        reached = [*reached, *(name for place in touched for name in self.woken.get(place, ()))]
         visited = [name for name in dict.fromkeys(reached) if name in self.events]
         now = sim.clocks if self.clocks and visited else None
         clocks = {name: [] if now is None else now[name] for name in visited}
         visits = {name: self._fate(self.events[name], time, clocks[name], fired) for name in visited}
         self.readings |= {name: (time, readings) for name, readings in clocks.items()}
         flows = list(self._flows(sim, time, until)) if self.flowing else []
-        return Frame(time, None, -1, changes, visits, clocks, flows)
+        return Frame(time, None, -1, self._shown(sim, changes), visits, clocks, flows)
 
-    def _totals(self, sim: Simulation, changes: dict[str, float]) -> dict[str, float]:
-        """Return the new totals of the families that some changes are in."""
+    def _shown(self, sim: Simulation | None, changes: dict[str, float]) -> dict[str, float]:
+        """Return the changes of the places that are shown, and the new totals of their families."""
         net, changed = self.trace.net, {}
         for name, value in changes.items() if self.totals else ():
             if (family := node_of(net, name)) in self.totals:
                 self.totals[family] += value - self.held.get(name, self.trace.initial[name])
                 self.held[name], changed[family] = value, net.places[family].real
-        return {
-            name: _held(sim.marking, name) if real else self.totals[name] for name, real in changed.items()
+        return {name: value for name, value in changes.items() if name in self.initial} | {
+            name: _held(sim.marking, name) if real and sim is not None else self.totals[name]
+            for name, real in changed.items()
         }
 
     def _fate(self, event: Event, time: float, after: list[Clock], fired: Collection[str]) -> str:
@@ -152,6 +164,10 @@ class _Recorder:
             return "resumed" if min(clock.age for clock in after) > scale else "set"
         if np.allclose(before, after, rtol=_ROUNDING, atol=scale, equal_nan=True):
             return "unchanged" if after else "checked"
+        keeps_age = event.on_change != "restart" and event.name not in self.resampled
+        same_ages = np.allclose(*([clock.age for clock in x] for x in (before, after)), _ROUNDING, scale)
+        if keeps_age and not same_ages and token_inputs(event, self.net.places):
+            return "given to another token"
         renewed = (fired and event.name in self.resampled) or any(
             new.age <= scale < old.age for old, new in zip(before, after, strict=True)
         )
@@ -173,6 +189,11 @@ class _Recorder:
                     if earlier.firings > sim.firings:
                         return
                 yield time, {name: _held(marking, name) for name in self.flowing}
+
+
+def as_json(value: float) -> float | str:
+    """Return a number for the page. NaN and infinity go as text."""
+    return value if math.isfinite(value) else json.dumps(value)
 
 
 def _held(marking: Mapping[str, float], name: str) -> float:

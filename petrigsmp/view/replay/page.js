@@ -67,7 +67,8 @@ function nextClocks(name) {
 }
 
 function edgesAtWork(frame) {
-  const changed = new Set(frame.changes.map(([name]) => home(name)));
+  const moved = movesIn(index).flatMap(({ source, target }) => [source, target]);
+  const changed = new Set([...frame.changes.map(([name]) => name), ...moved].map(home));
   return edges.filter(({ dataset: { place, event, kind = "", case: branch } }) => {
     const own = event === home(frame.event) && (branch === undefined || Number(branch) === frame.case);
     if (place === undefined || kind === "catalyst") return own;
@@ -78,7 +79,7 @@ function edgesAtWork(frame) {
 // Showing it
 
 function number(value, digits = 4) {
-  if (!Number.isFinite(value)) return value > 0 ? "∞" : "unknown";
+  if (!Number.isFinite(value)) return Number.isNaN(value) ? "unknown" : value > 0 ? "∞" : "-∞";
   if (Number.isInteger(value) && Math.abs(value) < 1e15) return String(value);
   const size = Math.abs(value);
   if (size < 1e-3 || size >= 1e7) return value.toExponential(digits - 1);
@@ -117,7 +118,7 @@ function fillTable(id, rows) {
   byId(id).replaceChildren();
   for (const cells of rows) {
     const row = byId(id).insertRow();
-    for (const text of cells) row.insertCell().textContent = text;
+    for (const content of cells) row.insertCell().append(content);
   }
 }
 
@@ -175,12 +176,13 @@ function showFiring() {
   }
   for (const [name, value] of state.marking) showTokens(name, value);
   describeFiring(frame, [...lit]);
+  if (run.moves.length) showIdentities();
 }
 
 function describeFiring(frame, lit) {
   const branch = frame.case < 0 ? "" : `, case ${frame.case}`;
   byId("position").textContent = `firing ${firingsBy(index)} of ${firingsBy(last)}, at time ${number(frame.time, 6)}`;
-  const unfired = index ? "Set from outside" : "The start";
+  const unfired = frame.scheduled ? "Changed by schedule" : index ? "Set from outside" : "The start";
   byId("event").textContent = frame.event === null ? unfired : `${frame.event} fired${branch}`;
   const changes = (index ? frame.changes : []).filter(([name, value]) => !families.has(name) || value !== state.before.get(name));
   fillTable("changes", changes.map(([name, value]) => [families.has(name) ? `${name}, in total` : name, `${number(state.before.get(name))} → ${number(value)}`]));
@@ -257,7 +259,7 @@ for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("c
 byId("slider").addEventListener("input", byHand(() => seek((byId("slider").value / 1000) * run.end)));
 document.addEventListener("keydown", (press) => {
   // A control that has the focus keeps the keys that it uses itself.
-  const taken = press.target.matches(press.key === " " ? "button, select" : "input, select");
+  const taken = press.target.matches(press.key === " " ? "button, select" : press.key.length > 1 ? "input, select" : "select");
   if (taken || !keys.has(press.key) || press.altKey || press.ctrlKey || press.metaKey) return;
   press.preventDefault();
   actions[keys.get(press.key)]();
@@ -284,4 +286,4 @@ for (const node of [...parts("place"), ...parts("copy"), ...parts("event")]) {
 }
 byId("families").hidden = !families.size;
 byId("readings").hidden = !run.clocked.length;
-go(0);
+document.addEventListener("DOMContentLoaded", () => go(0));

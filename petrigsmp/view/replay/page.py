@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 from collections.abc import Iterable
 from html import escape
@@ -20,6 +19,7 @@ from petrigsmp.net.delays import literal
 from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.net import unfolded
 from petrigsmp.net.nodes import Event, Place
+from petrigsmp.net.tokens.whole_net import has_tokens
 from petrigsmp.view.captions import DETAIL_SIZE
 from petrigsmp.view.compose import compose
 from petrigsmp.view.diagram import parts_of, sketch_shown
@@ -29,8 +29,9 @@ from petrigsmp.view.neighbourhoods import Neighbourhood, neighbourhood
 from petrigsmp.view.parts import Parts
 from petrigsmp.view.picture.shapes import printable
 from petrigsmp.view.picture.svg import to_svg
-from petrigsmp.view.replay.frames import Frame, record
+from petrigsmp.view.replay.frames import Frame, as_json, record
 from petrigsmp.view.replay.members import followed_members
+from petrigsmp.view.replay.tokens import followed_moves, token_data
 from petrigsmp.view.sketch import Line, Sketch
 from petrigsmp.view.symbols import COLOURS, HALOS, MOST_DOTS, dot_offsets
 
@@ -135,7 +136,10 @@ def _page(trace: Trace, near: Neighbourhood, parts: Parts, limit: int) -> Page:
         clocks = False
         notes.append(f"To see the clocks of so large a net, give max_firings={most} or fewer.")
     shown = {*near.shown, *(name for names in followed.values() for name in names)}
-    frames, end = record(trace, shown, limit, clocks)
+    all_moves = trace.moves(firings=limit) if has_tokens(net) else []
+    frames, end = record(trace, shown, limit, clocks, all_moves)
+    if len(moves := followed_moves(all_moves)) < len(all_moves):
+        notes.append(f"Only the first {len({x.id for x in moves}):,} tokens to move are listed and followed.")
     timed = [name for name in frames[0].clocks if clocks and _has_clocks(unfolded(net).events[name])]
     sizes = {family: len(net._members_of(family)) for family in followed}
     # The next clock of a family is known only if all of its members are followed.
@@ -147,7 +151,7 @@ def _page(trace: Trace, near: Neighbourhood, parts: Parts, limit: int) -> Page:
     _make_room(sketch, set(clocked))
     arrangement = arrange(sketch)
     homes = {}
-    for name in {*shown, *(frame.event for frame in frames if frame.event)}:
+    for name in {*shown, *(x.event for x in frames if x.event), *(x.target for x in moves if x.target)}:
         node = name if name in near.shown or near.net is not net else node_of(net, name)
         homes[printable(name)] = printable(parts.box_of(node) or node)
     centres = [(x.name, arrangement.bodies[x.key].centre) for x in sketch.nodes if x.role in _PLACES]
@@ -164,6 +168,7 @@ def _page(trace: Trace, near: Neighbourhood, parts: Parts, limit: int) -> Page:
         ],
         "dots": [[[dot.real, dot.imag] for dot in dot_offsets(count)] for count in range(MOST_DOTS + 1)],
         "frames": list(map(_frame_data, frames)),
+        **token_data(moves, frames),
     }
     values = {name: param.value for name, param in net.params.items() if not has_members(param)}
     values |= dict(islice(trace.params.items(), len(values) + _MOST_PARAMS))
@@ -177,7 +182,7 @@ def _page(trace: Trace, near: Neighbourhood, parts: Parts, limit: int) -> Page:
         diagram=to_svg(compose(sketch, arrangement, legend=True)),
         # With no "<" in it, a name cannot end the script element.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        script=_asset("page.js"),
+        script=_asset("page.js") + _asset("tokens.js"),
     )
     return Page(page)
 
@@ -202,6 +207,7 @@ def _frame_data(frame: Frame) -> dict[str, Any]:
         "time": frame.time,
         "event": frame.event and printable(frame.event),
         "case": frame.case,
+        "scheduled": frame.scheduled,
         "changes": [[printable(name), value] for name, value in frame.changes.items()],
         "visits": [
             [printable(name), fate, *_clock_data(frame.clocks[name])] for name, fate in frame.visits.items()
@@ -211,11 +217,9 @@ def _frame_data(frame: Frame) -> dict[str, Any]:
 
 
 def _clock_data(clocks: list[Clock]) -> tuple[int, list[list[float | str]]]:
-    """Return how many clocks there are, and the few that are due first. NaN and infinity go as text."""
+    """Return how many clocks there are, and the few that are due first."""
     first = sorted(clocks, key=lambda clock: clock.remaining)[:_CLOCKS_LISTED]
-    return len(clocks), [
-        [value if math.isfinite(value) else json.dumps(value) for value in clock] for clock in first
-    ]
+    return len(clocks), [list(map(as_json, clock)) for clock in first]
 
 
 def _asset(name: str) -> str:
