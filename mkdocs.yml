@@ -29,6 +29,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Families and parts: families.md
+      - Tokens with identity: tokens.md
       - Get answers with error bars: estimates.md
       - Choose among scenarios: scenarios.md
       - Solve exactly: exact.md

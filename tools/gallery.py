@@ -94,6 +94,8 @@ def main() -> None:
     epidemic = pg.read(ROOT / "models" / "sir.graphml")
     pg.draw(pg.reachability(epidemic, params={"N": 3}), IMAGES / "sir_markings.svg")
     pg.animate(pg.simulate(workshop(), until=40, seed=1, trace=True), IMAGES / "workshop.html")
+    department = models[ROOT / "models" / "emergency_department.py"]["build"]()
+    pg.animate(pg.simulate(department, until=18, seed=1, trace=True), IMAGES / "emergency_department.html")
     (ROOT / "docs" / "gallery.md").write_text(page(models), encoding="utf-8", newline="\n")
     print(f"wrote {len(models)} models")
 

@@ -154,7 +154,7 @@ class Trace:
     def _place_names(self) -> list[str]:
         return list(self._place_index)
 
-    def moves(self, id: int | None = None) -> list[TokenMove]:
+    def moves(self, id: int | None = None, *, firings: int | None = None) -> list[TokenMove]:
         """Return, in order, the moves of all tokens that have identity, or of those with one id.
 
         Each has the index of its `firing`, its `time` and `event`, the `id`, the name of the type as `token`,
@@ -162,10 +162,15 @@ class Trace:
         is made has no source, and one that ends or is merged into another has no target. One that is there
         at the start has the firing -1 and no event. A `copied` token is a fork's new copy, which takes
         nothing from its source. `slot` tells apart the tokens that exist at one time, copies too.
+        With `firings`, the list ends after that many.
         """
         if not has_tokens(self.net):
             raise AnalysisError("only tokens with identity have moves: give places holds= or order=")
-        rows = slice(None) if id is None else self._move_values[:, ID] == check_whole(id, "id", 0)
+        rows = np.ones(len(self._moves), bool)
+        if id is not None:
+            rows &= self._move_values[:, ID] == check_whole(id, "id", 0)
+        if firings is not None:
+            rows &= firings_of(self, self._moves) < check_whole(firings, "firings", 0)
         moves, places = self._moves[rows], [*self._place_names, None]
         types = [(kind.name, fields_of(kind)) for kind in token_types(self.net)]
         found = []

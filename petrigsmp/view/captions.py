@@ -24,6 +24,8 @@ NAME_SIZE, DETAIL_SIZE, SMALLEST_SIZE = 10.0, 8.0, 6.5
 _COLUMNS, _ROWS = 32, 3
 _MOST_LISTED = 4  # times of a schedule or a Timetable
 _SHORT_NAMES = {"Exponential": "Exp", "Deterministic": "Det"}
+# A word that no line can hold, up to the last bracket that fits.
+_LONG_WORD = re.compile(rf"(?<!\S)(?=\S{{{_COLUMNS + 1}}})\S{{0,{_COLUMNS - 1}}}[(\[]")
 # A name in backticks is matched first, so that digits in it are left alone.
 _LONG_NUMBER = re.compile(r"`[^`]*`|(?<![\w.])(\d+\.\d{7,}(?:e[-+]?\d+)?)")
 
@@ -32,7 +34,9 @@ def wrapped(text: str, size: float = DETAIL_SIZE, colour: str = GREY) -> list[Li
     """Return text as a few short lines. What does not fit gives way to an ellipsis."""
     rows: list[str] = []
     for paragraph in text[: 2 * _COLUMNS * _ROWS].splitlines():
-        rows += textwrap.wrap(printable(paragraph), _COLUMNS, break_on_hyphens=False)
+        rows += textwrap.wrap(
+            _LONG_WORD.sub(r"\g<0> ", printable(paragraph)), _COLUMNS, break_on_hyphens=False
+        )
     if len(rows) > _ROWS or len(text) > 2 * _COLUMNS * _ROWS:
         rows = [*rows[: _ROWS - 1], "".join(rows[_ROWS - 1 : _ROWS]) + " …"]
     return [Line(row, size, colour) for row in rows]

@@ -38,7 +38,7 @@ SYMBOLS = {
     "place": Symbol("circle", _PLACE, PAPER),
     "queue": Symbol("circle", _PLACE, "#e2f3e8", "tokens with identity"),
     "real": Symbol("circle", _PLACE + 2 + 2j, PAPER, "real place", double=True),
-    "schedule": Symbol("circle", _PLACE + 2 + 2j, "#f6edd5", "schedule", double=True),
+    "schedule": Symbol("circle", _PLACE + 2 + 2j, "#f6edd5", "schedule (read only)", double=True),
     "flowing": Symbol("circle", _PLACE + 2 + 2j, "#dcedf8", "flowing place", double=True),
     "copy": Symbol("circle", _PLACE, PAPER, "copy of a shared place", dashes=(3, 2)),
     "immediate": Symbol("bar", 1.3 + 14j, INK, "immediate"),

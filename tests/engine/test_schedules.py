@@ -346,5 +346,6 @@ def test_the_frames_of_a_replay_show_the_changes():
     trace = pg.simulate(shifts({0: 0, 1: 1, 4: 2, 5: 1}, jobs=2), trace=True).trace
     frames, _ = record(trace, ["staff", "work"], 10)
     shown = [(frame.time, frame.event, frame.changes.get("staff")) for frame in frames]
-    assert shown == [(0, None, 0), (1, None, 1), (4, "work", 2), (5, None, 1), (7, "work", None)]
+    assert shown[:3] == [(0, None, 0), (1, None, 1), (4, None, 2)]
+    assert shown[3:] == [(4, "work", None), (5, None, 1), (7, "work", None)]
     assert frames[1].visits == {"work": "set"}

@@ -242,3 +242,134 @@ def test_a_replay_around_a_member_shows_members(show):
     page = show(pg.animate(run, around="take[1]", radius=1))
     press(page, "End")
     assert tokens(page, "fork[2]") == run.marking["fork[2]"]
+
+
+def orders():
+    """Orders come at 1 and 2 and are forked. Picking takes their size and billing 1, and then they join."""
+    net = pg.Net("orders")
+    order = net.token("order", size=0, paid=0)
+    picking, billing, picked, billed = (
+        net.place(name, holds=order) for name in ["picking", "billing", "picked", "billed"]
+    )
+    net.event("receive", pg.Timetable({"time": [1, 2.25], "size": [4, 0.5]}), outputs=[picking, billing])
+    net.event("pick", pg.Deterministic(order.size), inputs=picking, outputs=picked, servers=2)
+    net.event("bill", pg.Deterministic(1), inputs=billing, outputs=billed, assign={order.paid: 9})
+    net.event("ship", pg.Immediate(), inputs=[picked, billed])
+    return pg.simulate(net, trace=True)
+
+
+def ringed(page):
+    return set(page.eval_on_selector_all(".ring", "rings => rings.map(ring => ring.dataset.name)"))
+
+
+def test_a_token_is_followed_through_a_fork_and_a_join(show):
+    run = orders()
+    page, first = show(pg.animate(run)), run.trace.moves()[0].id
+    page.fill("#token", str(first))
+    assert page.inner_text("#whereabouts") == f"order {first} is yet to be made, by receive at time 1."
+    page.click("#later")
+    assert ringed(page) == {"picking", "billing"}
+    press(page, "n")
+    assert (page.inner_text("#time"), ringed(page)) == ("time 2", {"picking", "billed"})
+    assert rows(page, "copies") == [
+        ["in", "picking", "billed"],
+        ["entered", "1", "2"],
+        ["born", "1", "1"],
+        ["size", "4", "4"],
+        ["paid", "0", "9"],
+    ]
+    assert rows(page, "moves") == [[f"order {first}", "billing → billed"]]
+    press(page, "n")  # past all the moves of the second order
+    assert (page.inner_text("#time"), ringed(page)) == ("time 5", {"picked", "billed"})
+    press(page, "n", "n")
+    assert (page.inner_text("#whereabouts"), ringed(page)) == (
+        f"order {first} was ended by ship at time 5.",
+        set(),
+    )
+    press(page, "p", "p")
+    assert page.inner_text("#time") == "time 2"
+    page.fill("#token", "99")
+    assert page.inner_text("#whereabouts") == "The replay has no token 99."
+
+
+def test_a_token_is_picked_from_its_place(show):
+    page = show(pg.animate(orders()))
+    press(page, *["ArrowRight"] * 3)
+    page.click('.place[data-name="billed"]')
+    assert [row[1:] for row in rows(page, "held")] == [
+        ["entered", "born", "size", "paid"],
+        ["2", "1", "4", "9"],
+    ]
+    page.click('.place[data-name="picking"]')
+    page.locator("#held button").last.click()
+    assert ringed(page) == {"picking", "billing"}
+    assert rows(page, "copies")[3] == ["size", "0.5", "0.5"]
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_the_page_holds_the_tokens_that_the_simulation_does(show, closed):
+    cell = pg.Net()
+    job = cell.token("job", laps=0, due=math.inf)
+    pool, queue = cell.place("pool", holds=job), cell.place("queue", 2, holds=job)
+    cell.event("take", pg.Exponential(rate=2), inputs={pool: 2}, outputs={queue: 2})
+    cases = [
+        pg.Case(2, outputs=queue),
+        pg.Case(1, outputs={pool: 2}),
+        pg.Case(1),
+        pg.Case(1, outputs=[queue, pool]),
+    ]
+    cell.event("work", pg.Uniform(0, 2), inputs=queue, cases=cases, assign={job.laps: job.laps + 1})
+    net = pg.Net()
+    shared = net.place("pool", 3, holds=net.token("job", laps=0, due=math.inf))
+    net.include("cell", cell, over=net.index("i", 2), share={"pool": shared})
+    run = pg.simulate(net, max_firings=60, seed=1, trace=True)
+    page = show(pg.animate(run, closed=closed))
+    script = "k => tokensAt(k).map(t => [t.target, t.id, t.entered, t.values[1]])"
+    places = list(net.unfold().places)
+    for k, sim in enumerate(run.trace.replay()):
+        held = [[name, x.id, x.entered, x.laps] for name in places for x in sim.tokens(name)]
+        assert sorted(page.evaluate(script, k)) == sorted(held)
+    assert k == 60
+    page.fill("#token", str(next(move.id for move in run.trace.moves() if move.target != "pool")))
+    assert ringed(page) == {"cell" if closed else "cell.queue"}
+
+
+def test_a_change_of_schedule_is_a_step_before_the_firing_that_it_allows(show):
+    net = pg.Net()
+    staff, waiting = net.schedule("staff", {0: 0, 3: 2, 5: 1}), net.place("waiting", 1)
+    net.event("start", pg.Immediate(), inputs=waiting, guard=staff > 0)
+    page, seen = show(pg.animate(pg.simulate(net, until=6, trace=True))), []
+    for _ in range(3):
+        page.click("#step")
+        seen.append((page.inner_text("#time"), page.inner_text("#event"), rows(page, "changes")))
+    assert seen == [
+        ("time 3", "Changed by schedule", [["staff", "0 → 2"]]),
+        ("time 3", "start fired", [["waiting", "1 → 0"]]),
+        ("time 5", "Changed by schedule", [["staff", "2 → 1"]]),
+    ]
+    assert page.is_hidden("#following")
+
+
+def test_a_token_that_is_given_back_changed_passes_its_server_on(show):
+    net = pg.Net()
+    job = net.token("job", rank=0)
+    queue = net.place("queue", {"rank": [1, 2]}, holds=job, order=job.rank)
+    net.event("serve", pg.Deterministic(5 * job.rank), inputs=queue, preempt=True, memory="age")
+    net.event("demote", pg.Timetable([1]), inputs=queue, outputs=queue, assign={job.rank: 3})
+    page = show(pg.animate(pg.simulate(net, until=2, trace=True)))
+    page.click("#step")
+    assert rows(page, "visits")[1][::2] == ["serve", "clock given to another token"]
+    assert rows(page, "clocks")[0] == ["serve", "0", "10", "1"]
+
+
+def test_of_too_many_tokens_those_that_move_are_followed(show, monkeypatch):
+    monkeypatch.setattr("petrigsmp.view.replay.tokens.MOST_MOVES", 5)
+    net = pg.Net()
+    net.event("take", pg.Deterministic(1), inputs=net.place("pile", 20, order="lifo"))
+    run = pg.simulate(net, until=10, trace=True)
+    with pytest.warns(UserWarning, match="only the first 2"):
+        page = show(pg.animate(run, max_firings=2))
+    assert "Only the first 3 tokens" in page.inner_text("header")
+    page.fill("#token", str(run.trace.moves()[21].id))
+    page.click("#later")
+    assert page.inner_text("#time") == "time 2"
