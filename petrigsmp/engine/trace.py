@@ -146,7 +146,7 @@ class Trace:
         """The changes that no firing made, by the number of firings before them."""
         between: dict[int, list[Unfired]] = {}
         for earlier, row in enumerate(np.flatnonzero(self._rows["event"] == NONE).tolist()):
-            time, scheduled = float(self._rows["time"][row]), self._rows["case"][row] == SCHEDULED
+            time, scheduled = float(self._rows["time"][row]), int(self._rows["case"][row]) == SCHEDULED
             between.setdefault(row - earlier, []).append(Unfired(time, self._changes_in(row), scheduled))
         return between
 
