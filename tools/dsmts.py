@@ -1,10 +1,10 @@
 """Run the Discrete Stochastic Models Test Suite (Evans, Gillespie and Wilkinson 2008, version 3.3.0).
 
-    PETRIGSMP_CORPUS=/path/to/corpus python tools/dsmts.py [--runs 10000] [--method clocks] [CASE ...]
+    PETRIGSMP_CORPUS=/path/to/corpus python tools/dsmts.py [--runs N] [--method clocks] [--sbml] [CASE ...]
 
 At each of 51 times the suite asks that Z, the error of the mean in standard errors, lie in (-3, 3), and
 that Y, the same for the variance, lie in (-5, 5). An exact simulator misses now and then, so a case fails
-only if it misses on each of three fixed seeds.
+only if it misses on each of three fixed seeds. With --sbml the models are read from the suite's own files.
 """
 
 import argparse
@@ -41,12 +41,20 @@ def load(folder):
     return {case["id"]: case for case in json.loads((folder / "cases.json").read_text())}
 
 
+def from_sbml(case, folder):
+    """Return a case whose net is read from its SBML file, and is asked for its species by their ids."""
+    (path,) = (folder / "sbml").glob(f"{case['id']}-*.xml")
+    return case | {"net": pg.read(path), "observed": {name: name for name in case["observed"]}}
+
+
 def methods(case):
     """Return the methods that apply: an event at a fixed time is not Markov."""
     return ["clocks"] if any("at_time" in event for event in case["events"]) else ["clocks", "direct"]
 
 
 def build(case):
+    if "net" in case:
+        return case["net"]
     net = pg.Net(case["title"])
     for name, amount in case["species"].items():
         net.place(name, amount)
@@ -114,6 +122,7 @@ def main():
     parser.add_argument("cases", nargs="*", help="ids such as 00003; all if none is given")
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--method", choices=["clocks", "direct"], help="both if left out")
+    parser.add_argument("--sbml", action="store_true", help="read the models from their SBML files")
     options = parser.parse_args()
     if "PETRIGSMP_CORPUS" not in os.environ:
         parser.error("set PETRIGSMP_CORPUS to the folder that holds dsmts/")
@@ -121,6 +130,8 @@ def main():
     cases = load(folder)
     if unknown := set(options.cases) - set(cases):
         parser.error(f"there is no case {min(unknown)}")
+    if options.sbml:
+        cases = {name: from_sbml(case, folder) for name, case in cases.items()}
     verdicts = []
     for name in options.cases or cases:
         for method in methods(cases[name]):

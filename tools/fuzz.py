@@ -27,8 +27,9 @@ from petrigsmp.formats.files import DIALECTS
 from petrigsmp.net.syntax.parser import parse_delay, parse_expr, parse_measure
 
 SAMPLES = Path(__file__).parents[1] / "tests" / "formats" / "samples"
-ROOTS = {"graphml": b"<graphml", "pnml": b"<pnml", "pnpro": b"<project"}
+ROOTS = {"graphml": b"<graphml", "pnml": b"<pnml", "pnpro": b"<project", "sbml": b"<sbml"}
 TARGETS = ("expression", "greatspn-expression", "colour-expression", "pipe-expression", *ROOTS)
+REWRITTEN = ("pnpro", "sbml")  # they hold a net of the same meaning, not the same net
 SECONDS_TO_HANG = 10
 LARGEST_SEED = 30_000
 
@@ -200,7 +201,7 @@ def try_file(content: bytes, folder: Path, rng: random.Random) -> None:
     (folder / "input").write_bytes(content)
     dialect = rng.choice([None] * 8 + list(DIALECTS)) if b"<pnml" in content else None
     net = pg.read(folder / "input", dialect=dialect)
-    extension = rng.choice(["graphml", "graphml", "pnml", "pnpro"])
+    extension = rng.choice(["graphml", "graphml", "pnml", "pnpro", "sbml"])
     try:
         pg.write(net, path := folder / f"output.{extension}")
     except pg.FormatError:
@@ -208,10 +209,12 @@ def try_file(content: bytes, folder: Path, rng: random.Random) -> None:
         return
     try:
         expected = net if extension == "graphml" else net.unfold()
-        assert pg.read(path) == expected or extension == "pnpro", f"a net does not come back from {extension}"
+        assert pg.read(path) == expected or extension in REWRITTEN, (
+            f"a net does not come back from {extension}"
+        )
     except pg.FormatError as error:
-        # A parameter can hold a value that only a run, or GreatSPN's rules, would refuse.
-        assert extension == "pnpro", f"our own {extension} is refused: {error}"
+        # A parameter can hold a value that only a run, or the format's rules, would refuse.
+        assert extension in REWRITTEN, f"our own {extension} is refused: {error}"
 
 
 def outcomes(target: str, seed: int) -> Iterator[tuple[str, bytes]]:

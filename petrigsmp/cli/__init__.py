@@ -19,7 +19,7 @@ __all__ = ["main"]
 def main() -> None:
     """Simulate, solve and draw stochastic Petri nets.
 
-    Every command reads GraphML, PNML and GreatSPN's PNPRO. To begin:
+    Every command reads GraphML, PNML, GreatSPN's PNPRO and SBML. To begin:
 
     \b
         petrigsmp simulate net.graphml --until 1000 --runs 100 --svg net.svg

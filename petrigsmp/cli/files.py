@@ -139,14 +139,14 @@ def _few_markings(net: pg.Net) -> pg.Reachability:
 
 @click.command(cls=Command)
 @shared.FILE
-@click.argument("output", type=Target(".graphml", ".pnml", ".pnpro"))
+@click.argument("output", type=Target(".graphml", ".pnml", ".pnpro", ".sbml"))
 @shared.UNFOLD
 @shared.READING
 def convert(file: str, output: Path, **options: Any) -> None:
-    """Write a net as .graphml, .pnml or .pnpro.
+    """Write a net as .graphml, .pnml, .pnpro or .sbml.
 
     The extension of OUTPUT gives the format. One that would lose some of the net's meaning is refused.
-    PNML and PNPRO are always unfolded.
+    All but GraphML are always unfolded.
     """
     check_distinct_files()
     pg.write(read(file, options), output)

@@ -14,6 +14,8 @@ from petrigsmp.formats.pnml.reader import read_pnml
 from petrigsmp.formats.pnml.writer import pnml_lines
 from petrigsmp.formats.pnpro.reader import read_pnpro
 from petrigsmp.formats.pnpro.writer import pnpro_lines
+from petrigsmp.formats.sbml.reader import read_sbml
+from petrigsmp.formats.sbml.writer import sbml_lines
 from petrigsmp.formats.xml.document import MAX_BYTES, Document
 from petrigsmp.net.checks import check_choice
 from petrigsmp.net.expr import Expr
@@ -24,6 +26,7 @@ _WRITERS: dict[str, Callable[[Net], list[str]]] = {
     ".graphml": graphml_lines,
     ".pnml": pnml_lines,
     ".pnpro": pnpro_lines,
+    ".sbml": sbml_lines,
 }
 
 
@@ -34,7 +37,7 @@ def read(
     name: str | None = None,
     dialect: str | None = None,
 ) -> Net:
-    """Read a net from a GraphML, PNML or GreatSPN PNPRO file. The content tells which, not the extension.
+    """Read a net from a GraphML, PNML, PNPRO or SBML file. The content tells which, not the extension.
 
     Parameters
     ----------
@@ -88,10 +91,10 @@ def _read(document: Document, params: Mapping[str, Any], name: str | None, diale
         params = {key: parameter_value(key, value) for key, value in params.items()}
     if document.root == "pnml":
         return read_pnml(document, params, name, dialect)
-    if document.root not in ("graphml", "project"):
+    if document.root not in ("graphml", "project", "sbml"):
         foreign.refuse_root(document.root)
         raise FormatError(
-            f"the file is not GraphML, PNML or PNPRO: its outermost element is <{document.root}>"
+            f"the file is not GraphML, PNML, PNPRO or SBML: its outermost element is <{document.root}>"
         )
     if document.root == "project" and dialect in (None, "storm"):
         return read_pnpro(document, params, name, dialect == "storm")
@@ -99,11 +102,13 @@ def _read(document: Document, params: Mapping[str, Any], name: str | None, diale
         raise FormatError(
             'a dialect applies to PNML only, or "storm" to PNPRO too, and this file is not PNML'
         )
+    if document.root == "sbml":
+        return read_sbml(document, params, name)
     return read_graphml(document, params, name)
 
 
 def write(net: Net, path: str | os.PathLike[str]) -> None:
-    """Write a net in the format of the path's extension: .graphml, .pnml or .pnpro.
+    """Write a net in the format of the path's extension: .graphml, .pnml, .pnpro or .sbml.
 
     GraphML holds any net without Python functions, and the others hold it unfolded.
     The same net always gives the same bytes, and a failure

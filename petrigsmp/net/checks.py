@@ -55,7 +55,7 @@ class Checker:
         self.saw_token = False  # whether something read an attribute, or went to a place that holds tokens
         self.has_token = False  # whether all that it checks may read attributes
         self.places, self.params, self.events, self.flows = net._places, net._params, net._events, net._flows
-        self.schedules, self.strict = net._schedules, strict
+        self.schedules, self.strict, self.annotations = net._schedules, strict, net._annotations
 
     def place(self, value: Any) -> Place:
         """Return the place that is given as itself or by name."""
@@ -133,6 +133,8 @@ class Checker:
             return self.unfolding.unfold_expr(value, role, allowed)
         try:
             expr = as_expr(value)
+            if "definitions" in self.annotations:
+                expr = self._written_out(expr)
             for node in () if type(expr) is Const else expr.walk():
                 if self._is_ordinary(node):
                     continue
@@ -151,6 +153,13 @@ class Checker:
         if type(node) is Param:
             return self.params.get(node.name) is node
         return type(node) is Const or (type(node) is Op and node.op not in _REFUSALS)
+
+    def _written_out(self, expr: Expr) -> Expr:
+        """Replace the names that a file's rules define, such as a total of species, by their formulas."""
+        if type(expr) is Name and not self.knows(expr.name):
+            return self.annotations["definitions"].get(expr.name, expr)
+        args = list(map(self._written_out, expr.args))
+        return expr.with_args(args) if any(map(operator.is_not, args, expr.args)) else expr
 
     def _is_plain(self, node: Expr) -> bool:
         if isinstance(node, Name) and type(node) is not Attribute:

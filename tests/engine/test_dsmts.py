@@ -24,3 +24,11 @@ def test_the_criterion_notices_a_rate_that_is_two_percent_off():
     case = dsmts.load(FOLDER)["00001"]
     case["reactions"][0]["propensity"] += " * 1.02"
     assert not dsmts.attempts(case, FOLDER, "clocks", runs=1000)[-1].passed
+
+
+@pytest.mark.parametrize("name", [f"{number:05}" for number in range(1, 40)])
+def test_a_case_meets_the_criterion_when_read_from_sbml(name):
+    pytest.importorskip("libsbml")
+    case = dsmts.from_sbml(dsmts.load(FOLDER)[name], FOLDER)
+    scores = dsmts.attempts(case, FOLDER, dsmts.methods(case)[-1], runs=100 if name in LONG else 1000)
+    assert scores[-1].passed, scores

@@ -200,7 +200,7 @@ def _not_xml(start: bytes) -> str:
         return "the file is empty"
     if start.startswith((b"\x1f", b"PK")):
         return "the file is compressed; unpack it first"
-    return f"the file is not GraphML, PNML or PNPRO: it starts with {start.decode(errors='replace')!r}"
+    return f"the file is not GraphML, PNML, PNPRO or SBML: it starts with {start.decode(errors='replace')!r}"
 
 
 def _check_log(parser: Any) -> None:

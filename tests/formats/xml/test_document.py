@@ -112,7 +112,7 @@ def test_a_comma_that_could_be_either_of_two_is_not_guessed():
     ("content", "message"),
     [
         ("", "the file is empty"),
-        ("a,b\n1,2", "not GraphML, PNML or PNPRO: it starts with 'a,b"),
+        ("a,b\n1,2", "not GraphML, PNML, PNPRO or SBML: it starts with 'a,b"),
         (b"\x1f\x8b\x08\xff", "compressed"),
         ("<svg/>", "outermost element is <svg>"),
         ("<pnml/>", "holds no net"),
