@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from petrigsmp.common.errors import SimulationError
+from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.engine.cancelled_clocks import warn_of_cancelled_clocks
 from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
@@ -164,6 +164,10 @@ class Machine:
         return math.inf if cell == NONE else float(self.state.arrays["cells"]["value"][cell])
 
     def set_place(self, place: int, value: float) -> None:
+        lowered = self.plan.lowered
+        if lowered.tokens and self.state.arrays["stores"]["kind"][place] != NONE:
+            name = lowered.place_names[place]
+            raise NetError(f"place {name!r} keeps its tokens apart, so only events can change it")
         self.command(main.SET_PLACE, place, value)
 
     def restart_statistics(self) -> None:

@@ -251,8 +251,6 @@ class Simulation:
         machine = self._machine
         lowered = machine.plan.lowered
         target = Checker(lowered.net, strict=False).place(place)
-        if target.holds is not None:
-            raise NetError(f"place {target.name!r} keeps its tokens apart, so only events can change it")
         if target.name in lowered.net.schedules:
             raise read_only(target.name)
         number = literal(value, f"place {target.name!r}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -123,7 +123,7 @@ class Estimate:
             raise AnalysisError("this estimate has no values by run; a Sojourn's stays are in .stays")
         return self.values
 
-    def _with(self, note: str = "", **changes: Any) -> Estimate:
+    def _with(self, note: str = "", **changes: Any) -> Self:
         return replace(self, note="; ".join(filter(None, (self.note, note))), **changes)
 
     def __float__(self) -> float:

@@ -17,6 +17,7 @@ from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.schedules import why_timed_by_tables
+from petrigsmp.net.tokens.anonymous import anonymous
 
 MARKOV, SEMI_MARKOV, GENERAL = "Markov", "semi-Markov", "general"
 
@@ -75,7 +76,8 @@ def classify(
     ('general', ('serve',), True)
     """
     net = unfolded(net)
-    check_options(net, params=params)
+    params = check_options(net, params=params).params
+    net = anonymous(net, "classify", timed=True)
     check_whole(max_states, "max_states", 1)
     if plain_case := _by_events(net):
         return plain_case

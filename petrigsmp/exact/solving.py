@@ -24,7 +24,11 @@ from petrigsmp.net.expr import ZERO, Expr, Op
 from petrigsmp.net.measure_arithmetic import Constant
 from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net, unfolded
-from petrigsmp.net.tokens.types import Attribute
+from petrigsmp.net.tokens.anonymous import anonymous, may_starve, takes_a_batch, why_not_littles_law
+from petrigsmp.net.tokens.types import reads_tokens
+from petrigsmp.net.tokens.whole_net import has_tokens
+
+_ATTRIBUTES = "the attributes of tokens have no exact method"
 
 
 @memory_for("the solution")
@@ -77,11 +81,14 @@ def solve(
     timed = options.until < math.inf
     if times is not None and not timed:
         raise NetError("times needs a finite until, or at least one time")
+    plain = anonymous(net, "solve", timed=True)
     asked = _checked_measures(net, options)
     limit = check_whole(max_states, "max_states", 1)
-    task = Task(net.copy(), options.params, timed, limit, progress, Solver(progress))
+    task = Task(plain.copy(), options.params, timed, limit, progress, Solver(progress))
     check = Checker(net, strict=False)
     observed = {k: check.expr(x, f"observe {k!r}") for k, x in (options.questions.observe or {}).items()}
+    for name in (name for name, expr in observed.items() if reads_tokens(expr)):
+        raise AnalysisError(f"observe {name!r}: {_ATTRIBUTES}; estimate it with replicate")
     answers, solution = Answers(asked), Solution(task, options)
     ends = np.append([] if options.times is None else options.times, [options.until])
     for key, (cut, some) in _by_cut(answers.terms, needs_whole=bool(observed) or not asked).items():
@@ -93,6 +100,7 @@ def solve(
             samples = answers.at_times(process, some, sampled, ends)
             solution._samples |= {name: curve[:-1] for name, curve in samples.items()}
         else:
+            _check_all_leave(net, process, [answers.terms[k] for k in some])
             answers.in_the_long_run(process, some)
         _describe(solution, process)
     for name, value, note in answers.rows(timed):
@@ -112,7 +120,8 @@ def _checked_measures(net: Net, options: Options) -> dict[str, Measure]:
     problems = {}
     for name, measure in measures.items():
         check.measure(measure, name)
-        if problem := next(filter(None, (_why_unsolved(x, options.until) for x in measure.terms())), ""):
+        reasons = (_why_identity_matters(net, x) or _why_unsolved(x, options.until) for x in measure.terms())
+        if problem := next(filter(None, reasons), ""):
             problems[name] = f"measure {name!r}: {problem}, or estimate it with replicate"
     for problem in problems.values():
         if given is not None or len(problems) == len(measures):
@@ -126,13 +135,35 @@ def _why_unsolved(measure: Measure, until: float) -> str:
         return "a Maximum has no exact method; ask whether a level is Reached"
     if isinstance(measure, kinds.Sojourn | kinds.Tally) and measure.quantile is not None:
         return f"a quantile of a {type(measure).__name__} has no exact method; ask for its mean"
-    if isinstance(measure, kinds.Tally) and any(
-        arg.uses("time") or any(isinstance(node, Attribute) for node in arg.walk()) for arg in measure.args
-    ):
-        return "a Tally that reads time() or a token has no exact method; ask for a Sojourn"
+    if isinstance(measure, kinds.Tally) and any(arg.uses("time") for arg in measure.args):
+        return "a Tally that reads time() has no exact method; ask for a Sojourn"
     if isinstance(measure, kinds.Sojourn | kinds.HittingTime) and until < math.inf:
         return f"a {type(measure).__name__} is solved only in the long run; leave out until= and times="
     return ""
+
+
+def _why_identity_matters(net: Net, measure: Measure) -> str:
+    if reads_tokens(*measure.args):
+        return f"{_ATTRIBUTES}; ask for counts"
+    if isinstance(measure, kinds.Sojourn) and (reason := why_not_littles_law(net, measure)):
+        return f"{reason}, so Little's law does not give the mean stay; ask for each place's own"
+    if isinstance(measure, kinds.Tally) and has_tokens(net):
+        for name in (name for name in measure.events if takes_a_batch(net.events[name], net)):
+            return f"a Tally at {name!r} counts each token of a batch; ask for a ratio of other measures"
+    return ""
+
+
+def _check_all_leave(net: Net, process: Process, terms: list[Measure]) -> None:
+    """Little's law counts the time of a token that never leaves, which a mean over those that do does not."""
+    for term in terms:
+        if isinstance(term, kinds.Sojourn) and may_starve(net, term):
+            limit = process.limit
+            empty = process.values(term.args[0], np.ones(process.graph.size, bool)) == 0
+            if len(np.unique(limit.classes[limit.recurrent & empty])) < limit.n_classes:
+                raise AnalysisError(
+                    f"the places of {term!r} are never empty, so a token may stay for good while others "
+                    "leave, and Little's law does not give the mean stay; use steady_state"
+                )
 
 
 def _by_cut(terms: dict[int, Measure], needs_whole: bool) -> dict[Hashable, tuple[Expr, list[int]]]:

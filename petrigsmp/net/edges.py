@@ -67,8 +67,9 @@ def waking_places(event: Event, places: Mapping[str, Place]) -> list[str]:
 def modified_places(event: Event) -> Mapping[str, object]:
     """Return the places that a firing can change, as the keys of a mapping."""
     gains = shifts(event)
-    if event.sets:  # a token that is given back may have changed
-        returned = dict.fromkeys(name for name in event.inputs if name in event.outputs)
+    if event.sets or any(case.sets for case in event.cases):  # a token that is given back may have changed
+        given = {*event.outputs, *(name for case in event.cases for name in case.outputs)}
+        returned = dict.fromkeys(name for name in event.inputs if name in given)
         return {name: None for changes in outcomes(event) for name in changes} | returned
     return {name: None for changes in outcomes(event) for name in changes} if gains is None else gains
 

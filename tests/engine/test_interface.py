@@ -21,7 +21,9 @@ def test_only_hooks_are_overridden():
         for path in PACKAGE.rglob("*.py")
         if PACKAGE / "engine" not in path.parents
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "overrides"
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "id", "") == "overrides"
+        and node.args[0].id not in imported(path, "petrigsmp.estimate")  # a method's own
     }
     assert overridden == imported(INTERFACE / "hooks.py")
 

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import NamedTuple
+from collections import ChainMap
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,7 +87,8 @@ class Flows:
         self.diagnostics = Diagnostics(self.rates)
 
     def _formula(self, expr: Expr) -> Formula:
-        return as_formula(expr, self.plan.lowered.cell_of, self.rows)
+        cells = ChainMap[Any, int](self.plan.total_cells, self.plan.lowered.cell_of)  # type: ignore[arg-type]
+        return as_formula(expr, cells, self.rows)
 
     def _smooth(self, expr: Expr, role: str) -> Formula:
         if (jump := jump_in(expr, self.rows)) is not None:
@@ -99,7 +101,10 @@ class Flows:
     def under(self, plan: Plan, state: State) -> Flows:
         """Return flows that go on from here for another plan or state."""
         twin = copy.copy(self)
-        twin.plan, twin.state, twin.watches = plan, state, Watches(plan, self._formula)
+        twin.plan, twin.state = plan, state
+        twin.watches = Watches(plan, twin._formula)
+        if plan.total_cells != self.plan.total_cells:
+            twin.stretch = None  # its copy of the cells lacks a total
         twin.met_at, twin.met_with, twin.departure = dict(self.met_at), dict(self.met_with), None
         return twin
 

@@ -14,6 +14,7 @@ from petrigsmp.engine.flows.chebyshev import JITTER, TINY
 from petrigsmp.engine.flows.resolution import resolves_angle, resolves_divisor, resolves_exponent
 from petrigsmp.engine.host import call_with_numbers
 from petrigsmp.net.expr import COMPARISONS, Call, Const, Expr, Name, Op, constant
+from petrigsmp.net.tokens.types import OverTokens
 
 
 class Point(NamedTuple):
@@ -81,8 +82,11 @@ def jump_in(expr: Expr, flowing: Container[str]) -> Expr | None:
     return None
 
 
-def as_formula(expr: Expr, cell_of: Mapping[str, int], row_of: Mapping[str, int]) -> Formula:
-    """Return the formula of an expression. `row_of` gives the rows of the flowing places."""
+def as_formula(expr: Expr, cell_of: Mapping[Any, int], row_of: Mapping[str, int]) -> Formula:
+    """Return the formula of an expression. `row_of` gives the rows of the flowing places.
+
+    `cell_of` has each place and parameter by its name, and each total over tokens by its key.
+    """
     if isinstance(expr, Const):
         value = np.float64(expr.value)
         return Formula(lambda point: value)
@@ -91,6 +95,9 @@ def as_formula(expr: Expr, cell_of: Mapping[str, int], row_of: Mapping[str, int]
         if expr.name in row_of:
             return Formula(lambda point: point.flowing[index], moves=True)
         return Formula(lambda point: point.cells[index])
+    if isinstance(expr, OverTokens):
+        cell = cell_of[expr.key]
+        return Formula(lambda point: point.cells[cell])
     assert isinstance(expr, Op)
     if expr.op == "time":
         return Formula(lambda point: point.time, moves=True)

@@ -196,10 +196,16 @@ class Plan:
                 [self._row(m, *column) for m, column in enumerate(self.columns)], model.Measure.dtype
             )
         self._n_columns, open_kinds = len(rows), rows["kind"][rows["kind"] != model.CONSTANT]
+        self.total_cells: dict[Any, Any] = {}  # of the totals over tokens that flows read, by their keys
+        flows_read_tokens = lowered.tokens and lowered.flowing
+        if flows_read_tokens:
+            self._note_totals([*net.flows.values(), *(x for e in net.events.values() for x in e.delay.args)])
         self.stop_cell, self.stop_probe = code.n_cells, self._probes.end
         if questions.stop is not None:
             stop = self._watch(check.expr(questions.stop, "stop", ("flow",)), len(rows), model.STOP)
             rows = np.append(rows, np.array((model.STOP, stop, 0, 0, 0, 0), model.Measure.dtype))
+        if flows_read_tokens:
+            self._note_totals([expr for *_, expr in self.watched])
         self.decidable = len(open_kinds) > 0 and bool(
             np.isin(open_kinds, (model.REACHED, model.HITTING_TIME)).all()
         )
@@ -217,6 +223,11 @@ class Plan:
     def columns(self) -> list[tuple[str, Measure]]:
         """What each of the kernel's values is: see `columns_of`."""
         return list(self.measures.items())
+
+    def _note_totals(self, exprs: list[Expr]) -> None:
+        for node in (node for expr in exprs for node in expr.walk()):
+            if isinstance(node, OverTokens) and node.key not in self.total_cells:
+                self.total_cells[node.key] = self.code.cell(node)
 
     def _model(self, measures: np.ndarray, observed: list[int]) -> model.Model:
         tables, code = model.Model(self.lowered.model), self.code

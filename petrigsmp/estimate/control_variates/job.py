@@ -11,6 +11,7 @@ import numpy as np
 from petrigsmp.engine.interface.kernel import NONE
 from petrigsmp.engine.interface.runtime import Machine, Options, Plan, grouped
 from petrigsmp.estimate.control_variates.kernel import Control, Controlled, controlled_command
+from petrigsmp.estimate.control_variates.token_kernel import ControlledTokens, controlled_token_command
 from petrigsmp.estimate.curves import Nature
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.runs.jobs import RunsJob
@@ -29,6 +30,7 @@ _WEIGHTS = ((False, 0), (False, 1), (True, 0), (True, 1), (False, 2), (True, 2))
 class ControlledMachine(Machine):
     state_type = Controlled
     entry = staticmethod(controlled_command)
+    with_tokens = ControlledTokens, controlled_token_command
     general = True
 
     def __init__(self, net: Net, options: Options) -> None:

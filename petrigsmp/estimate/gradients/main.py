@@ -37,6 +37,7 @@ from petrigsmp.estimate.stopping_rule import check_positive
 from petrigsmp.net.expr import ZERO
 from petrigsmp.net.measures import Distribution, Final, Integral, Mean, Measure, Tally
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.tokens.whole_net import has_tokens
 
 _USUAL_STEP = 0.01  # as a share of the value
 _AT_AN_EDGE = "its value is at or near an edge, such as a rate or weight of 0, where runs show too little"
@@ -149,6 +150,8 @@ def _uses(net: Net, options: Options, name: str) -> list[Use]:
 
 def _obstacles(net: Net, options: Options, measures: dict[str, Measure], name: str) -> dict[str, str]:
     """Say for each measure what keeps the likelihood-ratio method from a parameter, if anything does."""
+    if has_tokens(net):
+        return dict.fromkeys(measures, "likelihood ratios do not take tokens with identity")
     for use in _uses(net, options, name):
         if use.effect is not Effect.LIKELY:
             return dict.fromkeys(measures, f"it is read by {use.where}")

@@ -19,12 +19,15 @@ from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, folded, unfolded
 from petrigsmp.net.nodes import Case, Event, content
+from petrigsmp.net.tokens.whole_net import refuse_tokens
 
 CANNOT = "the proposal cannot produce every path that the net can"
 
 
 def proposed_net(proposal: Any, net: Net, params: dict[str, float]) -> Net:
     """Return the net to run in place of this one. Its parameters are the net's, as measures read them."""
+    for each in (net, proposal) if isinstance(proposal, Net) else (net,):
+        refuse_tokens(each, "a proposal", "use rare_event, which splits runs")
     own = {name: param.value for name, param in net.params.items()} | params
     if isinstance(proposal, Net):
         proposal = unfolded(proposal)

@@ -21,6 +21,7 @@ from petrigsmp.estimate.likelihood.logs import Log, as_logs, with_rounding
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.tokens.whole_net import refuse_tokens
 
 _NEGLIGIBLE = 1e-3  # of the log likelihood
 _ROUNDED = " (if the times are rounded, give tolerance=)"
@@ -106,6 +107,9 @@ class Replayer:
     def __init__(self, net: Net, tolerance: float) -> None:
         options = check_options(net, {}, method="clocks", seed=0, stall_limit=NO_LIMIT // 2)
         _refuse_flows(net)
+        refuse_tokens(
+            net, "the likelihood of a path", "give log_likelihood or fit a net without holds= and order="
+        )
         self.machine = Scorer(net, options, Functionals(net, state.REPLAY))
         self.machine.state.tolerance = check_time(tolerance, "tolerance")
         self.names = list(net.events)

@@ -16,6 +16,8 @@ from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.memoryless import can_change
 from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.events import all_sets
+from petrigsmp.net.tokens.types import Attribute
 
 _EVERYWHERE = (
     delays.Exponential,
@@ -134,6 +136,9 @@ def _uses(net: Net) -> Iterator[Use]:
         of_cases = [changes for case in event.cases for changes in (case.outputs, case.assign)]
         for changes in (event.outputs, event.assign, *of_cases):
             yield from _contents(changes.items(), net, f"the effect of {name!r} on")
+        for attribute, expr in all_sets(event):
+            yield Use(expr, Effect.AMOUNT, f"the effect of {name!r} on {attribute}")
+            yield from _draws(expr, attribute)
         if event.guard is not None:
             yield from condition(event.guard, net, f"the guard of {name!r}")
         yield Use(event.servers, Effect.COUNT, f"the servers of {name!r}")
@@ -153,7 +158,7 @@ def comparisons(expr: Expr, net: Net, where: str) -> list[Use]:
         if isinstance(node, Op):
             return node.op in ("+", "-", "neg") and all(map(is_whole, node.args))
         real = (name for name in node.names if name in net.places and net.places[name].real)
-        return all(name in net.schedules for name in real)
+        return not isinstance(node, Attribute) and all(name in net.schedules for name in real)
 
     compared = [node for node in expr.walk() if isinstance(node, Op) and node.op in COMPARISONS]
     return [Use(node, Effect.COUNT, where) for node in compared if all(map(is_whole, node.args))]
@@ -163,9 +168,13 @@ def _contents(pairs: Iterable[tuple[str, Expr]], net: Net, role: str) -> Iterato
     for place, expr in pairs:
         rounded = net.places[place].real or expr.uses("floor") or expr.uses("ceil")
         yield Use(expr, Effect.AMOUNT if rounded else Effect.COUNT, f"{role} {place!r}")
-        for node in expr.walk():
-            if isinstance(node, Draw):
-                yield from _arguments(node.delay, Effect.DENSITY, f"a value drawn for {place!r}", False)
+        yield from _draws(expr, place)
+
+
+def _draws(expr: Expr, target: str) -> Iterator[Use]:
+    for node in expr.walk():
+        if isinstance(node, Draw):
+            yield from _arguments(node.delay, Effect.DENSITY, f"a value drawn for {target!r}", False)
 
 
 def _clock(event: Event, net: Net) -> Iterator[Use]:

@@ -27,7 +27,7 @@ from petrigsmp.jit import Table, cold, entry, inherited, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated
 
 PASSED, PEAK = range(2)
-OUTGROWN = -1  # the clocks moved to a longer table, which the saved runs know nothing of
+OUTGROWN = -1  # a table moved to a longer one, which the saved runs know nothing of
 
 RUN_STAGE = 100
 
@@ -71,13 +71,13 @@ def run_stage(s: SplitState, trials: int) -> int:
     _take_next_run(s)
     key_run(s)
     seed_stream(s, s.lottery, 0, CLOCKS)
-    first, clock_room, s.n_passed = truncated(uniform(s.lottery) * s.n_parents), s.clock_room, 0
+    first, rows, s.n_passed = truncated(uniform(s.lottery) * s.n_parents), rows_of_tables(s), 0
     for trial in range(trials):
         _start_trial(s, first + trial)
         reason = advance(s)
         if reason == STALLED:
             return reason
-        if s.clock_room != clock_room:
+        if rows_of_tables(s) != rows:
             return OUTGROWN
         if s.n_values > PEAK:
             s.peaks[trial] = value_of(s, PEAK)
@@ -87,6 +87,12 @@ def run_stage(s: SplitState, trials: int) -> int:
             if slot < s.room:
                 _save(s, s.children + slot * (s.n_own_words + s.n_table_words))
     return GOING
+
+
+@kernel
+def rows_of_tables(s: SplitState) -> int:
+    """Return the total length of the tables that can grow."""
+    return s.clock_room
 
 
 @kernel

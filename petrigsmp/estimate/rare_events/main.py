@@ -12,13 +12,16 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import check_options, lower
 from petrigsmp.estimate.likelihood.density import why_flowing
 from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_of
+from petrigsmp.estimate.rare_events.search import UNCHECKED, Search, checked_splitting
 from petrigsmp.estimate.rare_events.search import Probability as Probability
-from petrigsmp.estimate.rare_events.search import Search, checked_splitting
 from petrigsmp.estimate.runs.study import check_effort
 from petrigsmp.net.checks import Checker, check_choice
 from petrigsmp.net.expr import ZERO, ExprLike
 from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.tokens.anonymous import anonymous, why_identity_matters
+from petrigsmp.net.tokens.types import reads_tokens
+from petrigsmp.net.tokens.whole_net import has_tokens, refuse_tokens
 
 METHODS = ("splitting", "cross-entropy")
 _BUDGET = 20  # repetitions, times the square of the precision: 35 times what that spread needs
@@ -82,10 +85,14 @@ def rare_event(
     method = check_choice(method, "method", METHODS)
     options = check_options(net, until=until, seed=seed, params=params, stall_limit=stall_limit)
     rare = _rare_event_of(net, options, target, before, level)
+    if method == "cross-entropy":
+        refuse_tokens(rare.net, 'method="cross-entropy"', 'use method="splitting"')
     search = Search(rare, effort)
     found = search.by(method) if method == "cross-entropy" else checked_splitting(search)
     if not found.converged:
         warn(f"not converged: {found.note}")
+    elif UNCHECKED in found.note:
+        warn(f"the estimate {UNCHECKED}")
     return found
 
 
@@ -99,6 +106,7 @@ def _rare_event_of(net: Net, options: Any, target: Any, before: Any, level: Any)
     check = Checker(net, strict=False)
     target = check.expr(target, "target")
     before = ZERO if before is None else check.expr(before, "before")
-    return RareEvent.of(
-        net, options, target, before, level_of(target) if level is None else check.expr(level, "level")
-    )
+    level = level_of(target) if level is None else check.expr(level, "level")
+    if has_tokens(net) and not (reads_tokens(target, before, level) or why_identity_matters(net, timed=True)):
+        net = anonymous(net, "rare_event", timed=True)
+    return RareEvent.of(net, options, target, before, level)

@@ -15,8 +15,10 @@ import numpy as np
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.interface.kernel import STALLED, Model, State
 from petrigsmp.engine.interface.runtime import Machine
+from petrigsmp.engine.interface.tokens import TokenState
 from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, RareEvent, next_threshold
 from petrigsmp.estimate.rare_events.kernel import OUTGROWN, RUN_STAGE, SplitState, split
+from petrigsmp.estimate.rare_events.token_kernel import TokenSplitState, split_with_tokens
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 
 _SHARE = 0.25  # of trials that should pass a stage
@@ -41,6 +43,7 @@ class Splitter(Machine):
 
     state_type = SplitState
     entry = staticmethod(split)
+    with_tokens = TokenSplitState, split_with_tokens
     state: SplitState
 
     def __init__(self, rare: RareEvent, peak: bool, survivors: int) -> None:
@@ -52,10 +55,11 @@ class Splitter(Machine):
     def _pack(self) -> None:
         """Move the tables of the run into one array, so that saving it is two copies."""
         s = self.state
+        run = TokenState if isinstance(s, TokenState) else State
         tables = {
             name: array
             for name, array in s.arrays.items()
-            if name in State.fields and array.flags.writeable and name not in _UNSAVED
+            if name in run.fields and array.flags.writeable and name not in _UNSAVED
         }
         starts = np.cumsum([0, *[-(-array.nbytes // 8) for array in tables.values()]]).tolist()
         s.allocate(table_words=starts[-1])
@@ -63,7 +67,7 @@ class Splitter(Machine):
             moved = np.frombuffer(s.arrays["table_words"], array.dtype, len(array), 8 * start)
             moved[:] = array
             setattr(s, name, moved)
-        own = np.ctypeslib.as_array(s._storage)[Model.dtype.itemsize // 8 : State.dtype.itemsize // 8]
+        own = np.ctypeslib.as_array(s._storage)[Model.dtype.itemsize // 8 : run.dtype.itemsize // 8]
         s.own_words, s.n_own_words, s.n_table_words = own, len(own), starts[-1]  # type: ignore[assignment]
         size = len(own) + starts[-1]
         s.room = max(min(2 * self.survivors, _POOL_WORDS // size), 8)

@@ -23,6 +23,7 @@ from petrigsmp.estimate.results import Interrupted, Results, converting_results
 from petrigsmp.estimate.runs.runner import Arrays, Runner, Tick
 from petrigsmp.estimate.runs.study import Effort, gather
 from petrigsmp.estimate.stopping_rule import Deadline, OutOfTime
+from petrigsmp.net.tokens.whole_net import has_tokens
 
 LEAST_REPETITIONS = 20
 # The mean of repetitions is near normal once each has about this squared coefficient of variation.
@@ -31,6 +32,10 @@ _TRIAL_REPETITIONS, _GROWTH = 24, 6.0
 _LEAST_SURVIVORS, _LEAST_RUNS = 20, 2000
 _WIDENING = 3
 _NAME = "probability"
+UNCHECKED = (
+    "is not checked for paths that splitting misses, such as those with one very unlikely firing or draw, "
+    "as that check does not take tokens with identity"
+)
 
 Repetitions = SplittingJob | TiltedJob
 
@@ -56,6 +61,7 @@ class Search:
         self.rare, self.effort = rare, effort
         self.deadline, self.started = Deadline(effort.max_seconds), time.monotonic()
         self.trials = 0.0  # of splitting, in its widest stage
+        self.can_tilt = not has_tokens(rare.net)
         self._looked_for_cause = False
 
     def by(self, method: str) -> Probability:
@@ -92,7 +98,7 @@ class Search:
             each = job.survivors / min(stage.share for stage in job.stages)
             self.trials = results.n * each
             cut_short = sys.exception() is not None
-            if not (results[_NAME].reliable or self._looked_for_cause or cut_short):
+            if self.can_tilt and not (results[_NAME].reliable or self._looked_for_cause or cut_short):
                 self._looked_for_cause, usual = True, float(np.median(arrays["estimates"]))
                 with suppress(OutOfTime):
                     missed = missed_paths(self.rare, each, 0.9 * usual, 1.1 * usual, self.deadline.check)
@@ -106,6 +112,8 @@ def checked_splitting(search: Search) -> Probability:
     try:
         found = search.by("splitting")
     except AnalysisError:
+        if not search.can_tilt:
+            raise
         with suppress(AnalysisError, OutOfTime):
             missed = missed_paths(search.rare, _LEAST_RUNS, 0.0, 0.0, search.deadline.check)
             if missed and (other := _in_its_place(search, missed, 0.0)):
@@ -114,8 +122,9 @@ def checked_splitting(search: Search) -> Probability:
     if found.method != "splitting":
         return found
     try:
-        missed = missed_paths(search.rare, search.trials, found.low, found.high, search.deadline.check)
-        if missed:
+        if not search.can_tilt:
+            found = found._with(UNCHECKED)
+        elif missed := missed_paths(search.rare, search.trials, found.low, found.high, search.deadline.check):
             return _in_its_place(search, missed, found.low) or _doubted(found, str(missed))
         return _doubted(found, likelier_condition(search.rare, found)) if found.converged else found
     except OutOfTime as ending:

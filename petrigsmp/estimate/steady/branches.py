@@ -230,7 +230,8 @@ def _forced(event: Event, branch: Branch, forced: Expr, number: int) -> Event:
     if branch.case is not None:
         cases = list(event.cases)
         case = cases[branch.case]
-        cases[branch.case] = Case(case.weight * favour, outputs=case.outputs, assign=recording(case.assign))
+        favoured = Case(case.weight * favour, outputs=case.outputs, assign=recording(case.assign))
+        cases[branch.case] = favoured.with_sets(case.sets)
         return replace(event, cases=tuple(cases))
     can_tie = branch.draw is None and (event.immediate or event.delay.atomic)
     weight = event.weight * favour if can_tie else event.weight

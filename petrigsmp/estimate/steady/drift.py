@@ -8,6 +8,7 @@ from petrigsmp.net.edges import modified_places
 from petrigsmp.net.expr import COMPARISONS, Expr, Name, Op
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.types import reads_attributes
 
 _PERIODIC = ("%", "sin", "cos")
 
@@ -28,7 +29,8 @@ def steering_amounts(net: Net) -> dict[str, Expr]:
         for expr in _steering(event):
             for part in () if expr.uses("time") else _sums(expr, net.places):
                 read = [name for name in part.names if name in net.places]
-                if not free.isdisjoint(read) and all(name in free or name in bound for name in read):
+                is_free = not free.isdisjoint(read) and all(name in free or name in bound for name in read)
+                if is_free and not reads_attributes(part):
                     found[f"place {part.name!r}" if isinstance(part, Name) else str(part)] = part
     drawn = {name for name, place in net.places.items() if place.tokens.uses("draw")}
     for event in events if drawn else ():

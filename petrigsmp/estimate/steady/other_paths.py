@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from petrigsmp.estimate.steady.branches import Forcing, drawn_values
 from petrigsmp.estimate.steady.path import NoSteadyState, Path
 from petrigsmp.estimate.steady.time_dependence import START, starting_late
 from petrigsmp.estimate.steady.variants import replacing, rewritten, values_of
+from petrigsmp.net.expr import Const
 
 _PATHS, _MOST_STARTS = 8, 32
 _STRETCHES = (1 / 64, 1 / 16, 1 / 4)  # shares of the baseline's length
@@ -64,10 +66,18 @@ class OtherPaths:
         for run in range(1, 1 + self._count):
             other.begin(run)
             yield other
-        for run, (place, tokens) in enumerate(self._initial_values(), 1 + _PATHS):
-            other.begin(run)
-            other.machine.set_place(place, tokens)
-            yield other
+        net, names = self.base.path.net, other.machine.plan.lowered.place_names
+        for run, (p, tokens) in enumerate(self._initial_values(), 1 + _PATHS):
+            if (place := net.places[names[p]]).holds is None:
+                other.begin(run)
+                other.machine.set_place(p, tokens)
+                yield other
+            else:  # tokens with identity have to be made
+                variant = net.copy()
+                variant._add(variant._places, place.name, replace(place, tokens=Const(tokens)))
+                start = self.base.other_path(variant)
+                start.begin(run)
+                yield start
 
     def _initial_values(self) -> list[tuple[int, float]]:
         """Return what each place can hold at the start by each branch of its draws, the rarest first."""

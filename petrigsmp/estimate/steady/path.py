@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrigsmp.engine.interface.kernel import BINS, START_PROBES
+from petrigsmp.engine.interface.kernel import BINS, NONE, START_PROBES
 from petrigsmp.engine.interface.runtime import (
     NO_LIMIT,
     Machine,
@@ -19,15 +19,18 @@ from petrigsmp.engine.interface.runtime import (
     columns_of,
     histogram_of,
 )
+from petrigsmp.engine.interface.tokens import TokenState
 from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.estimate.steady.drift import steering_amounts
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.measure_arithmetic import accumulates
 from petrigsmp.net.measures import Distribution, Mean, Measure, Sojourn, Tally
 from petrigsmp.net.net import Net
+from petrigsmp.net.tokens.whole_net import follows_tokens
 
 _BUDGET, PATIENCE = 10**9, 1 << 24  # firings
 _SLOWNESS_OF_FLOWS = 1000
+_MOST_TOKENS = 1_000_000
 
 
 class NoSteadyState(Exception):
@@ -64,7 +67,8 @@ class Series:
     """What is followed along a path: the measures, then the mean of each amount that steers the net.
 
     The terms of formulas come after those, and have no labels. A mean sojourn is, by Little's law, the
-    integral of its places over the tokens that left. A distribution is followed by its expression's mean.
+    integral of its places over the tokens that left. Where it follows tokens, which may fork and join, the
+    sum of their stays takes the integral's place. A distribution is followed by its expression's mean.
     """
 
     def __init__(self, net: Net, measures: dict[str, Measure]) -> None:
@@ -78,6 +82,11 @@ class Series:
         self.sojourns = {
             i: x for i, x in enumerate(self.columns) if isinstance(x, Sojourn) or type(x) is Tally
         }
+        self.token_lines = [
+            (i, line)
+            for line, (i, x) in enumerate(self.sojourns.items())
+            if isinstance(x, Sojourn) and follows_tokens(net, x)
+        ]
         self.distributions = [i for i, each in enumerate(self.columns) if isinstance(each, Distribution)]
         places = {i: Mean(each.args[0]) for i, each in self.sojourns.items() if isinstance(each, Sojourn)}
         extra = [*self.columns[len(followed) :], *places.values()]
@@ -104,10 +113,13 @@ class Path:
             self.budget = _BUDGET // slowness
             self.patience = max(PATIENCE, 1000 * len(net.events)) // slowness
         self._unwatched, self._cut_at = machine.plan.model, 0
+        self._most_tokens = NO_LIMIT
 
     def begin(self, run: int = 0) -> None:
         self.machine.begin(run)
         self._cut_at = 0
+        if isinstance(self.state, TokenState):
+            self._most_tokens = _MOST_TOKENS + 2 * self.state.n_tokens
 
     def advance(self, firings: int = NO_LIMIT, until: float = math.inf) -> str:
         """Go on for this many firings, or to this time, and return the reason for stopping."""
@@ -121,6 +133,25 @@ class Path:
         if s.firings >= self.budget:
             raise BudgetSpent(f"the budget of max_firings={self.budget:,} is spent")
         return reason
+
+    def check_crowding(self) -> None:
+        """Give up on a path without a budget once its tokens with identity take some 200 MB."""
+        s = self.state
+        if not isinstance(s, TokenState) or self.patience == NO_LIMIT:
+            return
+        if s.n_tokens > self._most_tokens:
+            counts = self.machine.marking() * (s.arrays["stores"]["kind"] != NONE)
+            name = self.machine.plan.lowered.place_names[int(counts.argmax())]
+            crowd = (
+                f"place {name!r} holds {counts.max():,.0f} tokens with identity after {s.firings:,} firings"
+            )
+            if not any(name in event.inputs for event in self.net.events.values()):
+                raise NoSteadyState(
+                    f"{crowd}, as no event takes them; leave out its holds=, or the arcs to it"
+                )
+            raise NoSteadyState(
+                f"{crowd}, so the net looks unstable (if it is only that large, give a max_firings)"
+            )
 
     def aim_at(self, condition: Expr) -> None:
         """Choose the condition that `seek` looks for."""
@@ -158,10 +189,13 @@ class Path:
         """Return the segment that ends here, which must have taken some time, and start the next."""
         s, sojourns = self.state, self.series.sojourns
         arrays, span = s.arrays, s.time - s.origin
+        amounts = self.machine.values()[self.series.sources] * np.where(self.series.are_totals, 1.0, span)
+        for i, line in self.series.token_lines:
+            amounts[i] = arrays["lines"]["waited"][line]
         segment = Segment(
             span,
             self.uncut,
-            self.machine.values()[self.series.sources] * np.where(self.series.are_totals, 1.0, span),
+            amounts,
             arrays["lines"]["left"].copy() if sojourns else np.empty(0),
             arrays["counts"].copy(),
             self._waiting(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.memoryless import can_change, is_memoryless
 from petrigsmp.net.net import Net
 from petrigsmp.net.schedules import why_timed_by_tables
+from petrigsmp.net.tokens.types import BUILT_IN, attributes_in
 
 _ADVICE = 'use estimator="batch"'
 
@@ -45,6 +47,10 @@ def check_can_regenerate(net: Net) -> None:
             problems.append(f"event {name!r} is timed by a {type(delay).__name__} that is integrated")
         if any(expr.uses("time") for expr in event.expressions()):
             problems.append(f"event {name!r} reads time()")
+        unordered = replace(event, order=None, match=None)
+        for attribute in attributes_in(*unordered.expressions()):
+            if attribute.field in BUILT_IN:
+                problems.append(f"event {name!r} reads {attribute.name}, which never repeats")
     if problems:
         raise AnalysisError(f"the regenerative method does not apply, as {problems[0]}; {_ADVICE}")
 
@@ -68,6 +74,11 @@ class RegenerationTest:
             name for name, place in net.places.items() if name in read or place.capacity is not None
         ]
         self._cells = np.array([path.machine.plan.lowered.place_index[name] for name in self.places], int)
+        self._apart = [
+            (name, cell)
+            for name, cell in zip(self.places, self._cells, strict=True)
+            if net.places[name].holds
+        ]
         self.events = {
             e: event
             for e, event in enumerate(net.events.values())
@@ -80,6 +91,7 @@ class RegenerationTest:
 
     def situation(self) -> Situation:
         """Return the situation at this moment, in which nothing is due, or raise `Memory`."""
+        self._check_tokens()
         self._check_lines()
         key: list[Hashable] = [self.marking()]
         chance, split = 1.0, set()
@@ -92,6 +104,13 @@ class RegenerationTest:
                     chance *= self._chance(e, law, clock)
                     split.add((e, identity))
         return Situation(tuple(key), chance, frozenset(split))
+
+    def _check_tokens(self) -> None:
+        """Tokens with identity carry their past, in their attributes, their order and their clocks."""
+        cells = self.path.state.arrays["cells"]["value"]
+        for name, cell in self._apart:
+            if cells[cell]:
+                raise Memory(f"place {name!r} holds tokens with identity")
 
     def _check_lines(self) -> None:
         """A quantile of stays needs to know when each token came. Their mean does not."""

@@ -105,6 +105,7 @@ class LongRun:
     def _tick(self) -> None:
         self._show()
         self.deadline.check()
+        self.path.check_crowding()
 
     def _grow(self) -> Look:
         path, goal, wanted = self.path, self.question.goal, self._most // 2
@@ -146,6 +147,7 @@ class LongRun:
         return self.rule.lagging if hopeless and not look.kept.growing() else ""
 
     def _give_up_if_stuck(self) -> None:
+        self.path.check_crowding()
         firings = self.path.state.firings
         if self._stuck and firings >= PATIENCE and self._exact is not None:
             raise _Stuck

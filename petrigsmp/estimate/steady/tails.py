@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.effects import outcomes
-from petrigsmp.net.expr import Draw, Expr, Op
+from petrigsmp.net.expr import COMPARISONS, Draw, Expr, Op
 from petrigsmp.net.nodes import Event
+from petrigsmp.net.tokens.types import Attribute, reads_attributes
 
 _MAY_BE_HEAVY = (
     delays.Gamma, delays.Weibull, delays.LogNormal, delays.Pareto, delays.Mixture, delays.Discrete,
@@ -60,11 +61,15 @@ class Tails:
     def __init__(self, path: Path) -> None:
         self.path, self.infinite_variance = path, False
         self._sources = [
-            (e, event, delay)
+            (e, event, target, delay)
             for e, event in enumerate(path.net.events.values())
-            for delay in (event.delay, *[d for *_, expr in effect_of(event) for d in _drawn(expr)])
+            for target, delay in [
+                ("", event.delay),
+                *[(to, d) for _, to, x in effect_of(event) for d in _drawn(x)],
+            ]
             if isinstance(delay, _MAY_BE_HEAVY)
         ]
+        self._attribute_uses: dict[str, tuple[list[Event], bool]] = {}
         self._tails: dict[Hashable, Tail | None] = {}
 
     def objection(self, counts: np.ndarray, share: float) -> str:
@@ -72,18 +77,19 @@ class Tails:
         path = self.path
         args = [arg for *_, delay in self._sources for arg in delay.args]
         values = iter(values_of(args, path.net, path.machine.options, path.machine.marking()))
-        for e, event, delay in self._sources:
+        for e, event, target, delay in self._sources:
             x, draws = [next(values) for _ in delay.args], int(counts[e])
             if draws < FEW or _is_light(delay, x, draws):
                 continue
-            if delay is not event.delay and _has_only_branches(delay, x):
+            timed, is_amount = self._uses(event, target)
+            if not timed and (not is_amount or _has_only_branches(delay, x)):
                 continue
             if (key := (delay, *x)) not in self._tails:
                 self._tails[key] = _tail(delay, x)
             tail = self._tails[key]
             if tail is None or not (tail.infinite_variance or tail.is_unseen(draws, share)):
                 continue
-            if delay is event.delay and self._is_cut_short(event, counts):
+            if not is_amount and all(self._is_cut_short(each, counts) for each in timed):
                 continue
             subject = f"{brief(delay)} of event {event.name!r}"
             self.infinite_variance = tail.infinite_variance
@@ -91,6 +97,23 @@ class Tails:
                 return f"{subject} has infinite variance, so no interval holds and a mean may be infinite"
             return f"{subject} has large values that are too unlikely to have shown their effect"
         return ""
+
+    def _uses(self, event: Event, target: str) -> tuple[list[Event], bool]:
+        """Return the events whose delay a drawn value sets, and whether it counts as an amount too.
+
+        The target is a place, an attribute, or "" for the event's own delay. An attribute that only orders
+        or selects tokens is neither.
+        """
+        net = self.path.net
+        if not target or target in net.places:
+            return [] if target else [event], bool(target)
+        if target not in self._attribute_uses:
+            events, measures = net.events.values(), self.path.series.columns
+            amounts = [*net.flows.values(), *(arg for measure in measures for arg in measure.args)]
+            amounts += [x for each in events for x in (each.speed, *(x for *_, x in effect_of(each)))]
+            timed = [each for each in events if _reads(target, each.delay.args)]
+            self._attribute_uses[target] = timed, _reads(target, amounts)
+        return self._attribute_uses[target]
 
     def _is_cut_short(self, event: Event, counts: np.ndarray) -> bool:
         """Tell whether a long clock would be cancelled, as a rival that keeps firing takes what it needs."""
@@ -100,7 +123,11 @@ class Tails:
         rivals = [e for name in needs for e in self._changers.get((name, False), ())]
         rivals += [e for name in event.inhibitors for e in self._changers.get((name, True), ())]
         own = self.path.machine.plan.lowered.event_index[event.name]
-        return any(e != own and counts[e] >= FEW for e in rivals)
+        names, events = self.path.machine.plan.lowered.event_names, self.path.net.events
+        # A rival that selects tokens may never see the one with the long clock.
+        return any(
+            e != own and counts[e] >= FEW and not reads_attributes(events[names[e]].guard) for e in rivals
+        )
 
     @cached_property
     def _changers(self) -> dict[tuple[str, bool], list[int]]:
@@ -113,6 +140,16 @@ class Tails:
                 if change.shift < 0 or change.taken is not None or change.assigned is not None:
                     found.setdefault((name, False), []).append(e)
         return found
+
+
+def _reads(attribute: str, exprs: Iterable[Expr]) -> bool:
+    """Tell whether the size of an attribute shows in some expressions, which it does not in a comparison."""
+    return any(
+        expr.name == attribute
+        if isinstance(expr, Attribute)
+        else getattr(expr, "op", "") not in COMPARISONS and _reads(attribute, expr.args)
+        for expr in exprs
+    )
 
 
 def _drawn(expr: Expr) -> Iterator[Delay]:

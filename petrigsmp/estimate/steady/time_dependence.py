@@ -19,6 +19,7 @@ from petrigsmp.estimate.steady.variants import (
 from petrigsmp.net.delays import Timetable
 from petrigsmp.net.expr import COMPARISONS, Expr, Op
 from petrigsmp.net.net import Net
+from petrigsmp.net.tokens.types import Attribute, reads_tokens
 
 START = "\0start"  # the parameter of a net that starts late
 _STEPS = ("floor", "ceil", "//")
@@ -43,7 +44,8 @@ class TimeDependence:
         self.last_switch, self.trend = 0.0, False
         for event in net.events.values():
             if any(expr.uses("time") for expr in event.expressions()):
-                stamps = {id(expr) for _, place, expr in effect_of(event) if net.places[place].real}
+                stamps = {id(expr) for _, place, expr in effect_of(event) if _holds_a_time(net, place)}
+                stamps.update(map(id, event.order if isinstance(event.order, tuple) else ()))
                 for expr in event.expressions():
                     self._visit(expr, id(expr) in stamps)
             if isinstance(event.delay, Timetable):
@@ -65,8 +67,8 @@ class TimeDependence:
         if not (isinstance(expr, Op) and expr.uses("time")):
             return
         if self._line(expr) is not None:
-            places = self._net.places
-            self.trend |= not (is_stamp or any(name in places and places[name].real for name in expr.names))
+            is_since = reads_tokens(expr) or any(_holds_a_time(self._net, name) for name in expr.names)
+            self.trend |= not (is_stamp or is_since)
             return
         lines = [line for line in map(self._line, expr.args) if line is not None]
         if len(lines) == len(expr.args):
@@ -87,7 +89,7 @@ class TimeDependence:
 
     def _line(self, expr: Expr) -> Line | None:
         if not (isinstance(expr, Op) and expr.uses("time")):
-            fixed = all(name in self._net.params for name in expr.names)
+            fixed = all(name in self._net.params for name in expr.names) and not reads_tokens(expr)
             return Line(0.0, values_of([expr], self._net, self._options)[0] if fixed else math.nan)
         if expr.op == "time":
             return Line(1.0, 0.0)
@@ -95,6 +97,11 @@ class TimeDependence:
             return None
         lines = [line for line in map(self._line, expr.args) if line is not None]
         return _combined(expr.op, lines) if len(lines) == len(expr.args) else None
+
+
+def _holds_a_time(net: Net, name: str) -> bool:
+    """Tell whether a place, parameter or attribute could hold a moment of the run."""
+    return net.places[name].real if name in net.places else name not in net.params
 
 
 def _combined(op: str, lines: list[Line]) -> Line | None:
@@ -134,11 +141,13 @@ def starting_late(net: Net) -> Net:
     start = variant.param(START, 0)
 
     def rule(expr: Expr) -> Expr | None:
-        return expr + start if isinstance(expr, Op) and expr.op == "time" else None
+        is_moment = isinstance(expr, Attribute) and expr.field in ("born", "entered")
+        return expr + start if is_moment or (isinstance(expr, Op) and expr.op == "time") else None
 
     for event in net.events.values():
-        if any(expr.uses("time") for expr in event.expressions()):
-            put(variant, rewritten_effect(event, rule), delay=rewritten_delay(event.delay, rule))
+        if any(expr.uses("time") or reads_tokens(expr) for expr in event.expressions()):
+            guard = None if event.guard is None else rewritten(event.guard, rule)
+            put(variant, rewritten_effect(event, rule), delay=rewritten_delay(event.delay, rule), guard=guard)
     for place, rate in net.flows.items():
         variant._add(variant._flows, place, rewritten(rate, rule))
     return variant

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,11 +15,12 @@ from petrigsmp.common.errors import Error
 from petrigsmp.engine.interface.runtime import Machine, Options, Questions
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
-from petrigsmp.net.expr import Call, Draw, Expr, Op, constant
+from petrigsmp.net.expr import Draw, Expr, constant
 from petrigsmp.net.frozen import Frozen
 from petrigsmp.net.measures import Final, Measure
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event
+from petrigsmp.net.tokens.types import reads_attributes
 
 Rule = Callable[[Expr], Expr | None]  # what takes a node's place, or None to look inside it
 
@@ -44,9 +46,7 @@ def rewritten(expr: Expr, rule: Rule) -> Expr:
     if isinstance(expr, Draw):
         return Draw(rewritten_delay(expr.delay, rule))
     args = [rewritten(arg, rule) for arg in expr.args]
-    if isinstance(expr, Call):
-        return Call(expr.function, args)
-    return Op(expr.op, args) if isinstance(expr, Op) else expr
+    return expr if all(map(operator.is_, args, expr.args)) else expr.with_args(args)
 
 
 def replacing(draw: Draw, value: Expr) -> Rule:
@@ -69,17 +69,29 @@ def rewritten_effect(event: Event, rule: Rule) -> Event:
         return Frozen({name: rewritten(expr, rule) for name, expr in arcs.items()})
 
     cases = (
-        Case(rewritten(case.weight, rule), outputs=each(case.outputs), assign=each(case.assign))
+        Case(rewritten(case.weight, rule), outputs=each(case.outputs), assign=each(case.assign)).with_sets(
+            each(case.sets)
+        )
         for case in event.cases
     )
-    return replace(event, outputs=each(event.outputs), assign=each(event.assign), cases=tuple(cases))
+    return replace(
+        event,
+        outputs=each(event.outputs),
+        assign=each(event.assign),
+        sets=each(event.sets),
+        cases=tuple(cases),
+    )
 
 
 def effect_of(event: Event) -> Iterable[tuple[int | None, str, Expr]]:
-    """Yield what an event puts or assigns: the case if it belongs to one, the place, and the amount."""
+    """Yield what an event puts or assigns: its case or None, the place or attribute, and the amount."""
     parts: list[tuple[int | None, Event | Case]] = [(None, event), *enumerate(event.cases)]
     for case, part in parts:
-        yield from ((case, name, expr) for name, expr in (*part.outputs.items(), *part.assign.items()))
+        yield from (
+            (case, name, expr)
+            for arcs in (part.outputs, part.assign, part.sets)
+            for name, expr in arcs.items()
+        )
 
 
 def values_of(
@@ -89,7 +101,9 @@ def values_of(
     asked: dict[str, Measure] = {
         str(i): Final(expr)
         for i, expr in enumerate(exprs)
-        if constant(expr) is None and not any(map(expr.uses, ("time", "age", "draw", "call")))
+        if constant(expr) is None
+        and not reads_attributes(expr)
+        and not any(map(expr.uses, ("time", "age", "draw", "call")))
     }
     found: dict[str, float] = {}
     if asked:

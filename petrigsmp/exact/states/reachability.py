@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrigsmp.common.errors import listed
+from petrigsmp.engine.interface.runtime import check_options
 from petrigsmp.exact.states.explorer import MAX_STATES, Explorer
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.wording import counted, marking_text
 from petrigsmp.net.net import Net, unfolded
+from petrigsmp.net.tokens.anonymous import anonymous
 
 if TYPE_CHECKING:
     import networkx
@@ -49,7 +51,7 @@ class Reachability:
     Attributes
     ----------
     net
-        The net as it was when it was explored.
+        The net as it was when it was explored, with anonymous tokens.
     n_edges
         The number of (marking, event, next marking) triples.
     n_vanishing
@@ -179,4 +181,6 @@ def reachability(
     (3, 2, ['burn', 'burn'])
     """
     net = unfolded(net)
+    params = check_options(net, params=params).params
+    net = anonymous(net, "reachability", timed=False)
     return Reachability(Graph.whole(Explorer(net, params), max_states, progress))

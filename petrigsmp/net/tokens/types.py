@@ -152,7 +152,7 @@ def reads_attributes(*exprs: Expr | None) -> bool:
 
 def reads_tokens(*exprs: Expr) -> bool:
     """Tell whether some expressions read attributes in any way."""
-    return any(isinstance(node, Attribute) for expr in exprs for node in expr.walk())
+    return any(isinstance(node, Attribute | OverTokens) for expr in exprs for node in expr.walk())
 
 
 class TokenTable:

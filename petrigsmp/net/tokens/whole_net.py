@@ -1,21 +1,18 @@
-"""What only a whole net shows about its tokens: whether a join can be fed, and whether identities matter."""
+"""What only a whole net shows about its tokens: whether it has any, and where they fork and join."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from petrigsmp.common.errors import AnalysisError, NetError, quoted
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.families.subscripts import Reference, family_of
-from petrigsmp.net.frozen import EMPTY
-from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Case, Event
 from petrigsmp.net.tokens.events import all_sets, token_outputs
 from petrigsmp.net.tokens.reading import token_inputs
-from petrigsmp.net.tokens.types import attributes_in, reads_attributes, reads_tokens
+from petrigsmp.net.tokens.types import attributes_in
 
 
 def has_tokens(net: Net) -> bool:
@@ -121,57 +118,6 @@ def changes_under_clock(net: Net, event: Event) -> bool:
         if returns and (other is not event or not has_own_input(end, event)):
             return True
     return False
-
-
-def anonymous(net: Net, method: str, timed: bool) -> Net:
-    """Return the same net with tokens that have no identity, if its counts are then the same.
-
-    If it is `timed`, the probabilities of the counts must be the same too.
-    """
-    if not has_tokens(net):
-        return net
-    plain = net.copy()
-    for event in plain.events.values():
-        if reason := _why_counts_differ(event, plain) or (timed and _why_timing_differs(event, plain)):
-            raise AnalysisError(
-                f"{method} needs a net whose counts do not depend on which token is which, but event "
-                f"{event.name!r} {reason}; simulate it"
-            )
-    for name, event in plain.events.items():
-        cases = tuple(Case(case.weight, outputs=case.outputs, assign=case.assign) for case in event.cases)
-        plain._events[name] = replace(event, cases=cases, sets=EMPTY, order=None, preempt=None, match=None)
-    for name, place in plain.places.items():
-        plain._places[name] = replace(place, holds=None, order=None, table=None)
-    plain._derived = {}
-    return plain
-
-
-def _why_counts_differ(event: Event, net: Net) -> str:
-    cases = tuple(Case(case.weight, outputs=case.outputs, assign=case.assign) for case in event.cases)
-    bare = replace(event, cases=cases, sets=EMPTY, order=None, preempt=None, match=None)
-    if reads_tokens(*bare.expressions()):
-        return "reads attributes"
-    return "pairs tokens by a key" if is_join(event, net) and constant(event.match) is None else ""
-
-
-def _why_timing_differs(event: Event, net: Net) -> str:
-    inputs = token_inputs(event, net.places)
-    if not inputs or event.immediate or is_memoryless(event, net.places):
-        return ""
-    end = next(iter(inputs.values()))[0]
-    if rival := next(
-        (other for other in net.events.values() if other is not event and end in other.inputs), None
-    ):
-        return f"has a clock for a token that {rival.name!r} can take"
-    if (event.order or net.places[end].order) != "fifo" and (
-        event.preempt is not None or event.memory in ("age", "repeat")
-    ):
-        return "can change the token that it serves"
-    return (
-        "has clocks that stay with their tokens"
-        if constant(event.inputs[end]) is None or reads_attributes(event.preempt)
-        else ""
-    )
 
 
 def follows_tokens(net: Net, sojourn: Any) -> bool:
