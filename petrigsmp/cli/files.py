@@ -47,6 +47,10 @@ def info(file: str, as_json: bool, **options: Any) -> None:
         parts["indices"] = {name: axis.length for name, axis in net.indices.items()}
     if net.parts:
         parts["parts"] = {name: math.prod(shape_of(part.over)) for name, part in net.parts.items()}
+    if net.tokens:
+        parts["tokens"] = {name: _defaults(kind) for name, kind in net.tokens.items()}
+    if held := {name: _holding(place) for name, place in net.places.items() if place.holds is not None}:
+        parts["holds"] = held
     families = _families(net)
     if as_json:
         parts |= {"families": families} if families else {}
@@ -68,6 +72,16 @@ def _families(net: pg.Net) -> dict[str, dict[str, Any]]:
         node.name: {"over": [axis.name for axis in node.over], "members": len(net._members_of(node.name))}
         for node in filter(has_members, nodes)
     }
+
+
+def _defaults(kind: Any) -> str:
+    listed = ", ".join(f"{field}={format_number(value)}" for field, value in kind.defaults.items())
+    return listed or "no attributes"
+
+
+def _holding(place: Any) -> str:
+    order = place.order if isinstance(place.order, str) else f"by {', '.join(map(str, place.order))}"
+    return f"{place.holds.name}, {order}"
 
 
 def _with_size(value: Any, family: dict[str, Any] | None) -> Any:

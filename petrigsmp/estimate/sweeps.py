@@ -26,7 +26,8 @@ from petrigsmp.estimate.steady.main import check_question, warn_of_solving
 from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.net.delays import name_of
-from petrigsmp.net.net import Net, parameter_value, unfolded
+from petrigsmp.net.families.resolution import has_members
+from petrigsmp.net.net import Net, folded, parameter_value, unfolded
 
 Done = dict[int, Results]  # by the index of the point
 
@@ -137,7 +138,7 @@ class Sweep(Tabular):
 
 def sweep(
     net: Net,
-    grid: Mapping[Any, Iterable[float]] | Iterable[Mapping[Any, Any]],
+    grid: Mapping[Any, Iterable[Any]] | Iterable[Mapping[Any, Any]],
     measures: Any = None,
     *,
     steady: bool = False,
@@ -152,7 +153,8 @@ def sweep(
     ----------
     grid
         The values of each parameter, as `{name: values}`. Or the points, as a list of `{name: value}` or a
-        DataFrame with a row for each; a parameter that a point leaves out has the net's value.
+        DataFrame with a row for each; a parameter that a point leaves out has the net's value. A family's
+        value may be an array or a mapping by label, and the result then lists its members.
     steady
         Whether each point is a `steady_state`; else it is a `replicate`. An `estimator` implies it.
     measures, **options
@@ -172,10 +174,11 @@ def sweep(
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
     progress, done = options.pop("progress", None), Done()
     fixed = check_run_options(net, measures, {"params": options.get("params")}).params
-    if isinstance(grid, Mapping):
-        own = _points(values := _check_grid(net, grid, fixed))
+    checked = _check_grid(net, grid, fixed) if isinstance(grid, Mapping) else None
+    if checked is not None and all(type(x) is float for listed in checked.values() for x in listed):
+        own = _points(values := checked)
     else:
-        own = _check_points(net, grid, fixed)
+        own = _check_points(net, grid if checked is None else _points(checked), fixed)
         values = {name: list(dict.fromkeys(point[name] for point in own)) for name in own[0]}
     points = [fixed | check_params(net, point) for point in own]
     estimate_all = _steady_states if steady or "estimator" in options else _replications
@@ -247,7 +250,7 @@ class SteadyJob:
         return {"results": results}
 
 
-def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
+def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[Any]]:
     if not grid:
         raise _not_a_sweep(grid)
     checked = {}
@@ -258,7 +261,8 @@ def _check_grid(net: Net, grid: Any, fixed: Point) -> dict[str, list[float]]:
             raise NetError(f"the sweep of {name!r} needs a list of values, not {brief(repr(values))}")
         if name in fixed or name in checked:
             raise NetError(f"parameter {name!r} is given twice: in the grid, and again there or in params")
-        checked[name] = [parameter_value(name, value) for value in listed]
+        is_family = has_members(folded(net).params.get(name))
+        checked[name] = [x if is_family and np.iterable(x) else parameter_value(name, x) for x in listed]
         check_params(net, {name: listed[0]})
     return checked
 

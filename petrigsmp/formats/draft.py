@@ -228,7 +228,7 @@ class Draft:
     def _check_given(self, net: Net) -> None:
         """Refuse a value of the caller's for a name that the file neither declares nor uses."""
         extra = [name for name in self.values if name not in self.params]
-        used = {name for expr in expressions(net) for name in expr.names} if extra else ()
+        used = {name for expr in net._expressions() for name in expr.names} if extra else ()
         for name in extra:
             if name not in used:
                 hint = suggestion(name, [known for known in net.params if known not in extra])
@@ -257,20 +257,6 @@ def annotate(net: Net, silent: Iterable[str], final_markings: list[dict[str, int
         "final_markings": tuple(marking for marking in markings if marking),
     }
     net._annotations = {key: value for key, value in found.items() if value}
-
-
-def expressions(net: Net) -> Iterator[Expr]:
-    """Yield every expression of a net."""
-    for place in net.places.values():
-        yield from (expr for expr in (place.tokens, place.capacity) if expr is not None)
-        yield from place.order if isinstance(place.order, tuple) else ()
-    for event in net.events.values():
-        yield from event.expressions()
-    yield from net.flows.values()
-    for schedule in net.schedules.values():
-        yield from schedule.values
-    for measure in net.measures.values():
-        yield from measure.args
 
 
 def plus(first: Expr, second: Expr) -> Expr:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -12,13 +12,15 @@ from petrigsmp.net.edges import Users
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.families.indices import Axes, Axis
 from petrigsmp.net.families.resolution import split_name
+from petrigsmp.net.families.subscripts import Reference
 from petrigsmp.net.frozen import Table
-from petrigsmp.net.measures import Measure
+from petrigsmp.net.measures import Measure, MeasureFamily
 from petrigsmp.net.nodes import (
     Event,
     Param,
     Place,
     content,
+    ends_of,
 )
 from petrigsmp.net.schedules import Schedule
 from petrigsmp.net.tokens.reading import token_inputs
@@ -195,6 +197,24 @@ class Contents:
         found = filter(None, [split_name(name, table) for table in tables])
         is_member = any(self._members_of(family.name).find(rest) is not None for family, rest in found)
         return is_member or any(name in table for table in tables)
+
+    def _expressions(self) -> Iterator[Expr]:
+        """Yield every expression, those that name members of families among them."""
+        names: list[str] = []
+        for place in self._places.values():
+            yield from (expr for expr in (place.tokens, place.capacity) if expr is not None)
+            yield from place.order if isinstance(place.order, tuple) else ()
+        for event in self._events.values():
+            yield from event.expressions()
+            names += (*ends_of(event), *event.members)
+        yield from self._flows.values()
+        for schedule in self._schedules.values():
+            yield from schedule.values
+        for measure in self._measures.values():
+            yield from measure.args
+            for term in (measure.measure if isinstance(measure, MeasureFamily) else measure).terms():
+                names += (*getattr(term, "events", ()), *getattr(term, "places", ()))
+        yield from (name.expr for name in names if isinstance(name, Reference))
 
     def _note_bracketed(self) -> None:
         self._bracketed = [name for name in (*self._params, *self._places, *self._events) if name[-1] == "]"]

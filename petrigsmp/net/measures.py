@@ -10,7 +10,7 @@ from petrigsmp.common.errors import NetError
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.expr import Expr, ExprLike, Name, as_expr, as_number, constant, total
 from petrigsmp.net.families.indices import Axes
-from petrigsmp.net.families.subscripts import Family, family_of, spell_axes
+from petrigsmp.net.families.subscripts import Family, Over, Reference, family_of, spell_axes
 from petrigsmp.net.syntax.printer import format_name, format_number
 
 
@@ -261,7 +261,7 @@ class Sojourn(Measure):
     __slots__ = ("places", "quantile")
 
     def __init__(self, places: Any, quantile: float | None = None) -> None:
-        self.places = _names(places if _are_several(places) else [places], "a place")
+        self.places = _names(map(_as_end, places if _are_several(places) else [places]), "a place")
         if not self.places:
             raise NetError("Sojourn needs at least one place")
         self.quantile = _level(quantile, "Sojourn")
@@ -278,6 +278,10 @@ class Sojourn(Measure):
         names = ", ".join(map(format_name, self.places))
         text = f"[{names}]" if len(self.places) > 1 else names
         return text + _spelled(self.quantile)
+
+
+def _as_end(place: Any) -> Any:
+    return Reference(str(place), place) if isinstance(place, Over) and place.kind == "each" else place
 
 
 class Reached(Measure):

@@ -110,6 +110,7 @@ class _Copier:
         self.net, self.name, self.part, self.over = net, name, part, over
         self.outer = indices_of(over)
         self.shared: dict[str, Any] = {}
+        self.late_orders: dict[str, Any] = {}  # those that read a place which comes after their own
 
     def share(self, key: str, target: Any) -> None:
         part = self.part
@@ -189,6 +190,8 @@ class _Copier:
         for name, place in part._places.items():
             if name not in self.shared:
                 self._place(place)
+        for name, order in self.late_orders.items():
+            net.replace(name, order=order)
         for event in part._events.values():
             self._event(event)
         for name, flow in part._flows.items():
@@ -226,10 +229,18 @@ class _Copier:
             tokens = table.take(
                 [*range(table.length)] * len(copies), tuple(members) if self._over(place) else ()
             )
+        order = self._order(place.order)
+        if isinstance(order, tuple) and not all(self._is_copied(key) for key in place.order or ()):
+            self.late_orders[self.renamed(place.name)], order = order, "fifo"
         self.net.place(
             self.renamed(place.name), tokens, capacity=capacity, real=place.real, label=place.label,
-            over=self._over(place), holds=place.holds, order=self._order(place.order),
+            over=self._over(place), holds=place.holds, order=order,
         )  # fmt: skip
+
+    def _is_copied(self, expr: Any) -> bool:
+        """Tell whether the whole has all the places that an expression of the part reads."""
+        own = [name for name in expr.names if name in self.part._places and name not in self.shared]
+        return all(self.renamed(name) in self.net._places for name in own)
 
     def _order(self, order: Any) -> Any:
         return tuple(map(self.expr, order)) if isinstance(order, tuple) else order

@@ -42,7 +42,8 @@ def pnml_lines(net: Net) -> list[str]:
     policy = {} if plain is None or plain == net else {"policy": PRESELECTION}
     net = without_cases(net if plain is None else plain, "PNML", net.measures)
     writer = _Writer(net, is_process_model, plain is not None)
-    data = {key: value for key, value in graph_attributes(net, Arrays()).items() if key != "name"}
+    left_out = ("name", "token_types")  # no place holds those, or the net would have been refused
+    data = {key: value for key, value in graph_attributes(net, Arrays()).items() if key not in left_out}
     with At(None, "the net"):
         lines = [
             DECLARATION,

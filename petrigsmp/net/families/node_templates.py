@@ -32,6 +32,7 @@ class NodeSpecializer(Specializer):
     def __init__(self, net: Contents, template: Template) -> None:
         super().__init__(net, template)
         self._ends: dict[str, None] = {}  # of arcs
+        self._to_members: list[tuple[Reference, Expr, str]] = []  # each such arc's end, value and role
 
     def place(self, place: Place, members: np.ndarray) -> Place:
         tokens, capacity = self._own(place.tokens, place, members), self._capacity(place, members)
@@ -55,6 +56,11 @@ class NodeSpecializer(Specializer):
 
     def event(self, event: EventFamily, b: Bindings) -> Event:
         guard = None if event.guard is None else self.expr(Op("and", [event.guard]), b, exact=True)
+        groups = [(role, getattr(event, role)) for role in ARCS]
+        groups += [("outputs", case.outputs) for case in event.cases]
+        self._to_members = [
+            (end, x, role) for role, ends in groups for end, x in ends.items() if isinstance(end, Reference)
+        ]
         arcs = {role: self._arcs(getattr(event, role), b, role) for role in ARCS}
         cases = [
             Case(
@@ -93,26 +99,45 @@ class NodeSpecializer(Specializer):
 
     def ends(self, end: str, value: Expr, b: Bindings, role: str) -> Iterator[tuple[str, Expr, Bindings]]:
         """Yield the places of an arc, each with its multiplicity or value and the indices for that."""
-        spread = getattr(end, "expr", None)
-        condition = spread.where if isinstance(spread, Over) else ONE
-        drops = role in ("inputs", "outputs", "tests") and is_static(value) and type(value) is not Const
         if not isinstance(end, Reference):
-            if not drops or self.holds(value, b):
+            if not _may_drop(value, role) or self.holds(value, b):
                 yield self._end(self.node(end), np.zeros(1, int), ONE), value, b
             return
-        exists = Op("and", [condition, value]) if drops else condition  # an arc of multiplicity 0 is none
-        axes = spread.axes if isinstance(spread, Over) else ()
-        member, inner, count = self.rows(Over("each", end.member, exists, axes), b)
-        assert isinstance(member, Member)
-        if not is_static(condition):
+        place, (member, inner, positions) = self.node(end.family), self._spread(end, value, role, b)
+        if isinstance(end.expr, Over) and not is_static(end.expr.where):
             if role not in ("inputs", "outputs", "tests"):
-                raise NetError(f"in {role}, the condition of {brief(spread)} can read only indices")
-            value = Op("where", [condition, value, ZERO])
-        positions = self.positions(member, inner)
+                raise NetError(f"in {role}, the condition of {brief(end.expr)} can read only indices")
+            value = Op("where", [end.expr.where, value, ZERO])
+        count = positions.shape[1]
+        if count > 1 and b.size > 1 and type(value) is Const and place.holds is None and _is_fixed(end):
+            positions = self._aligned(end, positions, b)
         for k in range(count):
             one = inner if count == 1 else inner.take(np.arange(k, inner.size, count))
             for offset, amount in self._routes(member, value):
-                yield self._end(self.node(end.family), positions[k::count] + offset, member), amount, one
+                yield self._end(place, positions[:, k] + offset, member), amount, one
+
+    def _spread(
+        self, end: Reference, value: Expr, role: str, b: Bindings
+    ) -> tuple[Member, Bindings, np.ndarray]:
+        """Return an arc's member, the indices of each place that it goes to, and a row of those for each."""
+        condition, axes = (end.expr.where, end.expr.axes) if isinstance(end.expr, Over) else (ONE, ())
+        exists = Op("and", [condition, value]) if _may_drop(value, role) else condition
+        member, inner, count = self.rows(Over("each", end.member, exists, axes), b)
+        assert isinstance(member, Member)
+        return member, inner, self.positions(member, inner).reshape(b.size, count)
+
+    def _aligned(self, end: Reference, positions: np.ndarray, b: Bindings) -> np.ndarray:
+        """Sort each row of an arc's places by which other arcs go there too, so that they meet in one column.
+
+        Else `inputs=x[:]` with `outputs=x[a]` would take a template for each `a`.
+        """
+        rows = np.arange(b.size, dtype=np.int64)[:, None] << 32
+        meetings = [
+            np.isin(rows + positions, rows + self._spread(other, value, role, b)[2])
+            for other, value, role in self._to_members
+            if other.family == end.family and other is not end and _is_fixed(other)
+        ]
+        return np.take_along_axis(positions, np.lexsort((positions, *meetings)), 1) if meetings else positions
 
     def _routes(self, member: Member, value: Expr) -> list[tuple[int, Expr]]:
         """Return each member that an arc may lead to, as an offset, with its multiplicity there."""
@@ -182,4 +207,22 @@ class NodeSpecializer(Specializer):
                 repeats = np.diff(np.sort(table, axis=1), axis=1) == 0
                 if in_order or repeats.any():
                     order = np.argsort(table, axis=1, kind="stable")
-                    shared(np.hstack([order * (in_order | repeats.any(axis=1, keepdims=True)), repeats]))
+                    shared(np.hstack([order, repeats]) if in_order else _first_equals(order, repeats))
+
+
+def _first_equals(order: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """Return, for each entry of a table, the first column of its row that has the same value."""
+    starts = np.where(np.pad(repeats, ((0, 0), (1, 0))), 0, np.arange(order.shape[1]))
+    firsts = np.empty_like(order)
+    np.put_along_axis(firsts, order, np.take_along_axis(order, np.maximum.accumulate(starts, 1), 1), 1)
+    return firsts
+
+
+def _may_drop(value: Expr, role: str) -> bool:
+    """Tell whether the indices can make an arc's multiplicity 0, which makes it no arc."""
+    return role in ("inputs", "outputs", "tests") and is_static(value) and type(value) is not Const
+
+
+def _is_fixed(end: Reference) -> bool:
+    """Tell whether an arc is no route."""
+    return all(map(is_static, end.member.subscripts))

@@ -22,7 +22,7 @@ from petrigsmp.net.families.subscripts import (
     is_static,
     position_in,
 )
-from petrigsmp.net.nodes import Param, ParamFamily, Place, PlaceFamily, ends_of
+from petrigsmp.net.nodes import Param, ParamFamily, Place, PlaceFamily
 from petrigsmp.net.syntax.printer import format_name
 from petrigsmp.net.tokens.types import OverTokens, attributes_in
 
@@ -85,12 +85,7 @@ def check_no_label(net: Net, name: str) -> None:
         for index in net._indices.values()
     ):
         return
-    exprs = [x for event in net._events.values() for x in event.expressions()]
-    exprs += [
-        end.expr for event in net._events.values() for end in ends_of(event) if isinstance(end, Reference)
-    ]
-    exprs += [x for measure in net._measures.values() for x in measure.args]
-    if any(isinstance(node, Label) and node.text == name for expr in exprs for node in expr.walk()):
+    if any(isinstance(node, Label) and node.text == name for x in net._expressions() for node in x.walk()):
         raise NetError("the net already uses a label of that name")
 
 
@@ -226,8 +221,10 @@ class Resolver:
                 and self.check.attribute(value) is None
             ):
                 raise unknown(f"label of {index.name!r}", value.name, map(str, index.all_labels))
-        if isinstance(value, Label) and index is not None and index.position(value.text) != value.value:
-            return Const(value.value)
+        if isinstance(value, Label):  # a part's, whose text may mean something else in the whole
+            is_moved = index is not None and index.position(value.text) != value.value
+            if is_moved or value.text in self.check.indices:
+                return Const(value.value)
         return self.expr(value, bound)
 
     def _check_moving(self, member: Member, family: Any, routes: bool) -> None:

@@ -104,6 +104,9 @@ class Member(Op):
 
 
 def _in_name(subscript: Expr, index: Index | None) -> str:
+    if isinstance(subscript, Index) and index is not None and index.has_words:
+        is_label = index.position(subscript.name) is not None  # so that name is another member's
+        return f"{subscript} + 0" if is_label else subscript.name
     if isinstance(subscript, Name):
         return subscript.name
     if isinstance(subscript, Label):

@@ -139,3 +139,44 @@ def test_params_set_members_and_families():
     net = pg.read(SAMPLES / "version2.graphml", params={"rate[1,day]": 9, "rate": 7, "gain": [1, 2]})
     assert net.params["rate"].value.tolist() == [[7, 7], [9, 7], [7, 7]]
     assert net.params["gain"].value.tolist() == [1, 2]
+
+
+def test_a_part_s_label_is_not_taken_for_an_index_of_the_whole(dump, load):
+    part, net = pg.Net(), pg.Net()
+    k = part.index("k", ["i", "j"])
+    y = part.place("y", 1, over=k)
+    part.event("e", pg.Exponential(rate=1), over=k, guard=k == "i", inputs=y["i"])
+    part.measure("m", pg.Count("e[i]") + pg.Sojourn(y["i"]))
+    net.include("p", part, over=net.index("i", 2))
+    back = load(dump(net))
+    assert back == net
+    inputs = {name: list(event.inputs) for name, event in back.unfold().events.items()}
+    assert inputs == {"p.e[0,i]": ["p.y[0,i]"], "p.e[1,i]": ["p.y[1,i]"]}
+
+
+def test_arcs_to_an_index_and_to_the_label_of_its_name_stay_apart(dump, load):
+    net = pg.Net()
+    i, y = net.index("i", 2), net.place("y", 1, over=net.index("k", ["i", "j"]))
+    net.event("e", pg.Exponential(rate=1), over=i, inputs=[y[0], y[i]])
+    for each in (net, load(dump(net))):
+        assert list(each.unfold().events["e[1]"].inputs) == ["y[i]", "y[j]"]
+
+
+@pytest.mark.parametrize("use", ["Count(e[i])", "Sojourn(y[i])"])
+def test_no_index_may_take_the_name_of_a_label_in_use(use):
+    net = pg.Net()
+    k = net.index("k", ["i", "j"])
+    net.event("e", pg.Exponential(rate=1), over=k, inputs=net.place("y", over=k)[k])
+    net.measure("m", use)
+    with pytest.raises(pg.NetError, match="already uses a label"):
+        net.index("i", 2)
+
+
+def test_a_sojourn_in_some_members_comes_back(dump, load):
+    net = pg.Net()
+    a = net.index("a", 3)
+    b, x = net.index("b", a), net.place("x", over=a)
+    net.measure("elsewhere", pg.Sojourn(pg.fn.each(x[b], over=b, where=b != a), quantile=0.5), over=a)
+    back = load(dump(net))
+    assert back == net
+    assert back.unfold().measures["elsewhere[1]"].places == ("x[0]", "x[2]")

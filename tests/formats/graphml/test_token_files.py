@@ -44,8 +44,8 @@ def add_tokens(net):
     held = cell.place("held", {"work": [7]}, holds=cell.token("job", work=1, due=math.inf))
     cell.event("leave", pg.Deterministic("job.work"), inputs=held)
     net.include("cell", cell, over=desk)
-    net.measure("late", pg.Tally(pg.fn.time() > 5, at=["split", "join"], where=queue > 1))
-    net.measure("long", pg.Tally(pg.fn.max(job.work, over=queue), at="serve", quantile=0.95))
+    net.measure("late", pg.Tally(pg.fn.time() > job.due, at=["split", "join"], where=job.work > 1))
+    net.measure("long", pg.Tally(pg.fn.time() - job.born, at="serve", quantile=0.95))
     net.measure("sizes", pg.Distribution(queue))
     net.measure("cost", 5 * pg.Count("join") / pg.Episodes(queue > 0) - pg.Integral(load))
     return net
@@ -108,3 +108,19 @@ def test_a_python_function_stays_in_a_graph_and_is_refused_in_a_file(dump):
 def test_a_bad_file_is_refused(old, new, message, dump, load):
     with pytest.raises(pg.FormatError, match=message):
         load(edited(dump(add_tokens(pg.Net())), old, new))
+
+
+def test_an_order_in_a_part_may_read_a_later_place(dump, load):
+    part, net = pg.Net(), pg.Net()
+    queue = part.place("queue", order="fifo")
+    part.replace(queue, order=queue + part.place("later"))
+    net.include("p", part, over=net.index("i", 2))
+    assert str(load(dump(net)).unfold().places["p.queue[1]"].order[0]) == "`p.queue[1]` + `p.later[1]`"
+
+
+def test_a_type_that_no_place_holds_does_not_spoil_pnml(tmp_path):
+    net = pg.Net()
+    net.token("job", work=1)
+    net.event("e", pg.Exponential(rate=2), inputs=net.place("x", 1))
+    pg.write(net, tmp_path / "net.pnml")
+    assert pg.read(tmp_path / "net.pnml").events["e"].delay == pg.Exponential(rate=2)

@@ -367,3 +367,13 @@ def test_an_arc_to_a_family_with_an_odd_name_comes_back_from_its_text():
     i = net.index("i", 2)
     (end,) = net.event("a", pg.Exponential(rate=1), over=i, outputs=net.place("P-1", over=i)[i]).outputs
     assert list(net.event("b", pg.Exponential(rate=1), over=i, outputs=end.spelled()).outputs) == ["P-1[i]"]
+
+
+def test_a_sweep_s_grid_takes_an_array_for_a_family():
+    net = pg.Net()
+    a = net.index("a", ["left", "right"])
+    net.event("tick", pg.Deterministic(net.param("gap", 1, over=a)[a]), over=a)
+    net.measure("ticks", pg.Count("tick[a]"), over=a)
+    swept = pg.sweep(net, {"gap": [[2, 5], {"right": 10}, 4]}, until=20.5, n=2, seed=1)
+    assert [[each.value for each in results["ticks"]] for results in swept] == [[10, 4], [20, 2], [5, 5]]
+    assert swept.points[1] == {"gap[left]": 1, "gap[right]": 10}

@@ -66,3 +66,16 @@ def test_an_array_of_results_is_the_callers_own():
         values[:] = 0
     assert run.count("add").tolist() == run.marking["x"].tolist() == [4, 2, 1]
     assert run.mean("x").tolist() == run["x"].tolist() == [1.5, 0.5, 0.25]
+
+
+def test_arcs_that_meet_at_another_place_in_each_member_share_a_template():
+    net = pg.Net()
+    a = net.index("a", 30)
+    b, c, x = net.index("b", a), net.index("c", a), net.place("x", 1, over=a)
+    rest = pg.fn.each(x[c], over=c, where=(c != a) & (c != b))
+    net.event("e", pg.Exponential(rate=1), over=(a, b), inputs=x[:], outputs={rest: 2, x[a]: 3})
+    assert len(net._members_of("e").templates) <= 2
+    event = net.unfold().events["e[7,4]"]
+    assert set(event.inputs) == {f"x[{k}]" for k in range(30)}
+    gains = {f"x[{k}]": 3 if k == 7 else 2 for k in range(30) if k != 4}
+    assert {name: count.value for name, count in event.outputs.items()} == gains
