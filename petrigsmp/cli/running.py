@@ -120,9 +120,9 @@ def _one_run(net: pg.Net, options: Options, report: Report, traced: bool) -> pg.
 
 def _run_or_part(net: pg.Net, progress: bool | None = None, **options: Any) -> pg.Run:
     """Like `simulate`, but Ctrl-C raises `Interrupted` with the run so far."""
-    from petrigsmp.engine.interface.runtime import Machine, check_options, run_to_end
+    from petrigsmp.engine.interface.runtime import check_options, machine_for, run_to_end
 
-    machine = Machine(net, check_options(net, **options))
+    machine = machine_for(net, check_options(net, **options))
     machine.begin()
     try:
         return pg.Run(machine, run_to_end(machine, progress))

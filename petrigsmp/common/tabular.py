@@ -30,6 +30,13 @@ class Sheet(NamedTuple):
     notes: Sequence[str] = ()
     keys: int = 1
 
+    def marked(self, approximation: str) -> Sheet:
+        """Return the sheet, saying what makes its numbers approximate if anything does."""
+        if not approximation:
+            return self
+        heading = f"{self.heading}; approximate: {approximation}"
+        return self._replace(heading=heading, facts={**self.facts, "approximation": approximation})
+
 
 class Tabular:
     """Gives a result its printed and exported forms. List it before `Mapping` among the bases."""

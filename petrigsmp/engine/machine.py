@@ -29,7 +29,7 @@ from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.measure_formulas import named_values
-from petrigsmp.engine.options import Options
+from petrigsmp.engine.options import ONLY_PLAIN_RUNS_LEAP, Options
 from petrigsmp.engine.token_tables import ask_of_tokens, prepare_tokens
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net
@@ -64,13 +64,14 @@ class Machine:
     state_type: type[State] = State
     entry: Callable[..., int] = staticmethod(main.command)
     with_tokens: tuple[type[State], Callable[..., int]] = TokenState, token_command
+    plan_type: type[Plan] = Plan
     general = False  # whether to lower every timed event to a station
     has_ages = True  # whether clocks run for a while, which they do not in a search of the markings
 
     def __init__(self, net: Net, options: Options) -> None:
         lowered = self.lower(net)
         self.options, self.seed = options, options.seed
-        self.plan = plan = plan_for(lowered, options.questions)
+        self.plan = plan = plan_for(lowered, options.questions, self.plan_type)
         self.method = pick_method(lowered, options.method)
         if lowered.tokens:
             if not issubclass(self.with_tokens[0], self.state_type):
@@ -177,7 +178,7 @@ class Machine:
     def set_stop(self, stop: Expr | None) -> None:
         """Replace the stop condition of a run that has begun, and have it looked at anew."""
         s, old = self.state, self.plan
-        plan = plan_for(old.lowered, old.questions._replace(stop=stop))
+        plan = plan_for(old.lowered, old.questions._replace(stop=stop), self.plan_type)
         if plan is not old:
             kept = {name: s.arrays[name] for name in ("cells", "running_sums", "verdicts", "unsettled")}
             s.take(plan.model)
@@ -257,6 +258,8 @@ def pick_method(lowered: Lowered, method: str) -> str:
     Where both apply, "auto" takes the direct method unless the net is small and its rates are constant:
     clocks are as quick there, and can be looked at.
     """
+    if method == "leap":
+        raise NetError(ONLY_PLAIN_RUNS_LEAP)
     if method == "clocks":
         return method
     if method == "auto":

@@ -21,7 +21,12 @@ from petrigsmp.net.families.declarations import parameter_values
 from petrigsmp.net.net import Net, folded, parameter_value, unfolded
 from petrigsmp.net.nodes import ParamFamily
 
-METHODS = ("auto", "clocks", "direct")
+METHODS = ("auto", "clocks", "direct", "leap")
+USUAL_EPSILON, _LARGEST_EPSILON = 0.03, 0.2
+ONLY_PLAIN_RUNS_LEAP = (
+    'method="leap" is for plain runs of simulate, replicate, compare and sweep: steady states, gradients, '
+    "control variates, proposals and policies need each firing"
+)
 NO_LIMIT = 2**62
 
 
@@ -39,6 +44,12 @@ class Options:
     trace: bool
     method: str
     stall_limit: int
+    epsilon: float = USUAL_EPSILON
+
+    @property
+    def approximation(self) -> str:
+        """What makes the results approximate, or nothing if they are exact."""
+        return f"tau-leaping with epsilon={self.epsilon:g}" if self.method == "leap" else ""
 
 
 def check_options(
@@ -56,6 +67,7 @@ def check_options(
     trace: bool = False,
     method: str = "auto",
     stall_limit: int | None = None,
+    epsilon: float | None = None,
 ) -> Options:
     """Return the options of a run, or raise a NetError that names the one that is wrong."""
     if not isinstance(net, Net):
@@ -80,7 +92,16 @@ def check_options(
         bool(trace),
         check_choice(method, "method", METHODS),
         _usual_stall_limit(net) if stall_limit is None else check_whole(stall_limit, "stall_limit", 1),
+        USUAL_EPSILON if epsilon is None else _check_epsilon(epsilon, method),
     )
+
+
+def _check_epsilon(value: Any, method: str) -> float:
+    if method != "leap":
+        raise NetError('epsilon is the accuracy of method="leap"; the other methods are exact')
+    if not isinstance(value, Real) or not 0 < float(value) <= _LARGEST_EPSILON:
+        raise NetError(f"epsilon must be above 0 and at most {_LARGEST_EPSILON}, not {brief(repr(value))}")
+    return float(value)
 
 
 def _usual_stall_limit(net: Net) -> int:

@@ -33,6 +33,8 @@ class Run(Tabular, Mapping[str, float]):
         Why it ended: "until", "stop", "max_firings" or "deadlock".
     seed, method
         With the net and the parameters, these make the same run again.
+    approximation
+        What makes the run approximate, as `method="leap"` does. It is empty if the run is exact.
     visits
         How many times the engine looked at an event after a firing.
     times
@@ -44,6 +46,7 @@ class Run(Tabular, Mapping[str, float]):
     """
 
     _time_low = 0.0
+    approximation = ""
 
     def __init__(self, machine: Machine, reason: str) -> None:
         s, plan = machine.state, machine.plan
@@ -55,6 +58,7 @@ class Run(Tabular, Mapping[str, float]):
             machine.method,
         )
         self.params, self.times = machine.options.params, machine.options.times
+        self.approximation = machine.options.approximation
         self.time: float = s.time
         self.firings: int = s.firings
         self.visits: int = s.visits
@@ -163,4 +167,4 @@ class Run(Tabular, Mapping[str, float]):
             list(zip(self._names, self._values.tolist(), strict=True)),
             facts | {"marking": self.marking},
             [f"{name!r}: {note}" for name, note in notes.items() if note],
-        )
+        ).marked(self.approximation)

@@ -51,6 +51,7 @@ def simulate(
     policy: Policy | None = None,
     progress: bool | None = None,
     stall_limit: int | None = None,
+    epsilon: float | None = None,
 ) -> Run:
     """Make one run of a net.
 
@@ -76,7 +77,8 @@ def simulate(
         Whether to record every firing. Without a trace, memory does not grow with the run's length.
     method
         "clocks" gives each event its own random stream, which makes runs of similar nets comparable.
-        "direct" is the clock-free algorithm for Markov nets. "auto" picks.
+        "direct" is the clock-free algorithm for Markov nets. "auto" picks one of these two, which are exact.
+        "leap" is adaptive tau-leaping, an approximation for large counts.
     policy
         A function of an event's name and the marking that makes each `Decision`. It returns the index of a
         case, or the probability of each. Without one, the weights of the cases decide.
@@ -85,6 +87,8 @@ def simulate(
     stall_limit
         How many firings may pass without time advancing before that is an error: a million, or 5,000
         in a net with flows, and ten more for each event, unless given.
+    epsilon
+        The share by which a count or a rate may change in one leap: 0.03. Less is more accurate.
 
     Examples
     --------
@@ -97,6 +101,7 @@ def simulate(
     options = check_options(
         net, measures, until=until, max_firings=max_firings, stop=stop, warmup=warmup, seed=seed,
         params=params, times=times, observe=observe, trace=trace, method=method, stall_limit=stall_limit,
+        epsilon=epsilon,
     )  # fmt: skip
     machine = machine_for(net, options, policy)
     machine.begin()
@@ -130,7 +135,8 @@ class Simulation:
     """A run that can be stepped, looked into, changed and copied.
 
     It takes the arguments of `simulate`, except those that end a run, which go to `run`. However it is cut
-    into pieces, it takes the path that `simulate` does with the same seed. Ctrl-C leaves it able to go on.
+    into pieces, it takes the path that `simulate` does with the same seed, unless it leaps. Ctrl-C leaves
+    it able to go on.
 
     While it runs, only `time`, `firings` and `seed` are open to other threads and to the functions that it
     calls. Its policy may also read and copy it. Any other use is a SimulationError.
@@ -162,10 +168,11 @@ class Simulation:
         method: str = "auto",
         policy: Policy | None = None,
         stall_limit: int | None = None,
+        epsilon: float | None = None,
     ) -> None:
         options = check_options(
             net, measures, until=math.inf, warmup=warmup, seed=seed, params=params, times=times,
-            observe=observe, trace=trace, method=method, stall_limit=stall_limit,
+            observe=observe, trace=trace, method=method, stall_limit=stall_limit, epsilon=epsilon,
         )  # fmt: skip
         self._machine, self._use = machine_for(net, options, policy), Use("Simulation")
         self._machine.state.stop_when_decided = False

@@ -41,7 +41,7 @@ def replicate(
     ----------
     measures, until, progress, **options
         As for `simulate`: also `seed`, `params`, `stop`, `max_firings`, `warmup`, `times`, `observe`,
-        `method` and `stall_limit`.
+        `method`, `epsilon` and `stall_limit`.
     n
         How many runs to make: 100 unless given. With a precision or tolerance it is the budget: ten
         million unless given, or as many as fit in 512 MiB (and in an eighth of the memory).

@@ -27,6 +27,9 @@ class Results(Tabular, Mapping[str, Estimate]):
     ----------
     converged, reason
         Whether all that was asked for was reached; if not, `reason` says why.
+    approximation
+        What makes the runs approximate, as `method="leap"` does; the intervals leave that error out. It is
+        empty if they are exact.
     n
         How many runs, batches or groups of cycles there were.
     seed, params, confidence
@@ -41,6 +44,7 @@ class Results(Tabular, Mapping[str, Estimate]):
     """
 
     _curves = Curves({}, {})
+    approximation = ""
 
     def __init__(
         self,
@@ -120,12 +124,14 @@ class Results(Tabular, Mapping[str, Estimate]):
             [name, *[getattr(estimate, field) for field in fields], self.converged]
             for name, estimate in self.items()
         ]
-        return Sheet(self._heading, ["measure", *fields, "converged"], rows, self._facts(), self._notes())
+        sheet = Sheet(self._heading, ["measure", *fields, "converged"], rows, self._facts(), self._notes())
+        return sheet.marked(self.approximation)
 
     def _display(self) -> Sheet:
         columns, rows = displayed(list(self.values()), self.confidence)
         named = [[name, *row] for name, row in zip(self, rows, strict=True)]
-        return Sheet(f"{self._heading}, seed {self.seed}", ["measure", *columns], named, {}, self._notes())
+        sheet = Sheet(f"{self._heading}, seed {self.seed}", ["measure", *columns], named, {}, self._notes())
+        return sheet.marked(self.approximation)
 
 
 class Interrupted(KeyboardInterrupt):

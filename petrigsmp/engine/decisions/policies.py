@@ -112,9 +112,15 @@ class Steered(Waiting):
         return (int.from_bytes(bits, "little") >> 12) / 2**52
 
 
-def machine_for(net: Net, options: Options, policy: Policy | None) -> Machine:
+def machine_for(net: Net, options: Options, policy: Policy | None = None) -> Machine:
     """Return a machine in which the policy decides, or without one the weights of the cases."""
-    return Machine(net, options) if policy is None else Steered(net, options, policy)
+    if policy is not None:
+        return Steered(net, options, policy)
+    if options.method == "leap":
+        from petrigsmp.engine.leaping import Leaping
+
+        return Leaping(net, options)
+    return Machine(net, options)
 
 
 def is_index(answer: Any, count: int) -> bool:

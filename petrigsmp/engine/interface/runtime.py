@@ -1,6 +1,7 @@
 """What the Python side of a method may use: options, lowering, the machine, its host, and results."""
 
 from petrigsmp.engine.clock_readings import Clock, Readings
+from petrigsmp.engine.decisions.policies import machine_for
 from petrigsmp.engine.faults import event_names, located
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.lower.code import checked, is_boolean
@@ -13,6 +14,7 @@ from petrigsmp.engine.machine import REASONS, Machine
 from petrigsmp.engine.measure_formulas import columns_read, divisors, formula_slopes, formula_value
 from petrigsmp.engine.options import (
     NO_LIMIT,
+    ONLY_PLAIN_RUNS_LEAP,
     Options,
     check_options,
     check_params,

@@ -57,7 +57,7 @@ def pause(s: State) -> int:
 def _look_up(s: State) -> int:
     s.time = max(s.time, min(s.now, s.until))
     s.landmark = -math.inf  # so that the loop comes back here until the landmarks have been looked at
-    _tick(s)
+    tick(s)
     if s.flowing:
         gather_external(s)
     if s.n_due == 0:
@@ -82,7 +82,7 @@ def _has_stalled(s: State) -> bool:
 
 
 @kernel
-def _tick(s: State) -> None:
+def tick(s: State) -> None:
     if s.work_to_tick < 0:
         s.work_to_tick = WORK_PER_TICK
         ask(s, TICK, 0, 0.0)
@@ -91,6 +91,11 @@ def _tick(s: State) -> None:
 @kernel
 def _next_sample(s: State) -> float:
     return s.times[s.n_sampled] if s.n_sampled < s.n_times else math.inf
+
+
+@kernel
+def next_landmark(s: State) -> float:
+    return min(min(s.until, _next_sample(s)), math.inf if s.warm else s.warmup)
 
 
 @kernel
@@ -110,13 +115,13 @@ def _fires_by(s: State, time: float) -> bool:
 def _pass_landmarks(s: State) -> int:
     """Go through the changes, the samples, the warm-up and the end that come before the next firing."""
     while True:
-        landmark = min(min(s.until, _next_sample(s)), math.inf if s.warm else s.warmup)
+        landmark = next_landmark(s)
         change = next_change(s)
         s.landmark = min(min(landmark, change * (1 - 2 * SAME_INSTANT)), _LARGEST)
         changes_first = change < math.inf and change - change_slack(s, change) <= landmark
         if s.flowing:
             # The flows may bring the next firing forward, or meet the stop condition on the way.
-            _tick(s)
+            tick(s)
             arrived = flow_towards(s, change if changes_first else landmark)
             settle(s)
             if s.stopped:

@@ -143,14 +143,15 @@ def _observed(name: str, expr: Expr, net: Net, check: Checker) -> Expr:
     return expr if is_place else check.expr(expr, f"observe {name!r}", ("flow",))
 
 
-def plan_for(lowered: Lowered, questions: Questions) -> Plan:
+def plan_for(lowered: Lowered, questions: Questions, kind: type[Plan] | None = None) -> Plan:
     """Return the plan for some questions. The last few are kept with the lowered net."""
-    key = questions.key
+    kind = kind or Plan
+    key = kind, questions.key
     plan = lowered.plans.get(key)
     if plan is None:
         if len(lowered.plans) >= _PLANS_KEPT:
             lowered.plans = {}
-        plan = lowered.plans[key] = Plan(lowered, questions)
+        plan = lowered.plans[key] = kind(lowered, questions)
     return plan
 
 

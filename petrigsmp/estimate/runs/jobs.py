@@ -21,6 +21,7 @@ from petrigsmp.engine.interface.runtime import (
     check_ending,
     check_options,
     histogram_of,
+    machine_for,
     warn_of_overtaking,
 )
 from petrigsmp.estimate.curves import Nature
@@ -35,7 +36,7 @@ from petrigsmp.net.net import Net
 _FEW = 100  # default measures whose curves are kept although nobody asked for them
 _RUN_OPTIONS = (
     "until", "max_firings", "stop", "warmup", "seed", "params", "times", "observe", "trace", "method",
-    "stall_limit",
+    "stall_limit", "epsilon",
 )  # fmt: skip
 _OTHER_OPTIONS = (
     "n", "precision", "tolerance", "confidence", "max_seconds", "workers", "executor", "control_variates",
@@ -80,7 +81,7 @@ class RunsJob:
     options: Options
 
     def machine(self) -> Machine:
-        return Machine(self.net, self.options)
+        return machine_for(self.net, self.options)
 
     def check(self) -> Plan:
         """Refuse what cannot be run, warn of what will mislead, and return the plan."""
@@ -125,6 +126,7 @@ class RunsJob:
         estimator = partial(self.means, confidence, arrays)
         estimates = measure_estimates(plan, arrays, estimator, self.options.until)
         results = results_of_runs(estimates, plan, self.options, confidence, arrays)
+        results.approximation = self.options.approximation
         if self.options.times is not None:
             results._curves = measure_curves(plan, arrays, confidence)
         return results
