@@ -33,6 +33,7 @@ from petrigsmp.net.delays import (
 )
 from petrigsmp.net.edges import Edge
 from petrigsmp.net.families.indices import Index, Relation
+from petrigsmp.net.fluid import fluid
 from petrigsmp.net.measures import (
     Count,
     Distribution,
@@ -147,6 +148,7 @@ __all__ = [
     "Triangular",
     "Uniform",
     "Weibull",
+    "fluid",
     "fn",
 ]
 __all__ += [name for names in _LAYERS.values() for name in names]

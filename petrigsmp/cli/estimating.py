@@ -51,6 +51,7 @@ def steady(file: str, **options: Any) -> None:
 @shared.STOP
 @shared.MEASURES
 @shared.RUNNING
+@shared.EPSILON
 @shared.RUNS
 @shared.precision()
 @shared.TOLERANCE

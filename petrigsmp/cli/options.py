@@ -63,9 +63,14 @@ STOP = option("--stop", metavar="CONDITION", help="End a run once this holds, as
 RUNNING = together(
     option("--warmup", type=TIME, help="Measure nothing before this time."),
     SEED,
-    option("--method", type=click.Choice(["auto", "clocks", "direct"]), help="The simulation algorithm."),
+    option(
+        "--method",
+        type=click.Choice(["auto", "clocks", "direct", "leap"]),
+        help="The simulation algorithm. Only leap, for large counts, is an approximation.",
+    ),
     STALL_LIMIT,
 )
+EPSILON = option("--epsilon", type=SHARE, help="How much a count may change in one leap: 0.03.")
 RUNS = together(
     option("-n", "--runs", "n", type=COUNT, help="How many runs to make; with --precision, the most."),
     option("--control-variates", is_flag=True, default=None, help="Cut the variance of many runs."),

@@ -12,7 +12,7 @@ from click import option
 
 import petrigsmp as pg
 from petrigsmp.cli.options import Decorator, Options, take, together
-from petrigsmp.cli.terminal import Command, show
+from petrigsmp.cli.terminal import Command, show, tell
 from petrigsmp.common.errors import unknown
 from petrigsmp.net.measures import MeasureFamily
 from petrigsmp.net.net import unfolded
@@ -128,6 +128,8 @@ class Report:
     def _table(self, result: Any) -> None:
         if self.csv == STANDARD_OUTPUT:
             show(result.to_csv())
+            if approximation := getattr(result, "approximation", ""):
+                tell(f"approximate: {approximation}")
             return
         show(result.to_json() if self.as_json else _text(result))
         if self.csv is not None:

@@ -48,6 +48,7 @@ _FIRINGS_REPLAYED = 5000
 @shared.STOP
 @shared.MEASURES
 @shared.RUNNING
+@shared.EPSILON
 @shared.RUNS
 @shared.TIMES
 @shared.precision()

@@ -28,7 +28,9 @@ class Leaping(Machine):
 
     def __init__(self, net: Net, options: Options) -> None:
         if options.trace:
-            raise NetError('method="leap" makes many firings at once, so it keeps no trace; sample with times=')
+            raise NetError(
+                'method="leap" makes many firings at once, so it keeps no trace; sample with times='
+            )
         lowered = self.lower(net)
         if problem := _why_not(lowered):
             raise SimulationError(f'method="leap" does not apply, as {problem}; leave the method out')

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from petrigsmp.common.errors import NetError, SimulationError
+from petrigsmp.common.errors import SimulationError
 from petrigsmp.engine.cancelled_clocks import warn_of_cancelled_clocks
 from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
@@ -29,7 +29,7 @@ from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.measure_formulas import named_values
-from petrigsmp.engine.options import ONLY_PLAIN_RUNS_LEAP, Options
+from petrigsmp.engine.options import Options, refuse_leaping
 from petrigsmp.engine.token_tables import ask_of_tokens, prepare_tokens
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net
@@ -258,8 +258,7 @@ def pick_method(lowered: Lowered, method: str) -> str:
     Where both apply, "auto" takes the direct method unless the net is small and its rates are constant:
     clocks are as quick there, and can be looked at.
     """
-    if method == "leap":
-        raise NetError(ONLY_PLAIN_RUNS_LEAP)
+    refuse_leaping(method)
     if method == "clocks":
         return method
     if method == "auto":

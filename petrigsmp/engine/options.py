@@ -23,10 +23,6 @@ from petrigsmp.net.nodes import ParamFamily
 
 METHODS = ("auto", "clocks", "direct", "leap")
 USUAL_EPSILON, _LARGEST_EPSILON = 0.03, 0.2
-ONLY_PLAIN_RUNS_LEAP = (
-    'method="leap" is for plain runs of simulate, replicate, compare and sweep: steady states, gradients, '
-    "control variates, proposals and policies need each firing"
-)
 NO_LIMIT = 2**62
 
 
@@ -102,6 +98,14 @@ def _check_epsilon(value: Any, method: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) <= _LARGEST_EPSILON:
         raise NetError(f"epsilon must be above 0 and at most {_LARGEST_EPSILON}, not {brief(repr(value))}")
     return float(value)
+
+
+def refuse_leaping(method: str) -> None:
+    if method == "leap":
+        raise NetError(
+            'method="leap" is for plain runs of simulate, replicate, compare and sweep: steady states, '
+            "gradients, control variates, proposals and policies need each firing"
+        )
 
 
 def _usual_stall_limit(net: Net) -> int:

@@ -71,6 +71,7 @@ class Selection(Tabular):
         confidence: float,
     ) -> None:
         self._points, self._objective, self._constraints = points, objective, constraints
+        self.approximation = results[0].approximation
         self.confidence, costs = confidence, objective.estimates
         self._estimates = [[each[constraint.measure] for constraint in constraints] for each in results]
         errors = sum(not is_exact(estimate) for row in self._estimates for estimate in row)
@@ -113,7 +114,8 @@ class Selection(Tabular):
             cost = self._objective.estimates[i].value
             rows.append([*point.values(), cost, *numbers, self._verdicts[i], standings.get(i, "")])
         facts = {name: getattr(self, name) for name in ("point", "index", "certain", "rivals", "confidence")}
-        return Sheet(self._heading(), [*titles, *columns], rows, facts, self._notes(), len(titles))
+        sheet = Sheet(self._heading(), [*titles, *columns], rows, facts, self._notes(), len(titles))
+        return sheet.marked(self.approximation)
 
     def _display(self) -> Sheet:
         sheet = self._sheet()

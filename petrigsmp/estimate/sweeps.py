@@ -44,6 +44,8 @@ class Sweep(Tabular):
         The values of each parameter, and each combination of them that was run.
     converged, reason
         Whether every point converged; if not, why the first did not.
+    approximation
+        As for `Results`.
     """
 
     def __init__(
@@ -70,6 +72,10 @@ class Sweep(Tabular):
     @property
     def converged(self) -> bool:
         return not self.reason
+
+    @property
+    def approximation(self) -> str:
+        return self._results[0].approximation
 
     def best(
         self,
@@ -121,7 +127,9 @@ class Sweep(Tabular):
         facts = {name: getattr(self, name) for name in ("converged", "reason", "seed", "confidence", "grid")}
         rows = [[*key, *rest] for key, rest in zip(keys, cells, strict=True)]
         heading = f"{len(self):,} point{'s' * (len(self) != 1)}, seed {self.seed}"
-        return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + 1)
+        return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + 1).marked(
+            self.approximation
+        )
 
     def _sheet(self) -> Sheet:
         fields = exported_fields(self._estimates())

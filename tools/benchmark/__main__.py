@@ -6,7 +6,7 @@ import os
 import platform
 import sys
 
-PARTS = ["line", "vilar", "ring", "epidemic", "classes", "job_shop", "building", "overheads", "cores"]
+PARTS = ["line", "vilar", "leap", "ring", "epidemic", "classes", "job_shop", "building", "overheads", "cores"]
 
 
 def main() -> None:

@@ -25,8 +25,13 @@ class Lap(NamedTuple):
     answer: float
 
 
-def race(title: str, contenders: dict[str, Callable[[int], Lap]], repeats: int) -> dict[str, float]:
-    """Run each contender once for each seed, and return the median nanoseconds a firing of each."""
+def race(
+    title: str, contenders: dict[str, Callable[[int], Lap]], repeats: int, exact: bool = True
+) -> dict[str, float]:
+    """Run each contender once for each seed, and return the median nanoseconds a firing of each.
+
+    If they are `exact`, their answers must agree.
+    """
     from scipy import stats
 
     costs: dict[str, list[float]] = {name: [] for name in contenders}
@@ -44,7 +49,7 @@ def race(title: str, contenders: dict[str, Callable[[int], Lap]], repeats: int) 
         error = statistics.stdev(values) / math.sqrt(repeats)
         answer = f"{statistics.mean(values):.5g} ± {error:.2g}"
         print(f"  {name:12}{medians[name]:12,.1f}{medians[name] / medians[US]:12.2f}   {answer}", flush=True)
-        if stats.ttest_ind(values, answers[US], equal_var=False).pvalue < FALSE_ALARM:
+        if exact and stats.ttest_ind(values, answers[US], equal_var=False).pvalue < FALSE_ALARM:
             raise SystemExit(f"{name} and {US} do not agree on the answer")
     return medians
 

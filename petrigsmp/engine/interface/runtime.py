@@ -14,13 +14,13 @@ from petrigsmp.engine.machine import REASONS, Machine
 from petrigsmp.engine.measure_formulas import columns_read, divisors, formula_slopes, formula_value
 from petrigsmp.engine.options import (
     NO_LIMIT,
-    ONLY_PLAIN_RUNS_LEAP,
     Options,
     check_options,
     check_params,
     check_seed,
     check_time,
     check_whole,
+    refuse_leaping,
 )
 from petrigsmp.engine.run import Run
 from petrigsmp.engine.shares import Shares, final_shares, shares_by_value

@@ -13,7 +13,14 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, Error, NetError, SimulationError
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.interface.runtime import Options, Plan, check_params, columns_read, formula_slopes
+from petrigsmp.engine.interface.runtime import (
+    Options,
+    Plan,
+    check_params,
+    columns_read,
+    formula_slopes,
+    refuse_leaping,
+)
 from petrigsmp.estimate.delta_method import difference
 from petrigsmp.estimate.gradients.result import FINITE_DIFFERENCE, Derivative, Gradient
 from petrigsmp.estimate.intervals import CERTAIN, Estimate, mean_estimate
@@ -93,6 +100,7 @@ def gradient(
     net = unfolded(net)
     effort = check_effort(n, None, None, confidence, None, workers, executor, progress)
     checked = check_run_options(net, measures, with_common_numbers({"until": until, **options}))
+    refuse_leaping(checked.method)
     if checked.times is not None or (effort.n or 0) < 2:
         raise NetError("gradient takes no times=, and needs n to be 2 or more")
     names, asked = parameter_names(wrt, net, "wrt"), RunsJob(net, checked).check().measures

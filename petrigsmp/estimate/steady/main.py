@@ -10,7 +10,7 @@ from petrigsmp.common.errors import AnalysisError, NetError, brief, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.resources import memory_for
 from petrigsmp.common.warnings import warn
-from petrigsmp.engine.interface.runtime import Options, default_measures, warn_of_overtaking
+from petrigsmp.engine.interface.runtime import Options, default_measures, refuse_leaping, warn_of_overtaking
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.runs.jobs import are_unnamed, check_run_options
 from petrigsmp.estimate.steady.path import has_budget
@@ -129,6 +129,7 @@ def check_question(
         if options.pop(name, None) is not None:
             raise NetError(f"a steady state comes from one run with no end, so {name}= is for pg.replicate")
     checked = check_run_options(net, measures, options)
+    refuse_leaping(checked.method)
     precision = None if isinstance(precision, _Usual) and tolerance is not None else precision
     goal = check_goal(precision, tolerance, confidence)
     if not goal.is_set and not has_budget(checked):
