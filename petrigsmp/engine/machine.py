@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from petrigsmp.common.errors import SimulationError
+from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.engine.cancelled_clocks import warn_of_cancelled_clocks
 from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
