@@ -30,6 +30,7 @@ from petrigsmp.jit.structs import Struct, StructType, numba_type
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OVERRIDES: dict[tuple[Callable[..., Any], type], Callable[..., Any]] = {}
+_ATTRIBUTES: dict[Callable[..., Any], tuple[str, ...]] = {}
 
 
 def kernel(function: F) -> F:
@@ -50,7 +51,8 @@ def cold(function: F) -> F:
 def overrides(function: Callable[..., Any]) -> Callable[[F], F]:
     """Replace a compiled function wherever its first argument is the Struct that the new one annotates.
 
-    The choice is made when an entry is compiled, so entries of the base Struct pay nothing for it.
+    The choice is made when an entry is compiled, so entries of the base Struct pay nothing for it. The
+    replacement is inline or cold as the function is, unless it has a decorator of its own for that.
     """
 
     def register(replacement: F) -> F:
@@ -161,6 +163,7 @@ def _translate(function: Callable[..., Any], args: tuple[Any, ...], attributes: 
     if args and isinstance(args[0], StructType):
         replacements = [_OVERRIDES.get((function, struct)) for struct in args[0].struct.__mro__]
         function = next(filter(None, replacements), function)
+        attributes = _ATTRIBUTES.get(function, attributes)
     flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt = False
@@ -176,6 +179,7 @@ def _translate(function: Callable[..., Any], args: tuple[Any, ...], attributes: 
 
 def _register(function: F, attributes: tuple[str, ...]) -> F:
     translated: dict[tuple[Any, ...], Any] = {}
+    _ATTRIBUTES[function] = attributes
 
     class Template(templates.AbstractTemplate):
         key = function

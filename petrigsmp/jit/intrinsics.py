@@ -132,3 +132,14 @@ def pick_share(_: Any, shares: Any, width: Any, fraction: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [index, total])
 
     return types.Tuple([types.int64, types.float64])(shares, width, types.float64), emit
+
+
+@intrinsic
+def call_program(_: Any, address: Any, code: Any, cells: Any, now: Any, age: Any) -> Any:
+    """Call a function of two tables and two floats that returns a float."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLE, [_POINTER, _POINTER, _DOUBLE, _DOUBLE])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.float64(types.uint64, code, cells, types.float64, types.float64), emit

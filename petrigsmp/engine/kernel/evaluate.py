@@ -8,7 +8,7 @@ from petrigsmp.engine.kernel.sampling.laws import check_arguments, sample
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.trace import record_draw
 from petrigsmp.jit import Table, cold, inline, kernel
-from petrigsmp.jit.intrinsics import ceil, floor, truncated, unlikely
+from petrigsmp.jit.intrinsics import call_program, ceil, floor, truncated, unlikely
 
 LARGEST_COUNT = 2.0**53 - 1
 
@@ -25,6 +25,7 @@ IS_POSITION, LOAD_AT, JUMP_BY = range(39, 42)
 # The quick way to a table's entry. Its argument is the number of subscripts, and the instructions after it
 # hold the first cell, and for each subscript its cell, what is added to that, a length, a stride and a note.
 LOOK_UP = 42
+DATA = 43  # an instruction that only holds an argument for one before it
 
 
 @inline
@@ -37,6 +38,16 @@ def evaluate(s: State, operand: int) -> float:
 
 @cold
 def _run(s: State, start: int) -> float:
+    if s.has_machine_code and s.machine_code[start]:
+        s.work_to_tick -= 4
+        value = call_program(s.machine_code[start], s.code + start, s.cells, s.now, s.age)
+        if not unlikely(math.isnan(value)):  # else there may be a fault, which is left to the stack machine
+            return value
+    return _interpret(s, start)
+
+
+@cold
+def _interpret(s: State, start: int) -> float:
     stack = s.stack
     at, depth, top = start, 0, 0.0
     if s.code[at].code == LOAD:  # as most programs begin
@@ -55,6 +66,7 @@ def _run(s: State, start: int) -> float:
             top = _binary(code, left, right)
         elif code == RETURN:
             s.work_to_tick -= at - start
+            s.interpreted += at - start
             return top
         elif LOAD <= code <= AGE:
             stack[depth] = top

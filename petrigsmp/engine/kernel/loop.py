@@ -21,11 +21,11 @@ def advance(s: State) -> int:
     """Go on from step 1, which is `start.begin`, until there is a reason to stop, and return that."""
     s.alert = True
     # Each method gets a loop of its own, with no test of the method inside.
-    return _loop(s, True) if s.direct else _loop(s, False)
+    return main_loop(s, True) if s.direct else main_loop(s, False)
 
 
 @inline
-def _loop(s: State, direct: bool) -> int:
+def main_loop(s: State, direct: bool) -> int:
     while True:
         if unlikely(must_pause(s)):
             reason = pause(s)

@@ -203,6 +203,9 @@ class Model(Struct):
     first_reader: Table[i4]
     settings: Table[Setting]
     code: Table[Instruction]
+    interpreted: int  # how many instructions the stack machine has run
+    has_machine_code: bool
+    machine_code: Table[u8]  # at the start of a program, the address of a function that does the same, or 0
     laws: Table[Law]
     components: Table[Component]
     operands: Table[i4]

@@ -319,7 +319,7 @@ class Code:
     def _emit_position(self, to: Program, position: Expr, length: int, note: int, depth: int) -> None:
         self._emit(to, position, depth)
         to.add(vm.IS_POSITION, length)
-        to.add(vm.IS_POSITION, note)
+        to.add(vm.DATA, note)
 
     def _emit_select(self, to: Program, args: tuple[Expr, ...], depth: int) -> None:
         position, *values = args
@@ -338,12 +338,13 @@ class Code:
         notes = [self._subscript_note(lookup, index) for index in lookup.indices]
         subscripts = list(zip(positions, lookup.indices, lookup.strides, notes, strict=True))
         if all(isinstance(_shifted(position)[0], Name) for position in positions):
-            words = [len(positions), self.cell(first)]
+            to.add(vm.LOOK_UP, len(positions))
+            words = [self.cell(first)]
             for position, index, stride, note in subscripts:
                 name, shift = _shifted(position)
                 words += [self.cell(name), shift, index.length, stride, note]
             for word in words:
-                to.add(vm.LOOK_UP, word)
+                to.add(vm.DATA, word)
             return
         for k, (position, index, stride, note) in enumerate(subscripts):
             self._emit_position(to, position, index.length, note, depth + (k > 0))

@@ -223,7 +223,8 @@ def _affected_by(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return where the list of each of some events starts, and the lists. They are from number `first` on."""
     first_reader = tables["first_reader"]
-    fixed = events["only_shifts"] & (events["kind"] != model.JOINT) & (len(tables["resampled"]) == 0)
+    is_known = events["only_shifts"] | (events["shifts"] < events["shifts_end"])
+    fixed = is_known & (events["kind"] != model.JOINT) & (len(tables["resampled"]) == 0)
     if is_large:
         return affected_lists(events, first, fixed, tables, _LONGEST_LIST)
     n_shifts = np.where(fixed, events["shifts_end"] - events["shifts"], 0)

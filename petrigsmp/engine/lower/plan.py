@@ -168,6 +168,7 @@ class Plan:
         self.formulas: dict[int, Measure] = {}  # in the columns, by the position of their measures
         self.distributions: list[int] = []  # the positions of those measures
         self._tallies, self._n_shared_out = Tallies(lowered, code), 0
+        self.machine_code: np.ndarray | None = None  # once a run has lasted long enough to make it
         self.token_lines: list[tuple[int, int]] = []  # a place, and a sojourn that follows its tokens
         self.watched: list[tuple[int, int, int, Expr]] = []  # measure, its kind, cell, expression
         self._probes, self._counted = Rows(model.Probe.dtype), Rows(np.int32)

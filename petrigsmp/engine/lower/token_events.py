@@ -14,12 +14,13 @@ from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.tokens import state
 from petrigsmp.engine.lower import formulas
-from petrigsmp.engine.lower.code import Node, Position, checked, truth
+from petrigsmp.engine.lower.code import InCell, Node, Position, checked, truth
 from petrigsmp.engine.lower.events import EventRows, split_product
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.engine.lower.token_places import ORDERS, TokenPlaces
+from petrigsmp.net import effects
 from petrigsmp.net.delays import Exponential, Timetable
-from petrigsmp.net.expr import ONE, Const, Expr, Op, constant
+from petrigsmp.net.expr import ONE, Expr, Op, constant
 from petrigsmp.net.families.resolution import split_name
 from petrigsmp.net.frozen import Frozen
 from petrigsmp.net.nodes import Case, Event, Place, ends_of
@@ -94,7 +95,9 @@ class TokenEventRows(EventRows):
         if not self._has_clocks(event):
             return super()._busy(event)
         limits = self._limits(event)
-        return Node("min", formulas.servers_of(event), *limits) if limits else formulas.servers_of(event)
+        servers = formulas.servers_of(event)
+        servers = InCell(self.code.fixed_cell(servers)) if self.code.is_fixed(servers) else servers
+        return Node("min", servers, *limits) if limits else servers
 
     def _reads_marking(self, *exprs: Expr) -> bool:
         return any(name in self.places for expr in exprs for name in expr.names)
@@ -142,7 +145,10 @@ class TokenEventRows(EventRows):
         rest = replace(event, inputs=plain(event.inputs), outputs=plain(event.outputs), cases=cases)
         self._outcomes(rest, extra)
         self._handling["shifts_others"] = next(iter(ends_of(rest)), None) is not None
-        return False, (0, 0)
+        if effects.shifts(event) is None:
+            return False, (0, 0)
+        # These shifts are never applied. They say which events a firing always affects.
+        return False, self._shifts(dict.fromkeys([*event.inputs, *event.outputs], 0.0))
 
     def _take(self, event: Event, e: Each) -> None:
         if not self._inputs:
@@ -178,7 +184,7 @@ class TokenEventRows(EventRows):
         count, has_clocks = constant(event.inputs[ends[0]]), self._has_clocks(event)
         single = len(ends) == 1 and count == 1 and not is_join
         in_turn = (event.order or self.places[ends[0]].order) == "fifo" and not self._filters and not is_join
-        is_steady = single and type(event.servers) is Const and not self._limits(event)
+        is_steady = single and self.code.is_fixed(event.servers) and not self._limits(event)
         overtakes = has_clocks and not in_turn and not (is_steady and constant(event.servers) == math.inf)
         holds_batches = has_clocks and not is_join and constant(event.servers) != 1
         other = set[str]().union(*map(kinds_read, related)) - {lead}

@@ -44,6 +44,7 @@ _fire_outcome, _tally_firing = inherited(fire_outcome), inherited(tally_firing)
 
 
 @overrides(tally_firing)
+@inline
 def tally_unless_taking(s: TokenState, e: int) -> None:
     """The tallies of an event that takes tokens wait until those are loaded."""
     if s.handlings[e].inputs == s.handlings[e].inputs_end:
@@ -51,6 +52,7 @@ def tally_unless_taking(s: TokenState, e: int) -> None:
 
 
 @overrides(fire_outcome)
+@inline
 def fire_with_tokens(s: TokenState, e: int) -> int:
     h = s.handlings[e]
     if h.moves_one:

@@ -4,6 +4,7 @@ import math
 
 from petrigsmp.engine.kernel.clocks.general import redraw
 from petrigsmp.engine.kernel.clocks.servers import redraw_station, reschedule, station_of
+from petrigsmp.engine.kernel.loop import advance, main_loop
 from petrigsmp.engine.kernel.main import dispatch
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.start import branching, marking_set
@@ -96,6 +97,13 @@ def redraw_tokens(s: TokenState) -> None:
                     s.queues[node.queue].race = s.queues[node.queue].picked
                     start_waiting(s, n)
             n = node.next
+
+
+@overrides(advance)
+def advance_by_clocks(s: TokenState) -> int:
+    """Leave out the loop of the direct method, which tokens never use."""
+    s.alert = True
+    return main_loop(s, False)
 
 
 @entry
