@@ -64,9 +64,18 @@ def overrides(function: Callable[..., Any]) -> Callable[[F], F]:
 
 def inherited(function: F) -> F:
     """Return a compiled function as it is without overrides, for an override to call."""
+    return kernel(_twin(function, "inherited"))
+
+
+def inlined(function: F) -> F:
+    """Like `inherited`, merged into its caller: for the one hot call of a function that has many others."""
+    return inline(_twin(function, "inlined"))
+
+
+def _twin(function: F, suffix: str) -> F:
     twin = FunctionType(function.__code__, function.__globals__, function.__name__)
-    twin.__qualname__ = function.__qualname__ + "_inherited"
-    return kernel(twin)  # type: ignore[return-value]
+    twin.__qualname__ = f"{function.__qualname__}_{suffix}"
+    return twin  # type: ignore[return-value]
 
 
 def entry(function: F) -> F:

@@ -58,9 +58,18 @@ class TokenEventRows(EventRows):
         if touches_tokens(event, places):
             self._take(event, e)
             self._transfers(event)
+            self._handling["steady"] = self._is_steady(event)
             for field, value in self._handling.items():
                 self.handlings[field][e] = value
         return row
+
+    def _is_steady(self, event: Event) -> bool:
+        if not self._handling.get("calm") or self._handling["rescans"] or event.memory == "resample":
+            return False
+        has_no_limit = all(self.places[end].capacity is None for end in ends_of(event))
+        marking = [test for test in conjuncts(event.guard) if not reads_attributes(test)]
+        is_alone = len(event.inputs) == 1 and not (event.tests or event.inhibitors or marking)
+        return is_alone and has_no_limit and self.code.is_fixed(event.servers)
 
     def _has_clocks(self, event: Event) -> bool:
         return bool(self._inputs) and has_token_clocks(event)

@@ -82,3 +82,5 @@ class TokenPlaces:
         assert place.holds is not None
         self.stores["kind"][p] = self.kind_index[place.holds.name]
         self.stores["keys"][p], self.stores["keys_end"][p] = self.keys(place.order)
+        keys = place.order if isinstance(place.order, tuple) else ()
+        self.stores["computes_keys"][p] = not all(isinstance(key, Attribute) for key in keys)

@@ -9,7 +9,7 @@ from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.sampling.laws import copy_arguments, hazard, hazard_before, invert, sample
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import SAME_INSTANT, State
-from petrigsmp.jit import Table, cold, kernel
+from petrigsmp.jit import Table, cold, inline, kernel
 
 # An age of this many mean delays would round a memoryless clock's life, so it starts again from age 0.
 _TOO_OLD = 1e6
@@ -32,7 +32,7 @@ def take_arguments(law: Law, current: Table[float], held: Table[float]) -> bool:
     return differ
 
 
-@kernel
+@inline
 def set_clock(s: State, e: int) -> int:
     """Return a new clock for an event."""
     detail, c = detail_of(s, e), new_clock(s)

@@ -7,7 +7,7 @@ A heap is known by its root. Clocks are held by index, since the pool moves when
 from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.requests import MORE_CLOCKS, ask
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.jit import cold, kernel
+from petrigsmp.jit import cold, inline, kernel
 
 
 @kernel
@@ -49,9 +49,17 @@ def heap_insert(s: State, root: int, c: int) -> int:
     return _meld(s, root, c)
 
 
-@cold
+@inline
 def heap_remove(s: State, root: int, c: int) -> int:
     """Return the root of a heap with one of its clocks taken out."""
+    child = s.clocks[c].child
+    if c == root and (child == 0 or s.clocks[child].sibling == 0):
+        return child
+    return _remove(s, root, c)
+
+
+@cold
+def _remove(s: State, root: int, c: int) -> int:
     clock = s.clocks[c]
     rest = _meld_siblings(s, clock.child)
     if c == root:

@@ -120,7 +120,7 @@ def link_clock(s: State, station: Station, c: int) -> None:
     station.running += 1
 
 
-@kernel
+@inline
 def wait_for(s: State, station: Station, c: int, age: float) -> None:
     """Put a running clock of this age among those that are not due."""
     s.work_to_tick -= 8

@@ -29,9 +29,17 @@ def total_weight(s: State, law: Law, x: Table[float]) -> float:
     return total
 
 
-@cold
+@kernel
 def check_arguments(s: State, index: int, x: Table[float]) -> None:
     """Raise unless the arguments make a distribution."""
+    law = s.laws[index]
+    part = s.components[law.components]
+    if part.weight >= 0 or not in_domain(part.family, x + part.arguments, law.is_delay):
+        _check_all(s, index, x)
+
+
+@cold
+def _check_all(s: State, index: int, x: Table[float]) -> None:
     law = s.laws[index]
     valid = True
     for i in range(law.components, law.components_end):

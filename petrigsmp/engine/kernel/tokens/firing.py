@@ -37,10 +37,11 @@ from petrigsmp.engine.kernel.tokens.state import (
 )
 from petrigsmp.engine.kernel.tokens.taking import take_one, take_tokens
 from petrigsmp.engine.kernel.tokens.totals import has_totals, publish
-from petrigsmp.jit import Table, cold, inherited, inline, kernel, overrides
+from petrigsmp.jit import Table, cold, inherited, inline, inlined, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated, unlikely
 
 _fire_outcome, _tally_firing = inherited(fire_outcome), inherited(tally_firing)
+_enter_place = inlined(enter_place)
 
 
 @overrides(tally_firing)
@@ -244,7 +245,7 @@ def _move_one(s: TokenState, t: int, source: int, target: int) -> None:
     if target == NONE:
         end_token(s, t)
     else:
-        enter_place(s, t, target)
+        _enter_place(s, t, target)
 
 
 @cold

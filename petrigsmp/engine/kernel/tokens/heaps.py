@@ -40,7 +40,7 @@ def insert(s: TokenState, root: int, n: int, last: bool) -> int:
 def remove(s: TokenState, root: int, n: int, last: bool) -> int:
     """Return the root of a heap without a node. Unless that is the root, it need not be this heap's."""
     node = s.nodes[n]
-    rest = _meld_siblings(s, node.child, last) if node.child else 0
+    rest = _meld_siblings(s, node.child, last) if node.child and s.nodes[node.child].sibling else node.child
     if n == root:
         return rest
     successor = rest if rest else node.sibling

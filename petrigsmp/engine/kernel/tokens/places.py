@@ -13,9 +13,13 @@ from petrigsmp.jit.intrinsics import unlikely
 @inline
 def _take_keys(s: TokenState, t: int, place: int) -> None:
     store = s.stores[place]
-    if store.keys < store.keys_end:
+    values = values_of(s, t)
+    if store.computes_keys:
         load(s, store.kind, t)
-        evaluate_keys(s, store.keys, store.keys_end, values_of(s, t) + s.n_attributes)
+        evaluate_keys(s, store.keys, store.keys_end, values + s.n_attributes)
+    else:
+        for k in range(store.keys_end - store.keys):
+            values[s.n_attributes + k] = values[s.key_operands[store.keys + k] - s.kinds[store.kind].cell]
     if unlikely(has_totals(s, place)):
         count_token(s, place, t, 1.0)
 

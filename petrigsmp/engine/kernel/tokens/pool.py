@@ -13,6 +13,7 @@ from petrigsmp.engine.kernel.tokens.state import (
     TokenState,
 )
 from petrigsmp.jit import Table, cold, inline, kernel
+from petrigsmp.jit.intrinsics import unlikely
 
 
 @inline
@@ -99,7 +100,7 @@ def kind_of(s: TokenState, q: int) -> int:
     return s.stores[s.inputs[q].place].kind
 
 
-@kernel
+@inline
 def load_node(s: TokenState, n: int) -> None:
     load(s, kind_of(s, s.nodes[n].queue), s.nodes[n].token)
 
@@ -118,13 +119,17 @@ def load_row(s: TokenState, kind: int, row: int) -> None:
     first[ID].value, first[BORN].value, first[ENTERED].value = s.next_id, s.now, s.now
 
 
-@kernel
+@inline
 def load_leader(s: TokenState, n: int) -> None:
     """Load a token of an event's first input, as it would be once joined with its partners."""
-    node = s.nodes[n]
     load_node(s, n)
-    if node.group == 0:
-        return
+    if unlikely(s.nodes[n].group != 0):
+        _load_partners(s, n)
+
+
+@cold
+def _load_partners(s: TokenState, n: int) -> None:
+    node = s.nodes[n]
     kind, joined = s.kinds[kind_of(s, node.queue)], s.handlings[s.inputs[node.queue].event].joined
     for k in range(OWN, kind.width):
         stamp = values_of(s, node.token)[s.first_stamp + k]

@@ -26,6 +26,7 @@ class Store(Struct):
     kind: i4  # or NONE
     keys: i4  # of its order, among `key_operands`
     keys_end: i4
+    computes_keys: bool  # else they are attributes as they stand
     rows: i4  # the row of `given` for its first initial token, or NONE
     inputs: i4  # among `inputs_by_place`
     inputs_end: i4
@@ -88,6 +89,7 @@ class Handling(Struct):
     shifts_others: bool  # whether it changes places that do not keep their tokens apart
     has_clocks: bool
     calm: bool  # whether nothing but the number of its servers can disturb a running clock
+    steady: bool  # whether, besides, that is fixed, and its tokens alone enable it
     single: bool  # whether it takes one token of one input
     batch: i4  # how many tokens each of several clocks is for, else 1
     ranked: bool  # whether a clock from an earlier instant can be displaced while others run on

@@ -37,15 +37,44 @@ from petrigsmp.engine.kernel.tokens.service import (
 )
 from petrigsmp.engine.kernel.tokens.state import TAKEN, TokenState
 from petrigsmp.engine.kernel.visits import visit_other
-from petrigsmp.jit import cold, inherited, inline, kernel, overrides
+from petrigsmp.jit import cold, inherited, inline, inlined, kernel, overrides
 from petrigsmp.jit.intrinsics import floor, truncated, unlikely
 
 _visit_other, _run_out, _spend_clock = inherited(visit_other), inherited(run_out), inherited(spend_clock)
 _discard_clocks, _accepts, _tie_weight = inherited(discard_clocks), inherited(accepts), inherited(tie_weight)
+_reschedule = inlined(reschedule)
 
 
 @overrides(visit_other)
+@inline
 def visit_with_tokens(s: TokenState, e: int) -> None:
+    h = s.handlings[e]
+    queue = s.queues[h.inputs]
+    if not h.steady or unlikely(queue.at == s.now and queue.fresh != 0 and queue.waiting != 0):
+        _visit(s, e)
+    elif queue.disturbed or (queue.waiting and queue.n_serving < s.cells[detail_of(s, e).clocks].value):
+        _fill_servers(s, e)
+
+
+@cold
+def _fill_servers(s: TokenState, e: int) -> None:
+    """Do all that `_serve` would for a steady event, if no token can be overtaken."""
+    h, station = s.handlings[e], station_of(s, e)
+    queue = s.queues[h.inputs]
+    if h.overtakes:
+        close_instant(s, h.inputs)
+    while queue.waiting and station.running < s.cells[detail_of(s, e).clocks].value:
+        s.event = e
+        set_speed(s, e, station)
+        n = queue.waiting
+        pick(s, n)
+        start_clock(s, e, station, n)
+    queue.disturbed = False
+    _reschedule(s, e, station)
+
+
+@cold
+def _visit(s: TokenState, e: int) -> None:
     h = s.handlings[e]
     if not (h.has_clocks or (h.inputs < h.inputs_end and s.events[e].kind == IMMEDIATE)):
         _visit_other(s, e)
