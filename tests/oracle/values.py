@@ -5,6 +5,7 @@ import operator
 from functools import reduce
 
 from petrigsmp.net.expr import Call, Const, Draw, Name
+from petrigsmp.net.tokens.types import OverTokens
 
 BINARY = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "//": operator.floordiv,
@@ -18,7 +19,10 @@ UNARY = {
 
 
 def evaluate(expr, values, time=None, draws=None):
-    """Return an expression's value, given those of its names and of its Draw nodes (by id)."""
+    """Return an expression's value, given those of its names and of its Draw nodes (by id).
+
+    `values[place, "tokens"]` lists the attributes of each token of a place that keeps them apart.
+    """
 
     def value(node):
         if isinstance(node, Const):
@@ -29,6 +33,12 @@ def evaluate(expr, values, time=None, draws=None):
             return draws[id(node)]
         if isinstance(node, Call):
             return float(node.function(*map(value, node.args)))
+        if isinstance(node, OverTokens):
+            body, place = node.args
+            terms = [evaluate(body, values | token, time) for token in values[place.name, "tokens"]]
+            return {"sum": sum(terms), "min": min([math.inf, *terms]), "max": max([-math.inf, *terms])}[
+                node.kind
+            ]
         if node.op == "time":
             return time
         if node.op == "where":
