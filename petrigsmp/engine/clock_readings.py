@@ -27,9 +27,10 @@ class Readings:
         self.time, self.first_leaf = s.time, s.first_leaf
         self.time_low = s.now_low if s.time == s.now else 0.0
         self.events, self.details = s.arrays["events"], s.arrays["details"]
+        self.handlings = s.arrays.get("handlings")  # only a net with tokens has them
         self.tables = {
             name: s.arrays[name].copy()
-            for name in ("timers", "calendar", "stations", "clocks")
+            for name in ("timers", "calendar", "stations", "clocks", "tenures")
             if name in s.arrays
         }
 
@@ -37,7 +38,8 @@ class Readings:
         """Return an event's running clocks, oldest first."""
         event, timer = self.events[e], self.tables["timers"][e]
         if event["kind"] == model.GENERAL:
-            return self._of_station(self.details[event["detail"]])
+            is_paced = self.handlings is not None and bool(self.handlings[e]["paced"])
+            return self._of_station(self.details[event["detail"]], is_paced)
         if timer["status"] not in (RUNNING, DUE):
             return []
         end = self.tables["calendar"]["time"][self.first_leaf + e].view(float)
@@ -50,14 +52,19 @@ class Readings:
     def _until(self, time: float, low: float) -> float:
         return float((time - self.time) + (low - self.time_low))
 
-    def _of_station(self, detail: np.void) -> list[Clock]:
+    def _of_station(self, detail: np.void, is_paced: bool) -> list[Clock]:
         station = self.tables["stations"][detail["station"]]
         speed, c, readings = float(station["speed"]), station["youngest"], []
         since = max(0.0, -self._until(station["at"], station["at_low"])) * speed
         while c:
             clock = self.tables["clocks"][c]
             age = float((station["work"] - clock["born"]) + (station["work_low"] - clock["born_low"]) + since)
-            remaining = math.nan if detail["thinned"] else max(float(clock["life"]) - age, 0.0)
-            readings.append(Clock(age, 0.0 if clock["due"] else remaining, speed))
+            life, pace = float(clock["life"]), 1.0
+            if is_paced:  # its token has a factor of the speed, which the station's work leaves out
+                tenure = self.tables["tenures"][c]
+                life, pace = float(tenure["life"]), float(tenure["pace"])
+                age = float(tenure["age"]) + age * pace
+            remaining = math.nan if detail["thinned"] else max(life - age, 0.0)
+            readings.append(Clock(age, 0.0 if clock["due"] else remaining, speed * pace))
             c = clock["older"]
         return readings[::-1]

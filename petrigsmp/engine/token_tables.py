@@ -41,7 +41,7 @@ def prepare_tokens(s: TokenState, plan: Plan) -> None:
     s.allocate(
         queues=s.n_inputs, holdings=s.n_places, taken=len(stores.types), planned=rows.most_outputs,
         pending=s.n_keys, passages=s.n_token_lines, tenures=s.clock_room, moves=0, move_values=0,
-        **_token_lengths(s, s.token_room), **_node_lengths(s, s.node_room),
+        stamps=s.n_attributes, **_token_lengths(s, s.token_room), **_node_lengths(s, s.node_room),
     )  # fmt: skip
     ask_of_tokens(s, plan)
 
@@ -76,7 +76,7 @@ def _line_sets(places: np.ndarray, lines: np.ndarray, n_places: int) -> np.ndarr
 
 
 def _token_lengths(s: TokenState, room: int) -> dict[str, int]:
-    return {"tokens": room, "token_values": room * s.width}
+    return {"tokens": room, "terms_of": room, "token_values": room * s.width}
 
 
 def _node_lengths(s: TokenState, room: int) -> dict[str, int]:

@@ -28,6 +28,7 @@ from petrigsmp.net.tokens.events import (
     conjuncts,
     has_token_clocks,
     kinds_read,
+    takes_what_is_there,
     token_outputs,
     touches_tokens,
 )
@@ -72,7 +73,7 @@ class TokenEventRows(EventRows):
         return is_alone and has_no_limit and self.code.is_fixed(event.servers)
 
     def _has_clocks(self, event: Event) -> bool:
-        return bool(self._inputs) and has_token_clocks(event)
+        return bool(self._inputs) and has_token_clocks(event) and not takes_what_is_there(event, self.places)
 
     def _is_memoryless(self, event: Event) -> bool:
         return not self._inputs and super()._is_memoryless(event)

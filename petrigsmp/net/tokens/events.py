@@ -32,6 +32,23 @@ def has_token_clocks(event: Event) -> bool:
     return event.delay.is_distribution or (isinstance(event.delay, Hazard) and event.delay.bound is not None)
 
 
+def takes_what_is_there(event: Event, places: Mapping[str, Place]) -> bool:
+    """Tell whether an event takes a number of tokens that depends on how many there are, as a bus does.
+
+    Its clock is then its own, unless it has several or looks at the tokens before it fires.
+    """
+    ends = next(iter(token_inputs(event, places).values()), [])
+    arcs = [x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()]
+    timing = [*event.delay.args, event.speed, *(() if event.first is None else event.first.args)]
+    return (
+        len(ends) == 1
+        and ends[0] in event.inputs[ends[0]].names
+        and constant(event.servers) == 1
+        and event.preempt is None
+        and not reads_attributes(event.guard, event.weight, *arcs, *timing)
+    )
+
+
 def all_sets(event: Event) -> list[tuple[str, Expr]]:
     return [*event.sets.items(), *(pair for case in event.cases for pair in case.sets.items())]
 

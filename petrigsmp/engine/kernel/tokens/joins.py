@@ -179,5 +179,5 @@ def _is_overtaken(s: TokenState, e: int, g: int) -> bool:
     if not precedes(s, first, last):
         return False
     load_leader(s, first)
-    is_fresh = s.tenures[s.nodes[last].clock].started == s.now
+    is_fresh = s.tenures[s.nodes[last].clock].resumed == s.now
     return is_fresh or (h.preempts and evaluate(s, h.preempt) != 0)

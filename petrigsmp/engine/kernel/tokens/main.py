@@ -21,7 +21,7 @@ from petrigsmp.engine.kernel.tokens.state import (
     WAITING,
     TokenState,
 )
-from petrigsmp.engine.kernel.tokens.totals import count_all
+from petrigsmp.engine.kernel.tokens.totals import count_all, forget_terms
 from petrigsmp.jit import entry, inherited, overrides
 from petrigsmp.jit.intrinsics import truncated
 
@@ -30,6 +30,7 @@ _start_probes, _redraw_station = inherited(start_probes), inherited(redraw_stati
 
 @overrides(marking_set)
 def make_initial_tokens(s: TokenState) -> None:
+    forget_terms(s)  # of the run before
     s.n_tokens = s.n_nodes = s.n_groups = 1
     s.free_token = s.free_node = s.free_group = s.entries = s.n_moves = 0
     s.next_id = s.started = 0.0

@@ -1,8 +1,10 @@
 """Making, freeing and loading tokens and nodes."""
 
 from petrigsmp.engine.kernel.clocks.pool import free_clock
+from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
+from petrigsmp.engine.kernel.tokens.heaps import insert, remove
 from petrigsmp.engine.kernel.tokens.state import (
     BORN,
     ENTERED,
@@ -10,10 +12,12 @@ from petrigsmp.engine.kernel.tokens.state import (
     MORE_NODES,
     MORE_TOKENS,
     OWN,
+    Kind,
+    Slot,
     TokenState,
 )
 from petrigsmp.jit import Table, cold, inline, kernel
-from petrigsmp.jit.intrinsics import unlikely
+from petrigsmp.jit.intrinsics import truncated, unlikely
 
 
 @inline
@@ -130,11 +134,42 @@ def load_leader(s: TokenState, n: int) -> None:
 @cold
 def _load_partners(s: TokenState, n: int) -> None:
     node = s.nodes[n]
-    kind, joined = s.kinds[kind_of(s, node.queue)], s.handlings[s.inputs[node.queue].event].joined
+    kind, slots = s.kinds[kind_of(s, node.queue)], s.slots + node.group * s.most_slots
+    joined, offer = s.handlings[s.inputs[node.queue].event].joined, s.groups[node.group].offer
     for k in range(OWN, kind.width):
-        stamp = values_of(s, node.token)[s.first_stamp + k]
-        for j in range(1, joined):
-            partner = s.slots[node.group * s.most_slots + j].heap
-            values = values_of(s, s.nodes[partner].token)
-            if partner and values[s.first_stamp + k] > stamp:
-                s.cells[kind.cell + k].value, stamp = values[k], values[s.first_stamp + k]
+        s.stamps[k] = values_of(s, node.token)[s.first_stamp + k]
+    for j in range(1, joined):  # a multiplicity may read what the first partners bring
+        if slots[j].heap:
+            _load_later(s, kind, slots[j].heap)
+    for j in range(joined):
+        count = truncated(evaluate(s, s.inputs[node.queue + j].count))
+        if count < 2 or slots[j].count < count:
+            continue
+        if j == 0 and offer and offer != n:
+            _load_later(s, kind, offer)
+            count -= 1
+        _load_first(s, kind, slots[j], count - (j == 0), n)
+
+
+@kernel
+def _load_first(s: TokenState, kind: Kind, slot: Slot, count: int, leader: int) -> None:
+    """Merge in the first tokens of a slot, other than the leading one, and leave its heap as full."""
+    listed = 0
+    while count and slot.heap:
+        n, slot.heap = slot.heap, remove(s, slot.heap, slot.heap, False)
+        s.nodes[n].sibling, listed = listed, n
+        if n != leader:
+            _load_later(s, kind, n)
+            count -= 1
+    while listed:
+        n, listed = listed, s.nodes[listed].sibling
+        slot.heap = insert(s, slot.heap, n, False)
+
+
+@kernel
+def _load_later(s: TokenState, kind: Kind, n: int) -> None:
+    """Load those attributes of a partner that were assigned later than the ones loaded."""
+    values = values_of(s, s.nodes[n].token)
+    for k in range(OWN, kind.width):
+        if values[s.first_stamp + k] > s.stamps[k]:
+            s.cells[kind.cell + k].value, s.stamps[k] = values[k], values[s.first_stamp + k]

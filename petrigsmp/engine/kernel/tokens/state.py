@@ -175,6 +175,7 @@ class Tenure(Struct):
     node: i4
     event: i4
     started: float
+    resumed: float  # when it last began to run
     pace: float
     age: float
     life: float
@@ -217,6 +218,7 @@ class Planned(Struct):
 class RunningTotal(Struct):
     high: float
     low: float
+    heap: i4  # of the terms of a min or max
     stale: bool
 
 
@@ -291,12 +293,14 @@ class TokenState(State):
     holdings: Table[Holding]
     tenures: Table[Tenure]
     running_totals: Table[RunningTotal]
+    terms_of: Table[i4]  # each token's first node in the heaps of those
 
     fired_node: int
     started: float  # when the clock that fires was first set
     taken: Table[Taken]
     planned: Table[Planned]
     pending: Table[float]
+    stamps: Table[float]  # when each attribute that is loaded for a join was assigned
     passages: Table[Passage]
 
     n_moves: int
