@@ -32,6 +32,7 @@ nav:
       - Tokens with identity: tokens.md
       - Get answers with error bars: estimates.md
       - Choose among scenarios: scenarios.md
+      - Model queues: queues.md
       - Solve exactly: exact.md
       - Rare events, gradients and fitting: likelihood.md
       - Tallies, costs, distributions and curves: measures.md

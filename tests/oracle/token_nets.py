@@ -142,7 +142,7 @@ class _Writer:
             options["match"] = self.one_of([None, None, "0", "job.kind"])
             if not is_immediate:  # a clock reads the partners that its token has when it is set
                 options |= {"delay": f"Deterministic({self.one_of(DELAYS)})", "on_change": "keep", "speed": 1}
-        if self.now_and_then(2, "guards") and not options.get("match"):
+        if self.now_and_then(2, "guards"):
             options["guard"] = self.one_of(GUARDS)
         if self.now_and_then(5):
             options["order"] = self.one_of(ORDERS + ["random"] * 5 * (is_immediate and inputs == {source: 1}))

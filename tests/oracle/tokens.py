@@ -6,7 +6,7 @@ case, and which of the `options` it takes; the oracle says what is allowed and w
 
 import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import petrigsmp as pg
 from tests.oracle.values import evaluate
@@ -34,6 +34,10 @@ class Token:
     def copy(self):
         return Token(dict(self.values), dict(self.assigned), inside=self.inside)
 
+    def clone(self):
+        clocks = {name: replace(clock) for name, clock in self.clocks.items()}
+        return replace(self, keys=dict(self.keys), clocks=clocks)
+
 
 class TokenOracle:
     def __init__(self, net, first_ids, watched=()):
@@ -55,7 +59,10 @@ class TokenOracle:
         self.set_clocks()
 
     def copy(self):
-        return copy.deepcopy(self, {id(self.net): self.net})
+        twin = copy.copy(self)
+        twin.counts, twin.stays, twin.nobody = dict(self.counts), list(self.stays), self.nobody.clone()
+        twin.held = {name: [token.clone() for token in tokens] for name, tokens in self.held.items()}
+        return twin
 
     def marking(self):
         listed = {(name, "tokens"): [dict(t.values) for t in tokens] for name, tokens in self.held.items()}
@@ -95,18 +102,24 @@ class TokenOracle:
         if not (kinds := self.inputs(event)):
             return [self.nobody] if self.passes(event) else []
         (lead, *joined), seen = kinds[0], []
-        for token in self.queue(lead, event):
-            sets = 1 + sum(self.key(event, other) == self.key(event, token) for other in seen)
-            if all(
-                len(self.alike(event, token, place)) >= sets * self.need(event, place) for place in joined
-            ):
-                seen += [token] * (self.others(event, self.whole(event, token)) is not None)
-        return seen
+        passing = [
+            t for t in self.queue(lead, event) if self.others(event, self.judged(event, t)) is not None
+        ]
+        for key in {self.key(event, token) for token in passing} if joined else ():
+            rivals = [token for token in passing if self.key(event, token) == key]
+            sets = min(
+                len(self.alike(event, rivals[0], place)) // self.need(event, place) for place in joined
+            )
+            seen += self.winners(event, rivals, sets)
+        return [token for token in passing if token in seen or not joined]
+
+    def judged(self, event, token):
+        """Return what a guard reads: the joined token or, with `match`, each one by itself."""
+        return self.whole(event, token) if event.match is None else token
 
     def alike(self, event, token, place):
-        return [
-            other for other in self.queue(place, event) if self.key(event, other) == self.key(event, token)
-        ]
+        alike = [t for t in self.queue(place, event) if self.key(event, t) == self.key(event, token)]
+        return [t for t in alike if event.match is None or self.others(event, t) is not None]
 
     def partners(self, event, token):
         joined = self.inputs(event)[0][1:] if token is not self.nobody else []
@@ -155,7 +168,7 @@ class TokenOracle:
         seen = self.seen(event)
         degrees = [self.counts[name] // self.need(event, name) for name in event.inputs]
         if seen and len(kinds := self.inputs(event)) > 1:
-            others = {other for token in seen for other in self.others(event, token)}
+            others = {other for token in seen for other in self.others(event, self.judged(event, token))}
             degrees.append(len(others) // self.need(event, kinds[1][0]))
         return int(min([len(seen) // self.batch(event), *degrees]))
 
@@ -175,27 +188,29 @@ class TokenOracle:
             del token.clocks[name]
         clock.started, clock.age = None, clock.age if memory == "age" else 0.0
 
-    def served(self, event):
-        """Return the tokens that are to have an event's running clocks."""
-        seen, count = self.seen(event), int(min(self.degree(event), self.value(event.servers)))
-        running = [token for token in seen if token in self.running(event)][:count]
-        served = [token for token in running if token.clocks[event.name].started < self.time - ROUNDING]
-        served += [token for token in seen if token not in served][: count - len(served)]
-        while event.preempt is not None and served:
-            waiting = [token for token in seen if token not in served]
-            last = max(served, key=seen.index)
-            ahead = waiting and seen.index(waiting[0]) < seen.index(last)
-            if not (ahead and self.value(event.preempt, self.whole(event, waiting[0]))):
+    def winners(self, event, tokens, count):
+        """Return which of some tokens, given in order, get servers or partners if there are only so many."""
+        running = self.running(event)
+        running = [token for token in tokens if token in running][:count]
+        winners = [token for token in running if token.clocks[event.name].started < self.time - ROUNDING]
+        winners += [token for token in tokens if token not in winners][: count - len(winners)]
+        while event.preempt is not None and 0 < len(winners) < len(tokens):
+            first, last = next(t for t in tokens if t not in winners), max(winners, key=tokens.index)
+            if tokens.index(first) > tokens.index(last) or not self.value(
+                event.preempt, self.whole(event, first)
+            ):
                 break
-            served[served.index(last)] = waiting[0]
-        return served
+            winners[winners.index(last)] = first
+        return winners
 
     def set_clocks(self):
         self.now = self.marking()
         for name, event in self.net.events.items():
             if event.immediate:
                 continue
-            served = self.served(event)
+            served = self.winners(
+                event, self.seen(event), int(min(self.degree(event), self.value(event.servers)))
+            )
             for token in self.running(event):
                 if token not in served:
                     self.interrupt(token, name)
@@ -282,7 +297,7 @@ class TokenOracle:
         leads = [first, *(token for token in seen if token is not first)][: self.batch(event)]
         taken = {names[0]: [[token, *self.partners(event, token)] for token in leads]}
         if len(kinds) > 1:
-            others = self.others(event, self.merged(taken[names[0]][0]))
+            others = self.others(event, self.judged(event, first))
             taken[names[1]] = [[token] for token in others[: self.need(event, kinds[1][0])]]
         return taken
 
