@@ -85,8 +85,8 @@ def _node_lengths(s: TokenState, room: int) -> dict[str, int]:
         "nodes": room,
         "more_keys": room * (s.n_keys - 1),
         "buckets": groups,
-        "groups": groups,
-        "slots": groups * s.most_slots,
+        "groups": 2 * groups,  # those that a firing has emptied last until the visit that follows
+        "slots": 2 * groups * s.most_slots,
     }
 
 

@@ -100,6 +100,7 @@ def with_token_options(event: Event, check: Checker, order: Any, preempt: Any, m
     _check_reads(event, inputs, made)
     if inputs:
         _check_taking(event, inputs, places)
+        _warn_of_batches(event, inputs)
     return event
 
 
@@ -141,6 +142,23 @@ def _check_reads(event: Event, inputs: dict[str, list[str]], made: set[str]) -> 
             f"event {event.name!r} reads {early[0]} of the token that it makes, and so gets its default, not "
             "what it assigns; to use that, let an immediate event take the token on"
         )
+
+
+def _warn_of_batches(event: Event, inputs: dict[str, list[str]]) -> None:
+    """Warn of an effect that looks as if it read each token of a batch."""
+    effects = [case.weight for case in event.cases]
+    for part in (event, *event.cases):
+        effects += [*part.outputs.values(), *part.assign.values()]
+        effects += [end.expr for end in part.outputs if isinstance(end, Reference)]
+    for attribute in attributes_in(*effects) if event.name else ():
+        end, *more = inputs.get(attribute.kind, [""])
+        if end and not more and not _is_spread(end) and constant(event.inputs[end]) not in (0, 1):
+            warn(
+                f"event {event.name!r} takes a batch from {str(end)!r}, and its outputs, cases and changes of "
+                f"places read {attribute.name} of the first token only; to treat each by its own, let an "
+                "immediate event take them on one by one"
+            )
+            return
 
 
 def _check_taking(event: Event, inputs: dict[str, list[str]], places: Mapping[str, Place]) -> None:
@@ -190,6 +208,11 @@ def _check_selection(
             raise NetError(
                 "a guard can relate the token of the first input to one token of one other input, if neither "
                 'is joined and the other\'s order is not "random"'
+            )
+        if not event.immediate and constant(event.servers) != 1:
+            raise NetError(
+                f"a clock reserves no token of {str(end)!r}, so several servers could count on the same one; "
+                "let an immediate event with this guard pair the tokens, and move them to places of their own"
             )
     if has_token_clocks(event):
         if isinstance(event.delay, Hazard) and reads_attributes(event.speed):

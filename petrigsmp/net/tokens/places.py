@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 from petrigsmp.common.errors import NetError, brief, suggestion
@@ -28,6 +29,7 @@ def held_tokens(
         "order": check_order(check, "fifo" if order is None else order, kind),
     }
     if (table := _table(tokens, kind, over)) is None:
+        _check_size(tokens if isinstance(tokens, Real) else 0)
         return fields
     if not over:
         return fields | {"tokens": table.length, "table": table}
@@ -35,6 +37,11 @@ def held_tokens(
 
     counts = np.bincount(np.array(table.members, int), minlength=math.prod(shape_of(over)))
     return fields | {"tokens": counts.reshape(shape_of(over)), "table": table}
+
+
+def _check_size(count: Any) -> None:
+    if count > MAX_TOKENS:
+        raise NetError(f"it has {count:,} tokens with identity, and the limit is {MAX_TOKENS:,}")
 
 
 def _kind(check: Checker, holds: Any) -> Token:
@@ -77,8 +84,7 @@ def _table(given: Any, kind: Token, over: Axes) -> TokenTable | None:
     else:
         columns, length = found
         members = _members(columns, over) if over else ()
-    if length > MAX_TOKENS:
-        raise NetError(f"it has {length:,} tokens, and the limit is {MAX_TOKENS:,}")
+    _check_size(length)
     values, known = {}, ["born", *kind.defaults]
     for key, column in columns.items():
         field = getattr(key, "field", key)

@@ -14,7 +14,7 @@ from tests.oracle.token_nets import FEATURES, QUEUES, token_net
 from tests.oracle.tokens import ROUNDING, TokenOracle
 from tests.oracle.witness import Surprise
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(first in|youngest clock)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*takes a batch")
 
 FIRINGS = 50
 NETS = 15 * int(os.environ.get("PETRIGSMP_FUZZ", "1"))

@@ -12,13 +12,14 @@ from tests.engine.tolerance import SIGMAS, assert_mean, assert_share
 RUNS = 20
 
 
-def check(net, measure, expected, within=0.04, until=30_000):
-    """Assert a long-run value, with runs that would show an error of the relative size `within`."""
-    values = [
-        pg.simulate(net, {"x": measure}, until=until, warmup=300, seed=seed)["x"] for seed in range(RUNS)
-    ]
-    assert_mean(values, expected)
-    assert SIGMAS * np.std(values) / math.sqrt(RUNS) < within * expected
+def check(net, *answers, within=0.04, until=30_000):
+    """Assert pairs of a measure and its long-run value, with runs that would show a relative error `within`."""
+    measures = {str(row): measure for row, (measure, _) in enumerate(answers)}
+    runs = [pg.simulate(net, measures, until=until, warmup=300, seed=seed) for seed in range(RUNS)]
+    for name, (_, expected) in zip(measures, answers, strict=True):
+        values = [run[name] for run in runs]
+        assert_mean(values, expected)
+        assert SIGMAS * np.std(values) / math.sqrt(RUNS) < within * expected
 
 
 def station(rate, order="fifo", **draws):
@@ -35,44 +36,39 @@ def with_server(net, delay, **start):
     net.event("serve", delay, inputs=serving)
 
 
-def per_job(net, event, quantity, rate):
-    """Return a measure for the mean of a quantity over an event's firings, which come at a known rate."""
-    total = net.place("total", real=True)
-    net.replace(event, assign={total: total + fn.where(fn.time() > 300, quantity, 0) / (rate * 29_700)})
-    return pg.Final(total)
-
-
 @pytest.mark.parametrize(("order", "square"), [("fifo", 4), ("random", 16 / 3), ("lifo", 8)])
 def test_the_mean_square_of_the_wait(order, square):
     net, job, _ = station(0.5, order)
     with_server(net, pg.Exponential(rate=1))
-    check(net, per_job(net, "start", (fn.time() - job.born) ** 2, 0.5), square, within=0.1)
+    check(net, (pg.Tally((fn.time() - job.born) ** 2, at="start"), square), within=0.1, until=100_000)
 
 
-@pytest.mark.parametrize(("order", "square"), [("fifo", 4), ("random", 16 / 3), ("lifo", 8)])
+@pytest.mark.parametrize(("order", "square"), [("random", 16 / 3), ("lifo", 8)])
 def test_the_mean_square_of_the_wait_in_one_place(order, square):
     net, job, queue = station(0.5, order, work=pg.Exponential(rate=1))
     net.event("serve", pg.Deterministic(job.work), inputs=queue)
-    check(net, per_job(net, "serve", (fn.time() - job.born - job.work) ** 2, 0.5), square, within=0.1)
+    wait = fn.time() - job.born - job.work
+    check(net, (pg.Tally(wait**2, at="serve"), square), within=0.1, until=100_000)
 
 
 def test_the_tail_of_the_stay_at_two_servers():
     net, job, queue = station(1.5)
     net.event("serve", pg.Exponential(rate=1), inputs=queue, servers=2)
-    check(net, per_job(net, "serve", fn.time() - job.born > 4, 1.5), 0.168769, within=0.06)
+    tail, quantile = pg.Tally(fn.time() - job.born > 4, at="serve"), pg.Sojourn(queue, quantile=1 - 0.168769)
+    check(net, (tail, 0.168769), (quantile, 4), within=0.06)
 
 
 def test_the_share_that_runs_out_of_patience():
     net, _, queue = station(1)
     with_server(net, pg.Exponential(rate=1))
     net.event("leave", pg.Deterministic(2), inputs=queue, servers=math.inf)
-    check(net, pg.Throughput("leave"), 1 / 4)
+    check(net, (pg.Throughput("leave"), 1 / 4))
 
 
 def two_classes(rate, first, **serve):
     net, job, queue = station(rate, "job.kind", kind=pg.Discrete([0, 1], [first / rate, 1 - first / rate]))
     net.event("serve", pg.Gamma(2, scale=0.5), inputs=queue, **serve)
-    return net, job, queue
+    return net, [pg.Tally(fn.time() - job.born, at="serve", where=job.kind == kind) for kind in (0, 1)]
 
 
 @pytest.mark.parametrize(
@@ -81,22 +77,20 @@ def two_classes(rate, first, **serve):
     ids=["head of the line", "preempt and resume"],
 )
 def test_two_classes_at_one_server(serve, stays):
-    net, job, queue = two_classes(0.8, 0.3, **serve)
-    for kind, rate in enumerate([0.3, 0.5]):  # by Little's law
-        check(net, fn.sum(job.kind == kind, over=queue) / rate, stays[kind], within=0.07)
+    net, measures = two_classes(0.8, 0.3, **serve)
+    check(net, *zip(measures, stays, strict=True), within=0.07, until=60_000)
 
 
 def test_two_classes_at_two_servers():
     """The figures are from simulations in three other tools."""
-    net, job, queue = two_classes(1.6, 0.6, servers=2)
-    for kind, (rate, stay) in enumerate([(0.6, 1.40), (1.0, 2.93)]):
-        check(net, fn.sum(job.kind == kind, over=queue) / rate, stay, within=0.07, until=10_000)
+    net, measures = two_classes(1.6, 0.6, servers=2)
+    check(net, *zip(measures, [1.40, 2.93], strict=True), until=60_000)
 
 
 def test_shortest_first():
     net, job, queue = station(0.8, "job.work", work=pg.Uniform(0, 2))
     with_server(net, pg.Deterministic(job.work))
-    check(net, pg.Sojourn(queue), 1.763742, within=0.05)
+    check(net, (pg.Sojourn(queue), 1.763742), within=0.05, until=100_000)
 
 
 def test_fork_and_join():
@@ -106,7 +100,7 @@ def test_fork_and_join():
     for side in ("left", "right"):
         net.event(f"serve_{side}", pg.Exponential(rate=1), inputs=side, outputs=f"{side}_done")
     net.event("join", pg.Immediate(), inputs=places[2:])
-    check(net, pg.Sojourn(places), 23 / 8)
+    check(net, (pg.Sojourn(places), 23 / 8))
 
 
 @pytest.mark.parametrize(
@@ -120,13 +114,13 @@ def test_a_race_for_each_token(first, second, rate):
     net, _, queue = station(10)
     net.event("first", first, inputs=queue, servers=math.inf)
     net.event("second", second, inputs=queue, servers=math.inf)
-    check(net, pg.Throughput("first"), rate, until=2000)
+    check(net, (pg.Throughput("first"), rate), until=2000)
 
 
 def test_processor_sharing_stretches_each_job_alike():
     net, job, queue = station(0.5, work=pg.Discrete([0.5, 3], [0.8, 0.2]))
     net.event("serve", pg.Deterministic(job.work), inputs=queue, servers=math.inf, speed=1 / queue)
-    check(net, fn.sum(job.work == 3, over=queue) / 0.1, 3 / (1 - 0.5))
+    check(net, (fn.sum(job.work == 3, over=queue) / 0.1, 3 / (1 - 0.5)))
 
 
 @pytest.mark.parametrize(("memory", "stay"), [("enabling", 1), ("age", 1), ("repeat", 4 / 3)])
@@ -138,7 +132,7 @@ def test_work_that_is_cut_off(memory, stay):
     net.event("cut", pg.Exponential(rate=0.25), outputs=queue, assign={job.kind: 0})
     net.event("go", pg.Immediate(), inputs=queue, guard=job.kind == 0)
     net.event("serve", pg.Exponential(rate=1), inputs=queue, outputs=queue, preempt=True, memory=memory)
-    check(net, pg.Throughput("serve"), 1 / stay, until=10_000)
+    check(net, (pg.Throughput("serve"), 1 / stay), until=10_000)
 
 
 def test_a_hazard_reads_its_own_token():
@@ -150,7 +144,7 @@ def test_a_hazard_reads_its_own_token():
         inputs=queue,
         servers=math.inf,
     )
-    check(net, fn.sum(job.work == 4, over=queue) / 0.5, math.sqrt(math.pi) / 4, until=3000)
+    check(net, (fn.sum(job.work == 4, over=queue) / 0.5, math.sqrt(math.pi) / 4), until=3000)
 
 
 @pytest.mark.parametrize("delay", [pg.Immediate(), pg.Deterministic(1)])

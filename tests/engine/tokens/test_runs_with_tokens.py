@@ -113,6 +113,7 @@ def test_a_trace_does_not_change_the_path():
     assert runs[0]["stay"] == runs[1]["stay"] == pickle.loads(pickle.dumps(runs[1]))["stay"]
 
 
+@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_replication_owes_nothing_to_the_one_before(seed):
     net, _ = token_net(
@@ -124,7 +125,7 @@ def test_a_replication_owes_nothing_to_the_one_before(seed):
         "least": "min(9, min(job.id, over=a))",
     }
     alone, shared = (
-        pg.replicate(net, measures, until=20, runs=6, seed=1, workers=workers) for workers in (1, 3)
+        pg.replicate(net, measures, until=20, n=6, seed=1, workers=workers) for workers in (1, 3)
     )
     for name in measures:
         assert alone.samples[name] == approx(shared.samples[name], nan_ok=True)

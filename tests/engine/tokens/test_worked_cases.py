@@ -105,6 +105,19 @@ def test_a_guard_on_a_join_reads_every_part(faulty, parts_lead):
     assert held(net, fields=["kind", "entered"]) == [(0, 3) if faulty is None else (1, 4)]
 
 
+@pytest.mark.parametrize("is_join", [False, True])
+def test_a_partner_that_is_given_back_does_not_disturb_a_clock(is_join):
+    net, job, queue, done = shop([1] * (1 if is_join else 2), kind=[0] if is_join else [0, 1])
+    if is_join:
+        other = net.place("other", {"kind": [1]}, holds=job)
+        net.event("serve", pg.Deterministic(5), inputs=[queue, other], outputs=done, match=0)
+    else:
+        other = queue
+        net.event("serve", pg.Deterministic(5), inputs={queue: 2}, outputs={done: 2}, servers=2)
+    net.event("look", pg.Deterministic(2), inputs=other, outputs=other, guard=job.kind == 1)
+    assert held(net)[0] == (0, 5)
+
+
 def test_a_join_waits_for_as_many_parts_as_its_token_says():
     net, job, queue, done = shop([3, 1])
     kept, parts, made = (net.place(name, holds=job, order="lifo") for name in ("kept", "parts", "made"))
@@ -131,11 +144,12 @@ def test_a_fork_to_every_member_and_a_join_from_them():
     assert held(net, fields=["id", "entered", "kind"]) == [(0, 3, 2), (1, 9, 2)]
 
 
-def test_each_token_of_a_batch_takes_its_own_route():
+def test_a_batch_takes_the_route_of_its_first_token():
     net, job, queue, _ = shop([1, 2, 3], kind=[0, 1, 0])
     line = net.place("line", holds=job, over=net.index("i", 2))
-    net.event("deliver", pg.Deterministic(1), inputs={queue: 3}, outputs={line[job.kind]: 3})
-    assert [held(net, f"line[{i}]", ["id"]) for i in (0, 1)] == [[(0,), (2,)], [(1,)]]
+    with pytest.warns(UserWarning, match="first token only"):
+        net.event("deliver", pg.Deterministic(1), inputs={queue: 3}, outputs={line[job.kind]: 3})
+    assert [held(net, f"line[{i}]", ["id"]) for i in (0, 1)] == [[(0,), (1,), (2,)], []]
 
 
 def test_made_tokens_have_their_own_ids_and_draws():

@@ -31,6 +31,7 @@ def listed(tokens, **options):
     return [[(token.work, token.due) for token in sim.tokens(name)] for name in names]
 
 
+@pytest.mark.filterwarnings("ignore:.*takes a batch")
 @pytest.mark.parametrize("seed", range(10))
 def test_copies_and_pickles_are_equal(seed):
     net, _ = token_net(seed)
@@ -136,6 +137,7 @@ def test_a_bad_place_is_refused(options, message):
         ({"guard": "nurse.skill > 0"}, "takes no such token"),
         ({"inputs": (), "tests": "a", "guard": "job.work > 0"}, "takes no such token"),
         ({"servers": "job.work"}, "servers"),
+        ({"inputs": ["a", "staff"], "guard": "nurse.skill > job.work", "servers": 2}, "reserves no token"),
         ({"inputs": ["a", "staff"], "speed": "nurse.skill"}, "first input"),
         ({"inputs": {"a": "job.work"}}, "cannot read attributes"),
     ],
@@ -166,6 +168,19 @@ def test_a_join_that_no_fork_feeds_is_refused():
 def test_reading_what_a_new_token_is_assigned_warns():
     with pytest.warns(UserWarning, match="gets its default"):
         shop().event("e", pg.Deterministic(1), outputs="a", assign={"job.work": 2, "job.due": "job.work"})
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        {"assign": {"n": "n + job.work"}},
+        {"outputs": {"b": "2 * (job.due > 0)"}},
+        {"cases": [pg.Case("job.due")]},
+    ],
+)
+def test_an_effect_that_reads_one_token_of_a_batch_warns(effect):
+    with pytest.warns(UserWarning, match="first token only"):
+        shop().event("e", pg.Deterministic(1), inputs={"a": 2}, **effect)
 
 
 def test_a_part_with_another_type_of_the_same_name_is_refused():

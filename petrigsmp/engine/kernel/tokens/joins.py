@@ -58,6 +58,7 @@ def _group_of(s: TokenState, q: int, key: float) -> int:
     group = s.groups[g]
     group.key, group.queue, group.next, bucket[0] = key, q, bucket[0], g
     group.offer = group.serving = group.size = 0
+    group.is_changed = False
     for j in range(g * s.most_slots, (g + 1) * s.most_slots):
         s.slots[j].heap = s.slots[j].count = 0
     return g
@@ -101,7 +102,7 @@ def join_group(s: TokenState, n: int) -> None:
     s.slots[g * s.most_slots + place].count += 1
     s.groups[g].size += 1
     wait_in_group(s, n)
-    regroup(s, g)
+    note_change(s, g)
 
 
 @cold
@@ -116,10 +117,28 @@ def leave_group(s: TokenState, n: int) -> None:
         group.offer = 0
     slot.count -= 1
     group.size -= 1
-    if group.size:
-        regroup(s, g)
-    else:
-        _free_group(s, g)
+    note_change(s, g)
+
+
+@kernel
+def note_change(s: TokenState, g: int) -> None:
+    """List a group for its event's next visit. Until then a firing may be half done, and a partner away."""
+    group = s.groups[g]
+    if not group.is_changed:
+        queue = s.queues[group.queue]
+        group.is_changed, group.next_changed, queue.changed = True, queue.changed, g
+
+
+@cold
+def regroup_changed(s: TokenState, q: int) -> None:
+    queue = s.queues[q]
+    while queue.changed:
+        g = queue.changed
+        queue.changed, s.groups[g].is_changed = s.groups[g].next_changed, False
+        if s.groups[g].size:
+            regroup(s, g)
+        else:
+            _free_group(s, g)
 
 
 @cold
@@ -145,9 +164,8 @@ def regroup(s: TokenState, g: int) -> None:
 def _sets(s: TokenState, e: int, g: int) -> int:
     """Return how many firings a group has the tokens for."""
     h, slots = s.handlings[e], s.slots + g * s.most_slots
-    if not slots[0].heap and not s.groups[g].serving:  # its one leading token is being taken
-        return 0
-    load_leader(s, slots[0].heap if slots[0].heap else _last_serving(s, e, g))
+    is_served = not slots[0].heap or (h.relates and s.groups[g].serving > 0)
+    load_leader(s, _last_serving(s, e, g) if is_served else slots[0].heap)
     s.event, sets = e, slots[0].count
     for j in range(h.joined):
         count = truncated(evaluate(s, s.inputs[h.inputs + j].count))

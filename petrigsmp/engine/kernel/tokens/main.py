@@ -38,7 +38,7 @@ def make_initial_tokens(s: TokenState) -> None:
         rehash(s)
     for q in range(s.n_inputs):
         queue = s.queues[q]
-        queue.waiting = queue.n_waiting = queue.n_serving = queue.serving = queue.fresh = 0
+        queue.waiting = queue.n_waiting = queue.n_serving = queue.serving = queue.fresh = queue.changed = 0
         queue.at = queue.at_low = queue.race = queue.picked = 0.0
     for line in range(s.n_token_lines):
         s.passages[line].was_in = s.passages[line].stays = False

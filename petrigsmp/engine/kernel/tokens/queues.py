@@ -7,8 +7,15 @@ from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import is_enabled
-from petrigsmp.engine.kernel.tokens.heaps import precedes, remove
-from petrigsmp.engine.kernel.tokens.joins import join_group, key_of, leave_group, regroup, wait_in_group
+from petrigsmp.engine.kernel.tokens.heaps import insert, precedes, remove
+from petrigsmp.engine.kernel.tokens.joins import (
+    join_group,
+    key_of,
+    leave_group,
+    note_change,
+    regroup,
+    wait_in_group,
+)
 from petrigsmp.engine.kernel.tokens.pool import load_node, node_in, values_of
 from petrigsmp.engine.kernel.tokens.service import (
     enter_service,
@@ -135,11 +142,17 @@ def reconsider(s: TokenState, n: int) -> None:
     node = s.nodes[n]
     arc = s.inputs[node.queue]
     e, h = arc.event, s.handlings[arc.event]
-    stays = node.state == SERVING and (arc.mixed or _passes(s, n))
+    stays = (node.state == SERVING or node.state == HELD) and (arc.mixed or _passes(s, n))
     if not stays or (node.group != 0 and key_of(s, n) != s.groups[node.group].key):
         hide(s, n)
         set_keys(s, n)
         offer(s, n)
+        return
+    if node.state == HELD:
+        leader = s.nodes[node.clock]
+        leader.batch = remove(s, leader.batch, n, False)
+        set_keys(s, n)
+        leader.batch = insert(s, leader.batch, n, False)
         return
     if arc.order != RANDOM:
         leave_service(s, h, n)
@@ -148,7 +161,7 @@ def reconsider(s: TokenState, n: int) -> None:
     if h.retunes and not h.mixed and is_enabled(s, e):
         retune(s, e, station_of(s, e), node.clock)
     if node.group:
-        regroup(s, node.group)
+        note_change(s, node.group)
 
 
 @cold
@@ -166,7 +179,7 @@ def rescan(s: TokenState, e: int) -> None:
             elif not is_seen:
                 hide(s, n)
             elif s.nodes[n].group and h.relates:
-                regroup(s, s.nodes[n].group)
+                note_change(s, s.nodes[n].group)
             t = s.tokens[t].older
             s.work_to_tick -= 8
 

@@ -155,6 +155,7 @@ class Queue(Struct):
     n_serving: i4
     serving: i4
     fresh: i4  # those whose clock was started at the instant `at`
+    changed: i4  # a list of the groups of a join whose tokens have changed since its event's last visit
     stale: bool  # whether its clocks are to be drawn anew
     disturbed: bool  # whether one has been stopped since the last visit
     instant: int  # counts the values that `at` has had
@@ -190,6 +191,8 @@ class Group(Struct):
     offer: i4  # its one node among those that wait for a clock
     serving: i4
     size: i4
+    next_changed: i4
+    is_changed: bool
 
 
 class Slot(Struct):

@@ -23,7 +23,7 @@ from petrigsmp.engine.kernel.model import IMMEDIATE
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, Station
 from petrigsmp.engine.kernel.tokens.heaps import precedes
-from petrigsmp.engine.kernel.tokens.joins import regroup
+from petrigsmp.engine.kernel.tokens.joins import regroup, regroup_changed
 from petrigsmp.engine.kernel.tokens.pool import kind_of, load_defaults, load_leader, load_node
 from petrigsmp.engine.kernel.tokens.queues import displace, first_related, rescan
 from petrigsmp.engine.kernel.tokens.service import (
@@ -82,6 +82,8 @@ def _visit(s: TokenState, e: int) -> None:
     enabled = is_enabled(s, e)
     if enabled and h.rescans:
         rescan(s, e)
+    if unlikely(h.joined > 0):
+        regroup_changed(s, h.inputs)
     s.event = e
     if h.has_clocks:
         _serve(s, e, enabled)
