@@ -1,4 +1,4 @@
-"""Small, lively nets whose tokens have identity. Each is a script made from a seed, to be run again by hand."""
+"""Small, lively nets whose tokens have identity. Each comes from a seed, as a script."""
 
 import math
 import random
@@ -34,7 +34,8 @@ SPEEDS = [
 ]
 GUARDS = [
     "job.kind == 1", "job.work > 1", "job.step % 2 == 0", "k != 1", "job.kind != k", "job.kind > 0 and P < 4",
-    "job.work <= P", "job.kind == 0 or k == 0", "sum(job.work, over=P) < 6", "job.work >= max(job.work, over=P)",
+    "job.work <= P", "job.kind == 0 or k == 0", "sum(job.work, over=P) < 6",
+    "job.work >= max(job.work, over=P)",
 ]  # fmt: skip
 SETS = [
     {"job.step": "job.step + 1"},
@@ -150,8 +151,9 @@ class _Writer:
         places = [place for place in QUEUES if not is_immediate or place > max(inputs)]
         options["assign"] = self.one_of([*SETS, {}])
         if self.now_and_then(4):
+            count = inputs[source]
             cases = [
-                f"pg.Case({weight!r}, outputs={self.outputs(places, inputs[source])}, assign={self.one_of(SETS)})"
+                f"pg.Case({weight!r}, outputs={self.outputs(places, count)}, assign={self.one_of(SETS)})"
                 for weight in ("job.work", "job.kind")
             ]
             options["cases"] = f"[{', '.join(cases)}]"

@@ -154,8 +154,8 @@ def _warn_of_batches(event: Event, inputs: dict[str, list[str]]) -> None:
         end, *more = inputs.get(attribute.kind, [""])
         if end and not more and not _is_spread(end) and constant(event.inputs[end]) not in (0, 1):
             warn(
-                f"event {event.name!r} takes a batch from {str(end)!r}, and its outputs, cases and changes of "
-                f"places read {attribute.name} of the first token only; to treat each by its own, let an "
+                f"event {event.name!r} takes a batch from {str(end)!r}, and its outputs, cases and changes "
+                f"of places read {attribute.name} of the first token only; to treat each by its own, let an "
                 "immediate event take them on one by one"
             )
             return

@@ -1,4 +1,4 @@
-"""The nets of the manual's page on queues against Ciw. Given the same jobs, each job leaves at the same time."""
+"""The nets of the manual's page on queues against Ciw: each job leaves both at the same time."""
 
 import math
 
@@ -106,9 +106,11 @@ COUNTERPARTS = {
     "blocking": lambda: in_ciw([3, 1], (1, 0.5), routing=TANDEM, queue_capacities=[math.inf, 1]),
     "routes": lambda: in_ciw(
         [1, 1, 1], (0.5, 0.5, 0.5),
-        arrival_distributions={"urgent": arrivals(TIMES[KIND == 0], 3), "other": arrivals(TIMES[KIND == 1], 3, 2)},
+        arrival_distributions={"urgent": arrivals(TIMES[KIND == 0], 3),
+                               "other": arrivals(TIMES[KIND == 1], 3, 2)},
         routing={
-            "urgent": ciw.routing.ProcessBased(lambda *_: [2, 3]), "other": ciw.routing.ProcessBased(lambda *_: [1, 2]),
+            "urgent": ciw.routing.ProcessBased(lambda *_: [2, 3]),
+            "other": ciw.routing.ProcessBased(lambda *_: [1, 2]),
         },
     ),
     "sharing": lambda: in_ciw([math.inf], (0.5,), node_class=ciw.PSNode),

@@ -89,6 +89,10 @@ def walk(net, seed, surprises):
             chance = sum(w for after, w in allowed if expected(after) == first) / sum(w for _, w in allowed)
             surprises["token"].add(first == state, chance, chance * (1 - chance))
     assert {total: run[total] for total in TOTALS} == approx(integrals, abs=1e-7)
+    # Without a trace or sums over tokens the kernel takes shorter paths.
+    bare = pg.Simulation(net, seed, measures={"stay": pg.Sojourn(watched)})
+    assert bare.run(max_firings=FIRINGS)["stay"] == approx(run["stay"], nan_ok=True)
+    assert shown(bare, oracle) == state
     stays = [fmean(oracle.stays) if oracle.stays else math.nan for oracle in oracles]
     assert any(run["stay"] == approx(stay, nan_ok=True) for stay in stays), (
         f"Sojourn{watched}: {run['stay']}, not {stays}"

@@ -13,7 +13,7 @@ RUNS = 20
 
 
 def check(net, *answers, within=0.04, until=30_000):
-    """Assert pairs of a measure and its long-run value, with runs that would show a relative error `within`."""
+    """Assert (measure, long-run value) pairs, by runs that would show a relative error `within`."""
     measures = {str(row): measure for row, (measure, _) in enumerate(answers)}
     runs = [pg.simulate(net, measures, until=until, warmup=300, seed=seed) for seed in range(RUNS)]
     for name, (_, expected) in zip(measures, answers, strict=True):

@@ -14,7 +14,7 @@ from petrigsmp.engine.kernel.rules import is_enabled
 from petrigsmp.engine.kernel.sampling.streams import derived_word
 from petrigsmp.engine.kernel.tokens.heaps import insert, precedes, remove
 from petrigsmp.engine.kernel.tokens.pool import load_leader, load_node
-from petrigsmp.engine.kernel.tokens.service import interrupt_token, start_waiting, stop_waiting
+from petrigsmp.engine.kernel.tokens.service import close_instant, interrupt_token, start_waiting, stop_waiting
 from petrigsmp.engine.kernel.tokens.state import (
     GROUPED,
     NAN_ORDER,
@@ -197,5 +197,6 @@ def _is_overtaken(s: TokenState, e: int, g: int) -> bool:
     if not precedes(s, first, last):
         return False
     load_leader(s, first)
-    is_fresh = s.tenures[s.nodes[last].clock].resumed == s.now
+    close_instant(s, h.inputs)
+    is_fresh = s.nodes[last].instant == s.queues[h.inputs].instant
     return is_fresh or (h.preempts and evaluate(s, h.preempt) != 0)

@@ -157,7 +157,7 @@ def reconsider(s: TokenState, n: int) -> None:
     if arc.order != RANDOM:
         leave_service(s, h, n)
         set_keys(s, n)
-        enter_service(s, h, n, h.overtakes and s.tenures[node.clock].resumed == s.now)
+        enter_service(s, h, n, node.instant == s.queues[node.queue].instant)
     if h.retunes and not h.mixed and is_enabled(s, e):
         retune(s, e, station_of(s, e), node.clock)
     if node.group:

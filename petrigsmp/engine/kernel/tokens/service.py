@@ -78,13 +78,12 @@ def redraw_running(s: TokenState, e: int, station: Station, c: int) -> None:
 def resample(s: TokenState, e: int, station: Station, c: int) -> None:
     """Give a token a new clock in place of its running one."""
     h, n, started, serial = s.handlings[e], s.tenures[c].node, s.tenures[c].started, s.clocks[c].serial
-    resumed = s.tenures[c].resumed
     stop_clock(s, station, c)
     free_clock(s, c)
     if n:
         load_leader(s, n)
     c = set_clock(s, e)
-    s.tenures[c].event, s.tenures[c].resumed = e, resumed
+    s.tenures[c].event = e
     s.tenures[c].node, s.tenures[c].started, s.clocks[c].serial, s.nodes[n].clock = n, started, serial, c
     s.tenures[c].pace = evaluate(s, h.pace)
     _run(s, h, station, c, 0.0)
@@ -116,7 +115,7 @@ def start_clock(s: TokenState, e: int, station: Station, n: int) -> None:
         c, age = set_clock(s, e), 0.0
         s.clocks[c].serial, s.tenures[c].event, s.tenures[c].started = station.serial, e, s.now
         station.serial += 1
-    s.tenures[c].node, s.tenures[c].resumed, node.clock = n, s.now, c
+    s.tenures[c].node, node.clock = n, c
     if h.paced:
         s.tenures[c].pace = evaluate(s, h.pace)
     _run(s, h, station, c, age)

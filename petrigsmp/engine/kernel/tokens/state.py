@@ -176,7 +176,6 @@ class Tenure(Struct):
     node: i4
     event: i4
     started: float
-    resumed: float  # when it last began to run
     pace: float
     age: float
     life: float
