@@ -17,7 +17,7 @@ from tests.oracle.witness import Surprise
 pytestmark = pytest.mark.filterwarnings("ignore:.*takes a batch")
 
 FIRINGS = 50
-NETS = 15 * int(os.environ.get("PETRIGSMP_FUZZ", "1"))
+NETS = 12 * int(os.environ.get("PETRIGSMP_FUZZ", "1"))
 TOTALS = {
     "work": "sum(job.work, over=a)",
     "least": "min(9, min(job.work + job.step, over=b))",

@@ -128,7 +128,7 @@ def test_a_replication_owes_nothing_to_the_one_before(seed):
         pg.replicate(net, measures, until=20, n=6, seed=1, workers=workers) for workers in (1, 3)
     )
     for name in measures:
-        assert alone.samples[name] == approx(shared.samples[name], nan_ok=True)
+        assert alone[name].value == approx(shared[name].value, nan_ok=True)
 
 
 def test_a_copy_with_a_seed_draws_running_and_suspended_clocks_anew():
