@@ -13,7 +13,6 @@ from petrigsmp.common.errors import AnalysisError
 
 if TYPE_CHECKING:
     from petrigsmp.engine.interface.runtime import Stays
-    from petrigsmp.estimate.survival import Survival
 
 CERTAIN = 1 - 1e-7  # the confidence of a check that should not raise a false alarm
 ROUNDING = 1e-10  # values that agree this closely, relative to their size, are the same
@@ -49,7 +48,7 @@ class Estimate:
     effective_n
         Under a proposal: how many equal terms would be as even as the runs' weighted values.
     horizon
-        Of a `HittingTime`: up to when its `survival` is known.
+        Of a `HittingTime`: up to when its `survival()` and `restricted_mean()` are known.
     """
 
     value: float
@@ -98,22 +97,6 @@ class Estimate:
             return self
         note = "leaves out the censored runs, so it is below the true mean" * (self.horizon is not None)
         return mean_estimate(values[~np.isnan(values)], self.confidence)._with(note)
-
-    def survival(self, times: Any = None) -> Survival:
-        """Return the probability that a `HittingTime` is later than each of some times, with its interval.
-
-        The times are those at which it changes, unless given. A run that died or met `stop` without
-        reaching the condition never reaches it.
-        """
-        from petrigsmp.estimate.survival import survival
-
-        return survival(self, times)
-
-    def restricted_mean(self, horizon: float | None = None) -> Estimate:
-        """Return the mean of a `HittingTime` that is cut off at a time: the end of the runs, unless given."""
-        from petrigsmp.estimate.survival import restricted_mean
-
-        return restricted_mean(self, horizon)
 
     def _linearized(self) -> np.ndarray:
         return self._runs() if self._linear is None else self._linear

@@ -22,11 +22,27 @@ class Survival(NamedTuple):
     high: np.ndarray
 
 
+class HittingEstimate(Estimate):
+    """The `Estimate` of a `HittingTime`."""
+
+    def survival(self, times: Any = None) -> Survival:
+        """Return the probability that a `HittingTime` is later than each of some times, with its interval.
+
+        The times are those at which it changes, unless given. A run that died or met `stop` without
+        reaching the condition never reaches it.
+        """
+        return survival(self, times)
+
+    def restricted_mean(self, horizon: float | None = None) -> Estimate:
+        """Return the mean of a `HittingTime` that is cut off at a time: the end of the runs, unless given."""
+        return restricted_mean(self, horizon)
+
+
 def with_censoring(estimate: Estimate, until: float, cut_short: np.ndarray) -> Estimate:
     """Return a hitting time's estimate with its horizon. `cut_short` marks the runs that met max_firings."""
     censored = np.isnan(estimate._runs())
     if not censored.any():
-        return estimate._with(horizon=until)
+        return HittingEstimate(**vars(estimate) | {"horizon": until})
     # Where a run is cut short depends on its path, so it says nothing of the runs that went on.
     is_known = not (censored & cut_short).any()
     advice = (
@@ -37,7 +53,7 @@ def with_censoring(estimate: Estimate, until: float, cut_short: np.ndarray) -> E
         value, low, high = rounded(mean, mean.value, mean.low, mean.high)
         advice += f", which up to time {until:g} is {value} [{low}, {high}]"
     note = f"is censored, as {censored.sum():,} of {len(censored):,} runs ended before it: {advice}"
-    return Estimate(**vars(estimate) | {"note": note, "horizon": until if is_known else None})
+    return HittingEstimate(**vars(estimate) | {"note": note, "horizon": until if is_known else None})
 
 
 def survival(estimate: Estimate, times: Any) -> Survival:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.estimate import Comparison, Estimate, Results
+from petrigsmp.estimate.survival import survival as survival_of
 from petrigsmp.view.plots import style
 
 _SHADE = 0.25
@@ -43,7 +44,7 @@ def survival(ax: Axes, result: Results | Estimate, names: list[str] | None) -> N
         known = {name: each for name, each in result.items() if each.horizon is not None}
     names, entries = style.choose(ax, names, known, "HittingTime measure"), list[tuple[Any, str]]()
     for i, name in enumerate(names):
-        times, values, low, high = known[name].survival()
+        times, values, low, high = survival_of(known[name], None)
         (line,) = ax.step(times, values, where="post", linewidth=1.3, **style.pen(i))
         ax.fill_between(times, low, high, step="post", **_shade(i))
         entries.append((line, style.text(name)))
