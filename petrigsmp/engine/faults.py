@@ -56,6 +56,9 @@ def located(plan: Plan, s: State, e: int, problem: str, time: float | None = Non
     names = list(
         dict.fromkeys([*(name for expr in event.expressions() for name in expr.names), *event.inputs])
     )
+    names.sort(
+        key=lambda name: name.endswith("]") and name in lowered.net.params
+    )  # a table would fill the list
     values, cells = s.arrays["cells"]["value"], ChainMap(lowered.code.attribute_cells, lowered.cell_of)  # type: ignore[arg-type]
     shown = [f"{format_name(name)} = {_shown(values[cells[name]])}" for name in names[:LISTED]]
     context = f" (where {', '.join(shown)}{', ...' if len(names) > LISTED else ''})" if shown else ""

@@ -169,3 +169,8 @@ def test_the_job_shop_dispatches_each_job_as_simpy_does(rule):
     run = pg.simulate(net, seed=1, trace=True, params={"rule": rule}, **span)
     theirs = job_shop(rule, arrivals_of(run, "kind"), scatter, **span)
     assert {name: run[name] for name in theirs} == pytest.approx(theirs, rel=1e-9)
+
+
+def test_a_rule_that_does_not_exist_is_named_ahead_of_the_table_of_routes():
+    with pytest.raises(pg.SimulationError, match=r"from 0 to 2, not 3 .*`job.step` = 0, floor = "):
+        pg.simulate(model("job_shop")["build"](), until=10, seed=1, params={"rule": 3})

@@ -165,7 +165,7 @@ class _Recorder:
         if np.allclose(before, after, rtol=_ROUNDING, atol=scale, equal_nan=True):
             return "unchanged" if after else "checked"
         keeps_age = event.on_change != "restart" and event.name not in self.resampled
-        same_ages = np.allclose(*([clock.age for clock in x] for x in (before, after)), _ROUNDING, scale)
+        same_ages = np.allclose([x.age for x in before], [x.age for x in after], _ROUNDING, scale)
         if keeps_age and not same_ages and token_inputs(event, self.net.places):
             return "given to another token"
         renewed = (fired and event.name in self.resampled) or any(
