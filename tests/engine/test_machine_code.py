@@ -62,10 +62,10 @@ def test_a_long_run_changes_over_and_keeps_its_path(monkeypatch):
         net.event("grow", pg.Exponential(rate=9 / (1 + (cells[i] / 4) ** 2.5)), over=i, outputs=cells[i])
         net.event("die", pg.Exponential(rate=pg.fn.log(1 + cells[i])), over=i, inputs=cells[i])
         simulation = pg.Simulation(net, seed=1)
-        return simulation.run(until=2000), simulation._machine.state.has_machine_code
+        return simulation.run(until=4000), simulation._machine.state.interpreted
 
-    quick, was_compiled = run()
+    quick, few = run()
     monkeypatch.setattr(programs, "_FIXED_COST", math.inf)
-    slow, was_compiled_too = run()
-    assert was_compiled and not was_compiled_too
+    slow, many = run()
+    assert few < many / 2
     assert quick.firings == slow.firings and (quick["cells"] == slow["cells"]).all()

@@ -209,3 +209,12 @@ def test_a_late_burst_is_no_stall():
     net = unit(pg.Deterministic(1e12), pg.Deterministic(1))
     net.event("retry", pg.Deterministic(1e-4), tests="down", priority=1)
     assert pg.simulate(net, until=1.5e12, stall_limit=1000).count("retry") == 10_000
+
+
+@pytest.mark.parametrize("life", [1e12, 1e15])
+def test_a_late_stay_keeps_its_length_beside_a_flow(life):
+    net = unit(pg.Exponential(mean=life), pg.Deterministic(0.3))
+    net.flow(net.place("wear", real=True), 1 / life)
+    measures = {"place": pg.Integral("down"), "formula": pg.Integral("2 * down"), "stay": pg.Sojourn("down")}
+    run = pg.simulate(net, measures, max_firings=100, seed=1)
+    assert [run[name] for name in measures] == approx([15, 30, 0.3], rel=1e-9)

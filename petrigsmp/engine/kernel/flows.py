@@ -47,7 +47,8 @@ def flow_towards(s: State, landmark: float) -> bool:
     reached = ask(s, FLOW_ON, 0, landmark)
     s.work_to_tick -= _WORK
     if s.now < reached < math.inf:
-        s.now, s.now_low, s.time, s.event = reached, 0.0, max(s.time, reached), NONE
+        low = s.timers[s.next_event].low if reached == s.next_time and s.next_event != NONE else 0.0
+        s.now, s.now_low, s.time, s.event = reached, low, max(s.time, reached), NONE
         for i in range(s.n_probes):
             if s.probes[i].total == NONE:
                 refresh(s, s.probes[i])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
@@ -98,7 +99,8 @@ class RegenerationTest:
         readings = Readings(self.path.state)
         for e in self.events:
             for (identity, law, setting), clock in zip(self._records(e), readings.of_event(e), strict=False):
-                is_new = clock.age <= SAME_INSTANT * readings.time * clock.speed
+                life = math.inf if math.isnan(clock.remaining) else clock.age + clock.remaining
+                is_new = clock.age <= SAME_INSTANT * min(readings.time * clock.speed, life)
                 key.append((e, is_new, law, setting))
                 if not is_new:
                     chance *= self._chance(e, law, clock)
