@@ -135,9 +135,7 @@ class Checker:
             expr = as_expr(value)
             if "definitions" in self.annotations:
                 expr = self._written_out(expr)
-            for node in () if type(expr) is Const else expr.walk():
-                if self._is_ordinary(node):
-                    continue
+            for node in () if self._is_ordinary(expr) else expr.walk():
                 if not self._is_plain(node):
                     return self._resolver(allowed).expr(expr, self.bound)
                 self._node(node, allowed)
@@ -146,13 +144,15 @@ class Checker:
         return expr
 
     def _is_ordinary(self, node: Expr) -> bool:
-        """Tell at a glance that a node may stand anywhere. Most may, and the full checks take longer."""
+        """Tell at a glance that an expression may stand anywhere. The full checks take longer."""
         if type(node) is Place:
             is_counter = not node.real and node.holds is None  # so it is no schedule, and does not flow
             return is_counter and self.places.get(node.name) is node
         if type(node) is Param:
             return self.params.get(node.name) is node
-        return type(node) is Const or (type(node) is Op and node.op not in _REFUSALS)
+        if type(node) is Op:
+            return node.op not in _REFUSALS and all(map(self._is_ordinary, node.args))
+        return type(node) is Const
 
     def _written_out(self, expr: Expr) -> Expr:
         """Replace the names that a file's rules define, such as a total of species, by their formulas."""

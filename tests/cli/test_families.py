@@ -59,3 +59,12 @@ def test_a_trace_names_members(cli):
 )
 def test_the_other_commands(cli, line, shown):
     assert shown in cli.ok(line).stdout
+
+
+def test_info_lists_the_types_of_tokens_and_what_holds_them(cli):
+    net = pg.Net()
+    job = net.token("job", due=8)
+    net.place("queue", holds=job, order=job.due)
+    pg.write(net, "t.graphml")
+    found = cli.json("info t.graphml")
+    assert (found["tokens"], found["holds"]) == ({"job": "due=8"}, {"queue": "job, by job.due"})

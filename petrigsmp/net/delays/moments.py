@@ -25,10 +25,11 @@ class WithMoments(Delay):
     given: tuple[str, ...] = ()  # the arguments that were written, unless they are the usual ones
 
     def __init__(self, **arguments: ExprLike | None) -> None:
-        values = {field: value for field, value in arguments.items() if value is not None}
-        if tuple(values) == self.usual:
-            super().__init__(*values.values())
+        first, second = arguments[self.usual[0]], arguments[self.usual[1]]
+        if arguments["mean"] is arguments["sd"] is None and first is not None and second is not None:
+            super().__init__(first, second)
             return
+        values = {field: value for field, value in arguments.items() if value is not None}
         name = type(self).__name__
         if values.keys() not in ({"mean", "sd"}, {"mean", self.shape_field}):
             raise NetError(

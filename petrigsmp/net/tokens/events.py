@@ -147,7 +147,8 @@ def _check_reads(event: Event, inputs: dict[str, list[str]], made: set[str]) -> 
 def _warn_of_batches(event: Event, inputs: dict[str, list[str]]) -> None:
     """Warn of an effect that looks as if it read each token of a batch."""
     effects = [case.weight for case in event.cases]
-    for part in (event, *event.cases):
+    parts: list[Any] = [event, *event.cases]
+    for part in parts:
         effects += [*part.outputs.values(), *part.assign.values()]
         effects += [end.expr for end in part.outputs if isinstance(end, Reference)]
     for attribute in attributes_in(*effects) if event.name else ():
