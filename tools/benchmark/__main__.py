@@ -6,7 +6,19 @@ import os
 import platform
 import sys
 
-PARTS = ["line", "vilar", "leap", "ring", "epidemic", "classes", "job_shop", "building", "overheads", "cores"]
+PARTS = [
+    "line",
+    "vilar",
+    "leap",
+    "ring",
+    "epidemic",
+    "classes",
+    "job_shop",
+    "everyday",
+    "building",
+    "overheads",
+    "cores",
+]
 
 
 def main() -> None:
@@ -16,6 +28,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part named {unknown.pop()!r}")
+    if arguments.repeats < 2:
+        parser.error("it takes 2 repeats or more to check that the contenders agree")
     # GillesPy2 looks for its build tool on the PATH.
     os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
     cores = os.sched_getaffinity(0)
