@@ -355,6 +355,9 @@ class TokenOracle:
                     old.clocks,
                     old.values[entered],
                 )
+                for name in [name for name, clock in token.clocks.items() if clock.started is not None]:
+                    if self.key(self.net.events[name], token) != self.key(self.net.events[name], old):
+                        self.interrupt(token, name)  # it has other partners now
             elif index == 0:
                 token.clocks = suspended
             self.enter(token, place, self.now, returned=old is not None)

@@ -115,7 +115,7 @@ def check(seed, features, surprises):
 )
 def test_every_step_is_one_that_the_definition_allows(features):
     surprises = defaultdict(Surprise)
-    for seed in range(NETS):
+    for seed in {*range(NETS), 40}:  # in that one, a token changes its match key under a clock
         check(seed, features, surprises)
     for kind, surprise in surprises.items():
         assert abs(surprise.sigmas) < SIGMAS, kind
