@@ -15,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 import petrigsmp as pg
+from petrigsmp.net.effects import shifts
 
 TIMES = 5
 LEVEL = 0.001
@@ -43,7 +44,7 @@ def differences(ours, theirs):
 def compare(path, until, runs):
     net = pg.read(path)
     reactions = [x for x in net.events.values() if isinstance(x.delay, pg.Exponential | pg.Hazard)]
-    names = sorted({name for event in reactions for name in (*event.inputs, *event.outputs)})
+    names = sorted({name for event in reactions for name in shifts(event) or ()})
     times = np.linspace(0, until, TIMES + 1)[1:]
     results = pg.replicate(net, {}, until=until, n=runs, seed=1, times=times, observe=names)
     ours = np.stack([results.samples[name] for name in names], axis=-1)

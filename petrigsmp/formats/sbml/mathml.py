@@ -135,7 +135,7 @@ class Translator:
         self._spend(1)
         libsbml, kind = self.libsbml, node.getType()
         if node.isNumber():
-            return _number(node, kind == libsbml.AST_REAL_E)
+            return UNDEFINED if math.isnan(node.getValue()) else Const(node.getValue() + 0.0)
         if kind in (libsbml.AST_NAME, libsbml.AST_NAME_TIME):
             return lookup(node.getName() or "" if kind == libsbml.AST_NAME else TIME)
         if kind == libsbml.AST_NAME_AVOGADRO:
@@ -181,13 +181,6 @@ class Translator:
         result = self._node(function.getBody(), lookup)
         self.calls.pop()
         return result
-
-
-def _number(node: Any, has_exponent: bool) -> Expr:
-    value = node.getValue()
-    if has_exponent and "e" not in (mantissa := repr(node.getMantissa())) and mantissa[-1].isdigit():
-        value = float(f"{mantissa}e{node.getExponent()}")  # libsbml's product can be off in the last digit
-    return UNDEFINED if math.isnan(value) else Const(value + 0.0)
 
 
 def _children(node: Any, is_chain: bool) -> list[Any]:

@@ -1,5 +1,7 @@
 """From an XML document to libsbml's model. Our parser goes first, so its limits and refusals hold."""
 
+import math
+from decimal import Decimal
 from typing import Any
 
 from lxml import etree
@@ -35,6 +37,8 @@ class Source:
         }
         _tidy(root)
         _check_level(root)
+        for number in root.iter("{*}cn"):
+            _respell(number)
         self.size = sum(1 for _ in root.iter())
         self._lines: dict[str, int] = {}
         for element in root.iter():
@@ -73,6 +77,26 @@ def _tidy(root: Element) -> None:
             is_switch = key.rpartition("}")[2] in _SWITCHES
             if (tidy := value.strip().lower() if is_switch else value.strip()) != value:
                 element.set(key, tidy)
+
+
+def _respell(number: Element) -> None:
+    """Write a <cn> as a plain real. libsbml would cut `0,5` short, and set a denominator aside."""
+    kind, parts = number.get("type", "real"), [text.strip() for text in number.itertext() if text.strip()]
+    try:
+        if len(parts) != 1 + (kind in ("rational", "e-notation")) or number.get("base", "10") != "10":
+            raise ValueError
+        if kind == "e-notation":
+            value = float(Decimal(parts[0]).scaleb(int(parts[1])))
+        else:
+            value = int(parts[0]) / int(parts[1]) if kind == "rational" else float(parts[0])
+        if not math.isfinite(value):
+            raise ValueError
+    except (ValueError, ArithmeticError):
+        raise FormatError(
+            f"line {number.sourceline}: {short(' '.join(parts))} is not a finite number"
+        ) from None
+    number.clear(keep_tail=True)
+    number.text = repr(value)
 
 
 def _check_level(root: Element) -> None:

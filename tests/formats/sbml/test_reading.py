@@ -257,3 +257,31 @@ def test_without_libsbml_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(pg.FormatError, match=r"pip install .petrigsmp\[sbml\]"):
         pg.read(SAMPLE)
+
+
+def test_a_stoichiometry_may_be_a_fraction_or_a_formula(load):
+    def feeding(count):
+        return load(SAMPLE.read_text().replace("<cn> 2 </cn>", count)).events["feed"].outputs["S"]
+
+    assert feeding('<cn type="rational">6<sep/>2</cn>').value == 3
+    assert str(feeding("<ci>dose</ci>")) == "dose"
+    with pytest.raises(pg.FormatError, match=r"stoichiometry of 'S' is 0\.5"):
+        feeding('<cn type="rational">1<sep/>2</cn>')
+
+
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_a_level_2_event_takes_its_values_when_it_is_triggered(load, version):
+    text = SAMPLE.read_text().replace('<cn type="integer"> 0 </cn>', "<ci>P</ci>")
+    net = load(text.replace("version4", f"version{version}").replace('version="4"', f'version="{version}"'))
+    assert str(net.events["harvest"].assign["P"]) != "P" and net.places["harvest_pending"].holds is not None
+
+
+def test_numbers_are_read_whole_or_refused(load):
+    def rate(number):
+        return rates(load(model(*AB, making("7")).replace('<cn type="integer"> 7 </cn>', number)))["r"]
+
+    assert rate('<cn type="integer">60000000000</cn>') == 6e10
+    assert rate('<cn type="e-notation">1.1<sep/>-7</cn>') == 1.1e-7
+    for number in ("<cn>0,5</cn>", "<cn/>", '<cn type="rational">1<sep/>0</cn>'):
+        with pytest.raises(pg.FormatError, match=r"line \d+: .* is not a finite number"):
+            rate(number)
