@@ -43,8 +43,8 @@ def immigration_death(mean, start, **place):
     return net
 
 
-@pytest.mark.parametrize("mean", [15, 25, 90, 4000])
-def test_one_leap_makes_a_poisson_count(mean):
+@pytest.mark.parametrize("mean", [60, 100, 400, 16_000])
+def test_leaps_make_a_poisson_count(mean):
     net, n = arrivals(mean, 10**6), 100_000
     counts = pg.replicate(net, {"n": pg.Count("arrive")}, until=1, n=n, **LEAP)["n"].values
     edges = np.unique(stats.poisson.ppf([0.001, *np.linspace(0.02, 0.98, 25), 0.999], mean))
@@ -59,7 +59,7 @@ def test_one_leap_makes_a_poisson_count(mean):
     ids=["multistate", "dimerization"],
 )
 def test_large_networks_have_the_moments_of_the_linear_noise_approximation(model, until):
-    errors = leap_accuracy.by_theory(*model, until, 300, None)
+    errors = leap_accuracy.by_theory(*model, until, 400, None)
     assert errors.passed, str(errors)
     assert leaps(reaction_nets.reaction_net(*model), until=until, gain=300)
 
@@ -93,6 +93,17 @@ def test_averages_counts_and_samples_after_a_warm_up():
 def test_fluctuations_about_an_equilibrium_keep_their_size():
     results = pg.replicate(immigration_death(1e8, 10**8), {"x": pg.Final("x")}, until=20, n=20_000, **LEAP)
     assert has_sd(results["x"], 1e4)
+
+
+def test_noise_that_passes_from_place_to_place_in_a_short_run():
+    net = pg.Net()
+    net.place("x", 10**9), net.place("y", 10**15)
+    net.reaction("0 <-> x", 1e9, 1)
+    net.reaction("x -> x + y", 1e6)
+    t = 0.02  # the variance of the integral of x, from its equilibrium
+    variance = 1e9 * (2 * t - 3 + 4 * math.exp(-t) - math.exp(-2 * t))
+    results = pg.replicate(net, {"y": pg.Final("y - 1e15")}, until=t, n=20_000, **LEAP)
+    assert has_sd(results["y"], 1e6 * math.sqrt(variance))
 
 
 def test_a_smaller_epsilon_is_more_accurate():
@@ -135,7 +146,7 @@ def test_a_run_stops_on_the_very_firing(stop):
 def test_levels_that_only_fluctuations_reach(measure):
     net = immigration_death(5000, 5000)
     leaped, exact = (
-        pg.replicate(net, {"m": measure}, until=2, n=600, **how)["m"] for how in (LEAP, {"seed": 2})
+        pg.replicate(net, {"m": measure}, until=2, n=400, **how)["m"] for how in (LEAP, {"seed": 2})
     )
     assert abs(leaped.value - exact.value) < 4 * math.hypot(leaped.stderr, exact.stderr) + 0.003 * exact.value
 

@@ -25,6 +25,7 @@ from petrigsmp.jit import entry, inherited, kernel, overrides
 from petrigsmp.jit.intrinsics import truncated
 
 _PATIENCE = 10  # where a leap does not pay, this many times its cost is spent on exact firings
+_FEWEST_LEAPS = 4  # from time 0 to a landmark: one alone gets noise wrong that passes from place to place
 
 _pause = inherited(pause)
 
@@ -60,7 +61,7 @@ def _leap_while_it_pays(s: LeapState) -> int:
         left = difference(end, end_low, s.now, s.now_low)
         if not left > 0:
             break
-        longest = longest_leap(s)
+        longest = min(longest_leap(s), end / _FEWEST_LEAPS)
         longest = min(min(longest, left), (s.max_firings - s.firings) / (2 * s.leaping_rate))
         if not s.leaping_rate * min(longest, 1 / s.critical_rate) >= s.least_firings:
             exact_firings = truncated(_PATIENCE * s.least_firings)

@@ -26,18 +26,19 @@ class Propensity(Struct):
     """An event's part in a leap."""
 
     rate: float  # at the start; 0 if the event has clocks of another kind
-    swing: float  # the sum, over the places that leap, of their counts times the rate's slopes
+    response: float  # of the rate to the places' pushes
     weights: float  # of its channels together
     critical: bool
 
 
 class Motion(Struct):
-    """A place's part in a leap. The drift, the variance and the turnover are per unit of time."""
+    """A place's part in a leap. The drift and the variance are per unit of time."""
 
     leeway: float  # by how much its count may change
     drift: float
     variance: float
-    turnover: float
+    push: float
+    response: float  # of the drift to the pushes of all places
     gain: float
 
 

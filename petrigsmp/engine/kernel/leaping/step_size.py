@@ -19,7 +19,7 @@ from petrigsmp.jit.intrinsics import floor
 # The share of the way to a threshold that a leap may go, so that crossing it takes five standard deviations.
 _APPROACH = 1 / 6
 # In units of epsilon: the longest leap in relaxation times, and how far a value moves near its maximum.
-_RELAXATIONS, _NEAR_MAXIMUM = 15.0, 1 / 6
+_RELAXATIONS, _NEAR_MAXIMUM = 20.0, 1 / 6
 
 _ask = inherited(ask)
 
@@ -40,7 +40,7 @@ def longest_leap(s: LeapState) -> float:
     for p in range(s.n_places):
         motion = s.motions[p]
         motion.leeway = s.epsilon * s.cells[p].value if s.may_leap[p] else 0.0
-        motion.drift = motion.variance = motion.turnover = 0.0
+        motion.drift = motion.variance = 0.0
     s.probing = True
     for i in range(s.n_thresholds):
         _keep_from(s, s.thresholds[i])
@@ -50,7 +50,7 @@ def longest_leap(s: LeapState) -> float:
     s.probing = False
     _find_critical(s)
     _add_up_motions(s)
-    return min(_within_leeways(s), _within_relaxation(s))
+    return min(_within_leeways(s), min(_RELAXATIONS * s.epsilon, 1.0) / _quickest_relaxation(s))
 
 
 @cold
@@ -105,7 +105,7 @@ def _find_slopes(s: LeapState, p: int) -> None:
 def _find_critical(s: LeapState) -> None:
     for i in range(s.n_rated):
         propensity = s.propensities[s.rated[i]]
-        propensity.critical, propensity.weights, propensity.swing = propensity.rate == 0, 0.0, 0.0
+        propensity.critical, propensity.weights = propensity.rate == 0, 0.0
     for c in range(s.n_channels):
         channel, propensity = s.channels[c], s.propensities[s.channels[c].event]
         s.portions[c] = 0.0 if propensity.critical else evaluate(s, channel.weight)
@@ -136,31 +136,48 @@ def _add_up_motions(s: LeapState) -> None:
 
 @kernel
 def _within_leeways(s: LeapState) -> float:
-    """Return the longest such leap. On the way, find what the places that move do to the rates."""
-    longest, s.critical_trend = math.inf, 0.0
+    """Return the longest such leap. On the way, find the trend of the critical events' rate."""
+    quickest, s.critical_trend = 0.0, 0.0
     for p in range(s.n_places):
         motion = s.motions[p]
         if motion.variance > 0:
-            longest = min(longest, motion.leeway / max(abs(motion.drift), motion.variance / motion.leeway))
-            for i in range(s.first_reader[p], s.first_reader[p + 1]):
-                propensity = s.propensities[s.readers[i]]
-                propensity.swing += abs(s.slopes[i]) * s.cells[p].value
-                if propensity.critical:
+            quickest = max(quickest, max(abs(motion.drift), motion.variance / motion.leeway) / motion.leeway)
+            for i in range(s.first_reader[p], s.first_reader[p + 1] if s.critical_rate > 0 else 0):
+                if s.propensities[s.readers[i]].critical:
                     s.critical_trend += s.slopes[i] * motion.drift
-    return longest
+    return 1 / quickest
 
 
 @kernel
-def _within_relaxation(s: LeapState) -> float:
-    """Bound the eigenvalues of the drift's Jacobian by its row sums, scaled by the counts (Gershgorin)."""
+def _quickest_relaxation(s: LeapState) -> float:
+    """Bound the eigenvalues of the drift's Jacobian, by two steps of the power method on its absolute values.
+
+    Each step's largest ratio is such a bound (Collatz and Wielandt). The first can be three times too high.
+    """
+    for p in range(s.n_places):
+        s.motions[p].response = s.cells[p].value if s.motions[p].variance > 0 else 0.0
+    for _ in range(2):
+        _respond(s)
+    quickest = 0.0
+    for p in range(s.n_places):
+        if s.motions[p].push > 0:
+            quickest = max(quickest, s.motions[p].response / s.motions[p].push)
+    return quickest
+
+
+@cold
+def _respond(s: LeapState) -> None:
+    """Push the places by their last responses, and find the most by which that can change their drifts."""
+    for e in range(s.n_events):
+        s.propensities[e].response = 0.0
+    for p in range(s.n_places):
+        motion = s.motions[p]
+        motion.push, motion.response = motion.response, 0.0
+        for i in range(s.first_reader[p], s.first_reader[p + 1] if motion.push > 0 else 0):
+            s.propensities[s.readers[i]].response += abs(s.slopes[i]) * motion.push
     for c in range(s.n_channels):
         channel = s.channels[c]
         if s.portions[c] > 0:
-            swing = s.portions[c] * s.propensities[channel.event].swing
+            response = s.portions[c] * s.propensities[channel.event].response
             for i in range(channel.shifts, channel.shifts_end):
-                s.motions[s.shifts[i].cell].turnover += abs(s.shifts[i].amount) * swing
-    quickest = 0.0
-    for p in range(s.n_places):
-        if s.motions[p].turnover > 0:
-            quickest = max(quickest, s.motions[p].turnover / s.cells[p].value)
-    return min(_RELAXATIONS * s.epsilon, 1.0) / quickest
+                s.motions[s.shifts[i].cell].response += abs(s.shifts[i].amount) * response
