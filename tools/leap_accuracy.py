@@ -2,10 +2,11 @@
 
     PETRIGSMP_CORPUS=/path/to/corpus python -m tools.leap_accuracy [--runs 10000] [--epsilon 0.03] [PART ...]
 
-The judges are the linear noise approximation where counts are so large that it is all but exact, the exact
-method on the same seeds, and the published moments of the Discrete Stochastic Models Test Suite. Each line
-gives the largest error over all places and times, with its standard error. A model fails if an error is more
-than four standard errors past 1% in a mean, or past 10% in a standard deviation.
+The judges are the linear noise approximation or the mean-field net where counts are large, the exact method
+on the same seeds, and the published moments of the Discrete Stochastic Models Test Suite. Each line
+gives the largest error over all places and times with its standard error, and the most by which any is more
+than three of those. A model fails if an error is four standard errors past 1% in a mean, or past 10% in a
+standard deviation.
 """
 
 import argparse
@@ -45,11 +46,8 @@ class Errors(NamedTuple):
     def __str__(self):
         parts = []
         for what, errors, noise in (("mean", *self[:2]), ("sd", *self[2:])):
-            worst, surest = abs(errors).argmax(), (abs(errors) - 3 * noise).argmax()
-            parts.append(
-                f"{what} {errors[worst]:+.2%} ± {noise[worst]:.2%}"
-                f" (least like noise {errors[surest]:+.2%} ± {noise[surest]:.2%})"
-            )
+            worst, sure = abs(errors).argmax(), (abs(errors) - 3 * noise).max(initial=0)
+            parts.append(f"{what} {errors[worst]:+.2%} ± {noise[worst]:.2%} (at least {sure:.2%})")
         return ", ".join(parts)
 
 
@@ -108,6 +106,12 @@ def by_exact_runs(net, times, runs, epsilon):
     return against_runs(sampled(net, times, runs, method="leap", epsilon=epsilon), sampled(net, times, runs))
 
 
+def by_the_equations(net, times, runs, epsilon):
+    """Judge the means alone, of a net whose counts are so large that they follow the mean-field net."""
+    samples = sampled(net, times, runs, method="leap", epsilon=epsilon)
+    return against_moments(samples, sampled(pg.fluid(net), times, 1)[0], samples.std(axis=0))
+
+
 def by_the_suite(case, folder, runs, epsilon):
     """Sample at three times only, since each sample cuts a leap short."""
     table = np.genfromtxt(folder / f"{case['id']}-results.csv", delimiter=",", names=True, deletechars="")
@@ -122,14 +126,13 @@ def studies(part, runs, epsilon):
     if part == "multistate":
         yield "volume 1,000, by theory", by_theory(*nets.multistate_reactions(1000), 10, runs // 10, epsilon)
         yield "volume 1, by exact runs", by_exact_runs(nets.multistate(1), [0.5, 3, 10], runs // 2, epsilon)
-        yield (
-            "volume 10, by exact runs",
-            by_exact_runs(nets.multistate(10), [0.5, 3, 10], runs // 10, epsilon),
-        )
+        yield "volume 10, by theory", by_theory(*nets.multistate_reactions(10), 10, runs // 2, epsilon)
     elif part == "dimerization":
         yield "volume 100, by theory", by_theory(*nets.dimerization_reactions(100), 0.2, runs // 5, epsilon)
-        yield "volume 1, by exact runs", by_exact_runs(nets.dimerization(1), [0.05, 0.2], runs // 10, epsilon)
+        yield "volume 5, by theory", by_theory(*nets.dimerization_reactions(5), 0.2, runs // 5, epsilon)
     elif part == "seir":
+        large = nets.seir(10**11, 500_000)
+        yield "1e11, by the equations", by_the_equations(large, [50, 100, 150, 210], runs // 100, epsilon)
         yield "a million, by exact runs", by_exact_runs(nets.seir(), [50, 100, 150, 210], runs // 50, epsilon)
     else:
         folder = Path(os.environ["PETRIGSMP_CORPUS"]) / "dsmts"

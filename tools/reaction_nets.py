@@ -54,14 +54,14 @@ def dimerization(volume=100):
     return reaction_net(*dimerization_reactions(volume))
 
 
-def seir(people=1_000_000):
+def seir(people=1_000_000, first=5):
     """Four age groups, delays in exponential stages, and a lockdown on day 50. Run it to day 210."""
     sizes = [math.floor(share * people) for share in (0.22, 0.38, 0.24, 0.16)]
     contacts = [[8, 3, 1.5, 0.5], [1.7, 7, 3, 0.8], [1.4, 4.7, 4.5, 1], [0.7, 1.9, 1.5, 2]]
     net = pg.Net("SEIR")
     lockdown, cases = net.place("lockdown"), net.place("cases")
     net.event("intervene", pg.Deterministic(50), inhibitors=lockdown, outputs=lockdown)
-    stages = [[net.place(f"stage{a}_{k}", 5 * (k == 0)) for k in range(6)] for a in range(4)]
+    stages = [[net.place(f"stage{a}_{k}", first * (k == 0)) for k in range(6)] for a in range(4)]
     for a, own in enumerate(stages):
         for k in range(5):
             delay = pg.Exponential(rate=own[k] * (0.5 if k < 2 else 0.6))

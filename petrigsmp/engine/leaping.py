@@ -52,7 +52,7 @@ class Leaping(Machine):
         s.fill(**tables)
         s.n_channels, s.n_thresholds = len(tables["channels"]), len(tables["thresholds"])
         s.n_rated, s.n_clocked = len(tables["rated"]), len(tables["clocked"])
-        s.allocate(portions=s.n_channels, channel_firings=s.n_channels)
+        s.allocate(portions=s.n_channels, channel_firings=s.n_channels, levels_at_start=s.n_thresholds)
 
 
 def _why_not(lowered: Lowered) -> str | None:

@@ -20,6 +20,7 @@ from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Event, ends_of
 from petrigsmp.net.tokens.whole_net import has_tokens
 
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _JUMPS = (*COMPARISONS, "floor", "ceil", "%", "//", "not", "and", "or")
 
 
@@ -82,17 +83,19 @@ class _MeanField:
             made._members.pop(name, None)
         for table in (made._events, made._measures, made._flows):
             table.clear()
-        terms = {name: [net.flows[name]] if name in net.flows else [] for name in self.flowing}
+        gains = {name: [net.flows[name]] if name in net.flows else [] for name in self.flowing}
+        losses = {name: list[Expr]() for name in self.flowing}
         for name, (rate, condition) in self.rates.items():
             event = net.events[name]
-            for end, gain in self._gains(event):
-                terms[family_of(end)].append(gathered(made, event, _product(gain, rate), condition, end))
-        for name in terms:
+            for end, is_gain, amount in self._changes(event):
+                term = gathered(made, event, _product(amount, rate), condition, end)
+                (gains if is_gain else losses)[family_of(end)].append(term)
+        for name in self.flowing:
             if net.places[name].capacity is not None:
                 _refuse(f"place {name!r} has a capacity, at which the rates would jump")
             made.replace(name, real=True)
-        for name, parts in terms.items():
-            made.flow(name, total(parts))
+        for name in self.flowing:
+            made.flow(name, total(gains[name]) - total(losses[name]) if losses[name] else total(gains[name]))
         for event in net.events.values():
             if event.name not in self.rates:
                 self._keep(event)
@@ -143,8 +146,8 @@ class _MeanField:
             _refuse(f"event {event.name!r} has several servers and a test of {end!r}, which flows")
         return _sets(self._place(end), event.tests[end])
 
-    def _gains(self, event: Event) -> Iterator[tuple[str, Expr]]:
-        """Yield the mean gain of each place in a firing, a case at a time."""
+    def _changes(self, event: Event) -> Iterator[tuple[str, bool, Expr]]:
+        """Yield the parts of a firing's mean effect: a place, whether it gains or loses, and how much."""
         weights = [case.weight for case in event.cases]
         shares = [weight / total(weights) for weight in weights] or [ONE]
         for share, changes in zip(shares, effects.outcomes(event), strict=True):
@@ -153,8 +156,10 @@ class _MeanField:
                     _refuse(f"event {event.name!r} assigns to {end!r} at random times")
                 if any(x.uses("draw") for x in change.given):
                     _refuse(f"event {event.name!r} draws what it gives to {end!r}; give the mean instead")
-                gain = total([*([Const(change.shift)] if change.shift else []), *change.given])
-                yield end, _product(gain if change.taken is None else gain - change.taken, share)
+                amounts = [(True, x) for x in change.given]
+                amounts += [(change.shift > 0, Const(abs(change.shift)))] if change.shift else []
+                amounts += [] if change.taken is None else [(False, change.taken)]
+                yield from ((end, is_gain, _product(amount, share)) for is_gain, amount in amounts)
 
     def _keep(self, event: Event) -> None:
         """Add an event that is a switch: one that fires at a known time, or when something holds."""
@@ -169,8 +174,10 @@ class _MeanField:
         if any(family_of(member) in self.rates for member in event.members):
             _refuse(f"{who} is a joint of events that become flows")
         guard = event.guard
-        if event.immediate and getattr(guard, "op", "") in ("<", "<=", ">", ">=") and self._flowing_in(guard):  # type: ignore[arg-type]
-            changes, guard = {"delay": Crossing(guard), "guard": None}, None  # type: ignore[arg-type]
+        if event.immediate and guard is not None and self._flowing_in(guard):
+            level = _inequality(guard)
+            if level is not None:
+                changes, guard = {"delay": Crossing(level), "guard": None}, None
         arcs = [self._place(end) for end in (*event.inputs, *event.tests, *event.inhibitors)]
         if name := self._flowing_in(*arcs, ONE if guard is None else guard):
             _refuse(f"{who} is not exponential, but waits for the tokens of {name!r}, which flows")
@@ -198,6 +205,14 @@ class _MeanField:
             event, (rate, condition) = self.net.events[family_of(name)], self.rates[family_of(name)]
             parts.append(gathered(self.made, event, rate, condition, name, of_members=True))
         return (Integral if isinstance(measure, Count) else Mean)(total(parts))
+
+
+def _inequality(guard: Expr) -> Expr | None:
+    """Return a guard as one inequality, if it is one or the negation of one."""
+    op = getattr(guard, "op", "")
+    if op == "not" and (inner := _inequality(guard.args[0])) is not None:
+        return Op(_OPPOSITES[inner.op], list(inner.args))  # type: ignore[attr-defined]
+    return guard if op in _OPPOSITES else None
 
 
 def _sets(place: Expr, count: Expr, whole: bool = False) -> Expr:

@@ -69,6 +69,11 @@ def test_an_epidemic_with_a_lockdown_agrees_with_exact_runs():
     assert errors.passed, str(errors)
 
 
+def test_a_large_epidemic_follows_its_equations():
+    errors = leap_accuracy.by_the_equations(reaction_nets.seir(10**11, 500_000), [60, 210], 10, None)
+    assert errors.passed, str(errors)
+
+
 @pytest.mark.skipif("PETRIGSMP_CORPUS" not in os.environ, reason="PETRIGSMP_CORPUS is not set")
 def test_the_suite_has_its_published_moments():
     folder = Path(os.environ["PETRIGSMP_CORPUS"]) / "dsmts"
@@ -163,6 +168,14 @@ def test_a_bound_is_met_and_never_passed(how):
     assert set(results["x"].values) == {50_000}
     assert close(results["mean"], 37_500, 1e-4)
     assert leaps(net, until=1)
+
+
+@pytest.mark.parametrize("how", ["capacity", "inhibitor"])
+def test_not_even_an_unlikely_leap_passes_a_bound(how):
+    net = arrivals(1000, 10**9)
+    y = net.place("y", 1000, capacity=1006 if how == "capacity" else None)
+    net.event("slow", pg.Exponential(rate=1), outputs=y, inhibitors={y: 1006} if how == "inhibitor" else None)
+    assert pg.replicate(net, {"y": pg.Final(y)}, until=4, n=100_000, **LEAP)["y"].values.max() == 1006
 
 
 def test_a_rate_may_be_undefined_past_the_counts_that_are_reached():

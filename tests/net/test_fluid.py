@@ -68,6 +68,17 @@ def test_an_immediate_switch_fires_when_its_level_is_crossed():
     assert (run["t"], run.marking["x"]) == pytest.approx((math.log(100), 1000))
 
 
+@pytest.mark.parametrize("level", ["x > 30", "x >= 30"])
+def test_a_trigger_that_rearms_fires_once_for_each_crossing(level):
+    net = pg.Net()
+    x, armed, fired = net.place("x"), net.place("armed", 1), net.place("fired")
+    net.event("grow", pg.Exponential(rate=10), outputs=x)
+    net.event("empty", pg.Deterministic(5), assign={x: 0})
+    net.event("fire", pg.Immediate(), guard=level, inputs=armed, outputs=fired)
+    net.event("rearm", pg.Immediate(), guard=f"not ({level})", inhibitors=armed, outputs=armed)
+    assert end(net, 14)["fired"] == 3
+
+
 def test_travel_between_towns_stays_folded():
     net, rates = pg.Net(), np.array([[0, 1, 2], [0.5, 0, 0], [0.1, 0.3, 0]])
     a = net.index("a", ["north", "south", "west"])

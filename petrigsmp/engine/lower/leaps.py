@@ -10,6 +10,7 @@ import numpy as np
 
 from petrigsmp.common.errors import SimulationError
 from petrigsmp.engine.kernel import model
+from petrigsmp.engine.kernel.leaping.state import SMALL_NEED
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower import formulas
 from petrigsmp.engine.lower.code import Node, is_boolean
@@ -67,7 +68,7 @@ class _Leaps:
         return {
             "channels": channels, "thresholds": thresholds, "compared": compared, "may_leap": may_leap,
             "is_rated": self.is_rated, "rated": np.flatnonzero(self.is_rated),
-            "clocked": np.flatnonzero(~self.is_rated), "capacities": self.lowered.capacity_cells,
+            "clocked": np.flatnonzero(~self.is_rated),
         }  # fmt: skip
 
     def _channels(self, may_leap: np.ndarray) -> list[tuple[int, int, int, int]]:
@@ -104,9 +105,8 @@ class _Leaps:
 
     def _read_event(self, event: Event, is_rated: bool) -> None:
         self.reader = f"event {event.name!r}"
-        # A leeway is a small share of a count, so it cannot empty a place.
         arcs = (*event.inputs.items(), *event.tests.items())
-        needs = [(name, count) for name, count in arcs if constant(count) not in (0, 1, 2)]
+        needs = [(name, count) for name, count in arcs if constant(count) not in range(SMALL_NEED + 1)]
         for condition in formulas.conditions(event, needs, self.places):
             self._condition(condition)
         timing = (*event.delay.args, event.speed, event.servers)

@@ -3,6 +3,9 @@
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import Struct, Table, i4
 
+# A leap leaves at least this many tokens in a place, so an arc that needs no more is no threshold.
+SMALL_NEED = 2
+
 
 class Channel(Struct):
     """An event that may leap, or one of its cases."""
@@ -56,13 +59,13 @@ class LeapState(State):
     clocked: Table[i4]  # and all others
     is_rated: Table[bool]
     may_leap: Table[bool]  # of each place
-    capacities: Table[i4]  # the cell of each place's, or NONE
 
     next_attempt: int  # after this many firings
     clocks_are_stale: bool  # whether those of the rated events date from before a leap
     probing: bool  # whether the marking is one that is only tried out
     propensities: Table[Propensity]
     motions: Table[Motion]
+    levels_at_start: Table[float]  # the value of each threshold
     slopes: Table[float]  # of the rate of each of `readers`
     portions: Table[float]  # of each channel in its event's firings; 0 if that is critical
     channel_firings: Table[int]  # in half a leap

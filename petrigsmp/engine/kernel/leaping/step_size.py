@@ -43,7 +43,8 @@ def longest_leap(s: LeapState) -> float:
         motion.drift = motion.variance = 0.0
     s.probing = True
     for i in range(s.n_thresholds):
-        _keep_from(s, s.thresholds[i])
+        s.levels_at_start[i] = evaluate(s, s.thresholds[i].value)
+        _keep_from(s, s.thresholds[i], s.levels_at_start[i])
     for p in range(s.n_places):
         if s.motions[p].leeway >= 1:
             _find_slopes(s, p)
@@ -59,11 +60,11 @@ def present_rate(s: LeapState, e: int) -> float:
 
 
 @kernel
-def _keep_from(s: LeapState, threshold: Threshold) -> None:
+def _keep_from(s: LeapState, threshold: Threshold, value: float) -> None:
     """Cut the leeways of a threshold's places, each to the same share of its count."""
-    value, reach = evaluate(s, threshold.value), 0.0
     if abs(value) == math.inf:
         return
+    reach = 0.0
     for i in range(threshold.compared, threshold.compared_end):
         cell, step = s.cells[s.compared[i]], floor(s.motions[s.compared[i]].leeway)
         if step >= 1:
