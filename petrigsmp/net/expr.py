@@ -7,6 +7,7 @@ float; a comparison is 1 or 0, and any value but 0 is true.
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial, reduce
 from numbers import Number, Real
@@ -37,6 +38,15 @@ def _operator(op: str, reflected: bool = False) -> Callable[[Any, ExprLike], Exp
     return method
 
 
+def no_number_for_scipy(value: Operand) -> NetError:
+    """Return the error for an expression that is given to a SciPy distribution."""
+    return NetError(
+        "a SciPy distribution takes only numbers, not a parameter, a place or a formula, but was given "
+        f"{brief(value)}: use a delay of petrigsmp, such as pg.Gamma(shape, scale=...) or "
+        "pg.Discrete(values, probabilities), whose arguments may be any of those"
+    )
+
+
 class Operand:
     """What Python's operators make an expression of: an expression, or a distribution as a fresh draw."""
 
@@ -53,6 +63,16 @@ class Operand:
     __and__, __rand__ = _operator("and"), _operator("and", True)
     __or__, __ror__ = _operator("or"), _operator("or", True)
     __lt__, __le__, __gt__, __ge__ = _operator("<"), _operator("<="), _operator(">"), _operator(">=")
+
+    @property
+    def __array_struct__(self) -> NoReturn:
+        """NumPy asks this of all that it puts in an array, as SciPy first does with an argument."""
+        frame = sys._getframe(1)
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(("numpy.", "scipy._lib.")):
+            frame = frame.f_back
+        if frame.f_globals.get("__name__", "").startswith("scipy.stats."):
+            raise no_number_for_scipy(self)
+        raise AttributeError("__array_struct__")
 
     def __neg__(self) -> Expr:
         return Op("neg", [as_expr(self)])

@@ -141,7 +141,18 @@ def test_the_weights_of_a_mixture_must_have_a_sum():
 
 @pytest.mark.parametrize(
     "make",
-    [stats.gamma, stats.poisson, lambda x: stats.expon(scale=1 / x), lambda x: stats.uniform(x + 1, 2)],
+    [
+        stats.gamma,
+        stats.poisson,
+        lambda x: stats.expon(scale=1 / x),
+        lambda x: stats.uniform(x + 1, 2),
+        lambda x: stats.Normal(mu=x),
+        lambda x: stats.Uniform(a=0, b=2 * x),
+        lambda x: stats.rv_discrete(values=([1, x], [0.5, 0.5])),
+        lambda x: stats.rv_discrete(values=([1, 2], [x, 1 - x])),
+        lambda x: stats.make_distribution(stats.gamma)(a=x),
+        lambda x: stats.truncate(stats.Normal(), lb=x),
+    ],
 )
 def test_a_scipy_distribution_takes_no_parameter_or_place(make):
     net = pg.Net()

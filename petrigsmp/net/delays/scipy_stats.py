@@ -8,9 +8,9 @@ from typing import Any
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
-from petrigsmp.common.errors import NetError, brief, suggestion
+from petrigsmp.common.errors import NetError, suggestion
 from petrigsmp.net.delays import Delay, literal
-from petrigsmp.net.expr import Operand
+from petrigsmp.net.expr import Operand, no_number_for_scipy
 from petrigsmp.net.syntax.printer import format_number
 
 # What stands for the content of a distribution that has no text. Unlike id(), it survives pickling.
@@ -32,7 +32,7 @@ class ScipyDelay(Delay):
 
         self.distribution = distribution
         family = getattr(distribution, "dist", distribution)
-        _refuse_expressions(distribution, getattr(family, "name", "it"))
+        _refuse_expressions(distribution)
         try:
             with np.errstate(all="ignore"):
                 low, high = map(float, distribution.support())
@@ -105,15 +105,11 @@ class ScipyDelay(Delay):
         return self.text or f"<{type(getattr(self.distribution, 'dist', self.distribution)).__name__}>"
 
 
-def _refuse_expressions(distribution: Any, name: str) -> None:
+def _refuse_expressions(distribution: Any) -> None:
     for value in (*getattr(distribution, "args", ()), *getattr(distribution, "kwds", {}).values()):
         for item in value if isinstance(value, list | tuple) else [value]:
             if isinstance(item, Operand):
-                raise NetError(
-                    "a SciPy distribution takes only numbers, not a parameter, a place or a formula, but "
-                    f"{name} was given {brief(item)}: use a delay of petrigsmp, such as pg.Gamma(shape, "
-                    "scale=...), whose arguments may be any of those"
-                )
+                raise no_number_for_scipy(item)
 
 
 def _identity(distribution: Any) -> str:
