@@ -10,7 +10,12 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, listed, quoted
 from petrigsmp.engine.interface.runtime import check_options, check_whole
-from petrigsmp.exact.regenerative.general_clocks import Clocks, clocks_of, general_events
+from petrigsmp.exact.regenerative.general_clocks import (
+    Clocks,
+    clocks_of,
+    general_events,
+    without_endless_clocks,
+)
 from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.net.delays import Crossing, Hazard
@@ -77,7 +82,7 @@ def classify(
     """
     net = unfolded(net)
     params = check_options(net, params=params).params
-    net = anonymous(net, "classify", timed=True)
+    net = anonymous(without_endless_clocks(net, params), "classify", timed=True)
     check_whole(max_states, "max_states", 1)
     if plain_case := _by_events(net):
         return plain_case

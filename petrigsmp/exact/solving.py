@@ -15,6 +15,7 @@ from petrigsmp.engine.interface.runtime import Options, check_options, check_who
 from petrigsmp.exact.chains.stationary import Solver
 from petrigsmp.exact.distributions import quadrature
 from petrigsmp.exact.process import Process, Task
+from petrigsmp.exact.regenerative.general_clocks import without_endless_clocks
 from petrigsmp.exact.rewards.answers import Answers
 from petrigsmp.exact.solution import Solution
 from petrigsmp.exact.states.explorer import MAX_STATES
@@ -81,7 +82,7 @@ def solve(
     timed = options.until < math.inf
     if times is not None and not timed:
         raise NetError("times needs a finite until, or at least one time")
-    plain = anonymous(net, "solve", timed=True)
+    plain = anonymous(without_endless_clocks(net, options.params), "solve", timed=True)
     asked = _checked_measures(net, options)
     limit = check_whole(max_states, "max_states", 1)
     task = Task(plain.copy(), options.params, timed, limit, progress, Solver(progress))

@@ -75,3 +75,17 @@ def test_a_counter_does_not_hide_that_a_net_is_semi_markov():
     net.event("fail", pg.Uniform(0, 1), inputs="up", outputs=["down", net.place("failures")])
     net.event("mend", FIXED, inputs="down", outputs="up")
     assert verdict(net) == ("semi-Markov", {"fail", "mend"}, False)
+
+
+@pytest.mark.parametrize("delay", ["Deterministic(limit)", "Weibull(2, scale=limit)"])
+def test_a_timeout_that_is_switched_off_is_no_clock(delay):
+    net = pg.Net()
+    net.param("limit", 5)
+    net.event("serve", exp(1), inputs=net.place("job", 1))
+    net.event("timeout", delay, inputs="job")
+    off, left = {"limit": math.inf}, {"left": pg.Final("job")}
+    assert verdict(net, params=off) == ("Markov", set(), False) != verdict(net)
+    assert pg.solve(net, left, until=6, params=off)["left"] == pytest.approx(math.exp(-6))
+    net.replace("serve", delay=FIXED)
+    net.event("tick", exp(1), tests="job")
+    assert pg.solve(net, {"t": pg.HittingTime("job == 0")}, params=off)["t"] == pytest.approx(1)

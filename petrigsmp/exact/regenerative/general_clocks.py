@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from petrigsmp.exact.chains.matrices import plain, reachable
 from petrigsmp.exact.distributions.laws import Law
 from petrigsmp.exact.states.graph import Graph
-from petrigsmp.net.delays import Hazard
+from petrigsmp.net.arithmetic import value_or
+from petrigsmp.net.delays import Exponential, Hazard
 from petrigsmp.net.memoryless import is_memoryless
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
@@ -19,6 +21,24 @@ def general_events(net: Net) -> list[Event]:
     """Return the timed events that are not memoryless."""
     timed = [event for event in net.events.values() if not event.immediate and not event.members]
     return [event for event in timed if not is_memoryless(event, net.places)]
+
+
+def without_endless_clocks(net: Net, params: dict[str, float]) -> Net:
+    """Return the net with a rate of 0 in place of each delay that these parameters make infinite."""
+    in_joints = {member for event in net.events.values() for member in event.members}
+    endless = [
+        event
+        for event in general_events(net)
+        if event.first is None
+        and event.name not in in_joints
+        and event.delay.is_distribution
+        and event.delay.never_ends([value_or(arg, params, None) for arg in event.delay.args])
+    ]
+    variant = net.copy() if endless else net
+    for event in endless:
+        off = replace(event, delay=Exponential(rate=0), memory="enabling", on_change="follow")
+        variant._add(variant._events, event.name, off)
+    return variant
 
 
 def clocks_of(graph: Graph, where: np.ndarray | None = None) -> list[Clocks]:
