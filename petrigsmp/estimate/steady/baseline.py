@@ -10,7 +10,7 @@ import numpy as np
 from petrigsmp.engine.interface.runtime import NO_LIMIT
 from petrigsmp.estimate.intervals import ROUNDING
 from petrigsmp.estimate.runs.runner import Tick
-from petrigsmp.estimate.steady.path import Path
+from petrigsmp.estimate.steady.path import Path, Series
 from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.ratio_estimator import Ratios
 from petrigsmp.estimate.steady.time_dependence import TimeDependence
@@ -63,9 +63,9 @@ class Baseline:
             self._strict_slack[i] = self._slack[i] if lenient else ROUNDING * size
             self._one_firing[i] = 1 if isinstance(measure, Throughput) else size / self.pace
 
-    def other_path(self, net: Net) -> Path:
+    def other_path(self, net: Net, series: Series | None = None) -> Path:
         """Return a path of the net, or of a variant of it, that has no budget."""
-        other = Path(net, self.path.series, self.path.machine.options, self.tick)
+        other = Path(net, series or self.path.series, self.path.machine.options, self.tick)
         other.until, other.budget = math.inf, NO_LIMIT
         return other
 

@@ -21,6 +21,8 @@ from petrigsmp.estimate.steady.baseline import Baseline
 from petrigsmp.estimate.steady.path import NoSteadyState
 from petrigsmp.estimate.steady.variants import (
     effect_of,
+    ends_of,
+    has_no_longest,
     put,
     replacing,
     rewritten_effect,
@@ -32,6 +34,7 @@ from petrigsmp.net.delays import Delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import COMPARISONS, ONE, Const, Draw, Expr, Name, Op, as_expr, constant
 from petrigsmp.net.frozen import Frozen
+from petrigsmp.net.memoryless import can_change
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event
 
@@ -200,7 +203,7 @@ def _switch(k: int) -> str:
 
 def _forcing_net(net: Net, branches: list[Branch], pace: float) -> Net:
     variant = net.copy()
-    taken, timeouts = variant.place(_TAKEN, -1, real=True), []
+    taken, timeouts = variant.place(_TAKEN, -1, real=True), {}
     for k, branch in enumerate(branches):
         forced = (taken == 0) & (variant.place(_switch(k)) == 1)
         event = variant.events[branch.event.name]
@@ -208,12 +211,17 @@ def _forcing_net(net: Net, branches: list[Branch], pace: float) -> Net:
         if branch.can_hasten:
             put(variant, _hastened(branch.event, forced, k + 1, pace))
         elif branch.case is None and branch.draw is None and event.delay.is_distribution:
-            timeouts.append(forced)
-    # A clock with a least length wins only if its rivals are slow. If they cannot be, it never does.
-    speed = fn.where(Op("or", [Const(0.0), *timeouts]), _SLOWDOWN, 1)
+            timeouts[event.name] = forced
+    # A clock with a least length wins only if it is short and its rivals are slow. Else it never does.
+    any_timeout = Op("or", [Const(0.0), *timeouts.values()])
     for name in net.events if timeouts else ():
-        if takes_any_length((event := variant.events[name]).delay):
-            put(variant, event, speed=event.speed * speed)
+        event = variant.events[name]
+        if takes_any_length(event.delay) or has_no_longest(event.delay):
+            put(variant, event, speed=event.speed * fn.where(any_timeout, _SLOWDOWN, 1))
+        elif not can_change(event.delay, net.places) and (ends := ends_of(event.delay)):
+            short = timeouts.get(name, Const(0.0))
+            parts = [(~any_timeout, event.delay), (short, ends[0]), (any_timeout & ~short, ends[1])]
+            put(variant, event, delay=delays.Mixture(parts), on_change="follow")
     return variant
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from petrigsmp.common.errors import SimulationError
 from petrigsmp.estimate.steady.baseline import Baseline
 from petrigsmp.estimate.steady.branches import Forcing, drawn_values
-from petrigsmp.estimate.steady.path import NoSteadyState, Path
-from petrigsmp.estimate.steady.time_dependence import START, starting_late
+from petrigsmp.estimate.steady.path import NoSteadyState, Path, Series
+from petrigsmp.estimate.steady.time_dependence import START, measured_late, starting_late
 from petrigsmp.estimate.steady.variants import replacing, rewritten, values_of
 from petrigsmp.net.expr import Const
 
@@ -48,7 +48,8 @@ class OtherPaths:
     def trend(self) -> str:
         """Say how the net differs when `time()` is far larger than the path has seen; or return ""."""
         base = self.base
-        other = base.other_path(starting_late(base.path.net))
+        measures = {name: measured_late(each) for name, each in base.path.series.measures.items()}
+        other = base.other_path(starting_late(base.path.net), Series(base.path.net, measures))
         for run in range(1, 1 + _PATHS):
             start = base.path.state.time * _LATER**run
             other.machine.set_params(base.path.machine.options.params | {START: start})

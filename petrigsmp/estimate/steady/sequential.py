@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from petrigsmp.common.errors import quoted
 from petrigsmp.estimate.intervals import Estimate, is_too_skewed, no_estimate
 from petrigsmp.estimate.results import Interrupted, Results, lack_of_values
+from petrigsmp.estimate.steady.backlogs import following_a_backlog
 from petrigsmp.estimate.steady.baseline import Baseline
 from petrigsmp.estimate.steady.batch_means import BatchMeans
 from petrigsmp.estimate.steady.branches import Forcing, seldom_branches
@@ -267,7 +269,7 @@ class LongRun:
         except NoSteadyState:
             return self._results(look, "the net can die, so these values hold only until it does")
         if not mode:
-            return self._results(look, "")
+            return self._results(look, self._why_too_narrow())
         if self._exact is None:
             return self._results(look, f"{mode}; these values are those of the first")
         for name, each in look.estimates.items():
@@ -275,6 +277,17 @@ class LongRun:
             if exact is None or abs(each.value - exact.value) > max(4 * each.stderr, each.half_width):
                 return self._by_solving(mode)
         return self._results(look, "")
+
+    def _why_too_narrow(self) -> str:
+        """Name the measures whose average has infinite variance, though no delay has; or return ""."""
+        if not (subject := self.tails.without_fourth_moment):
+            return ""
+        names = following_a_backlog(self.path.net, self.series.measures, self.question.options.params)
+        return bool(names) * (
+            f"{subject} has no fourth moment, so the mean of a queue behind it has infinite variance, "
+            f"and the interval of {quoted(names)} is too short; ask for a quantile or a probability, or give "
+            "a capacity"
+        )
 
     @cached_property
     def _exact(self) -> Solved | None:

@@ -17,7 +17,7 @@ from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.effects import outcomes
-from petrigsmp.net.expr import COMPARISONS, Draw, Expr, Op
+from petrigsmp.net.expr import COMPARISONS, Draw, Expr, Op, constant
 from petrigsmp.net.nodes import Event
 from petrigsmp.net.tokens.types import Attribute, reads_attributes
 
@@ -38,6 +38,7 @@ class Tail(NamedTuple):
     chances: np.ndarray
     branches: np.ndarray
     infinite_variance: bool
+    infinite_fourth_moment: bool = False
 
     def is_unseen(self, draws: int, share: float) -> bool:
         """Tell whether values that so many draws have hardly met carry more than a share of a moment.
@@ -69,6 +70,7 @@ class Tails:
             ]
             if isinstance(delay, _MAY_BE_HEAVY)
         ]
+        self.without_fourth_moment = ""  # names a delay or an amount behind which a queue can build up
         self._attribute_uses: dict[str, tuple[list[Event], bool]] = {}
         self._tails: dict[Hashable, Tail | None] = {}
 
@@ -87,11 +89,17 @@ class Tails:
             if (key := (delay, *x)) not in self._tails:
                 self._tails[key] = _tail(delay, x)
             tail = self._tails[key]
-            if tail is None or not (tail.infinite_variance or tail.is_unseen(draws, share)):
+            if tail is None:
                 continue
-            if not is_amount and all(self._is_cut_short(each, counts) for each in timed):
+            objects = tail.infinite_variance or tail.is_unseen(draws, share)
+            if not (objects or tail.infinite_fourth_moment):
                 continue
+            lasting = [each for each in timed if not self._is_cut_short(each, counts)]
             subject = f"{brief(delay)} of event {event.name!r}"
+            if tail.infinite_fourth_moment and (is_amount or any(map(_can_hold_up, lasting))):
+                self.without_fourth_moment = subject
+            if not objects or not (is_amount or lasting):
+                continue
             self.infinite_variance = tail.infinite_variance
             if tail.infinite_variance:
                 return f"{subject} has infinite variance, so no interval holds and a mean may be infinite"
@@ -140,6 +148,11 @@ class Tails:
                 if change.shift < 0 or change.taken is not None or change.assigned is not None:
                     found.setdefault((name, False), []).append(e)
         return found
+
+
+def _can_hold_up(event: Event) -> bool:
+    """Tell whether tokens can have to wait for the end of an event's delay."""
+    return bool(event.inputs) and constant(event.servers) != math.inf
 
 
 def _reads(attribute: str, exprs: Iterable[Expr]) -> bool:
@@ -205,16 +218,16 @@ def _tail(delay: Delay, x: list[float]) -> Tail | None:
     except AnalysisError:  # a count whose tail is longer than any geometric one
         variance = getattr(getattr(delay, "distribution", None), "var", float)()
         return Tail(np.zeros(1), np.ones(1), np.ones(1), not math.isfinite(variance))
-    rows, infinite = [(law.values, law.chances, law.chances)], False
+    rows, infinite = [(law.values, law.chances, law.chances)], {2: False, 4: False}
     levels = np.sqrt(_LEVELS[:-1] * _LEVELS[1:])
     for chance, part in law.parts:
         with np.errstate(all="ignore"):
             quantiles = part.upper_quantile(levels)
         rows.append((quantiles, -chance * np.diff(_LEVELS), np.full(len(levels), chance)))
-        # With a finite variance, x^2 P(X > x) falls towards 0.
-        far = (quantiles * np.sqrt(levels))[np.isfinite(quantiles) & (levels < 1e-8)]
-        infinite |= len(far) > 4 and bool(far[-1] >= 0.99 * far[-5] > 0)
+        for k in infinite:  # with a finite moment of order k, x^k P(X > x) falls towards 0
+            far = (quantiles * levels ** (1 / k))[np.isfinite(quantiles) & (levels < 1e-8)]
+            infinite[k] |= len(far) > 4 and bool(far[-1] >= 0.99 * far[-5] > 0)
     values, chances, branches = map(np.concatenate, zip(*rows, strict=True))
     order = np.argsort(-np.abs(values))
     order = order[np.isfinite(values[order])]
-    return Tail(np.abs(values[order]), chances[order], branches[order], infinite)
+    return Tail(np.abs(values[order]), chances[order], branches[order], infinite[2], infinite[4])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from fractions import Fraction
 from itertools import combinations
 from typing import NamedTuple
@@ -17,7 +18,8 @@ from petrigsmp.estimate.steady.variants import (
     values_of,
 )
 from petrigsmp.net.delays import Timetable
-from petrigsmp.net.expr import COMPARISONS, Expr, Op
+from petrigsmp.net.expr import COMPARISONS, Expr, Name, Op
+from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net
 from petrigsmp.net.tokens.types import Attribute, reads_tokens
 
@@ -138,16 +140,27 @@ def _common_period(periods: list[float]) -> float:
 def starting_late(net: Net) -> Net:
     """Return the net whose `time()` starts from the parameter START."""
     variant = net.copy()
-    start = variant.param(START, 0)
-
-    def rule(expr: Expr) -> Expr | None:
-        is_moment = isinstance(expr, Attribute) and expr.field in ("born", "entered")
-        return expr + start if is_moment or (isinstance(expr, Op) and expr.op == "time") else None
-
+    variant.param(START, 0)
     for event in net.events.values():
         if any(expr.uses("time") or reads_tokens(expr) for expr in event.expressions()):
-            guard = None if event.guard is None else rewritten(event.guard, rule)
-            put(variant, rewritten_effect(event, rule), delay=rewritten_delay(event.delay, rule), guard=guard)
+            guard = None if event.guard is None else rewritten(event.guard, _later)
+            delay = rewritten_delay(event.delay, _later)
+            put(variant, rewritten_effect(event, _later), delay=delay, guard=guard)
     for place, rate in net.flows.items():
-        variant._add(variant._flows, place, rewritten(rate, rule))
+        variant._add(variant._flows, place, rewritten(rate, _later))
     return variant
+
+
+def measured_late(measure: Measure) -> Measure:
+    """Return a measure that reads the time as the net of `starting_late` does."""
+
+    def shifted(term: Measure) -> Measure:
+        args = [rewritten(arg, _later) for arg in term.args]
+        return term if all(map(operator.is_, args, term.args)) else term.with_args(args)
+
+    return measure.with_terms(shifted)
+
+
+def _later(expr: Expr) -> Expr | None:
+    is_moment = isinstance(expr, Attribute) and expr.field in ("born", "entered")
+    return expr + Name(START) if is_moment or (isinstance(expr, Op) and expr.op == "time") else None

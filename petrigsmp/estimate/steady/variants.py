@@ -13,9 +13,10 @@ import numpy as np
 
 from petrigsmp.common.errors import Error
 from petrigsmp.engine.interface.runtime import Machine, Options, Questions
-from petrigsmp.net import delays
+from petrigsmp.net import delays, fn
 from petrigsmp.net.delays import Delay
-from petrigsmp.net.expr import Draw, Expr, constant
+from petrigsmp.net.delays.scipy_stats import ScipyDelay
+from petrigsmp.net.expr import Const, Draw, Expr, Op, constant
 from petrigsmp.net.frozen import Frozen
 from petrigsmp.net.measures import Final, Measure
 from petrigsmp.net.net import Net
@@ -24,6 +25,7 @@ from petrigsmp.net.tokens.types import reads_attributes
 
 Rule = Callable[[Expr], Expr | None]  # what takes a node's place, or None to look inside it
 
+_END = 1e-8  # the share of a delay's range that counts as one of its ends
 _ANY_LENGTH = (
     delays.Exponential, delays.Erlang, delays.Gamma, delays.Weibull, delays.LogNormal, delays.Normal,
 )  # fmt: skip
@@ -32,6 +34,38 @@ _ANY_LENGTH = (
 def takes_any_length(delay: Delay) -> bool:
     """Tell whether a delay can have any positive value. Its speed then changes no more than probabilities."""
     return isinstance(delay, _ANY_LENGTH)
+
+
+def has_no_longest(delay: Delay) -> bool:
+    """Tell whether a delay can be longer than any given one."""
+    if isinstance(delay, delays.Mixture):
+        pairs = zip(delay.weights, delay.components, strict=True)
+        return any(constant(weight) != 0 and has_no_longest(part) for weight, part in pairs)
+    if isinstance(delay, ScipyDelay):
+        return delay.support[1] == math.inf
+    return takes_any_length(delay) or isinstance(delay, delays.Pareto | delays.Poisson | delays.Geometric)
+
+
+def ends_of(delay: Delay) -> tuple[Delay, Delay] | None:
+    """Return the shortest and the longest that a bounded delay can be, if it has a choice."""
+    if reads_attributes(*delay.args):
+        return None
+    if isinstance(delay, delays.Discrete):
+        pairs = list(zip(delay.values, delay.probabilities, strict=True))
+        low: Expr = Op("min", [Const(math.inf), *[fn.where(p > 0, value, math.inf) for value, p in pairs]])
+        high: Expr = Op("max", [Const(0.0), *[fn.where(p > 0, value, 0) for value, p in pairs]])
+    elif isinstance(delay, delays.Empirical):
+        return delays.Deterministic(min(delay.data)), delays.Deterministic(max(delay.data))
+    elif isinstance(delay, ScipyDelay):
+        low, high = map(Const, delay.support)
+    elif isinstance(delay, delays.Uniform | delays.Triangular):
+        low, high = delay.args[0], delay.args[-1]
+    else:
+        return None
+    if delay.atomic:
+        return delays.Deterministic(low), delays.Deterministic(high)
+    step = _END * (high - low)  # and one more away from the very end, which could tie with a timeout
+    return delays.Uniform(low + step, low + 2 * step), delays.Uniform(high - 2 * step, high - step)
 
 
 def put(variant: Net, event: Event, **changes: Any) -> None:

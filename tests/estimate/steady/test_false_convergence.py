@@ -310,3 +310,43 @@ def test_a_long_tail_that_is_cut_short_does_no_harm():
 def test_a_rare_long_service_that_shows_only_in_the_second_moment():
     service = pg.Mixture([(1, pg.Exponential(rate=1)), (1e-7, pg.Deterministic(1e4))])
     doubted("large values", queue(0.5, service), "queue")
+
+
+def test_a_queue_behind_a_delay_without_a_fourth_moment():
+    net = queue(0.5, pg.Pareto(3, scale=2 / 3))
+    for measure in ("queue", pg.Sojourn("queue")):
+        assert doubted("no fourth moment", net, measure, precision=0.1, max_firings=4_000_000).low > 0
+    assert near(simulated(net, "queue > 0"), 0.5)
+
+
+def test_a_fourth_moment_is_not_needed_where_no_queue_builds_up():
+    net = pg.Net()
+    net.event("fail", pg.Exponential(rate=1), inputs=net.place("up", 1), outputs=net.place("down"))
+    net.event("fix", pg.Pareto(3.5, scale=5 / 7), inputs="down", outputs="up")
+    assert near(simulated(net, "down"), 0.5)
+    net = queue(0.5, pg.Pareto(3.5, scale=5 / 7))
+    net.replace("serve", servers=math.inf)
+    assert near(simulated(net, "queue"), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("fix", "timeout", "can_win"),
+    [
+        (pg.Uniform(0, 1), pg.Deterministic(1 - RARE), True),
+        (pg.Triangular(0, 0.5, 1), pg.Uniform(0.99, 2), True),
+        (pg.Discrete([0.5, 2], [1 - RARE, RARE]), pg.Deterministic(1), True),
+        (stats.beta(5, 5), pg.Deterministic(0.98), True),
+        (pg.Uniform(0, 1), pg.Deterministic(1), False),
+        (pg.Discrete([0.5, 2], [1, 0]), pg.Uniform(1, 3), False),
+    ],
+)
+def test_a_timeout_that_only_the_end_of_a_bounded_delay_reaches(fix, timeout, can_win):
+    net = pg.Net()
+    net.event("fail", pg.Exponential(rate=1), inputs=net.place("up", 1), outputs=net.place("down"))
+    net.event("fix", fix, inputs="down", outputs="up")
+    net.event("scrap", timeout, inputs="down", outputs=net.place("gone"))
+    net.event("rebuild", pg.Exponential(mean=1 / RARE), inputs="gone", outputs="up")
+    if can_win:
+        doubted("'scrap' is often enabled", net, "up", max_firings=20_000)
+    else:
+        assert near(simulated(net, "up"), 1 / 1.5)

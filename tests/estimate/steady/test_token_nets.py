@@ -133,3 +133,18 @@ def test_regeneration_needs_a_marking_without_tokens_that_have_identity():
         pg.steady_state(shop(1), estimator="regenerative", at={"queue": 1}, seed=1)
     with pytest.raises(pg.AnalysisError, match=r"reads job\.id"):
         pg.steady_state(shop(1, speed="1 + job.id % 2"), estimator="regenerative", seed=1)
+
+
+def test_a_tally_of_the_time_survives_a_late_start():
+    net = pg.Net()
+    job = net.token("job", due=0)
+    queue, fading = net.place("queue", holds=job), pg.Exponential(rate=0.5 + fn.exp(-fn.time()))
+    net.event("arrive", fading, outputs=queue, assign={job.due: fn.time() + 2}, on_change="keep")
+    net.event("serve", pg.Exponential(rate=1), inputs=queue)
+    measures = {
+        "late": pg.Tally(fn.time() > job.due, at="serve"),
+        "stay": pg.Tally(fn.time() - job.born, at="serve"),
+    }
+    results = pg.steady_state(net, measures, precision=0.05, max_firings=1_000_000, seed=1)
+    assert results.converged
+    assert_near(results, late=1 / math.e, stay=2)
