@@ -218,3 +218,47 @@ def test_a_late_stay_keeps_its_length_beside_a_flow(life):
     measures = {"place": pg.Integral("down"), "formula": pg.Integral("2 * down"), "stay": pg.Sojourn("down")}
     run = pg.simulate(net, measures, max_firings=100, seed=1)
     assert [run[name] for name in measures] == approx([15, 30, 0.3], rel=1e-9)
+
+
+@pytest.mark.parametrize("life", [1e10, 1e15])
+@pytest.mark.parametrize("unit_of_delay", [1, SECOND])
+@pytest.mark.parametrize("kind", ["fixed", "tied", "uniform", "exponential", "discrete", "hazard"])
+def test_the_likelihood_of_a_late_trace(kind, unit_of_delay, life):
+    d = unit_of_delay
+    repair = {
+        "fixed": pg.Deterministic(d),
+        "tied": pg.Deterministic(2 * d),
+        "uniform": pg.Uniform(0, 4 * d),
+        "exponential": pg.Exponential(mean=d),
+        "discrete": pg.Discrete([d, 3 * d], [0.5, 0.5]),
+        "hazard": pg.Hazard(pg.fn.age() ** 2 / d**3, bound=4 / d),
+    }[kind]
+    net = unit(pg.Exponential(mean=life), repair)
+    net.event("watchdog", pg.Deterministic(2 * d), inputs="down", outputs="up")
+    if kind == "hazard":  # a stay of S has the log density 2 log S - S^3 / 3, in units of d
+        net.replace("watchdog", delay=pg.Deterministic(1.5 * d))
+    sim = pg.Simulation(net, seed=1, trace=True, measures={"down": pg.Integral("down")})
+    totals = np.array([0, *[sim.run(max_firings=2)["down"] for _ in range(200)]])
+    run, stays = sim.run(max_firings=0), np.diff(totals) / d
+    repaired = run.trace.events[1::2] == "repair"
+    each = {
+        "fixed": 0 * stays,
+        "tied": 0 * stays + math.log(0.5),
+        "uniform": np.where(repaired, -math.log(4 * d), math.log(0.5)),
+        "exponential": -stays - repaired * math.log(d),
+        "discrete": 0 * stays + math.log(0.5),
+        "hazard": repaired * (2 * np.log(stays) - math.log(d)) - stays**3 / 3,
+    }[kind]
+    failures = -200 * math.log(life) - (run.trace.end - totals[-1]) / life
+    assert pg.log_likelihood(net, run.trace) == approx(failures + each.sum(), abs=1e-6)
+
+
+@pytest.mark.parametrize("delay", [pg.Crossing("work >= 1"), pg.Hazard("1 + work")])
+def test_a_wait_that_flows_cannot_resolve_is_warned_of(delay):
+    net = unit(pg.Exponential(mean=1e15), pg.Deterministic(math.inf))
+    net.flow(net.place("work", real=True), "down")
+    net.event("mend", delay, inputs="down", outputs="up", assign={"work": 0})
+    with pytest.warns(UserWarning, match="'mend' waits for less than"):
+        pg.simulate(net, max_firings=12, seed=1)
+    net.replace("fail", delay=pg.Exponential(mean=1e6))
+    assert pg.simulate(net, max_firings=12, seed=1).count("mend") == 6

@@ -16,9 +16,11 @@ from petrigsmp.engine.flows.formulas import Formula, Point, slopes_at
 from petrigsmp.engine.flows.measures import Watch
 from petrigsmp.engine.flows.ode_steps import solved_piece
 from petrigsmp.engine.flows.pieces import Piece
+from petrigsmp.engine.kernel.state import SAME_INSTANT
 
 _SHARES = 4.0 ** np.arange(-12, 1)  # of a step, at which a comparison is tried
 _STEPS_AHEAD = 20
+_SHORTEST_WAIT, _IN_A_ROW = 2 * SAME_INSTANT, 4  # a share of the time; and how many such are no chance
 
 
 class Diagnostics:
@@ -27,9 +29,30 @@ class Diagnostics:
     def __init__(self, rates: Sequence[Formula]) -> None:
         self.rates = rates
         self.given: set[str] = set()
+        self.widest: dict[int, float] = {}  # the largest gap that each Crossing has had
+        self.brief: dict[int, int] = {}  # how many waits in a row have been too short for a float
 
     def check_crossing(self, event: str, boundary: Boundary, piece: Piece, time: float) -> None:
         self._check_stall(f"the Crossing of event {event!r}", boundary, piece, time)
+
+    def note_gap(self, e: int, boundary: Boundary, piece: Piece) -> None:
+        self.widest[e] = max(self.widest.get(e, 0.0), abs(boundary.gap.value(piece.point(piece.start))))
+
+    def check_wait(self, e: int, event: str, boundary: Boundary | None, piece: Piece, end: float) -> None:
+        """Warn if the wait for a Crossing, or else for a Hazard, is too short for the digits of the time."""
+        is_brief = end - piece.start < _SHORTEST_WAIT * end
+        self.brief[e] = self.brief.get(e, 0) + 1 if is_brief else 0
+        if boundary is None:  # any hazard may fire early once
+            is_brief = self.brief[e] >= _IN_A_ROW
+        elif is_brief:  # and a gap may have all but closed before the last firing
+            gap = abs(boundary.gap.value(piece.point(piece.start)))
+            is_brief = not boundary.gap.breaks and gap > max(self.widest.get(e, 0.0) / 2, SAME_INSTANT)
+        if is_brief:
+            self._warn(
+                f"event {event!r} waits for less than {_SHORTEST_WAIT:g} of the time that has passed, which "
+                "flows cannot resolve, so the wait may lose its length and its order; use a delay or a "
+                "Hazard with a bound, or make more and shorter runs"
+            )
 
     def check_condition(self, watch: Watch, piece: Piece, start: float, end: float) -> None:
         """Check the condition of a measure or of `stop`, which does not hold before `end`."""

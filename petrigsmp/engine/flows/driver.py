@@ -194,7 +194,9 @@ class Flows:
 
     def _meet(self, stretch: Stretch) -> None:
         """Put places on the levels that they have reached, and refuse Zeno's endless series of crossings."""
-        s = self.state
+        s, e = self.state, stretch.event
+        name = self.plan.lowered.event_names[e]
+        self.diagnostics.check_wait(e, name, self.crossings.get(e), stretch.piece, stretch.end)
         for e in stretch.met:
             if 0 < stretch.end - self.met_at.get(e, -math.inf) <= SAME_INSTANT * stretch.end:
                 problem = "its crossings come ever faster and time stops; let one switch the flow off"
@@ -279,6 +281,7 @@ class Flows:
 
     def _crosses(self, stretch: Stretch, e: int) -> float:
         boundary, piece = self.crossings[e], stretch.piece
+        self.diagnostics.note_gap(e, boundary, piece)
         if not self.state.arrays["timers"]["rate"][e]:
             return next(boundary.flips(piece, piece.start, stretch.end), math.inf)
         # It may have fired a little before its time, or have held for that instant alone.

@@ -6,6 +6,7 @@ from petrigsmp.engine.kernel.clocks.pool import heap_insert, heap_remove
 from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
 from petrigsmp.engine.kernel.clocks.ties import set_due
 from petrigsmp.engine.kernel.clocks.timers import timer_due
+from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, arguments_of, evaluate
 from petrigsmp.engine.kernel.loop import advance
 from petrigsmp.engine.kernel.main import ADVANCE, REPLICATE, START_PROBES, replicate

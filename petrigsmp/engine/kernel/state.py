@@ -197,6 +197,7 @@ class Firing(Struct):
     """A row of the trace. The event is NONE where a place was set from outside."""
 
     time: float
+    time_low: float
     event: i4
     case: i4
     clock: int  # its serial number within a GENERAL event, else 0

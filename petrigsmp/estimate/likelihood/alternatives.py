@@ -14,7 +14,7 @@ from petrigsmp.estimate.likelihood.differentiation import bind
 from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.estimate.likelihood.kernel.tilting import MOST_ATOMS
 from petrigsmp.estimate.likelihood.parameter_uses import adapts, has_atom_or_end
-from petrigsmp.net.delays import Delay, Mixture
+from petrigsmp.net.delays import Delay, Hazard, Mixture
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
@@ -26,7 +26,7 @@ _SELDOM_BRANCH = 1e-3
 
 
 class Alternatives:
-    """Each event's hazard, each event in a tie, the cases, and then the branches and values of each law.
+    """Each event's hazard, each event in a tie, the cases, thinning, and each law's branches and values.
 
     `names` has the words for each, and `tilted` tells the hazards that take a tilt. `only_hazards` says that
     those are all that the net leaves to chance.
@@ -40,6 +40,10 @@ class Alternatives:
             self._add([f"{name!r} takes case {i}" for i in range(len(event.cases))])
             for name, event in net.events.items()
         ]
+        self.first_thinning = [
+            self._add([f"{name!r} fires", f"{name!r} holds off"] if isinstance(event.delay, Hazard) else [])
+            for name, event in net.events.items()
+        ]
         untilted = tables["events"][~self.tilted & (tables["events"]["kind"] == GENERAL)]
         drawn = {*untilted["law"].tolist(), *tables["details"]["first"][untilted["detail"]].tolist()}
         self.law_rows = [(NONE, NONE, NONE)] * self.laws.rows.end
@@ -50,7 +54,8 @@ class Alternatives:
     def fill(self, s: ScoredState) -> None:
         """Put the numbering into a state."""
         s.n_alternatives, s.n_strata = len(self.names), len(_STRATA)
-        s.fill(first_case=self.first_case, tilted_laws=self.law_rows, strata=_STRATA)
+        s.fill(first_case=self.first_case, first_thinning=self.first_thinning)
+        s.fill(tilted_laws=self.law_rows, strata=_STRATA)
 
     def _add(self, names: list[str]) -> int:
         self.names += names

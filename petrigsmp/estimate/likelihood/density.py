@@ -121,6 +121,7 @@ class Replayer:
         machine.set_params(params)
         s.fill(log=log.rows, **(log.marking or {}))
         s.n_logged, s.end, s.complete, s.rounding = len(log.rows), log.end, log.complete, log.rounding
+        s.all_digits = log.all_digits and not s.tolerance
         s.from_first_firing = log.origin is not None
         s.has_marking = log.marking is not None
         s.n_logged_draws = 0 if log.marking is None else len(log.marking["logged_draws"])

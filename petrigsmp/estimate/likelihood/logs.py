@@ -49,6 +49,7 @@ class Log:
     marking: dict[str, np.ndarray] | None = None
     origin: float | None = None  # the time that the log shows for its first firing, if its start is unknown
     written: Written | None = None  # of a log of the user's own
+    all_digits: bool = False  # whether the times are the engine's own sums of delays, with their low parts
 
 
 def with_rounding(logs: list[Log], coarsest: float) -> list[Log]:
@@ -158,7 +159,7 @@ def _of_rows(columns: Columns, rows: list[int], timeline: Timeline, net: Net, er
             name = _event_name(columns.events[row], net)
             last = _next_time(timeline.times[row], last)
             firings.append(
-                (last, 0.0, index[name], _case(columns.cases[row], name, net), NONE, 0, 0, math.nan)
+                (last, 0.0, 0.0, index[name], _case(columns.cases[row], name, net), NONE, 0, 0, math.nan)
             )
         except ValueError as problem:
             raise error(f"{columns.where(row)}: {problem}") from None
@@ -226,7 +227,11 @@ def _of_trace(trace: Trace, net: Net) -> Log:
     rows = np.zeros(len(recorded), Logged.dtype)
     for field in ("time", "case", "clock", "writes_end", "draws_end"):
         rows[field] = recorded[field]
-    rows["step"] = float_steps(rows["time"])
+    # A time that was given from outside has no more digits than a float, nor has an earlier release's trace.
+    given = why_timed_by_tables(source) or why_timed_by_tables(net) or (recorded["event"] == NONE).any()
+    all_digits = not given and "time_low" in (recorded.dtype.names or ())
+    rows["step"] = float_steps(float_steps(rows["time"]) if all_digits else rows["time"])
+    rows["time_low"] = recorded["time_low"] if all_digits else 0.0
     rows["event"], rows["policy"] = _translated(recorded, source, net), math.nan
     # All the servers of a memoryless event share one clock, so its trace cannot say which fired.
     pooled = np.array([is_memoryless(event, source.places) for event in source.events.values()] + [True])
@@ -245,7 +250,7 @@ def _of_trace(trace: Trace, net: Net) -> Log:
         return f"firing {np.searchsorted(trace._fired, row)}"
 
     complete = trace.reason not in ("max_firings", "decision")
-    return Log(rows, trace.end, complete, 4 * SAME_INSTANT, where, marking)
+    return Log(rows, trace.end, complete, 4 * SAME_INSTANT, where, marking, all_digits=all_digits)
 
 
 def _translated(recorded: np.ndarray, source: Net, net: Net) -> np.ndarray:

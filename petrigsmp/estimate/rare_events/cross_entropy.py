@@ -22,6 +22,7 @@ from petrigsmp.estimate.likelihood.functionals import Functionals
 from petrigsmp.estimate.likelihood.kernel.state import TUNING
 from petrigsmp.estimate.likelihood.machine import Scorer
 from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, RareEvent, next_threshold
+from petrigsmp.estimate.rare_events.thinning import with_frequent_candidates
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
 from petrigsmp.net.measures import Count, Measure
 
@@ -51,7 +52,8 @@ class Tilter(Scorer):
     def __init__(self, rare: RareEvent, peak: bool, tick: Tick) -> None:
         counts: dict[str, Measure] = {f"count {e}": Count(name) for e, name in enumerate(rare.net.events)}
         options = replace(rare.asking(peak, counts), method="clocks")
-        super().__init__(rare.net, options, Functionals(rare.net, TUNING))
+        net = with_frequent_candidates(rare, tick)
+        super().__init__(net, options, Functionals(net, TUNING))
         assert self.functionals.alternatives
         self.rare, self.alternatives, self.host.on_tick = rare, self.functionals.alternatives, tick
         self.route = EVERY_PATH  # a run that takes another does not pass

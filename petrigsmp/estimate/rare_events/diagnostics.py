@@ -60,7 +60,17 @@ def missed_paths(rare: RareEvent, trials: float, low: float, high: float, tick: 
         return missed
     with suppress(AnalysisError):  # the tilts so far may still reach the target
         tuner.tune(few, few)
-    return probe(tuner.tilts, _unseen(tuner.usual, trials))
+    unseen = _unseen(tuner.usual, trials)
+    return probe(tuner.tilts, unseen) or probe(_all_seldom_raised(tuner), unseen)
+
+
+def _all_seldom_raised(tuner: Tuner) -> np.ndarray:
+    """Two choices may each be seen, and a path that needs both never: a seldom event's rare case."""
+    machine, usual = tuner.machine, tuner.usual
+    tilts, seldom = machine.plain.copy(), (usual > 1e-290) & (usual < KEPT_ALIVE)
+    for kind in (seldom & machine.is_hazard, seldom & ~machine.is_hazard):
+        tilts[kind] = np.maximum(1 / (kind.sum() * usual[kind]), 1)
+    return tilts
 
 
 def _unseen(exposures: np.ndarray, trials: float) -> np.ndarray:

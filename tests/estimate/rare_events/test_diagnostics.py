@@ -187,3 +187,21 @@ def test_a_gradient_that_rests_on_firings_too_rare_to_see(net, measure, wrt):
 def test_a_proposal_that_all_but_rules_out_half_the_paths():
     with pytest.warns(UserWarning, match="the weights average 0.5, not 1"):
         pg.replicate(coin(0.5), {"x": pg.Final("2 - heads")}, proposal={"p": 1 - 1e-9}, n=500, seed=1)
+
+
+@pytest.mark.parametrize("method", ["splitting", "cross-entropy"])
+@pytest.mark.parametrize("bound", [1e-3, 1])
+def test_a_hazard_far_below_its_bound(bound, method):
+    net = parts(assign={"up": 0})
+    net.replace("shock", delay=pg.Hazard("6e-7 * time()", bound=bound))
+    found = pg.rare_event(net, "up == 0", until=1, method=method, seed=1)
+    assert found.converged and near(found, ALONE + 3e-7)
+
+
+@pytest.mark.parametrize("method", ["splitting", "cross-entropy"])
+@pytest.mark.parametrize("rate", [1e-3, 1e-5])
+def test_a_rare_case_of_a_seldom_event(rate, method):
+    net = parts(cases=[pg.Case(1 - 3e-7 / rate), pg.Case(3e-7 / rate, assign={"up": 0})])
+    net.replace("shock", delay=pg.Exponential(rate=rate))
+    found = pg.rare_event(net, "up == 0", until=1, method=method, seed=1)
+    assert found.converged and near(found, ALONE + 3e-7)

@@ -23,7 +23,7 @@ def record_firing(s: State, e: int, case: int) -> None:
         write.value = s.cells[write.place].value
     s.n_writes += s.n_changes
     row = s.trace[s.n_traced]
-    row.time, row.event, row.case, row.clock = s.now, e, case, s.fired_clock
+    row.time, row.time_low, row.event, row.case, row.clock = s.now, s.now_low, e, case, s.fired_clock
     row.writes_end, row.draws_end = s.n_writes, s.n_draws
     s.n_traced += 1
     s.fired_clock = 0

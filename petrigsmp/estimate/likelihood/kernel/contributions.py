@@ -37,6 +37,7 @@ from petrigsmp.jit import Table, cold, kernel
 # The incomplete gamma function has no derivative in closed form, so every family's are central differences.
 _STEP = 1e-6
 ROUNDING = 1e-9
+_MOST_LOST = 2e-6  # of its delay by a clock that joins an instant, with a margin
 
 
 @kernel
@@ -64,6 +65,13 @@ def add_to_score(s: ScoredState, v: int, amount: float) -> None:
 @kernel
 def speed_of(s: ScoredState, e: int) -> float:
     return s.stations[detail_of(s, e).station].speed
+
+
+@kernel
+def slack_of(s: ScoredState, e: int, age: float) -> float:
+    """Return by how much a clock of this age may miss an atom or the end of its delay."""
+    slack = s.slack * speed_of(s, e)
+    return min(slack, _MOST_LOST * age) if s.all_digits else slack
 
 
 @cold
@@ -172,7 +180,7 @@ def cumulative(s: ScoredState, e: int, c: int, v: int) -> float:
         return 0.0
     if s.mode == SCORE:
         return _derivative(s, c, v, False)
-    slack = s.slack * speed_of(s, e)
+    slack = slack_of(s, e, age)
     if s.mode == REPLAY and mass_at(s, law, x, age, slack) > 0:
         age = window(age, slack)[0]
     return hazard(s, law, x, age) if age > 0 else 0.0
@@ -256,7 +264,7 @@ def close_unfired(s: ScoredState, e: int, c: int, v: int) -> None:
     contribution = contribution_of(s, c, v)
     if s.step > 0 and contribution.base < math.inf and cumulative(s, e, c, v) == math.inf:
         # Only rounding has carried it to the end of its delay.
-        contribution.age = max(contribution.age - s.slack * speed_of(s, e), contribution.since)
+        contribution.age = max(contribution.age - slack_of(s, e, contribution.age), contribution.since)
     charge(s, e, c, v)
     _keep_furthest(s, contribution)
     add_to_score(s, v, -contribution.survived)

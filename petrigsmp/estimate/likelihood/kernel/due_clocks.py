@@ -13,6 +13,7 @@ from petrigsmp.engine.interface.kernel import (
     age_of,
     ask,
     detail_of,
+    difference,
     evaluate,
     hazard,
     heap_insert,
@@ -27,7 +28,7 @@ from petrigsmp.estimate.likelihood.kernel.contributions import (
     charge,
     contribution_of,
     held_by,
-    speed_of,
+    slack_of,
     suspend,
 )
 from petrigsmp.estimate.likelihood.kernel.densities import mass_at, window
@@ -49,7 +50,7 @@ def make_due(s: ScoredState, e: int, c: int) -> None:
 def are_alike(s: ScoredState, e: int, c: int, other: int) -> bool:
     """Tell whether it makes no difference which of two clocks, that have caught up, fires."""
     one, two = contribution_of(s, c, 0), contribution_of(s, other, 0)
-    alike = one.law == two.law and abs(one.age - two.age) <= s.slack * speed_of(s, e)
+    alike = one.law == two.law and abs(one.age - two.age) <= slack_of(s, e, one.age)
     for i in range(s.laws[one.law].count if alike else 0):
         alike &= held_by(s, c, 0)[i] == held_by(s, other, 0)[i]
     return alike and one.survived == two.survived
@@ -82,8 +83,8 @@ def find_due_clocks(s: ScoredState, e: int, new_instant: bool) -> None:
 @kernel
 def _chance(s: ScoredState, e: int, c: int) -> float:
     """Return the probability that a clock which has got this far is due now."""
-    contribution, x, slack = contribution_of(s, c, 0), held_by(s, c, 0), s.slack * speed_of(s, e)
-    law = s.laws[contribution.law]
+    contribution, x = contribution_of(s, c, 0), held_by(s, c, 0)
+    law, slack = s.laws[contribution.law], slack_of(s, e, contribution.age)
     low, high = window(contribution.age, slack)
     if contribution.base == math.inf and low <= contribution.since:
         return 1.0  # a change of its delay has found it past the end
@@ -115,7 +116,10 @@ def _fires(s: ScoredState, row: int, e: int) -> bool:
 def _firings_ahead(s: ScoredState, e: int, serial: int) -> int:
     """Count the firings of an event in the rest of this instant: all, or those of one clock."""
     count, row = 0, s.position
-    while row < s.n_logged and s.log[row].time - s.now <= s.slack:
+    while (
+        row < s.n_logged
+        and difference(s.log[row].time, s.log[row].time_low, s.now, s.now_low) <= s.resolution
+    ):
         count += _fires(s, row, e) and serial in (NONE, s.log[row].clock)
         row += 1
     return count

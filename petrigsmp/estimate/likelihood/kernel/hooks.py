@@ -3,6 +3,7 @@
 import math
 
 from petrigsmp.engine.interface.hooks import (
+    accepts,
     adapt,
     draw_life,
     draw_value,
@@ -22,6 +23,7 @@ from petrigsmp.engine.interface.kernel import (
     ask,
     check_arguments,
     detail_of,
+    evaluate,
     exponential,
     held_arguments,
     rewind,
@@ -55,6 +57,7 @@ from petrigsmp.estimate.likelihood.kernel.tilting import (
     tilted_branch,
     tilted_case,
     tilted_hazard,
+    tilted_thinning,
     tilted_value,
     tilted_winner,
 )
@@ -63,7 +66,7 @@ from petrigsmp.jit import Table, cold, inherited, kernel, overrides
 _set_clock, _draw_life, _adapt = inherited(set_clock), inherited(draw_life), inherited(adapt)
 _visit_general, _interrupt = inherited(visit_general), inherited(interrupt)
 _spend_clock, _winner = inherited(spend_clock), inherited(winner)
-_pick_case, _draw_value = inherited(pick_case), inherited(draw_value)
+_pick_case, _draw_value, _accepts = inherited(pick_case), inherited(draw_value), inherited(accepts)
 
 
 @kernel
@@ -126,6 +129,14 @@ def adapt_scored(s: ScoredState, e: int, c: int, age: float) -> float:
         if _is_open(s, e, c, v, age):
             contribution_of(s, c, v).read_at = new_age
     return new_age
+
+
+@overrides(accepts)
+def accepts_scored(s: ScoredState, e: int, c: int, age: float) -> bool:
+    kept = _accepts(s, e, c, age)  # which also holds the rate to its bound
+    if s.mode != TUNING:
+        return kept
+    return tilted_thinning(s, e, evaluate(s, detail_of(s, e).hazard), held_arguments(s, c)[0])
 
 
 @overrides(visit_general)

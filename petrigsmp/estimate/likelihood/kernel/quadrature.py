@@ -6,7 +6,7 @@ interval arithmetic shows that the rate is smooth on it, or that it holds too li
 
 from petrigsmp.engine.interface.kernel import age_of, arguments_of, detail_of, evaluate, station_of
 from petrigsmp.estimate.likelihood.kernel.contributions import catch_up, contribution_of
-from petrigsmp.estimate.likelihood.kernel.enclosures import enclose
+from petrigsmp.estimate.likelihood.kernel.enclosures import OPAQUE, TIME, enclose
 from petrigsmp.estimate.likelihood.kernel.state import ScoredState
 from petrigsmp.jit import cold, kernel
 
@@ -17,14 +17,14 @@ _PATIENCE, _WIDEST_BLIND = 8, 1 / 32
 
 
 @cold
-def integrate_hazard(s: ScoredState, e: int, until: float) -> None:
-    """Charge each running clock of an event for the time from now to `until`."""
+def integrate_hazard(s: ScoredState, e: int, span: float) -> None:
+    """Charge each running clock of an event for a span of time from now."""
     station = station_of(s, e)
     c, s.event = station.youngest, e
-    while c and station.speed > 0 and until > s.now:
+    while c and station.speed > 0 and span > 0:
         contribution = contribution_of(s, c, 0)
         catch_up(contribution, age_of(s, station, c))
-        contribution.used += _integral(s, e, contribution.age, station.speed, (until - s.now) * station.speed)
+        contribution.used += _integral(s, e, contribution.age, station.speed, span * station.speed)
         c = s.clocks[c].older
 
 
@@ -41,7 +41,11 @@ def _rate(s: ScoredState, e: int, age: float, speed: float, work: float) -> floa
 def _integral(s: ScoredState, e: int, age: float, speed: float, work: float) -> float:
     """Integrate panel by panel. `s.unseen[e]` gains what the rate's bound allows in those taken on trust."""
     bound = arguments_of(s, s.events[e].law)[0]
-    narrowest = max(_NARROWEST * (max(s.now * speed, age) + work), 1e-300)
+    largest = age
+    for i in range(s.first_term[e], s.first_term[e + 1]):
+        if s.terms[i].operation in (TIME, OPAQUE):
+            largest = max(s.now * speed, age)
+    narrowest = max(_NARROWEST * (largest + work), 1e-300)
     widest_blind = _WIDEST_BLIND * min(work, 1 / bound)
     done, total, width, blind, rough = 0.0, 0.0, work, narrowest, 0
     while done < work:

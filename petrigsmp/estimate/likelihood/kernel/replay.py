@@ -14,6 +14,7 @@ from petrigsmp.engine.interface.kernel import (
     begin,
     change_schedules,
     detail_of,
+    difference,
     is_enabled,
     next_change,
     scheduled,
@@ -66,7 +67,7 @@ def replay(s: ScoredState) -> None:
             _forget_the_start(s)
         _check_score(s)
     s.position = s.n_logged
-    _move_to(s, s.end)
+    _move_to(s, s.end, s.now_low if s.end == s.now else 0.0)
     if s.complete:
         if s.n_due:
             ask(s, OVERDUE, s.due[1], math.nan)
@@ -89,7 +90,7 @@ def _replay_row(s: ScoredState, given: bool) -> None:
     if row.event == NONE and row.case == SCHEDULED:
         return  # the net's own schedules say what they become
     s.step = row.step
-    new_instant = not given and _move_to(s, row.time)
+    new_instant = not given and _move_to(s, row.time, row.time_low)
     if row.event == NONE:
         if new_instant:
             contest(s, _LAST_RANK, 0.0)
@@ -127,28 +128,30 @@ def _compare(s: ScoredState, place: int, value: float) -> None:
 
 
 @cold
-def _move_to(s: ScoredState, time: float) -> bool:
+def _move_to(s: ScoredState, time: float, low: float) -> bool:
     """Let time pass without a firing, find the clocks that are then due, and tell whether any did pass."""
     s.slack = max(max(s.tolerance, WITHIN_A_STEP * s.step), s.rounding * time)
+    s.resolution = s.step if s.all_digits else s.slack
     passed = False
     while next_change(s) <= time * (1 + SAME_INSTANT):
-        passed |= _pass_time(s, min(next_change(s), time))
+        passed |= _pass_time(s, min(next_change(s), time), 0.0)
         change_schedules(s)
         if time - s.now > s.slack:
             contest(s, _LAST_RANK, 0.0)
-    return _pass_time(s, time) or passed
+    return _pass_time(s, time, low) or passed
 
 
 @cold
-def _pass_time(s: ScoredState, time: float) -> bool:
-    new_instant = time - s.now > s.slack
+def _pass_time(s: ScoredState, time: float, low: float) -> bool:
+    span = difference(time, low, s.now, s.now_low)
+    new_instant = span > s.resolution
     if new_instant:
         s.hidden = 0
         _refuse_immediates(s, OVERDUE)
     for i in range(s.n_watched):
         if detail_of(s, s.watched[i]).thinned:
-            integrate_hazard(s, s.watched[i], time)
-    s.now = s.time = time
+            integrate_hazard(s, s.watched[i], span)
+    s.now, s.now_low, s.time = time, low, time
     for i in range(s.n_watched):
         if not detail_of(s, s.watched[i]).thinned:
             find_due_clocks(s, s.watched[i], new_instant)

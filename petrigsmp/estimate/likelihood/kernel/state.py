@@ -87,6 +87,7 @@ class Logged(Struct):
     """A firing to replay. The event is NONE where a place was set from outside."""
 
     time: float
+    time_low: float
     step: float  # to a multiple of which the time was rounded, or 0 if it counts as exact
     event: i4
     case: i4  # NONE if it is not known
@@ -151,6 +152,7 @@ class ScoredState(State):
     picks: Table[float]  # and how often each but the hazards was picked
     log_ratios: Table[float]  # of each run, from those picks
     first_case: Table[i4]
+    first_thinning: Table[i4]  # of a Hazard: keeping a candidate, and then rejecting it
     tilted_laws: Table[TiltedLaw]
     n_strata: int
     strata: Table[Stratum]
@@ -170,8 +172,10 @@ class ScoredState(State):
     from_first_firing: bool  # whether the path began at an unknown time before that, which is at 0
     tolerance: float
     rounding: float  # relative to the time
+    all_digits: bool  # whether the times are the engine's own, with their low parts
     step: float  # of the latest row
-    slack: float
+    slack: float  # by which a time may miss the end of a delay
+    resolution: float  # how far apart two times of one instant may be
     hidden: int  # how many clocks were cancelled in this instant that may or may not have been due
     n_timetables: int
     timetables: Table[i4]  # the events that have one

@@ -1,7 +1,8 @@
 """Under TUNING: making every random choice with a factor, its tilt, on the weight of each alternative.
 
-The alternatives are the events of a tie, an event's cases, the branches of a mixture, the atoms of a short
-table, and for any other draw the *strata* of its cumulative hazard, which reach far into both tails.
+The alternatives are the events of a tie, an event's cases, keeping or rejecting a Hazard's candidate, the
+branches of a mixture, the atoms of a short table, and for any other draw the *strata* of its cumulative
+hazard, which reach far into both tails.
 """
 
 import math
@@ -75,6 +76,13 @@ def tilted_case(s: ScoredState, e: int) -> int:
     for case in range(count):
         s.offered[case] = s.scratch[case]
     return _pick(s, s.first_case[e], count, False, s.choices[e])
+
+
+@cold
+def tilted_thinning(s: ScoredState, e: int, rate: float, bound: float) -> bool:
+    """Tell whether a candidate that came at the rate `bound` is kept."""
+    s.offered[0], s.offered[1] = min(rate / bound, 1.0), max(1 - rate / bound, 0.0)
+    return _pick(s, s.first_thinning[e], 2, False, s.choices[e]) == 0
 
 
 @cold
