@@ -3,6 +3,7 @@ import math
 import pytest
 
 import petrigsmp as pg
+from petrigsmp.engine.lower.net import lower
 from petrigsmp.net.arithmetic import value_of
 
 
@@ -90,3 +91,14 @@ def test_a_mistake_is_named_and_leaves_the_net_as_it_was(equation, constants, me
 def test_a_propensity_in_place_of_the_constant_gets_a_warning():
     with pytest.warns(UserWarning, match="multiplied by the reactants once more"):
         pg.Net().reaction("S + I -> 2 I", "0.3 * S * I / 1000")
+
+
+@pytest.mark.parametrize("method", ["clocks", "direct"])
+def test_a_dimerization_takes_the_short_path_at_the_right_rate(method):
+    net = pg.Net()
+    net.place("P", 4)
+    net.reaction("2 P -> P2", 0.5)
+    assert lower(net).model.arrays["events"]["is_pair"].all()
+    # Six pairs, and then one.
+    time = pg.replicate(net, {"time": pg.HittingTime("P == 0")}, n=40_000, seed=1, method=method)["time"]
+    assert abs(time.value - (1 / 3 + 2)) < 4 * time.stderr

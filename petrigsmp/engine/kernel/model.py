@@ -24,6 +24,7 @@ class Event(Struct, size=64):
     memoryless: bool
     has_condition: bool  # whether more than the two needs decides if it is enabled
     is_product: bool  # memoryless, with no condition, and the three factors make its rate
+    is_pair: bool  # the same, but for 1 less than the third factor, as in a * (a - 1)
     only_shifts: bool  # whether the shifts are its whole effect
     atomic: bool  # whether its clocks can tie
     queues: bool  # whether it fires by way of the due events

@@ -41,15 +41,18 @@ def rate_of(s: State, e: int) -> float:
     """Return the rate at which a memoryless event fires: 0 if it is disabled."""
     event = s.events[e]
     if unlikely(not event.is_product):
-        rate = _evaluated_rate(s, e)
+        rate = _product(s, event, 1.0) if event.is_pair else _evaluated_rate(s, e)
     else:
-        product = (
-            s.cells[event.factor_a].value * s.cells[event.factor_b].value * s.cells[event.factor_c].value
-        )
-        rate = select(_has_needs(s, event), product, 0.0)
+        rate = _product(s, event, 0.0)
     if unlikely(not (rate >= 0) & (rate < _LARGEST_RATE)):
         ask(s, BAD_RATE, e, rate)
     return rate
+
+
+@inline
+def _product(s: State, event: Event, less: float) -> float:
+    first_two = s.cells[event.factor_a].value * s.cells[event.factor_b].value
+    return select(_has_needs(s, event), first_two * (s.cells[event.factor_c].value - less), 0.0)
 
 
 @cold

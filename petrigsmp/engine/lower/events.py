@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,17 @@ class Detail(NamedTuple):
     timetable: int = 0
 
 
+class Factors(NamedTuple):
+    """The cells of a rate that is a product, and the flags of `model.Event` that say what kind."""
+
+    cells: Sequence[Each]
+    is_product: bool = False
+    is_pair: bool = False
+
+
+_NO_FACTORS = Factors((0, 0, 0))
+
+
 class EventRows:
     """Lowers events and templates of them. With `general`, every timed one keeps its clocks the general way.
 
@@ -92,7 +103,7 @@ class EventRows:
         extra: dict[str, Each] = {}
         needs = self._enabling(event, extra)
         memoryless = self._is_memoryless(event)
-        factors, law = None, 0
+        factors, law = _NO_FACTORS, 0
         if memoryless:
             factors = self._rate(event, extra)
             quick = constant(event.speed) == 1 and event.memory != "age" and event.name not in self.joints
@@ -115,8 +126,8 @@ class EventRows:
             self._ties(event, extra)
         only_shifts, shifts = self._effect(event, extra)
         return (
-            kind, memoryless, "condition" in extra, factors is not None, only_shifts, atomic, queues,
-            *needs, *(factors or (0, 0, 0)), law, 0, self._detail(extra), *shifts, 0, 0,
+            kind, memoryless, "condition" in extra, factors.is_product, factors.is_pair, only_shifts, atomic,
+            queues, *needs, *factors.cells, law, 0, self._detail(extra), *shifts, 0, 0,
         )  # fmt: skip
 
     def _detail(self, extra: dict[str, Each]) -> Each:
@@ -171,37 +182,38 @@ class EventRows:
             else model.GENERAL
         )
 
-    def _rate(self, event: Event, extra: dict[str, Each]) -> list[Each] | None:
+    def _rate(self, event: Event, extra: dict[str, Each]) -> Factors:
         """Return the three cells whose product is a memoryless event's rate, or else lower that in full."""
         assert isinstance(event.delay, Exponential)
         busy = self._busy(event)
-        if (
-            constant(event.speed) == 1
-            and "condition" not in extra
-            and (factors := self._factors(event.delay.rate, busy))
-        ):
+        is_plain = constant(event.speed) == 1 and "condition" not in extra
+        if is_plain and (factors := self._factors(event.delay.rate, busy)) is not _NO_FACTORS:
             return factors
         rate = formulas.pooled_rate(event, busy)
         extra["rate"] = self.code.operand(
             rate if constant(event.speed) == 1 else Node("*", rate, _speed(event))
         )
-        return None
+        return _NO_FACTORS
 
-    def _factors(self, rate: Expr, busy: Expr) -> list[Each] | None:
+    def _factors(self, rate: Expr, busy: Expr) -> Factors:
         fixed: list[Expr] = []
-        cells = []
+        cells, last = [], list[Each]()
         for factor in [*split_product(rate), *([] if busy is ONE else [busy])]:
             if isinstance(factor, Name) and factor.name in self.places:
                 cells.append(self.code.cell_of[factor.name])
             elif type(factor) is Const or (self.code.is_fixed(factor) and not factor.uses("call")):
                 fixed.append(factor)
+            elif not last and (name := _one_less(factor)) in self.places:
+                last = [self.code.cell_of[name]]
             else:
-                return None
-        if len(cells) + bool(fixed) > 3:
-            return None
+                return _NO_FACTORS
+        if len(cells) + len(last) + bool(fixed) > 3:
+            return _NO_FACTORS
         if fixed:
             cells.insert(0, self.code.fixed_cell(fixed[0] if len(fixed) == 1 else Node("*", *fixed)))
-        return [*cells, self.one, self.one][:3]
+        if last:
+            return Factors([*[*cells, self.one, self.one][:2], *last], is_pair=True)
+        return Factors([*cells, self.one, self.one][:3], is_product=True)
 
     def _station(self, event: Event, e: Each, memoryless: bool, extra: dict[str, Each]) -> Each:
         """Describe a GENERAL event's clocks, and return their law."""
@@ -294,6 +306,13 @@ def _is_small(count: float) -> bool:
 
 def _speed(event: Event) -> Expr:
     return checked(event.speed, IS_AMOUNT, "the speed")
+
+
+def _one_less(expr: Expr) -> str:
+    """Return the name in `name - 1`, or "" for any other expression."""
+    if isinstance(expr, Op) and expr.op == "-" and len(expr.args) == 2 and constant(expr.args[1]) == 1:
+        return expr.args[0].name if isinstance(expr.args[0], Name) else ""
+    return ""
 
 
 def split_product(expr: Expr) -> list[Expr]:
