@@ -14,5 +14,6 @@ from petrigsmp.estimate.results import Interrupted as Interrupted
 from petrigsmp.estimate.results import Results as Results
 from petrigsmp.estimate.selection import Selection as Selection
 from petrigsmp.estimate.steady import steady_state as steady_state
+from petrigsmp.estimate.survival import HittingEstimate as HittingEstimate
 from petrigsmp.estimate.sweeps import Sweep as Sweep
 from petrigsmp.estimate.sweeps import sweep as sweep

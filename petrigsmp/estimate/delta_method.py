@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -84,8 +85,9 @@ def _carried_over(
     if not ((steps > 0).all() or (steps < 0).all()):
         return tangent
     note = next((x for x in (NEVER_VARIED, SKEWED) if x in term.note), "")
-    ends = {"low": float(values.min()), "high": float(values.max())}
-    return Estimate(**vars(tangent) | ends | {"note": note, "reliable": term.reliable})
+    return replace(
+        tangent, low=float(values.min()), high=float(values.max()), note=note, reliable=term.reliable
+    )
 
 
 def inheriting(estimate: Estimate, sources: Iterable[Estimate]) -> Estimate:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def with_censoring(estimate: Estimate, until: float, cut_short: np.ndarray) -> E
     """Return a hitting time's estimate with its horizon. `cut_short` marks the runs that met max_firings."""
     censored = np.isnan(estimate._runs())
     if not censored.any():
-        return HittingEstimate(**vars(estimate) | {"horizon": until})
+        return replace(HittingEstimate(**vars(estimate)), horizon=until)
     # Where a run is cut short depends on its path, so it says nothing of the runs that went on.
     is_known = not (censored & cut_short).any()
     advice = (
@@ -53,7 +54,7 @@ def with_censoring(estimate: Estimate, until: float, cut_short: np.ndarray) -> E
         value, low, high = rounded(mean, mean.value, mean.low, mean.high)
         advice += f", which up to time {until:g} is {value} [{low}, {high}]"
     note = f"is censored, as {censored.sum():,} of {len(censored):,} runs ended before it: {advice}"
-    return HittingEstimate(**vars(estimate) | {"note": note, "horizon": until if is_known else None})
+    return replace(HittingEstimate(**vars(estimate)), note=note, horizon=until if is_known else None)
 
 
 def survival(estimate: Estimate, times: Any) -> Survival:

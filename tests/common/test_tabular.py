@@ -65,12 +65,12 @@ def test_results_pickle(result):
 
 
 def test_what_is_not_a_number_is_null_or_blank():
-    with pytest.warns(UserWarning, match="no value"):
+    with pytest.warns(UserWarning, match="censored"):
         results = pg.replicate(queue(), {"never": pg.HittingTime("queue < 0")}, until=1)
     document = json.loads(results.to_json(), parse_constant=pytest.fail)
     assert (document["converged"], document["rows"][0]["value"]) == (False, None)
     assert results.to_csv().splitlines()[1].startswith("never,,,,,100,")
-    assert "not converged: 'never' has no value in 100 of 100 runs" in repr(results)
+    assert "not converged: 'never' is censored, as 100 of 100 runs ended before it" in repr(results)
 
 
 def test_an_estimate_shows_only_the_digits_that_mean_something():

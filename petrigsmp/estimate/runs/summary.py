@@ -51,7 +51,7 @@ def measure_estimates(
             found[m] = with_censoring(found[m], until, arrays["reasons"] == MAX_FIRINGS)
     for m in plan.lines if until is not None else ():
         found[m] = _with_histograms(found[m], plan.columns[m][1], arrays[f"stays {m}"].groups)
-    estimates, rows = {}, iter(found[len(plan.columns) :])
+    estimates, rows = dict[str, Estimate](), iter(found[len(plan.columns) :])
     for m, name in enumerate(plan.names):
         if tables.get(m):
             shares = {row_name(name, value): next(rows) for value in tables[m]}

@@ -219,7 +219,7 @@ class LongRun:
 
     def _with_rows(self, estimates: dict[str, Estimate], kept: Ratios, window: int) -> dict[str, Estimate]:
         """Put the rows of each distribution in place of its mean, with what speaks against that."""
-        found = {}
+        found: dict[str, Estimate] = {}
         for i, (name, mean) in enumerate(estimates.items()):
             rows = {name: mean}
             if i in self.series.distributions and math.isfinite(mean.value):
