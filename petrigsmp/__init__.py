@@ -122,7 +122,6 @@ __all__ = [
     "Gamma",
     "Geometric",
     "Hazard",
-    "HittingEstimate",
     "HittingTime",
     "Immediate",
     "Index",

@@ -13,8 +13,9 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, brief, naming, unknown
 from petrigsmp.engine.kernel.state import SAME_INSTANT
-from petrigsmp.engine.lower.plan import Questions, in_names_of, named_expressions, named_measures
-from petrigsmp.net.checks import Checker, check_choice
+from petrigsmp.engine.lower.questions import Questions, in_names_of, named_expressions, named_measures
+from petrigsmp.net.arguments import check_choice
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.expr import Expr, as_expr, as_number
 from petrigsmp.net.families.declarations import parameter_values

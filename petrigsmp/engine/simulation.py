@@ -26,7 +26,8 @@ from petrigsmp.engine.options import (
 )
 from petrigsmp.engine.run import Run
 from petrigsmp.engine.token_tables import Held, tokens_in
-from petrigsmp.net.checks import Checker, is_count
+from petrigsmp.net.arguments import is_count
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import literal
 from petrigsmp.net.expr import ExprLike
 from petrigsmp.net.net import Net

@@ -17,7 +17,7 @@ from petrigsmp.formats.pnpro.writer import pnpro_lines
 from petrigsmp.formats.sbml.reader import read_sbml
 from petrigsmp.formats.sbml.writer import sbml_lines
 from petrigsmp.formats.xml.document import MAX_BYTES, Document
-from petrigsmp.net.checks import check_choice
+from petrigsmp.net.arguments import check_choice
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net, parameter_value
 

@@ -8,8 +8,9 @@ import operator
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from petrigsmp.common.errors import NetError, brief, suggestion, unknown
-from petrigsmp.net.delays import Crossing, Delay, Hazard, Immediate, Together, literal, name_of
+from petrigsmp.common.errors import NetError, brief, unknown
+from petrigsmp.net.arguments import is_count
+from petrigsmp.net.delays import Crossing, Delay, Hazard, Immediate, Together, name_of
 from petrigsmp.net.edges import capacity_reads
 from petrigsmp.net.expr import ONE, Const, Draw, Expr, Name, Op, as_expr, binary, constant
 from petrigsmp.net.families.indices import indices_of
@@ -18,7 +19,7 @@ from petrigsmp.net.families.subscripts import Member, Over, Reference
 from petrigsmp.net.frozen import EMPTY, Frozen
 from petrigsmp.net.measure_arithmetic import Constant, Formula
 from petrigsmp.net.measures import Distribution, Episodes, Measure, MeasureFamily, OfEvent, Sojourn, Tally
-from petrigsmp.net.nodes import MAX_COUNT, Case, Event, Param, Place, PlaceFamily, Position
+from petrigsmp.net.nodes import Case, Event, Param, Place, PlaceFamily
 from petrigsmp.net.schedules import read_only
 from petrigsmp.net.tokens.reading import why_unreadable
 from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named, reads_attributes
@@ -407,46 +408,6 @@ def _allowed_in(measure: Measure) -> tuple[str, ...]:
         isinstance(measure, Distribution) and not measure.final
     )
     return () if follows_changes else ("flow",)
-
-
-def is_count(number: float) -> bool:
-    """Tell whether a number can be the tokens of a place that is not real."""
-    return 0 <= number <= MAX_COUNT and number == math.floor(number)
-
-
-def check_choice(value: Any, role: str, choices: tuple[str, ...]) -> str:
-    """Return one of a few words."""
-    if not isinstance(value, str) or value not in choices:
-        listed = ", ".join(map(repr, choices))
-        raise NetError(f"{role} must be one of {listed}, not {value!r}{suggestion(value, choices)}")
-    return value
-
-
-def check_priority(value: Any) -> int:
-    """Return a priority as an int."""
-    if type(value) is int:
-        return value
-    number = literal(value, "priority")
-    if not number.is_integer():
-        raise NetError(f"priority must be a whole number, not {value!r}")
-    return int(number)
-
-
-def check_label(value: Any) -> str | None:
-    """Return a label, which is text or None."""
-    if value is not None and not isinstance(value, str):
-        raise NetError(f"label must be text, not {value!r}")
-    return value
-
-
-def check_position(value: Any) -> Position | None:
-    """Return a position, which is (x, y) or None."""
-    if value is None:
-        return None
-    pair = tuple(value) if isinstance(value, Iterable) else ()
-    if len(pair) != 2:
-        raise NetError(f"position must be (x, y), not {value!r}")
-    return literal(pair[0], "position"), literal(pair[1], "position")
 
 
 def add_counts(first: Expr, second: Expr) -> Expr:

@@ -9,7 +9,8 @@ from dataclasses import replace as changed
 from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import NetError, naming
-from petrigsmp.net.checks import Checker, check_choice, check_label, check_position, check_priority
+from petrigsmp.net.arguments import check_choice, check_label, check_position, check_priority
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.contents import TABLES, Contents, check_name
 from petrigsmp.net.delays import Decision, Together, as_delay
 from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, waking_places

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.atomic_files import as_path, write_atomically
 from petrigsmp.common.errors import AnalysisError, FormatError, NetError
-from petrigsmp.net.checks import Checker, check_choice
+from petrigsmp.net.arguments import check_choice
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.edges import KINDS
 from petrigsmp.net.net import Net

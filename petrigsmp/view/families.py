@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
-from petrigsmp.net.checks import Checker, is_count
+from petrigsmp.net.arguments import is_count
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import literal, name_of
 from petrigsmp.net.expr import Const, Expr, constant
 from petrigsmp.net.families.indices import Axis, Relation

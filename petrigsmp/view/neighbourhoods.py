@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, NetError, unknown
-from petrigsmp.net.checks import is_count
+from petrigsmp.net.arguments import is_count
 from petrigsmp.net.delays import literal, name_of
 from petrigsmp.net.edges import places_by_kind
 from petrigsmp.net.families.subscripts import Family, family_of

@@ -14,7 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 from petrigsmp.common.errors import NetError, SimulationError, brief
 from petrigsmp.engine.decisions.policies import Waiting, is_index
 from petrigsmp.engine.exclusive_use import Use, exclusive
-from petrigsmp.engine.lower.plan import named_expressions
+from petrigsmp.engine.lower.questions import named_expressions
 from petrigsmp.engine.options import check_options, check_seed
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import literal

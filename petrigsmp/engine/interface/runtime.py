@@ -4,12 +4,13 @@ from petrigsmp.engine.clock_readings import Clock, Readings
 from petrigsmp.engine.decisions.policies import machine_for
 from petrigsmp.engine.faults import event_names, located
 from petrigsmp.engine.host import Host
-from petrigsmp.engine.lower.code import checked, is_boolean
 from petrigsmp.engine.lower.columns import Column, columns_of
 from petrigsmp.engine.lower.formulas import busy_servers, pooled_rate
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.engine.lower.net import Lowered, grouped, lower
-from petrigsmp.engine.lower.plan import Plan, Questions, default_measures
+from petrigsmp.engine.lower.operations import checked, is_boolean
+from petrigsmp.engine.lower.plan import Plan
+from petrigsmp.engine.lower.questions import Questions, default_measures
 from petrigsmp.engine.machine import REASONS, Machine
 from petrigsmp.engine.measure_formulas import columns_read, divisors, formula_slopes, formula_value
 from petrigsmp.engine.options import (

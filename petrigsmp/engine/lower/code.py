@@ -12,10 +12,18 @@ import numpy as np
 from petrigsmp.common.errors import brief
 from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.engine.kernel.model import Instruction, Setting
-from petrigsmp.engine.kernel.tokens.state import MAX, MIN, SUM, TokenTotal
+from petrigsmp.engine.kernel.tokens.model import MAX, MIN, SUM, TokenTotal
+from petrigsmp.engine.lower.operations import (
+    Checked,
+    InCell,
+    Node,
+    Position,
+    is_fixed,
+    truth,
+)
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.net.delays import Delay
-from petrigsmp.net.expr import COMPARISONS, ZERO, Call, Const, Draw, Expr, Name, Op, constant
+from petrigsmp.net.expr import Call, Const, Draw, Expr, Name, Op, constant
 from petrigsmp.net.families.bindings import IDENTITIES
 from petrigsmp.net.families.indices import Index
 from petrigsmp.net.families.templates import LongChain, Lookup, Template, Terms, member_name
@@ -35,53 +43,6 @@ _REQUIREMENTS = {
     vm.IS_AMOUNT: "finite and 0 or more",
     vm.IS_FINITE: "finite",
 }
-
-
-class Node(Expr):
-    """An operation that lowering adds around a user's expressions. The limits on those do not bind it."""
-
-    __slots__ = ("op", "terms")
-
-    def __init__(self, op: str, *terms: Expr) -> None:
-        self.op, self.terms = op, terms
-
-    @property
-    def args(self) -> tuple[Expr, ...]:
-        return self.terms
-
-
-class Checked(Node):
-    """An expression whose value is a fault unless it passes a check. `what` names it in the message."""
-
-    __slots__ = ("check", "what")
-
-    def __init__(self, expr: Expr, check: int, what: str) -> None:
-        super().__init__("check", expr)
-        self.check, self.what = check, what
-
-
-class Position(Node):
-    """An expression whose value is a fault unless it is a whole number from 0 to below `length`."""
-
-    __slots__ = ("length",)
-
-    def __init__(self, expr: Expr, length: int) -> None:
-        super().__init__("position", expr)
-        self.length = length
-
-
-class InCell(Expr):
-    """The value of a cell."""
-
-    __slots__ = ("cell",)
-
-    def __init__(self, cell: int) -> None:
-        self.cell = cell
-
-
-def checked(expr: Expr, check: int, what: str) -> Expr:
-    """Return an expression that checks itself. A number was checked when the net was built."""
-    return expr if type(expr) is Const or is_boolean(expr) else Checked(expr, check, what)
 
 
 class Note(NamedTuple):
@@ -373,25 +334,3 @@ def _shifted(expr: Expr) -> tuple[Expr, int]:
         if shift is not None and abs(shift) < 2**30 and shift == int(shift):
             return expr.args[0], int(shift if expr.op == "+" else -shift)
     return expr, 0
-
-
-def is_fixed(expr: Expr, places: Container[str]) -> bool:
-    """Tell whether an expression has one value throughout a run."""
-    if type(expr) is Const:
-        return True
-    for node in expr.walk():
-        if isinstance(node, Name) and (node.name in places or type(node) is Attribute):
-            return False
-        if isinstance(node, Op) and node.op in ("time", "age", "draw"):
-            return False
-    return True
-
-
-def is_boolean(expr: Expr) -> bool:
-    """Tell whether an expression is always 0 or 1."""
-    return isinstance(expr, Op | Node) and expr.op in (*COMPARISONS, "and", "or", "not")
-
-
-def truth(expr: Expr) -> Expr:
-    """Return an expression as a condition. Like any comparison, it is a fault if it meets NaN."""
-    return expr if is_boolean(expr) else Node("!=", expr, ZERO)

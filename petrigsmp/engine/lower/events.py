@@ -11,8 +11,9 @@ from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower import formulas
-from petrigsmp.engine.lower.code import Code, Node, checked
+from petrigsmp.engine.lower.code import Code
 from petrigsmp.engine.lower.laws import Laws
+from petrigsmp.engine.lower.operations import Node, checked
 from petrigsmp.engine.lower.rows import Each, Rows, first_of
 from petrigsmp.net import effects
 from petrigsmp.net.delays import Crossing, Decision, Exponential, Hazard, Timetable, Together

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, IS_COUNT, IS_FINITE
-from petrigsmp.engine.lower.code import Checked, Node, checked
+from petrigsmp.engine.lower.operations import Checked, Node, checked
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.edges import capacity_reads
 from petrigsmp.net.effects import Change, outcomes

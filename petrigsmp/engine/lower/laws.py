@@ -11,7 +11,8 @@ import numpy as np
 
 from petrigsmp.engine.kernel.model import NONE, Law
 from petrigsmp.engine.kernel.sampling import distributions
-from petrigsmp.engine.lower.code import Code, Node
+from petrigsmp.engine.lower.code import Code
+from petrigsmp.engine.lower.operations import Node
 from petrigsmp.engine.lower.rows import Each, Rows, first_of
 from petrigsmp.engine.lower.schedules import least_gap
 from petrigsmp.net import delays

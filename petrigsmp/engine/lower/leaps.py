@@ -13,7 +13,7 @@ from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.leaping.state import SMALL_NEED
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower import formulas
-from petrigsmp.engine.lower.code import Node, is_boolean
+from petrigsmp.engine.lower.operations import Node, is_boolean
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.expr import COMPARISONS, Expr, Name, constant
 from petrigsmp.net.measures import Tally

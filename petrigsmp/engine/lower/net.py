@@ -15,11 +15,12 @@ from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower.affected import affected_lists
-from petrigsmp.engine.lower.code import Checked, Code, InCell, Node, is_fixed, stream_keys
+from petrigsmp.engine.lower.code import Code, stream_keys
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.engine.lower.nodes import LARGE, NetNodes
+from petrigsmp.engine.lower.operations import Checked, InCell, Node, is_fixed
 from petrigsmp.engine.lower.rows import Each
 from petrigsmp.engine.lower.schedules import fill_schedules
 from petrigsmp.engine.lower.token_events import TokenEventRows

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from petrigsmp.engine.kernel.evaluate import IS_FINITE
 from petrigsmp.engine.kernel.model import NONE, Model
-from petrigsmp.engine.lower.code import Checked, Code
+from petrigsmp.engine.lower.code import Code
+from petrigsmp.engine.lower.operations import Checked
 from petrigsmp.net.expr import Const
 from petrigsmp.net.schedules import Schedule
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.lower.code import Code, truth
+from petrigsmp.engine.lower.code import Code
 from petrigsmp.engine.lower.net import Lowered, grouped
+from petrigsmp.engine.lower.operations import truth
 from petrigsmp.net.expr import ONE, Expr, Op
 from petrigsmp.net.measures import Tally
 

@@ -12,10 +12,10 @@ import numpy as np
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.tokens import state
+from petrigsmp.engine.kernel.tokens import model as token_model
 from petrigsmp.engine.lower import formulas
-from petrigsmp.engine.lower.code import InCell, Node, Position, checked, truth
 from petrigsmp.engine.lower.events import EventRows, split_product
+from petrigsmp.engine.lower.operations import InCell, Node, Position, checked, truth
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.engine.lower.token_places import ORDERS, TokenPlaces
 from petrigsmp.net import effects
@@ -43,10 +43,10 @@ class TokenEventRows(EventRows):
     def __init__(self, stores: TokenPlaces, *args: Any) -> None:
         super().__init__(*args)
         self.stores = stores
-        self.handlings = np.zeros(len(self.index), state.Handling.dtype)
-        self.inputs, self.outputs = Rows(state.Input.dtype), Rows(state.Output.dtype)
-        self.targets, self.assignments = Rows(np.int32), Rows(state.Assignment.dtype)
-        self.transfers = Rows(state.Transfer.dtype)
+        self.handlings = np.zeros(len(self.index), token_model.Handling.dtype)
+        self.inputs, self.outputs = Rows(token_model.Input.dtype), Rows(token_model.Output.dtype)
+        self.targets, self.assignments = Rows(np.int32), Rows(token_model.Assignment.dtype)
+        self.transfers = Rows(token_model.Transfer.dtype)
         self.most_outputs = 1
         # Of the event at hand: its token inputs by type, the conditions on attributes, and its handling.
         self._inputs: dict[str, list[str]] = {}
@@ -184,7 +184,7 @@ class TokenEventRows(EventRows):
             is_mixed = self._reads_marking(*tests) or (k == 0 and mixed)
             rows.append((
                 e, code.cell_of[end], code.operand(formulas.multiplicity(place, event.inputs[end])),
-                ORDERS[order] if isinstance(order, str) else state.BY_KEYS,
+                ORDERS[order] if isinstance(order, str) else token_model.BY_KEYS,
                 *(keyed if is_own and isinstance(order, tuple) else (NONE, NONE)),
                 bool(tests) or is_mixed, is_mixed, code.operand(Node("and", *tests) if tests else ONE),
                 k if is_join and end in joined else NONE,

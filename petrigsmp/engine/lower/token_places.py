@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.tokens import state
+from petrigsmp.engine.kernel.tokens import model as token_model
 from petrigsmp.engine.lower.code import Code
 from petrigsmp.engine.lower.rows import Each, Rows
 from petrigsmp.net.delays import Timetable
@@ -16,7 +16,7 @@ from petrigsmp.net.nodes import Place
 from petrigsmp.net.tokens.types import PLAIN, Attribute, fields_of
 from petrigsmp.net.tokens.whole_net import check_joins
 
-ORDERS = {"fifo": state.FIFO, "lifo": state.LIFO, "random": state.RANDOM}
+ORDERS = {"fifo": token_model.FIFO, "lifo": token_model.LIFO, "random": token_model.RANDOM}
 
 
 class TokenPlaces:
@@ -35,7 +35,7 @@ class TokenPlaces:
             cells = {f"{kind.name}.{field}": code.new_cell() for field in fields_of(kind)}
             code.attribute_cells.update(cells)
             self.kinds.append((min(cells.values()), len(cells), self._rows(kind, {}, 1)))
-        self.stores = np.zeros(n_places, state.Store.dtype)
+        self.stores = np.zeros(n_places, token_model.Store.dtype)
         self.stores["kind"] = self.stores["rows"] = NONE
         for name, place in self.net.places.items():
             if place.table is not None and place.table.length:

@@ -15,7 +15,8 @@ from petrigsmp.estimate.rare_events.importance_function import RareEvent, level_
 from petrigsmp.estimate.rare_events.search import UNCHECKED, Search, checked_splitting
 from petrigsmp.estimate.rare_events.search import Probability as Probability
 from petrigsmp.estimate.runs.study import check_effort
-from petrigsmp.net.checks import Checker, check_choice
+from petrigsmp.net.arguments import check_choice
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import ZERO, ExprLike
 from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net, unfolded

@@ -18,7 +18,8 @@ from petrigsmp.estimate.steady.question import Question
 from petrigsmp.estimate.steady.regeneration_points import check_can_regenerate
 from petrigsmp.estimate.steady.sequential import LongRun
 from petrigsmp.estimate.stopping_rule import check_goal, check_positive
-from petrigsmp.net.checks import Checker, check_choice, is_count
+from petrigsmp.net.arguments import check_choice, is_count
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import literal
 from petrigsmp.net.measure_arithmetic import Constant, accumulates, degree_in_time
 from petrigsmp.net.measures import Distribution, Mean, Measure, Sojourn, Tally, Throughput

@@ -20,7 +20,7 @@ from petrigsmp.formats.pnml.dialect import Dialect, arc_role
 from petrigsmp.formats.pnml.preselection import preselected
 from petrigsmp.formats.pnml.structure import Item, Structure
 from petrigsmp.formats.xml.document import Element, attribute, local
-from petrigsmp.net.checks import check_choice
+from petrigsmp.net.arguments import check_choice
 from petrigsmp.net.expr import ZERO, Expr, constant
 from petrigsmp.net.net import Net
 

@@ -23,7 +23,7 @@ from petrigsmp.formats.pnml.own import PRESELECTION, TOOL
 from petrigsmp.formats.pnml.preselection import before_preselection, is_preselected
 from petrigsmp.formats.report import At
 from petrigsmp.formats.xml.markup import DECLARATION, escape, identifiers, start_tag
-from petrigsmp.net.checks import is_count
+from petrigsmp.net.arguments import is_count
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import ROLES, Event, Place

@@ -9,7 +9,7 @@ from petrigsmp.formats.constants import evaluate
 from petrigsmp.formats.sbml.laws import directions, may_be_negative, needs
 from petrigsmp.formats.sbml.symbols import Symbols, multiplied
 from petrigsmp.formats.sbml.times import Times
-from petrigsmp.net.checks import is_count
+from petrigsmp.net.arguments import is_count
 from petrigsmp.net.delays import Exponential
 from petrigsmp.net.expr import Expr, binary
 from petrigsmp.net.syntax.printer import format_number

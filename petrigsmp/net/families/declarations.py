@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
-from petrigsmp.net.checks import Checker, check_label, check_position
+from petrigsmp.net.arguments import check_label, check_position
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import Expr, as_expr, as_number, constant
 from petrigsmp.net.families import bindings
 from petrigsmp.net.families.arrays import check_amounts, is_collection, member_values

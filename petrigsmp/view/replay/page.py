@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from petrigsmp.common.atomic_files import as_path, write_atomically
 from petrigsmp.common.errors import FormatError, NetError
 from petrigsmp.common.warnings import warn
-from petrigsmp.net.checks import is_count
+from petrigsmp.net.arguments import is_count
 from petrigsmp.net.delays import literal
 from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.net import unfolded

@@ -11,16 +11,12 @@ from petrigsmp.engine.kernel.start import branching, marking_set
 from petrigsmp.engine.kernel.statistics.probes import start_probes
 from petrigsmp.engine.kernel.tokens import firing, visits  # noqa: F401  (they override the loop's hooks)
 from petrigsmp.engine.kernel.tokens.joins import rehash
+from petrigsmp.engine.kernel.tokens.model import RANDOM
 from petrigsmp.engine.kernel.tokens.places import enter_place
 from petrigsmp.engine.kernel.tokens.pool import make_token
 from petrigsmp.engine.kernel.tokens.records import note_arrival, record_move
 from petrigsmp.engine.kernel.tokens.service import redraw_running, start_waiting, stop_waiting
-from petrigsmp.engine.kernel.tokens.state import (
-    HIDDEN,
-    RANDOM,
-    WAITING,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import HIDDEN, WAITING, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_all, forget_terms
 from petrigsmp.jit import entry, inherited, overrides
 from petrigsmp.jit.intrinsics import truncated

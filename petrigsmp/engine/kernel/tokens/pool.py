@@ -5,6 +5,7 @@ from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.tokens.heaps import insert, remove
+from petrigsmp.engine.kernel.tokens.model import Kind
 from petrigsmp.engine.kernel.tokens.state import (
     BORN,
     ENTERED,
@@ -12,7 +13,6 @@ from petrigsmp.engine.kernel.tokens.state import (
     MORE_NODES,
     MORE_TOKENS,
     OWN,
-    Kind,
     Slot,
     TokenState,
 )

@@ -16,6 +16,7 @@ from petrigsmp.engine.kernel.tokens.joins import (
     regroup,
     wait_in_group,
 )
+from petrigsmp.engine.kernel.tokens.model import BY_KEYS, LIFO, RANDOM
 from petrigsmp.engine.kernel.tokens.pool import load_node, node_in, values_of
 from petrigsmp.engine.kernel.tokens.service import (
     enter_service,
@@ -26,17 +27,7 @@ from petrigsmp.engine.kernel.tokens.service import (
     start_waiting,
     stop_waiting,
 )
-from petrigsmp.engine.kernel.tokens.state import (
-    BY_KEYS,
-    HELD,
-    HIDDEN,
-    LIFO,
-    NAN_ORDER,
-    RANDOM,
-    SERVING,
-    WAITING,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import HELD, HIDDEN, NAN_ORDER, SERVING, WAITING, TokenState
 from petrigsmp.jit import Table, cold, inline, kernel
 from petrigsmp.jit.intrinsics import unlikely
 

@@ -11,15 +11,9 @@ from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import Station
 from petrigsmp.engine.kernel.tokens.heaps import insert, meld, remove
+from petrigsmp.engine.kernel.tokens.model import RANDOM, Handling
 from petrigsmp.engine.kernel.tokens.pool import load_leader
-from petrigsmp.engine.kernel.tokens.state import (
-    HELD,
-    RANDOM,
-    SERVING,
-    WAITING,
-    Handling,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import HELD, SERVING, WAITING, TokenState
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import unlikely
 

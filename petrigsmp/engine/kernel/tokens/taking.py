@@ -3,10 +3,11 @@
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.tokens.heaps import remove
+from petrigsmp.engine.kernel.tokens.model import RANDOM, Handling
 from petrigsmp.engine.kernel.tokens.pool import kind_of, load_leader, values_of
 from petrigsmp.engine.kernel.tokens.queues import first_related, hide
 from petrigsmp.engine.kernel.tokens.service import start_waiting
-from petrigsmp.engine.kernel.tokens.state import HIDDEN, OWN, RANDOM, TAKEN, Handling, Taken, TokenState
+from petrigsmp.engine.kernel.tokens.state import HIDDEN, OWN, TAKEN, Taken, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_token, has_totals
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import truncated, unlikely

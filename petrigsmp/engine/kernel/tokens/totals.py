@@ -6,12 +6,9 @@ from petrigsmp.engine.kernel.compensated_sums import add
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.rules import write
 from petrigsmp.engine.kernel.tokens.heaps import insert, remove
+from petrigsmp.engine.kernel.tokens.model import MIN, SUM
 from petrigsmp.engine.kernel.tokens.pool import load, new_node
-from petrigsmp.engine.kernel.tokens.state import (
-    MIN,
-    SUM,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.jit import cold, inline, kernel
 
 
