@@ -201,7 +201,8 @@ def cluster(options: Options) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise pg.Error(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
     # If the scheduler is lost, Dask would log tracebacks around our one message.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    for logger in ("distributed", "distributed.client"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     with client:
         if not client.nthreads():
             tell(f"Waiting for a worker to join the scheduler at {address}.")

@@ -79,6 +79,8 @@ def test_the_trace_has_each_firing_and_the_marking_after_it(cli):
 def test_many_runs_are_those_of_replicate(cli, more):
     expected = pg.replicate(pg.read("queue.graphml"), until=20, n=50, seed=1, confidence=0.9).to_json()
     found = cli.json(f"simulate queue.graphml --until 20 --runs 50 --seed 1 --confidence 90% {more}")
+    if "--plot" in more:  # which samples the runs, and so has curves too
+        del found["times"], found["curves"], found["curve_intervals"]
     assert found == json.loads(expected)
 
 

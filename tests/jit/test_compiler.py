@@ -165,7 +165,8 @@ def test_a_disabled_compiler_is_named():
 def test_every_source_of_the_kernel_is_in_its_key(monkeypatch):
     read, original = set(), digest._read
     monkeypatch.setattr(digest, "_read", lambda path: read.add(path) or original(path))
-    digest.source_key(PACKAGE / "engine" / "kernel" / "tokens" / "main.py")
+    for entry in (PACKAGE / "engine" / "kernel").rglob("main.py"):
+        digest.source_key(entry)
     sources = {path for folder in ("engine/kernel", "jit") for path in (PACKAGE / folder).rglob("[!_]*.py")}
     assert sources <= read
 
