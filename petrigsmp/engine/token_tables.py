@@ -11,6 +11,7 @@ from petrigsmp.common.errors import SimulationError
 from petrigsmp.engine.faults import located
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.tokens import state
+from petrigsmp.engine.kernel.tokens.model import BY_KEYS, FIFO
 from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.engine.lower.net import grouped
 from petrigsmp.engine.lower.plan import Plan
@@ -23,9 +24,12 @@ def prepare_tokens(s: TokenState, plan: Plan) -> None:
     """Give a new state its tables for tokens."""
     rows, stores = plan.lowered.tokens, plan.lowered.stores
     assert rows is not None and stores is not None
+    inputs = rows.inputs.array().copy()
+    in_turn = np.isin(inputs["order"], (FIFO, BY_KEYS)) & (inputs["keys"] == NONE) & (stores.n_keys == 1)
+    inputs["is_plain"] = in_turn & ~inputs["filtered"] & (inputs["slot"] == NONE)
     s.fill(
         kinds=stores.kinds, given=stores.given.array(), key_operands=stores.key_operands.array(),
-        inputs=rows.inputs.array(), outputs=rows.outputs.array(), targets=rows.targets.array(),
+        inputs=inputs, outputs=rows.outputs.array(), targets=rows.targets.array(),
         assignments=rows.assignments.array(), transfers=rows.transfers.array(), handlings=rows.handlings,
     )  # fmt: skip
     s.n_inputs, s.most_slots = rows.inputs.end, int(rows.handlings["joined"].max(initial=0))

@@ -33,11 +33,11 @@ def evaluate(s: State, operand: int) -> float:
     """Return the value of an operand in the current marking."""
     if operand >= 0:
         return s.cells[operand].value
-    return _run(s, ~operand)
+    return run_program(s, ~operand)
 
 
 @cold
-def _run(s: State, start: int) -> float:
+def run_program(s: State, start: int) -> float:
     if s.has_machine_code and s.machine_code[start]:
         s.work_to_tick -= 4
         value = call_program(s.machine_code[start], s.code + start, s.cells, s.now, s.age)

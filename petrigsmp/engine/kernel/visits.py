@@ -56,7 +56,7 @@ def visit_affected(s: State, e: int, direct: bool) -> None:
     event = s.events[e]
     affected, count = s.affected + event.affected, event.affected_end - event.affected
     if unlikely(count == 0):
-        affected, count = s.woken, _walk(s, e)
+        affected, count = s.woken, walk(s, e)
     for i in range(count):
         visit(s, affected[i], direct)
     s.visits += count
@@ -73,7 +73,7 @@ def visit_slowly(s: State, e: int) -> None:
 @kernel
 def visit_readers(s: State) -> None:
     """Visit the events that a change from outside concerns."""
-    for i in range(_walk(s, NONE)):
+    for i in range(walk(s, NONE)):
         visit_slowly(s, s.woken[i])
 
 
@@ -103,7 +103,7 @@ def _wake(s: State, e: int, count: int) -> int:
 
 
 @cold
-def _walk(s: State, fired: int) -> int:
+def walk(s: State, fired: int) -> int:
     """Follow the edges from the places that changed. List each event once in `s.woken`, and count them."""
     count = 0
     if fired != NONE:

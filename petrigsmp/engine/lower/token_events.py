@@ -187,7 +187,7 @@ class TokenEventRows(EventRows):
                 ORDERS[order] if isinstance(order, str) else token_model.BY_KEYS,
                 *(keyed if is_own and isinstance(order, tuple) else (NONE, NONE)),
                 bool(tests) or is_mixed, is_mixed, code.operand(Node("and", *tests) if tests else ONE),
-                k if is_join and end in joined else NONE,
+                k if is_join and end in joined else NONE, False,
             ))  # fmt: skip
             h["rescans"] = h.get("rescans", False) or is_mixed
         h["inputs"] = self.inputs.add(rows, code.members)

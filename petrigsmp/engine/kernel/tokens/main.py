@@ -4,6 +4,7 @@ import math
 
 from petrigsmp.engine.kernel.clocks.general import redraw
 from petrigsmp.engine.kernel.clocks.servers import redraw_station, reschedule, station_of
+from petrigsmp.engine.kernel.evaluate import run_program
 from petrigsmp.engine.kernel.loop import advance, main_loop
 from petrigsmp.engine.kernel.main import dispatch
 from petrigsmp.engine.kernel.model import NONE
@@ -18,10 +19,12 @@ from petrigsmp.engine.kernel.tokens.records import note_arrival, record_move
 from petrigsmp.engine.kernel.tokens.service import redraw_running, start_waiting, stop_waiting
 from petrigsmp.engine.kernel.tokens.state import HIDDEN, WAITING, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_all, forget_terms
-from petrigsmp.jit import entry, inherited, overrides
+from petrigsmp.engine.kernel.visits import walk
+from petrigsmp.jit import entry, inherited, inline, inlined, overrides
 from petrigsmp.jit.intrinsics import truncated
 
 _start_probes, _redraw_station = inherited(start_probes), inherited(redraw_station)
+_run_program, _walk = inlined(run_program), inlined(walk)
 
 
 @overrides(marking_set)
@@ -94,6 +97,19 @@ def redraw_tokens(s: TokenState) -> None:
                     s.queues[node.queue].race = s.queues[node.queue].picked
                     start_waiting(s, n)
             n = node.next
+
+
+@overrides(run_program)
+@inline
+def run_program_in_line(s: TokenState, start: int) -> float:
+    """Where tokens have identity most firings run programs, so the call is worth sparing."""
+    return _run_program(s, start)
+
+
+@overrides(walk)
+@inline
+def walk_in_line(s: TokenState, fired: int) -> int:
+    return _walk(s, fired)
 
 
 @overrides(advance)

@@ -44,6 +44,7 @@ class Input(Struct):
     mixed: bool  # whether the filter reads the marking too
     filter: i4  # operand
     slot: i4  # its position in a join, or NONE
+    is_plain: bool  # whether it sees all tokens, first in, first out or by the place's key, and none has more
 
 
 class Output(Struct):

@@ -2,8 +2,10 @@
 
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.rules import write_place
+from petrigsmp.engine.kernel.tokens.model import BY_KEYS
 from petrigsmp.engine.kernel.tokens.pool import load, new_node, values_of
 from petrigsmp.engine.kernel.tokens.queues import evaluate_keys, hide, offer, reconsider, set_keys
+from petrigsmp.engine.kernel.tokens.service import start_waiting
 from petrigsmp.engine.kernel.tokens.state import ENTERED, HIDDEN, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_token, has_totals
 from petrigsmp.jit import cold, inline, kernel
@@ -37,8 +39,19 @@ def enter_place(s: TokenState, t: int, place: int) -> None:
         node = s.nodes[n]
         node.token, node.queue, node.next, token.nodes = t, s.inputs_by_place[i], token.nodes, n
         node.state, node.group, node.batch = HIDDEN, 0, 0
-        set_keys(s, n)
-        offer(s, n)
+        arc = s.inputs[node.queue]
+        if arc.is_plain:
+            node.key = values_of(s, t)[s.n_attributes] if arc.order == BY_KEYS else 0.0
+            node.serial = token.serial
+            start_waiting(s, n)
+        else:
+            _rank_and_offer(s, n)
+
+
+@cold
+def _rank_and_offer(s: TokenState, n: int) -> None:
+    set_keys(s, n)
+    offer(s, n)
 
 
 @inline

@@ -60,8 +60,8 @@ def visit_with_tokens(s: TokenState, e: int) -> None:
 def _fill_servers(s: TokenState, e: int) -> None:
     """Do all that `_serve` would for a steady event, if no token can be overtaken."""
     h, station = s.handlings[e], station_of(s, e)
-    queue = s.queues[h.inputs]
-    if h.overtakes:
+    queue, earliest = s.queues[h.inputs], station.waiting_heap
+    if h.overtakes and queue.waiting:
         close_instant(s, h.inputs)
     while queue.waiting and station.running < s.cells[detail_of(s, e).clocks].value:
         s.event = e
@@ -69,8 +69,9 @@ def _fill_servers(s: TokenState, e: int) -> None:
         n = queue.waiting
         pick(s, n)
         start_clock(s, e, station, n)
+    if queue.disturbed or station.waiting_heap != earliest or s.events[e].atomic:
+        _reschedule(s, e, station)
     queue.disturbed = False
-    _reschedule(s, e, station)
 
 
 @cold
