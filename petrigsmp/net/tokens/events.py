@@ -38,15 +38,22 @@ def takes_what_is_there(event: Event, places: Mapping[str, Place]) -> bool:
     Its clock is then its own, unless it has several or looks at the tokens before it fires.
     """
     ends = next(iter(token_inputs(event, places).values()), [])
-    arcs = [x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()]
-    timing = [*event.delay.args, event.speed, *(() if event.first is None else event.first.args)]
     return (
         len(ends) == 1
         and ends[0] in event.inputs[ends[0]].names
         and constant(event.servers) == 1
         and event.preempt is None
-        and not reads_attributes(event.guard, event.weight, *arcs, *timing)
+        and not reads_attributes(event.guard, event.weight, *_needs(event), *_timing(event))
     )
+
+
+def _needs(event: Event) -> list[Expr]:
+    return [x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()]
+
+
+def _timing(event: Event) -> list[Expr]:
+    preempt = [] if event.preempt is None else [event.preempt]
+    return [*event.delay.args, event.speed, *preempt, *(() if event.first is None else event.first.args)]
 
 
 def all_sets(event: Event) -> list[tuple[str, Expr]]:
@@ -113,17 +120,7 @@ def _refuse_others(exprs: Iterable[Expr | None], kinds: Iterable[str], role: str
 def _check_reads(event: Event, inputs: dict[str, list[str]], made: set[str]) -> None:
     lead, sets = list(inputs)[:1], all_sets(event)
     untaken = "the event takes no such token"
-    enabling = [
-        event.guard,
-        event.weight,
-        *(x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()),
-    ]
-    timing = [
-        *event.delay.args,
-        event.speed,
-        event.preempt,
-        *(() if event.first is None else event.first.args),
-    ]
+    enabling, timing = [event.guard, event.weight, *_needs(event)], _timing(event)
     _refuse_others([*enabling, *timing, *(case.weight for case in event.cases)], inputs, "it", untaken)
     _refuse_others([event.servers], (), "servers", "they are the event's, and no token's")
     later = "its clock belongs to the token of its first input; let an immediate event copy the value to that"
@@ -153,7 +150,7 @@ def _warn_of_batches(event: Event, inputs: dict[str, list[str]]) -> None:
         effects += [end.expr for end in part.outputs if isinstance(end, Reference)]
     for attribute in attributes_in(*effects) if event.name else ():
         end, *more = inputs.get(attribute.kind, [""])
-        if end and not more and not _is_spread(end) and constant(event.inputs[end]) not in (0, 1):
+        if end and not are_several([end, *more]) and constant(event.inputs[end]) not in (0, 1):
             warn(
                 f"event {event.name!r} takes a batch from {str(end)!r}, and its outputs, cases and changes "
                 f"of places read {attribute.name} of the first token only; to treat each by its own, let an "
@@ -165,9 +162,9 @@ def _warn_of_batches(event: Event, inputs: dict[str, list[str]]) -> None:
 def _check_taking(event: Event, inputs: dict[str, list[str]], places: Mapping[str, Place]) -> None:
     (kind, ends), *others = inputs.items()
     orders = [places[end].order if event.order is None else event.order for end in ends]
-    is_join = len(ends) > 1 or _is_spread(ends[0])
+    is_join = are_several(ends)
     for other, more in others:
-        if len(more) > 1 or _is_spread(more[0]):
+        if are_several(more):
             raise NetError(
                 f"only the type of the first input can be joined, so list the inputs of {other!r} first"
             )
@@ -197,7 +194,7 @@ def _check_taking(event: Event, inputs: dict[str, list[str]], places: Mapping[st
 def _check_selection(
     event: Event, inputs: dict[str, list[str]], places: Mapping[str, Place], is_join: bool
 ) -> None:
-    needs = [x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()]
+    needs = _needs(event)
     lead, pairs = (
         next(iter(inputs)),
         {frozenset(kinds) for x in [*conjuncts(event.guard), *needs] if len(kinds := kinds_read(x)) > 1},
@@ -229,6 +226,8 @@ def _check_selection(
         )
 
 
-def _is_spread(end: str) -> bool:
-    """Tell whether an arc can come from several members."""
-    return isinstance(end, Reference) and (end.member.has_slices or end.expr is not end.member)
+def are_several(ends: list[str]) -> bool:
+    """Tell whether some arcs can meet more than one place, as a single one to several members does."""
+    return len(ends) > 1 or any(
+        isinstance(end, Reference) and (end.member.has_slices or end.expr is not end.member) for end in ends
+    )

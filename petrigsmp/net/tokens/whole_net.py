@@ -10,7 +10,7 @@ from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.families.subscripts import Reference, family_of
 from petrigsmp.net.net import Net, folded
 from petrigsmp.net.nodes import Case, Event
-from petrigsmp.net.tokens.events import all_sets, token_outputs
+from petrigsmp.net.tokens.events import all_sets, are_several, token_outputs
 from petrigsmp.net.tokens.reading import token_inputs
 from petrigsmp.net.tokens.types import attributes_in
 
@@ -43,10 +43,7 @@ def forks(event: Event, net: Net, kind: str) -> bool:
     """Tell whether a firing can give several tokens with one id."""
     inputs = token_inputs(event, net.places).get(kind, [])
     for arcs in _outcomes(event, net, kind):
-        if len(arcs) > 1 or any(
-            isinstance(end, Reference) and (end.member.has_slices or end.expr is not end.member)
-            for end, _ in arcs
-        ):
+        if are_several([end for end, _ in arcs]):
             return True
         taken = [event.inputs[end].key for end in inputs]
         if inputs and any(constant(x) not in (0, 1) and [x.key] != taken for _, x in arcs):
@@ -55,10 +52,7 @@ def forks(event: Event, net: Net, kind: str) -> bool:
 
 
 def is_join(event: Event, net: Net) -> bool:
-    ends = next(iter(token_inputs(event, net.places).values()), [])
-    return len(ends) > 1 or any(
-        isinstance(x, Reference) and (x.member.has_slices or x.expr is not x.member) for x in ends
-    )
+    return are_several(next(iter(token_inputs(event, net.places).values()), []))
 
 
 def check_joins(net: Net) -> None:
