@@ -17,7 +17,6 @@ from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel import main, requests, state
 from petrigsmp.engine.kernel.clocks.calendar import calendar_shape
 from petrigsmp.engine.kernel.direct_method import sums_shape
-from petrigsmp.engine.kernel.evaluate import TIME
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.prefetch import HORIZON, LARGE, MOST_LEVELS
 from petrigsmp.engine.kernel.sampling.special_functions import MAX_LOOKAHEAD, REMEMBERED, SPECIALS
@@ -90,7 +89,7 @@ class Machine:
         self._fault: BaseException | None = None
         s.direct, s.tracing, s.flowing = self.method == "direct", options.trace, lowered.flowing
         s.until, s.max_firings, s.warmup = options.until, options.max_firings, options.warmup
-        s.stall_limit, s.reads_time = options.stall_limit, lowered.flowing or _delays_may_read_time(lowered)
+        s.stall_limit, s.reads_time = options.stall_limit, lowered.flowing or lowered.delays_may_read_time
         s.stop_when_decided = plan.decidable and options.until == math.inf and options.times is None
         if options.times is not None:
             s.times, s.n_times = options.times, len(options.times)  # type: ignore[assignment]
@@ -271,12 +270,6 @@ def pick_method(lowered: Lowered, method: str) -> str:
             f'method="direct" needs a Markov net, but {lowered.not_markov}; use method="clocks"'
         )
     return method
-
-
-def _delays_may_read_time(lowered: Lowered) -> bool:
-    """Tell whether an atomic delay can change, in a net that has `time()` for it to read or to be told."""
-    laws, code = lowered.model.arrays["laws"], lowered.model.arrays["code"]
-    return bool((laws["atomic"] & laws["is_delay"] & ~laws["fixed"]).any() and (code["code"] == TIME).any())
 
 
 def _allocate_run(s: State, plan: Plan) -> None:

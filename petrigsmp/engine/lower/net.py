@@ -12,7 +12,7 @@ import numpy as np
 
 from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
-from petrigsmp.engine.kernel.evaluate import IS_AMOUNT
+from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, TIME
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.lower.affected import affected_lists
 from petrigsmp.engine.lower.code import Code, stream_keys
@@ -164,6 +164,13 @@ class Lowered:
             and all(is_fixed(x, places) for x in (*event.delay.args, event.speed))
             for event, places in self.nodes.events_with_places()
         )
+
+    @cached_property
+    def delays_may_read_time(self) -> bool:
+        """Whether an atomic delay can change, in a net that has `time()` for it to read or to be told."""
+        laws, code = self.model.arrays["laws"], self.model.arrays["code"]
+        can_change = (laws["atomic"] & laws["is_delay"] & ~laws["fixed"]).any()
+        return bool(can_change and (code["code"] == TIME).any())
 
     def endless(self, params: Mapping[str, float]) -> str | None:
         """Return the name of an event that goes on firing whatever happens, if that is plain to see."""
