@@ -67,7 +67,7 @@ sys.meta_path.append(MovedModules())
 # The layers above `net` bring in heavy libraries, so each is imported when one of its names is first used.
 _LAYERS = {
     "engine": ["Clock", "Run", "Simulation", "Stays", "Trace", "environment", "simulate"],
-    "formats": ["from_networkx", "read", "workflow", "write"],
+    "formats": ["example", "from_networkx", "read", "workflow", "write"],
     "estimate": [
         "Comparison",
         "Estimate",

@@ -36,6 +36,21 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise FormatError(f"cannot write {given}: {reason or error}") from None
 
 
+def write_new(path: Path, content: bytes) -> None:
+    """Write bytes to a path at which there is nothing yet, not even a broken link."""
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        raise FormatError(f"{path} exists, and was left as it is; move it, or use another folder") from None
+    except OSError as error:
+        raise FormatError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        write_atomically(path, content)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+
+
 def as_path(path: object) -> Path:
     """Return a file's path, or say that the value is none."""
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
