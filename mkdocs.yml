@@ -27,30 +27,33 @@ validation:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - How to:
-      - Families and parts: families.md
-      - Tokens with identity: tokens.md
-      - Get answers with error bars: estimates.md
-      - Choose among scenarios: scenarios.md
-      - Model queues: queues.md
-      - Solve exactly: exact.md
-      - Rare events, gradients and fitting: likelihood.md
-      - Tallies, costs, distributions and curves: measures.md
-      - Shifts, hourly rates and timetables: schedules.md
-      - Reaction networks: reactions.md
-      - Flows and hazards: flows.md
-      - Decisions: decisions.md
-      - Depend on history: history.md
-      - Draw and replay: diagrams.md
-      - Use the command line: command-line.md
-      - Open other tools' files: formats.md
-      - Event logs and workflows: logs.md
-      - Come from another tool: coming-from.md
+  - Guides:
+      - Queue disciplines: guides/queues.md
+      - Choose among scenarios: guides/scenarios.md
+      - Decisions and policies: guides/decisions.md
+      - Delays that depend on history: guides/history.md
+      - Come from another tool: guides/coming-from.md
   - Gallery: gallery.md
+  - What a net means: semantics.md
   - Reference:
-      - What a net means: semantics.md
-      - From the theory to the library: theory.md
-      - Functions and classes: reference.md
-      - Our GraphML: graphml.md
-      - Performance: performance.md
-      - Architecture: architecture.md
+      - Families and parts: reference/families.md
+      - Tokens with identity: reference/tokens.md
+      - Schedules and timetables: reference/schedules.md
+      - Reaction networks: reference/reactions.md
+      - Flows and hazards: reference/flows.md
+      - Measures: reference/measures.md
+      - Estimates: reference/estimates.md
+      - Rare events, gradients and fitting: reference/likelihood.md
+      - Exact answers: reference/solve.md
+      - General clocks in solve: reference/general-clocks.md
+      - State spaces and invariants: reference/state-spaces.md
+      - Diagrams and the replay: reference/diagrams.md
+      - Event logs: reference/logs.md
+      - Our GraphML: reference/graphml.md
+      - Other tools' files: reference/formats.md
+      - The command line: reference/command-line.md
+      - From the theory to the library: reference/theory.md
+      - Functions and classes: reference/api.md
+  - Evidence: evidence.md
+  - Performance: performance.md
+  - Architecture: architecture.md

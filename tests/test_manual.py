@@ -1,52 +1,55 @@
-"""Every example in the README, the manual and the docstrings runs."""
+"""Every example in the README, the manual and the docstrings runs, and prints what it shows."""
 
 import doctest
 import importlib
 import pkgutil
 import re
-import shlex
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import petrigsmp as pg
+from tools.manual_outputs import EXAMPLE, PAGES, ROOT, ExampleError, empty_folder, with_outputs
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-
-
-@pytest.fixture
-def empty_folder(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "models", tmp_path / "models")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(Path(pg.__file__).parents[1]))
-    monkeypatch.setenv("MPLBACKEND", "Agg")
+NOT_ALWAYS_INSTALLED = ("pm4py", "roadrunner", "stormpy")
 
 
-def as_python(language, block):
-    """Return a block as Python. Of a shell block that is its calls of petrigsmp."""
-    if language == "python":
-        return block
-    calls = re.findall(r"(?:^|&& )petrigsmp (.*)", block.replace("\\\n", " "), re.MULTILINE)
-    commands = [[sys.executable, "-m", "petrigsmp", *shlex.split(call, comments=True)] for call in calls]
-    return "".join(f"__import__('subprocess').run({command!r}, check=True)\n" for command in commands)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf-8"))],
+    ids=lambda page: page.relative_to(ROOT).with_suffix("").as_posix().removeprefix("docs/"),
+)
+def test_the_examples_of_a_page_print_what_it_shows(page):
+    text = page.read_text(encoding="utf-8")
+    for module in NOT_ALWAYS_INSTALLED:
+        if f"import {module}" in text:
+            pytest.importorskip(module)
+    assert with_outputs(text, page.name) == text, f"see `python tools/manual_outputs.py {page}`"
 
 
-def script_of(page):
-    return "".join(as_python(*block) for block in BLOCK.findall(page.read_text(encoding="utf-8")))
+def test_an_output_is_added_replaced_or_removed():
+    first, second, third = (f"```python\n{code}\n```\n" for code in ("print(x := 2)", "x += 1", "print(x)"))
+    stale = "\n```text\n7\n```\n"
+    assert with_outputs(first + second + stale + third + stale, "page") == (
+        first + "\n```text\n2\n```\n" + second + third + "\n```text\n3\n```\n"
+    )
 
 
-@pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.stem)
-def test_the_examples_of_a_page_run_in_order(page, empty_folder):
-    if "import pm4py" in script_of(page) and not importlib.util.find_spec("pm4py"):
-        pytest.skip("pm4py is not installed")
-    Path("page.py").write_text(script_of(page), encoding="utf-8")
-    result = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True, check=False)
-    assert result.returncode == 0, result.stderr
+def test_a_warning_is_part_of_the_output():
+    page = "```python\nimport warnings\nwarnings.warn('too short')\n```\n"
+    assert with_outputs(page, "page") == page + "\n```text\nWarning: too short\n```\n"
+
+
+@pytest.mark.parametrize(
+    ("page", "message"),
+    [
+        ("```python\nprint(1 / 3)\n```\n", "round 0.3333"),
+        ("```sh\npetrigsmp info missing.graphml\n```\n", "missing.graphml"),
+    ],
+)
+def test_a_long_figure_or_a_failed_command_is_refused(page, message):
+    with pytest.raises(ExampleError, match=message):
+        with_outputs(page, "page")
 
 
 def modules_with_examples():
@@ -59,17 +62,18 @@ def modules_with_examples():
 
 
 @pytest.mark.parametrize("name", modules_with_examples())
-def test_the_examples_of_a_module_give_what_they_show(name, empty_folder):
-    results = doctest.testmod(
-        importlib.import_module(name), extraglobs={"pg": pg}, optionflags=doctest.ELLIPSIS
-    )
+def test_the_examples_of_a_module_give_what_they_show(name):
+    with empty_folder():
+        results = doctest.testmod(
+            importlib.import_module(name), extraglobs={"pg": pg}, optionflags=doctest.ELLIPSIS
+        )
     assert results.attempted > 0
     assert results.failed == 0
 
 
 def test_the_reference_has_every_public_name():
     listed = re.findall(
-        r"^::: [\w.]*\.(\w+)$", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"), re.MULTILINE
+        r"^::: [\w.]*\.(\w+)$", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8"), re.MULTILINE
     )
     assert sorted(listed) == sorted(pg.__all__)
     assert all(getattr(pg, name).__doc__ for name in listed)

@@ -20,7 +20,7 @@ INTRODUCTION = """\
 # Gallery
 
 Each model is a short file in `models/` with a function `build()`, and the same net as GraphML beside it.
-[Diagrams](diagrams.md) explains the symbols.
+[Diagrams](reference/diagrams.md) explains the symbols.
 
 ```python
 import petrigsmp as pg
@@ -72,7 +72,7 @@ def clinic() -> pg.Net:
 
 
 def workshop() -> pg.Net:
-    """The example of docs/diagrams.md, which has all four kinds of edge."""
+    """The example of docs/reference/diagrams.md, which has all four kinds of edge."""
     net = pg.Net("workshop")
     stock, parts, batch = net.place("stock", 12), net.place("parts"), net.place("batch", 2)
     staff, alarm = net.place("staff", 3), net.place("alarm")

@@ -1,6 +1,6 @@
 """How often 95% intervals hold the true value, for each estimator on models whose answer is known.
 
-`python tools/interval_coverage.py` prints the table of docs/estimates.md, and fails if a figure is outside
+`python tools/interval_coverage.py` prints the table of docs/evidence.md, and fails if a figure is outside
 92% to 98%. With `--hard` it prints the table of nets that look settled too early. (A script named coverage.py
 would be imported by Numba in place of the package of that name.)
 """

@@ -1,4 +1,4 @@
-"""Regenerate the plots of docs/estimates.md: run `python tools/plots.py`."""
+"""Regenerate the plots of docs/reference/estimates.md: run `python tools/plots.py`."""
 
 from pathlib import Path
 

@@ -1,8 +1,6 @@
-"""The recipes of docs/history.md, as they stand there, and the Hawkes process, against theory."""
+"""The recipes of docs/guides/history.md, as they stand there, and the Hawkes process, against theory."""
 
 import math
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,12 +9,12 @@ from scipy import stats
 import petrigsmp as pg
 from models import hawkes_process
 from tests.engine.tolerance import assert_mean, assert_share, assert_uniform
+from tools.manual_outputs import ROOT, python_of
 
 
 @pytest.fixture(scope="module")
 def recipes():
-    page = (Path(__file__).parents[2] / "docs" / "history.md").read_text(encoding="utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names := {})
+    exec(python_of(ROOT / "docs" / "guides" / "history.md"), names := {})
     return names
 
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import petrigsmp as pg
-from tests.test_manual import ROOT, script_of
+from tools.manual_outputs import ROOT, python_of
 
 ciw = pytest.importorskip("ciw")
 
@@ -22,7 +22,7 @@ CLASSES = {"urgent": 0, "other": 1}
 @pytest.fixture(scope="module")
 def page():
     names = {}
-    exec(script_of(ROOT / "docs" / "queues.md"), names)
+    exec(python_of(ROOT / "docs" / "guides" / "queues.md"), names)
     return names
 
 
