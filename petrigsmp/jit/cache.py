@@ -26,11 +26,12 @@ from petrigsmp.common.atomic_files import write_atomically
 from petrigsmp.common.errors import FormatError
 from petrigsmp.common.source_stamps import PACKAGE
 from petrigsmp.jit.digest import source_key
+from petrigsmp.jit.locks import Lock
 
 _DAY = 86_400
 _KEPT_FOR, _IN_USE_FOR, _MOST_BYTES = 30 * _DAY, _DAY, 64 << 20
-# Entries, those of version 0.1.0 with their indices, and what a process left that was killed as it wrote.
-_OURS = re.compile(r"\w+-[0-9a-f]{20}(\.\d+)?\.nb[ci](\.tmp\.\w+)?|\.petrigsmp-[0-9a-f]{16}\.tmp")
+# Entries, those of version 0.1.0 with their indices, and what a process left that was killed at its work.
+_OURS = re.compile(r"\w+-[0-9a-f]{20}(\.\d+)?\.(nb[ci](\.tmp\.\w+)?|lock)|\.petrigsmp-[0-9a-f]{16}\.tmp")
 _CHECKSUM_BYTES = 32
 
 
@@ -40,6 +41,7 @@ class EntryCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._target: Path | None = None
+        self._lock: Lock | None = None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         sources = source_key(Path(self._function.__code__.co_filename))
@@ -54,10 +56,7 @@ class EntryCache(caching.NullCache):
             loaded = _load(path, context)
             if loaded is not None or _can_write(folder):
                 prune(folder)
-                if loaded is None:
-                    self._target = path
-                    self._announce(f"once; it is kept in {folder}")
-                return loaded
+                return loaded or self._claim(path, context)
         self._announce("on every start: set PETRIGSMP_CACHE to a folder that can be written")
         return None
 
@@ -66,6 +65,25 @@ class EntryCache(caching.NullCache):
             content = serialize.dumps(result._reduce())
             with suppress(FormatError):
                 write_atomically(self._target, _checksum(self._target, content) + content)
+        self.close()
+
+    def close(self) -> None:
+        """Let the processes go on that wait for this entry."""
+        if self._lock is not None:
+            self._lock.release()
+
+    def _claim(self, path: Path, context: Any) -> Any:
+        """Return the code that another process was compiling, or None if it falls to this one."""
+        self._target, self._lock = path, Lock(path.with_suffix(".lock"))
+        if not self._lock.acquire(wait=False):
+            self._announce("in another process, for which this one waits")
+            self._lock.acquire(wait=True)
+        loaded = _load(path, context)
+        if loaded is None:
+            self._announce(f"once; it is kept in {path.parent}")
+        else:
+            self.close()
+        return loaded
 
     def _announce(self, kept: str) -> None:
         summary = (self._function.__doc__ or self._function.__name__).split("\n")[0].rstrip(".")

@@ -31,6 +31,11 @@ def ask(n: int) -> int:
     return answer(n)
 '''
 ASK = "from petrigsmp.small import ask; print(ask(40))"
+UNTIL_A_LINE_COMES = """
+from petrigsmp.jit import functions
+translate = functions._translate
+functions._translate = lambda *args: input() or translate(*args)
+"""
 # The compiler is held up in the middle of its work until Ctrl-C has got through.
 INTERRUPTED = """
 import signal, threading
@@ -115,6 +120,27 @@ def test_processors_with_different_features_have_files_of_their_own(install):
     (second,) = set(package.parent.glob("cache/*")) - {first}
     second.write_bytes(first.read_bytes())
     assert call(NUMBA_CPU_FEATURES="") == (41, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks")
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_process_waits_for_the_one_that_compiles_and_takes_over_if_that_dies(install, killed):
+    package, _ = install
+
+    def start(script):
+        environment = os.environ | {"PETRIGSMP_CACHE": str(package.parent / "cache")}
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.Popen(command, cwd=package.parent, env=environment, text=True, **pipes)
+
+    with start(UNTIL_A_LINE_COMES + ASK) as first:
+        assert "once; it is kept" in first.stderr.readline()
+        with start(ASK) as second:
+            assert "in another process" in second.stderr.readline()
+            first.kill() if killed else first.communicate("\n")
+            answer, said = second.communicate()
+    assert (int(answer), "compiling" in said) == (41, killed)
+    assert [file.suffix for file in package.parent.glob("cache/*")] == [".nbc"]
 
 
 def aged(path, days, size=10):
