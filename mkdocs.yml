@@ -10,17 +10,6 @@ markdown_extensions:
   - tables
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            docstring_options: {warn_missing_types: false, warnings: false}
-            heading_level: 3
-            show_bases: false
-            show_root_full_path: false
-            show_root_heading: true
-            show_source: false
 validation:
   anchors: warn
   omitted_files: warn

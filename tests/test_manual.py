@@ -3,12 +3,12 @@
 import doctest
 import importlib
 import pkgutil
-import re
 from pathlib import Path
 
 import pytest
 
 import petrigsmp as pg
+from tools import api_page
 from tools.manual_outputs import EXAMPLE, PAGES, ROOT, ExampleError, empty_folder, with_outputs
 
 NOT_ALWAYS_INSTALLED = ("pm4py", "roadrunner", "stormpy")
@@ -71,9 +71,9 @@ def test_the_examples_of_a_module_give_what_they_show(name):
     assert results.failed == 0
 
 
-def test_the_reference_has_every_public_name():
-    listed = re.findall(
-        r"^::: [\w.]*\.(\w+)$", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8"), re.MULTILINE
-    )
-    assert sorted(listed) == sorted(pg.__all__)
-    assert all(getattr(pg, name).__doc__ for name in listed)
+def test_every_public_name_has_a_docstring():
+    assert [name for name in pg.__all__ if not getattr(pg, name).__doc__] == []
+
+
+def test_the_page_of_functions_and_classes_is_up_to_date():
+    assert api_page.PAGE.read_text(encoding="utf-8") == api_page.page(), "run `python tools/api_page.py`"
