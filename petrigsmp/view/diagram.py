@@ -34,6 +34,17 @@ _MOST_IN_NOTEBOOK = 150
 _EXTENSIONS = (".svg", ".png", ".pdf", ".dot", ".gv")
 
 
+class Diagram(str):
+    """The text of an SVG document. A notebook shows the picture."""
+
+    def _repr_svg_(self) -> str:
+        return str(self)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """Keep the notebook from storing the text a second time."""
+        printer.text(f"<SVG diagram of {len(self):,} characters>")
+
+
 def draw(
     net: Net | Reachability,
     path: str | os.PathLike[str] | None = None,
@@ -55,7 +66,8 @@ def draw(
     Parameters
     ----------
     path
-        A file ending in .svg, .png, .pdf or .dot. Without it the SVG text is returned.
+        A file ending in .svg, .png, .pdf or .dot. Without it the SVG text is returned, which a
+        notebook shows as a picture.
     kinds
         The kinds of edge to show, of "enabling", "rate", "modify" and "catalyst". All by default.
     marking
@@ -101,7 +113,7 @@ def draw(
         sketch = sketch_states(net, captions)
     content = _render(sketch, shown_kinds, extension, legend)
     if path is None:
-        return content.decode()
+        return Diagram(content.decode())
     write_atomically(path, content)
     return None
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from petrigsmp.common.by_name import ByName
 from petrigsmp.common.errors import AnalysisError, NetError, SimulationError
+from petrigsmp.common.progress import Progress
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import check_params
@@ -97,6 +98,7 @@ def fit(
     tolerance: float = 0,
     decimal: str | None = None,
     unit: str | timedelta | None = None,
+    progress: bool | None = None,
 ) -> Fit:
     """Find the values of some parameters under which observed paths are most likely.
 
@@ -113,6 +115,8 @@ def fit(
     tolerance, decimal, unit
         As for `log_likelihood`. Without a tolerance, times that are plainly rounded are taken as such, with a
         warning, if that moves an estimate by half a standard error.
+    progress
+        As for `simulate`.
 
     Returns
     -------
@@ -137,8 +141,11 @@ def fit(
         log for source, end in _with_ends(traces, until) for log in as_logs(source, net, end, decimal, unit)
     ]
     start = np.array([given.get(name, net.params[name].value) for name in names])
-    likelihood = _Likelihood(replayer, with_rounding(logs, 2 * tolerance), names, held)
-    likelihood, values, covariance = (_peak if tolerance else _peak_of_exact_or_rounded)(likelihood, start)
+    with Progress(progress, "fitting", unit=" replays") as bar:
+        likelihood = _Likelihood(replayer, with_rounding(logs, 2 * tolerance), names, held, bar.count)
+        find_peak = _peak if tolerance else _peak_of_exact_or_rounded
+        likelihood, values, covariance = find_peak(likelihood, start)
+        highest = likelihood(values)
     n = sum(len(log.rows) for log in logs)
     estimates = {
         name: student_estimate(value, math.sqrt(variance), n, math.inf, confidence)
@@ -146,7 +153,7 @@ def fit(
         else no_estimate(n, confidence, _NO_PEAK, value)
         for name, value, variance in zip(names, values.tolist(), covariance.diagonal().tolist(), strict=True)
     }
-    result = Fit(estimates, likelihood.params(values), likelihood(values), covariance)
+    result = Fit(estimates, likelihood.params(values), highest, covariance)
     replayer.warn()
     if not result.converged:
         warn(f"not converged: {_NO_PEAK}")
@@ -161,11 +168,13 @@ class _Likelihood:
     logs: list[Log]
     names: list[str]
     held: dict[str, float]
+    on_replay: Callable[[int], None]
 
     def params(self, values: np.ndarray) -> dict[str, float]:
         return self.held | dict(zip(self.names, values.tolist(), strict=True))
 
     def __call__(self, values: np.ndarray) -> float:
+        self.on_replay(len(self.logs))
         try:
             return math.fsum(self.replayer.score(log, self.params(values)) for log in self.logs)
         except (AnalysisError, SimulationError):
