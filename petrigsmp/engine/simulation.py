@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from typing import Any
 
 from petrigsmp.common.by_name import ByName, marking_by_name
 from petrigsmp.common.errors import NetError, SimulationError
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.resources import memory_for
+from petrigsmp.engine.checkpoints import Checkpointed
 from petrigsmp.engine.clock_readings import Clock, Readings
-from petrigsmp.engine.decisions.policies import Policy, Steered, machine_for
+from petrigsmp.engine.decisions.policies import Policy, machine_for
 from petrigsmp.engine.exclusive_use import Use, exclusive
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.machine import Machine
@@ -84,7 +84,7 @@ def simulate(
         A function of an event's name and the marking that makes each `Decision`. It returns the index of a
         case, or the probability of each. Without one, the weights of the cases decide.
     progress
-        Whether to show a progress bar. By default a long run shows one on a terminal.
+        Whether to show a progress bar. By default a long run shows one on a terminal or in a notebook.
     stall_limit
         How many firings may pass without time advancing before that is an error: a million, or 5,000
         in a net with flows, and ten more for each event, unless given.
@@ -132,15 +132,15 @@ def run_to_end(machine: Machine, progress: bool | None) -> str:
             machine.host.on_tick = None
 
 
-class Simulation:
-    """A run that can be stepped, looked into, changed and copied.
+class Simulation(Checkpointed):
+    """A run that can be stepped, looked into, changed, copied and pickled.
 
     It takes the arguments of `simulate`, except those that end a run, which go to `run`. However it is cut
     into pieces, it takes the path that `simulate` does with the same seed, unless it leaps. Ctrl-C leaves
-    it able to go on.
+    it able to go on. A pickle of it has the same future, and loads only in the same version of petrigsmp.
 
     While it runs, only `time`, `firings` and `seed` are open to other threads and to the functions that it
-    calls. Its policy may also read and copy it. Any other use is a SimulationError.
+    calls. Its policy may also read, copy and pickle it. Any other use is a SimulationError.
 
     Examples
     --------
@@ -282,9 +282,6 @@ class Simulation:
         if seed is not None:
             twin._machine.branch(check_seed(seed))
         return twin
-
-    def _reading(self) -> AbstractContextManager[None]:
-        return self._use.reading(own_thread_may=isinstance(self._machine, Steered) and self._machine.asking)
 
     def __copy__(self) -> Simulation:
         return self.copy()

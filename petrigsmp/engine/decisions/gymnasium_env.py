@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from petrigsmp.common.errors import NetError, SimulationError, brief
+from petrigsmp.engine.checkpoints import Checkpointed
 from petrigsmp.engine.decisions.policies import Waiting, is_index
 from petrigsmp.engine.exclusive_use import Use, exclusive
 from petrigsmp.engine.lower.questions import named_expressions
@@ -26,8 +28,10 @@ from petrigsmp.net.nodes import MAX_COUNT, Event
 _TERMINATED, _TRUNCATED = ("stop", "deadlock"), ("until", "max_firings")
 
 
-class Environment(gymnasium.Env[np.ndarray, Any]):
+class Environment(Checkpointed, gymnasium.Env[np.ndarray, Any]):
     """What `environment` returns, which see."""
+
+    _machine: Waiting
 
     def __init__(self, net: Net, reward: Any, observe: Any, render_mode: None = None, **limits: Any) -> None:
         if render_mode is not None:
@@ -95,6 +99,17 @@ class Environment(gymnasium.Env[np.ndarray, Any]):
         reward, self._earned, self._is_over = total - self._earned, total, machine.reason != "decision"
         terminated, truncated = machine.reason in _TERMINATED, machine.reason in _TRUNCATED
         return self._observation(values), reward, terminated, truncated, self._info()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Environment:
+        twin = memo[id(self)] = object.__new__(type(self))
+        with self._reading():
+            memo[id(self._machine)], memo[id(self._use)] = self._machine.copy(), Use(self._use.what)
+            memo[id(self._net)], memo[id(self._options)] = self._net, self._options  # which never change
+            vars(twin).update(deepcopy(vars(self), memo))
+        return twin
+
+    def __copy__(self) -> Environment:
+        return deepcopy(self)
 
     def _waiting(self) -> Event | None:
         return self._machine.waiting if self._machine.reason == "decision" else None

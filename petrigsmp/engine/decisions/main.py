@@ -31,6 +31,7 @@ def environment(
 
     An action is the index of a case. An episode is truncated at `until` or `max_firings`, and terminates
     at `stop` or when the net is dead. After `reset(seed=s)` it is the run of `simulate` with that seed.
+    It can be copied and pickled, also within an episode, as a `Simulation` can.
 
     Parameters
     ----------
