@@ -11,6 +11,7 @@ only translated, and an entry is optimized once with all its helpers, which is s
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import closing
 from functools import wraps
 from types import FunctionType
 from typing import Any, TypeVar, get_type_hints
@@ -18,13 +19,14 @@ from typing import Any, TypeVar, get_type_hints
 import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, types
-from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from petrigsmp.common.errors import Error
+from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.jit.background import compiled
 from petrigsmp.jit.cache import EntryCache
+from petrigsmp.jit.helpers import Helper
 from petrigsmp.jit.structs import Struct, StructType, numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -88,7 +90,7 @@ def entry(function: F) -> F:
     @wraps(function)
     def call(*args: Any) -> Any:
         if not loaded:
-            loaded.append(_load(function).entry_point)
+            loaded.append(loaded_entry(function).entry_point)
         return loaded[0](*[arg.address if isinstance(arg, Struct) else arg for arg in args])
 
     return call  # type: ignore[return-value]
@@ -96,10 +98,10 @@ def entry(function: F) -> F:
 
 def compiled_code(function: Any) -> str:
     """Return the optimized LLVM code of an entry."""
-    return str(_load(function.__wrapped__).library._get_module_for_linking())
+    return str(loaded_entry(function.__wrapped__).library._get_module_for_linking())
 
 
-def _load(function: Callable[..., Any]) -> Any:
+def loaded_entry(function: Callable[..., Any]) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise Error(
             "NUMBA_DISABLE_JIT is set, but petrigsmp's kernel works on raw memory and only runs compiled: "
@@ -115,42 +117,28 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
     options: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(function, pipeline_class=_EntryCompiler, **options)
     dispatcher._cache = EntryCache(function)
-    dispatcher.compile(tuple(numba_type(hint) for name, hint in hints.items() if name != "return"))
+    with closing(dispatcher._cache), collector_paused():
+        dispatcher.compile(tuple(numba_type(hint) for name, hint in hints.items() if name != "return"))
     return dispatcher
-
-
-class _Helper(codegen.JITCodeLibrary):
-    """The translated code of one helper, which is neither linked nor optimized on its own."""
-
-    attributes: tuple[str, ...] = ()
-    symbol = ""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def finalize(self) -> None:
-        self._finalized = True
 
 
 class _Program(codegen.JITCodeLibrary):
     """An entry and every helper that it reaches."""
 
-    _optimize_functions = _Helper._optimize_functions
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def finalize(self) -> None:
         reached = list(dict.fromkeys(self._linking_libraries))
         for library in reached:
-            if isinstance(library, _Helper):
+            if isinstance(library, Helper):
                 reached += [more for more in dict.fromkeys(library._linking_libraries) if more not in reached]
-        helpers = [library for library in reached if isinstance(library, _Helper)]
+        helpers = [library for library in reached if isinstance(library, Helper)]
         for helper in helpers:
-            self._final_module.link_in(helper._final_module, preserve=True)
-        for helper in helpers:
-            function = self._final_module.get_function(helper.symbol)
-            function.linkage = "internal"
-            for attribute in helper.attributes:
-                function.add_function_attribute(attribute)
-        self._linking_libraries = [library for library in reached if not isinstance(library, _Helper)]
+            self._final_module.link_in(helper.parsed())
+        for symbol in (symbol for helper in helpers for symbol in helper.symbols):
+            self._final_module.get_function(symbol).linkage = "internal"
+        self._linking_libraries = [library for library in reached if not isinstance(library, Helper)]
         super().finalize()
 
     def _optimize_final_module(self) -> None:
@@ -173,21 +161,11 @@ def _translate(function: Callable[..., Any], args: tuple[Any, ...], attributes: 
         replacements = [_OVERRIDES.get((function, struct)) for struct in args[0].struct.__mro__]
         function = next(filter(None, replacements), function)
         attributes = _ATTRIBUTES.get(function, attributes)
-    flags: Any = compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-    flags.nrt = False
-    flags.error_model = "numpy"
-    target = cpu_target.target_context
-    library = _Helper(target.codegen(), function.__name__)
-    result = compiler.compile_extra(
-        cpu_target.typing_context, target, function, args, None, flags, {}, library
-    )
-    library.symbol, library.attributes = result.fndesc.llvm_func_name, attributes
-    return result
+    return Helper(function, args, attributes)
 
 
 def _register(function: F, attributes: tuple[str, ...]) -> F:
-    translated: dict[tuple[Any, ...], Any] = {}
+    translated: dict[tuple[Any, ...], Helper] = {}
     _ATTRIBUTES[function] = attributes
 
     class Template(templates.AbstractTemplate):
@@ -201,9 +179,7 @@ def _register(function: F, attributes: tuple[str, ...]) -> F:
 
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = translated[signature.args]
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, args)
+        return translated[signature.args].call(context, builder, args)
 
     templates.infer_global(function, types.Function(Template))
     return function
