@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,56 +19,78 @@ from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.tokens.types import MAX_TOKENS, fields_of
 
 _FIRST_ROOM = 16
+_fixed_fields: WeakKeyDictionary[Plan, dict[str, Any]] = WeakKeyDictionary()
 
 
 def prepare_tokens(s: TokenState, plan: Plan) -> None:
     """Give a new state its tables for tokens."""
     rows, stores = plan.lowered.tokens, plan.lowered.stores
     assert rows is not None and stores is not None
-    inputs = rows.inputs.array().copy()
-    in_turn = np.isin(inputs["order"], (FIFO, BY_KEYS)) & (inputs["keys"] == NONE) & (stores.n_keys == 1)
-    inputs["is_plain"] = in_turn & ~inputs["filtered"] & (inputs["slot"] == NONE)
-    s.fill(
-        kinds=stores.kinds, given=stores.given.array(), key_operands=stores.key_operands.array(),
-        inputs=inputs, outputs=rows.outputs.array(), targets=rows.targets.array(),
-        assignments=rows.assignments.array(), transfers=rows.transfers.array(), handlings=rows.handlings,
-    )  # fmt: skip
-    s.n_inputs, s.most_slots = rows.inputs.end, int(rows.handlings["joined"].max(initial=0))
-    s.n_attributes, s.n_keys, s.n_token_lines = (
-        stores.n_attributes,
-        stores.n_keys,
-        s.n_lines * bool(plan.token_lines),
-    )
-    s.first_stamp = s.n_attributes + s.n_keys
-    s.first_since = s.first_stamp + s.n_attributes * bool(s.most_slots)
-    s.width = s.first_since + 2 * s.n_token_lines
+    ask_of_tokens(s, plan)
     s.token_room = s.node_room = _FIRST_ROOM
     s.allocate(
         queues=s.n_inputs, holdings=s.n_places, taken=len(stores.types), planned=rows.most_outputs,
         pending=s.n_keys, passages=s.n_token_lines, tenures=s.clock_room, moves=0, move_values=0,
         stamps=s.n_attributes, **_token_lengths(s, s.token_room), **_node_lengths(s, s.node_room),
     )  # fmt: skip
-    ask_of_tokens(s, plan)
 
 
 def ask_of_tokens(s: TokenState, plan: Plan) -> None:
-    """Fill the tables that depend on the questions too."""
-    assert plan.lowered.stores is not None
-    stores, inputs = plan.lowered.stores.stores.copy(), s.arrays["inputs"]
-    totals = np.concatenate([code.token_totals.array() for code in (plan.lowered.code, plan.code)])
+    """Give a state the fields that no run changes, which are made once for a plan."""
+    if plan not in _fixed_fields:
+        _fixed_fields[plan] = _fields_of_net(plan) | _fields_of_questions(plan)
+    for name, value in _fixed_fields[plan].items():
+        setattr(s, name, value)
+    s.first_stamp = s.n_attributes + s.n_keys
+    s.first_since = s.first_stamp + s.n_attributes * bool(s.most_slots)
+    s.width = s.first_since + 2 * s.n_token_lines
+    s.moves_in_full = s.tracing or s.n_token_totals > 0
+    s.allocate(running_totals=s.n_token_totals)
+
+
+def _tables(**rows: Any) -> dict[str, Any]:
+    tables = TokenState()
+    tables.fill(**rows)
+    return tables.arrays
+
+
+def _fields_of_net(plan: Plan) -> dict[str, Any]:
+    rows, stores = plan.lowered.tokens, plan.lowered.stores
+    assert rows is not None and stores is not None
+    inputs, handlings, transfers = rows.inputs.array().copy(), rows.handlings.copy(), rows.transfers
+    in_turn = np.isin(inputs["order"], (FIFO, BY_KEYS)) & (inputs["keys"] == NONE) & (stores.n_keys == 1)
+    inputs["is_plain"] = in_turn & ~inputs["filtered"] & (inputs["slot"] == NONE)
+    if not plan.model.n_resampled:
+        handlings["is_alone"] = handlings["moves_one"] & ~handlings["shifts_others"]
+        has_others = np.diff(plan.model.arrays["first_reader"])[inputs["place"]] > 1
+        handlings["is_alone"][inputs["event"][has_others]] = False
+    return _tables(
+        kinds=stores.kinds, given=stores.given.array(), key_operands=stores.key_operands.array(),
+        inputs=inputs, handlings=handlings, transfers=transfers.transfers.array(),
+        outputs=transfers.outputs.array(), targets=transfers.targets.array(),
+        assignments=transfers.assignments.array(),
+    ) | {
+        "n_inputs": len(inputs), "n_attributes": stores.n_attributes, "n_keys": stores.n_keys,
+        "most_slots": int(handlings["joined"].max(initial=0)),
+    }  # fmt: skip
+
+
+def _fields_of_questions(plan: Plan) -> dict[str, Any]:
+    lowered, n_places = plan.lowered, plan.model.n_places
+    assert lowered.tokens is not None and lowered.stores is not None
+    stores, inputs, tables = lowered.stores.stores.copy(), lowered.tokens.inputs.array(), {}
+    totals = np.concatenate([code.token_totals.array() for code in (lowered.code, plan.code)])
     places, lines = np.array(plan.token_lines, int).reshape(-1, 2).T
     for field, table, keys, items in [
         ("inputs", "inputs_by_place", inputs["place"], np.arange(len(inputs))),
         ("totals", "token_totals", totals["place"], totals),
         ("lines", "lines_by_place", places, lines),
     ]:
-        starts, listed = grouped(keys, items, s.n_places)
+        starts, tables[table] = grouped(keys, items, n_places)
         stores[field], stores[f"{field}_end"] = starts[:-1], starts[1:]
-        s.fill(**{table: listed})
-    stores["line_set"] = _line_sets(places, lines, s.n_places)
-    s.fill(stores=stores)
-    s.n_token_totals = len(totals)
-    s.allocate(running_totals=len(totals))
+    stores["line_set"] = _line_sets(places, lines, n_places)
+    counts = {"n_token_totals": len(totals), "n_token_lines": plan.model.n_lines if len(lines) else 0}
+    return _tables(stores=stores, **tables) | counts
 
 
 def _line_sets(places: np.ndarray, lines: np.ndarray, n_places: int) -> np.ndarray:

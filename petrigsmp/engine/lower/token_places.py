@@ -34,6 +34,8 @@ class TokenPlaces:
         for kind in self.types:
             cells = {f"{kind.name}.{field}": code.new_cell() for field in fields_of(kind)}
             code.attribute_cells.update(cells)
+            if len(cells) % 2:
+                code.new_cell()  # as attributes are loaded in pairs
             self.kinds.append((min(cells.values()), len(cells), self._rows(kind, {}, 1)))
         self.stores = np.zeros(n_places, token_model.Store.dtype)
         self.stores["kind"] = self.stores["rows"] = NONE
@@ -82,5 +84,6 @@ class TokenPlaces:
         assert place.holds is not None
         self.stores["kind"][p] = self.kind_index[place.holds.name]
         self.stores["keys"][p], self.stores["keys_end"][p] = self.keys(place.order)
-        keys = place.order if isinstance(place.order, tuple) else ()
-        self.stores["computes_keys"][p] = not all(isinstance(key, Attribute) for key in keys)
+        key, *more = place.order if isinstance(place.order, tuple) else (None,)
+        is_column = isinstance(key, Attribute) and not more
+        self.stores["key_column"][p] = self.column(key.name) if is_column else NONE  # type: ignore[union-attr]

@@ -7,30 +7,21 @@ from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.loop import fire_outcome, pick_case
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.rules import apply_outcome, detail_of
+from petrigsmp.engine.kernel.rules import apply_outcome
 from petrigsmp.engine.kernel.statistics.tallies import tally_firing
-from petrigsmp.engine.kernel.tokens.model import Output, Transfer
+from petrigsmp.engine.kernel.tokens.model import Handling, Transfer
 from petrigsmp.engine.kernel.tokens.moves import move_all, move_one
-from petrigsmp.engine.kernel.tokens.places import change_count
-from petrigsmp.engine.kernel.tokens.pool import (
-    load,
-    load_row,
-    make_token,
-    values_of,
-)
-from petrigsmp.engine.kernel.tokens.state import (
-    BAD_COPIES,
-    NAN_ATTRIBUTE,
-    Planned,
-    Taken,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.places import change_count_again
+from petrigsmp.engine.kernel.tokens.pool import load, load_row, make_token, values_of
+from petrigsmp.engine.kernel.tokens.state import BAD_COPIES, NAN_ATTRIBUTE, Taken, TokenState
 from petrigsmp.engine.kernel.tokens.taking import take_one, take_tokens
 from petrigsmp.engine.kernel.tokens.totals import has_totals, publish
-from petrigsmp.jit import cold, inherited, inline, overrides
+from petrigsmp.jit import cold, inherited, inline, inlined, overrides
 from petrigsmp.jit.intrinsics import truncated, unlikely
 
 _fire_outcome, _tally_firing = inherited(fire_outcome), inherited(tally_firing)
+_tally_in_line, _make_token = inlined(tally_firing), inlined(make_token)
+_SEVERAL = -2  # in place of a target
 
 
 @overrides(tally_firing)
@@ -45,73 +36,74 @@ def tally_unless_taking(s: TokenState, e: int) -> None:
 @inline
 def fire_with_tokens(s: TokenState, e: int) -> int:
     h = s.handlings[e]
-    if h.moves_one:
-        return _fire_one(s, e)
-    return _fire_several(s, e) if h.n_kinds else _fire_outcome(s, e)
+    if h.moves_one and not s.moves_in_full:
+        return _fire_one(s, e, h)
+    return _fire_several(s, e, h) if h.n_kinds else _fire_outcome(s, e)
 
 
 @inline
-def _fire_one(s: TokenState, e: int) -> int:
+def _fire_one(s: TokenState, e: int, h: Handling) -> int:
     """Fire as `_fire_several` would, with no lists for as long as there is only one token."""
-    h = s.handlings[e]
-    t, kind = take_one(s, h), s.transfers[h.transfers].kind
-    s.event = e
-    if t:
+    t, source, kind, transfer = 0, NONE, s.kinds[h.kind], s.transfers[h.transfers]
+    if h.single:
+        t = take_one(s, h)
+        source = s.tokens[t].place
         load(s, kind, t)
         if s.tallying:
-            _tally_firing(s, e)
+            _tally_in_line(s, e)
+    elif h.reads_new:
+        load_row(s, kind, _new_row(s, e, transfer))
+    case = NONE
+    if h.has_cases:
+        case = pick_case(s, e)
+        transfer = s.transfers[h.transfers + case]
+    if transfer.is_direct:
+        target = s.targets[transfer.targets + truncated(evaluate(s, transfer.position))]
     else:
-        load_row(s, kind, _new_row(s, e, s.transfers[h.transfers]))
-    case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
-    transfer, copies, target = s.transfers[h.transfers + max(case, 0)], 0, NONE
-    for i in range(transfer.outputs_end - transfer.outputs):
-        plan = s.planned[i]
-        _plan_output(s, s.outputs[transfer.outputs + i], plan)
-        copies, target = copies + plan.count, plan.place if plan.count else target
-    if unlikely(copies > 1 or s.tracing or s.n_token_totals > 0):
-        s.taken[0].first, s.taken[0].count, s.taken[0].made, s.tokens[t].next = t, t != 0, False, 0
-        _carry_out(s, e, case)
-        return case
-    source = s.tokens[t].place if t else NONE
-    if t == 0 and copies:
-        t = make_token(s, kind, _new_row(s, e, transfer))
+        target = _plan_target(s, transfer)
+        if target == _SEVERAL:
+            s.taken[0].first, s.taken[0].count, s.taken[0].made, s.tokens[t].next = t, t != 0, False, 0
+            _carry_out(s, e, h, case)
+            return case
+    if t == 0 and target != NONE:
+        t = _make_token(s, kind, _new_row(s, e, transfer))
     if t:
         _assign_to(s, transfer, t)
     s.n_changes = 0
     if h.shifts_others:
         apply_outcome(s, e, max(case, 0))
-    if source != NONE:
-        change_count(s, source, -1)
-    if copies:
-        change_count(s, target, 1)
     if t:
         move_one(s, t, source, target)
     return case
 
 
 @cold
-def _fire_several(s: TokenState, e: int) -> int:
-    h = s.handlings[e]
+def _plan_target(s: TokenState, transfer: Transfer) -> int:
+    """Plan the outputs, and return the place that gets a token: NONE if none does, or _SEVERAL."""
+    copies, target = 0, NONE
+    for i in range(_plan_outputs(s, transfer, 0)):
+        plan = s.planned[i]
+        copies, target = copies + plan.count, plan.place if plan.count else target
+    return target if copies <= 1 else _SEVERAL
+
+
+@cold
+def _fire_several(s: TokenState, e: int, h: Handling) -> int:
     take_tokens(s, e)
     s.event = e
     for j in range(h.n_kinds - 1, -1, -1):
         _load_each(s, e, j, s.transfers[h.transfers + j])
-    case = pick_case(s, e) if detail_of(s, e).has_cases else NONE
-    transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
-    planned = 0
+    case, planned = pick_case(s, e) if h.has_cases else NONE, 0
     for j in range(h.n_kinds):
-        for i in range(transfers[j].outputs, transfers[j].outputs_end):
-            _plan_output(s, s.outputs[i], s.planned[planned])
-            planned += 1
-    _carry_out(s, e, case)
+        planned = _plan_outputs(s, s.transfers[h.transfers + max(case, 0) * h.n_kinds + j], planned)
+    _carry_out(s, e, h, case)
     return case
 
 
 @cold
-def _carry_out(s: TokenState, e: int, case: int) -> None:
+def _carry_out(s: TokenState, e: int, h: Handling, case: int) -> None:
     """Bring the tokens of `s.taken`, or new ones, to the outputs of `s.planned`."""
-    h, planned = s.handlings[e], 0
-    transfers = s.transfers + (h.transfers + max(case, 0) * h.n_kinds)
+    transfers, planned = s.transfers + (h.transfers + max(case, 0) * h.n_kinds), 0
     for j in range(h.n_kinds):
         planned = _supply(s, e, j, transfers[j], planned)
     for j in range(h.n_kinds):
@@ -120,11 +112,11 @@ def _carry_out(s: TokenState, e: int, case: int) -> None:
     for j in range(h.n_kinds):
         t = 0 if s.taken[j].made else s.taken[j].first
         while t:
-            change_count(s, s.tokens[t].place, -1)
+            change_count_again(s, s.tokens[t].place, -1)
             t = s.tokens[t].next
     for i in range(planned):
         if s.planned[i].count:
-            change_count(s, s.planned[i].place, s.planned[i].count)
+            change_count_again(s, s.planned[i].place, s.planned[i].count)
     planned = 0
     for j in range(h.n_kinds):
         move_all(s, transfers[j], s.taken[j], planned, j == 0 and h.joined > 0)
@@ -146,7 +138,7 @@ def _load_each(s: TokenState, e: int, j: int, transfer: Transfer) -> None:
 
     Each token of the first input is tallied, beside the first of the others.
     """
-    t, kind = s.taken[j].first, transfer.kind
+    t, kind = s.taken[j].first, s.kinds[transfer.kind]
     if t == 0:
         load_row(s, kind, _new_row(s, e, transfer))
     while t:
@@ -157,10 +149,14 @@ def _load_each(s: TokenState, e: int, j: int, transfer: Transfer) -> None:
 
 
 @inline
-def _plan_output(s: TokenState, output: Output, plan: Planned) -> None:
-    plan.count = truncated(evaluate(s, output.count))
-    position = truncated(evaluate(s, output.position)) if output.routed and plan.count else 0
-    plan.place = s.targets[output.targets + position]
+def _plan_outputs(s: TokenState, transfer: Transfer, planned: int) -> int:
+    """Add the outputs of one type to the so many of `s.planned`, and return how many there are then."""
+    for i in range(transfer.outputs, transfer.outputs_end):
+        output, plan, planned = s.outputs[i], s.planned[planned], planned + 1
+        plan.count = truncated(evaluate(s, output.count))
+        position = truncated(evaluate(s, output.position)) if plan.count else 0
+        plan.place = s.targets[output.targets + position]
+    return planned
 
 
 @inline
@@ -177,7 +173,7 @@ def _supply(s: TokenState, e: int, j: int, transfer: Transfer, planned: int) -> 
     if taken.count == 0:
         taken.made, taken.count = True, most
         for _ in range(most):
-            t = make_token(s, transfer.kind, _new_row(s, e, transfer))
+            t = make_token(s, s.kinds[transfer.kind], _new_row(s, e, transfer))
             s.tokens[t].next, taken.first = taken.first, t
     return planned
 
@@ -190,7 +186,7 @@ def _assign(s: TokenState, transfer: Transfer, taken: Taken, is_join: bool) -> N
         taken.first = 0
     while t:
         if taken.count > 1 and transfer.assignments < transfer.assignments_end:
-            load(s, transfer.kind, t)
+            load(s, s.kinds[transfer.kind], t)
         _assign_to(s, transfer, t)
         if is_join:
             break
@@ -200,10 +196,13 @@ def _assign(s: TokenState, transfer: Transfer, taken: Taken, is_join: bool) -> N
 @inline
 def _assign_to(s: TokenState, transfer: Transfer, t: int) -> None:
     for i in range(transfer.assignments, transfer.assignments_end):
-        column = s.assignments[i].column
-        value = evaluate(s, s.assignments[i].value) + 0.0  # which reads the cells, and so the old values
+        assignment = s.assignments[i]  # which reads the cells, and so the old values
+        column, value = (
+            assignment.column,
+            evaluate(s, assignment.value) + s.cells[assignment.plus].value + 0.0,
+        )
         if unlikely(math.isnan(value)):
             ask(s, NAN_ATTRIBUTE, transfer.kind, 1.0 * column)
         values_of(s, t)[column] = value
-        if s.most_slots:
+        if unlikely(s.most_slots > 0):
             values_of(s, t)[s.first_stamp + column] = s.firings + 1

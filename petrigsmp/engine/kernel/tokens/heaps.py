@@ -1,46 +1,56 @@
 """Pairing heaps of nodes. A heap is known by its root, which is its first node or, with `last`, its last."""
 
-from petrigsmp.engine.kernel.tokens.state import (
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import select, unlikely
 
 
 @inline
 def precedes(s: TokenState, n: int, other: int) -> bool:
     one, two = s.nodes[n], s.nodes[other]
-    if one.key != two.key:
-        return one.key < two.key
+    if unlikely(s.n_keys > 1) and one.key == two.key:
+        return _precedes_by_more(s, n, other)
+    return (one.key < two.key) | ((one.key == two.key) & (one.serial < two.serial))
+
+
+@cold
+def _precedes_by_more(s: TokenState, n: int, other: int) -> bool:
     more = s.n_keys - 1
     for k in range(more):
         if s.more_keys[n * more + k] != s.more_keys[other * more + k]:
             return s.more_keys[n * more + k] < s.more_keys[other * more + k]
-    return one.serial < two.serial
+    return s.nodes[n].serial < s.nodes[other].serial
 
 
 @inline
 def meld(s: TokenState, root: int, other: int, last: bool) -> int:
     if root == 0 or other == 0:
         return root + other
-    if precedes(s, other, root) != last:
-        root, other = other, root
+    wins = precedes(s, other, root) != last
+    root, other = select(wins, other, root), select(wins, root, other)
     child = s.nodes[root].child
     s.nodes[other].previous, s.nodes[other].sibling = root, child
     s.nodes[child].previous, s.nodes[root].child = other, other
     return root
 
 
-@kernel
+@inline
 def insert(s: TokenState, root: int, n: int, last: bool) -> int:
     s.nodes[n].child = 0
     return meld(s, root, n, last)
 
 
+@inline
+def remove_root(s: TokenState, root: int, last: bool) -> int:
+    """Return the root of what is left."""
+    child = s.nodes[root].child
+    return _meld_siblings(s, child, last) if child and s.nodes[child].sibling else child
+
+
 @kernel
 def remove(s: TokenState, root: int, n: int, last: bool) -> int:
     """Return the root of a heap without a node. Unless that is the root, it need not be this heap's."""
-    node = s.nodes[n]
-    rest = _meld_siblings(s, node.child, last) if node.child and s.nodes[node.child].sibling else node.child
+    node, rest = s.nodes[n], remove_root(s, n, last)
     if n == root:
         return rest
     successor = rest if rest else node.sibling

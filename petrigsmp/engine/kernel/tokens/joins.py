@@ -12,14 +12,10 @@ from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.rules import is_enabled
 from petrigsmp.engine.kernel.sampling.streams import derived_word
-from petrigsmp.engine.kernel.tokens.heaps import insert, precedes, remove
+from petrigsmp.engine.kernel.tokens.heaps import insert, precedes, remove, remove_root
 from petrigsmp.engine.kernel.tokens.pool import load_leader, load_node
 from petrigsmp.engine.kernel.tokens.service import close_instant, interrupt_token, start_waiting, stop_waiting
-from petrigsmp.engine.kernel.tokens.state import (
-    GROUPED,
-    NAN_ORDER,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import GROUPED, NAN_ORDER, TokenState
 from petrigsmp.jit import Table, cold, i4, inline, kernel
 from petrigsmp.jit.intrinsics import bits_of, signed, truncated, unsigned
 
@@ -156,7 +152,7 @@ def regroup(s: TokenState, g: int) -> None:
         interrupt_token(s, last)
         wait_in_group(s, last)
     if group.serving < sets and leaders.heap:
-        group.offer, leaders.heap = leaders.heap, remove(s, leaders.heap, leaders.heap, False)
+        group.offer, leaders.heap = leaders.heap, remove_root(s, leaders.heap, False)
         start_waiting(s, group.offer)
 
 
@@ -197,6 +193,6 @@ def _is_overtaken(s: TokenState, e: int, g: int) -> bool:
     if not precedes(s, first, last):
         return False
     load_leader(s, first)
-    close_instant(s, h.inputs)
+    close_instant(s, h, s.queues[h.inputs])
     is_fresh = s.nodes[last].instant == s.queues[h.inputs].instant
     return is_fresh or (h.preempts and evaluate(s, h.preempt) != 0)

@@ -19,12 +19,11 @@ from petrigsmp.engine.kernel.tokens.records import note_arrival, record_move
 from petrigsmp.engine.kernel.tokens.service import redraw_running, start_waiting, stop_waiting
 from petrigsmp.engine.kernel.tokens.state import HIDDEN, WAITING, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_all, forget_terms
-from petrigsmp.engine.kernel.visits import walk
 from petrigsmp.jit import entry, inherited, inline, inlined, overrides
 from petrigsmp.jit.intrinsics import truncated
 
 _start_probes, _redraw_station = inherited(start_probes), inherited(redraw_station)
-_run_program, _walk = inlined(run_program), inlined(walk)
+_run_program = inlined(run_program)
 
 
 @overrides(marking_set)
@@ -39,15 +38,16 @@ def make_initial_tokens(s: TokenState) -> None:
         queue = s.queues[q]
         queue.waiting = queue.n_waiting = queue.n_serving = queue.serving = queue.fresh = queue.changed = 0
         queue.at = queue.at_low = queue.race = queue.picked = 0.0
+        if s.handlings[s.inputs[q].event].steady:
+            s.stations[s.handlings[s.inputs[q].event].station].speed = 1.0
     for line in range(s.n_token_lines):
         s.passages[line].was_in = s.passages[line].stays = False
     for place in range(s.n_places):
         store = s.stores[place]
         s.holdings[place].newest = s.holdings[place].changed = 0
         for k in range(0 if store.kind == NONE else truncated(s.cells[place].value)):
-            t = make_token(
-                s, store.kind, s.kinds[store.kind].defaults if store.rows == NONE else store.rows + k
-            )
+            kind = s.kinds[store.kind]
+            t = make_token(s, kind, kind.defaults if store.rows == NONE else store.rows + k)
             if s.tracing:
                 record_move(s, t, store.kind, NONE, place, True, False)
             note_arrival(s, t, place)
@@ -104,12 +104,6 @@ def redraw_tokens(s: TokenState) -> None:
 def run_program_in_line(s: TokenState, start: int) -> float:
     """Where tokens have identity most firings run programs, so the call is worth sparing."""
     return _run_program(s, start)
-
-
-@overrides(walk)
-@inline
-def walk_in_line(s: TokenState, fired: int) -> int:
-    return _walk(s, fired)
 
 
 @overrides(advance)

@@ -6,21 +6,21 @@ FIFO, LIFO, RANDOM, BY_KEYS = range(4)
 SUM, MIN, MAX = range(3)
 
 
-class Kind(Struct):
+class Kind(Struct, size=16):
     """A type of tokens."""
 
-    cell: i4  # the first of those that a token is loaded into
+    cell: i4  # the first of those that a token is loaded into, whose number is `width` made even
     width: i4
     defaults: i4  # a row of `given`
 
 
-class Store(Struct):
+class Store(Struct, size=64):
     """A place, if it keeps its tokens apart."""
 
     kind: i4  # or NONE
     keys: i4  # of its order, among `key_operands`
     keys_end: i4
-    computes_keys: bool  # else they are attributes as they stand
+    key_column: i4  # if its order is by one attribute as that stands, else NONE
     rows: i4  # the row of `given` for its first initial token, or NONE
     inputs: i4  # among `inputs_by_place`
     inputs_end: i4
@@ -52,39 +52,48 @@ class Output(Struct):
 
     count: i4  # operand
     targets: i4
-    routed: bool
     position: i4  # operand: which of the targets
 
 
 class Assignment(Struct):
     column: i4
     value: i4  # operand
+    plus: i4  # a cell to add to that, so that counting needs no program
 
 
-class Transfer(Struct):
+class Transfer(Struct, size=64):
     """What one case of an event does with one type of tokens."""
 
     kind: i4
     input: i4  # counted from the event's first, or NONE if the tokens are made
     outputs: i4
     outputs_end: i4
+    is_direct: bool  # whether those give one token at most, whose place or NONE is then among `targets`
+    targets: i4
+    position: i4  # operand: which of those
     assignments: i4
     assignments_end: i4
     rows: i4  # where those of a Timetable start in `given`, or NONE if a token is made with its defaults
 
 
-class Handling(Struct):
+class Handling(Struct, size=128):
     """How an event deals with tokens. Its first input leads: a clock belongs to a token of that one."""
 
     inputs: i4
     inputs_end: i4
     transfers: i4  # a row for each case
     n_kinds: i4  # 0 if it has nothing to do with tokens
+    kind: i4  # the first of those
     moves_one: bool  # whether it has to do with one type, and takes no more than one token
     shifts_others: bool  # whether it changes places that do not keep their tokens apart
+    reads_new: bool  # whether it reads the attributes of a token that it makes
+    is_alone: bool  # whether no other event has to be visited, but for the places that it gives tokens to
+    has_cases: bool
     has_clocks: bool
     calm: bool  # whether nothing but the number of its servers can disturb a running clock
-    steady: bool  # whether, besides, that is fixed, and its tokens alone enable it
+    steady: bool  # whether, besides, that is fixed, its speed is 1, and its tokens alone enable it
+    station: i4
+    servers: i4  # a cell, if it is steady
     single: bool  # whether it takes one token of one input
     batch: i4  # how many tokens each of several clocks is for, else 1
     ranked: bool  # whether a clock from an earlier instant can be displaced while others run on

@@ -2,20 +2,18 @@
 
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.tokens.model import Transfer
-from petrigsmp.engine.kernel.tokens.places import enter_place, leave_place, return_to_place
-from petrigsmp.engine.kernel.tokens.pool import (
-    copy_token,
-    end_token,
-    values_of,
-)
+from petrigsmp.engine.kernel.tokens.places import change_count, enter_place, leave_place, return_to_place
+from petrigsmp.engine.kernel.tokens.pool import copy_token, end_token, values_of
 from petrigsmp.engine.kernel.tokens.records import (
     end_sojourn,
+    line_set,
     note_arrival,
     note_passage,
     note_presence,
     record_move,
 )
 from petrigsmp.engine.kernel.tokens.state import ENTERED, Planned, Taken, TokenState
+from petrigsmp.engine.kernel.tokens.totals import count_token, has_totals
 from petrigsmp.jit import Table, cold, inline, inlined, kernel
 
 _enter_place = inlined(enter_place)
@@ -36,16 +34,20 @@ def move_all(s: TokenState, transfer: Transfer, taken: Taken, planned: int, is_j
 
 @inline
 def move_one(s: TokenState, t: int, source: int, target: int) -> None:
-    """Do what `_move` does, for one token that goes to one place or none."""
+    """Change the counts and do what `_move` does, for one token that goes to one place or none."""
     if source == target:
+        change_count(s, source, 0)
         return_to_place(s, t)
         return
-    note_passage(s, t, source, target)
+    if s.n_token_lines and line_set(s, source) != line_set(s, target):
+        note_passage(s, t, source, target)
     if source != NONE:
+        change_count(s, source, -1)
         leave_place(s, t)
     if target == NONE:
         end_token(s, t)
     else:
+        change_count(s, target, 1)
         _enter_place(s, t, target)
 
 
@@ -76,6 +78,8 @@ def _move(s: TokenState, kind: int, whole: int, plans: Table[Planned], n_plans: 
                 return_to_place(s, t)
             else:
                 enter_place(s, t, plans[i].place)
+            if has_totals(s, plans[i].place):
+                count_token(s, plans[i].place, t, 1.0)
     if spare and s.tracing:
         record_move(s, whole, kind, origin, NONE, leads, False)
     t = s.tokens[whole].next

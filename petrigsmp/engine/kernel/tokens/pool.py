@@ -4,7 +4,7 @@ from petrigsmp.engine.kernel.clocks.pool import free_clock
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
-from petrigsmp.engine.kernel.tokens.heaps import insert, remove
+from petrigsmp.engine.kernel.tokens.heaps import insert, remove_root
 from petrigsmp.engine.kernel.tokens.model import Kind
 from petrigsmp.engine.kernel.tokens.state import (
     BORN,
@@ -25,13 +25,13 @@ def values_of(s: TokenState, t: int) -> Table[float]:
     return s.token_values + t * s.width
 
 
-@kernel
+@inline
 def new_token(s: TokenState) -> int:
     t = s.free_token
     if t:
         s.free_token = s.tokens[t].next
     else:
-        if s.n_tokens == s.token_room:
+        if unlikely(s.n_tokens == s.token_room):
             ask(s, MORE_TOKENS, 0, 0.0)
         t = s.n_tokens
         s.n_tokens += 1
@@ -41,11 +41,11 @@ def new_token(s: TokenState) -> int:
 
 
 @kernel
-def make_token(s: TokenState, kind: int, row: int) -> int:
+def make_token(s: TokenState, kind: Kind, row: int) -> int:
     """Return a token with a new id and the attributes of a row, in which `born` counts from now."""
     t = new_token(s)
     values, given = values_of(s, t), s.given + row * s.n_attributes
-    for k in range(OWN, s.kinds[kind].width):
+    for k in range(OWN, kind.width):
         values[k] = given[k]
     for k in range(s.first_stamp, s.first_since):
         values[k] = 0.0
@@ -65,7 +65,7 @@ def copy_token(s: TokenState, source: int) -> int:
 @kernel
 def end_token(s: TokenState, t: int) -> None:
     token = s.tokens[t]
-    while token.suspended:
+    while unlikely(token.suspended != 0):
         c, token.suspended = token.suspended, s.clocks[token.suspended].younger
         free_clock(s, c)
     token.next, s.free_token = s.free_token, t
@@ -77,7 +77,7 @@ def new_node(s: TokenState) -> int:
     if n:
         s.free_node = s.nodes[n].next
         return n
-    if s.n_nodes == s.node_room:
+    if unlikely(s.n_nodes == s.node_room):
         ask(s, MORE_NODES, 0, 0.0)
     s.n_nodes += 1
     return s.n_nodes - 1
@@ -93,15 +93,20 @@ def node_in(s: TokenState, t: int, q: int) -> int:
 
 
 @inline
-def load(s: TokenState, kind: int, t: int) -> None:
-    values, first = values_of(s, t), s.cells + s.kinds[kind].cell
-    for k in range(s.kinds[kind].width):
-        first[k].value = values[k]
+def load(s: TokenState, kind: Kind, t: int) -> None:
+    """Copy a token's attributes two at a time. What follows them in its row goes to a spare cell."""
+    values, cells = values_of(s, t), s.cells + kind.cell
+    cells[ID].value, cells[BORN].value = values[ID], values[BORN]
+    cells[ENTERED].value, cells[OWN].value = values[ENTERED], values[OWN]
+    k = OWN + 1
+    while k < kind.width:
+        cells[k].value, cells[k + 1].value = values[k], values[k + 1]
+        k += 2
 
 
 @inline
-def kind_of(s: TokenState, q: int) -> int:
-    return s.stores[s.inputs[q].place].kind
+def kind_of(s: TokenState, q: int) -> Kind:
+    return s.kinds[s.stores[s.inputs[q].place].kind]
 
 
 @inline
@@ -110,15 +115,10 @@ def load_node(s: TokenState, n: int) -> None:
 
 
 @kernel
-def load_defaults(s: TokenState, kind: int) -> None:
-    load_row(s, kind, s.kinds[kind].defaults)
-
-
-@kernel
-def load_row(s: TokenState, kind: int, row: int) -> None:
+def load_row(s: TokenState, kind: Kind, row: int) -> None:
     """Load the token that would be made next."""
-    first, given = s.cells + s.kinds[kind].cell, s.given + row * s.n_attributes
-    for k in range(OWN, s.kinds[kind].width):
+    first, given = s.cells + kind.cell, s.given + row * s.n_attributes
+    for k in range(OWN, kind.width):
         first[k].value = given[k]
     first[ID].value, first[BORN].value, first[ENTERED].value = s.next_id, s.now, s.now
 
@@ -134,7 +134,7 @@ def load_leader(s: TokenState, n: int) -> None:
 @cold
 def _load_partners(s: TokenState, n: int) -> None:
     node = s.nodes[n]
-    kind, slots = s.kinds[kind_of(s, node.queue)], s.slots + node.group * s.most_slots
+    kind, slots = kind_of(s, node.queue), s.slots + node.group * s.most_slots
     joined, offer = s.handlings[s.inputs[node.queue].event].joined, s.groups[node.group].offer
     for k in range(OWN, kind.width):
         s.stamps[k] = values_of(s, node.token)[s.first_stamp + k]
@@ -156,7 +156,7 @@ def _load_first(s: TokenState, kind: Kind, slot: Slot, count: int, leader: int) 
     """Merge in the first tokens of a slot, other than the leading one, and leave its heap as full."""
     listed = 0
     while count and slot.heap:
-        n, slot.heap = slot.heap, remove(s, slot.heap, slot.heap, False)
+        n, slot.heap = slot.heap, remove_root(s, slot.heap, False)
         s.nodes[n].sibling, listed = listed, n
         if n != leader:
             _load_later(s, kind, n)

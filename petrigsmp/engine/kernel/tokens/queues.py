@@ -19,6 +19,7 @@ from petrigsmp.engine.kernel.tokens.joins import (
 from petrigsmp.engine.kernel.tokens.model import BY_KEYS, LIFO, RANDOM
 from petrigsmp.engine.kernel.tokens.pool import load_node, node_in, values_of
 from petrigsmp.engine.kernel.tokens.service import (
+    close_instant,
     enter_service,
     hold_first,
     interrupt_token,
@@ -91,7 +92,7 @@ def offer(s: TokenState, n: int) -> None:
         _show(s, n)
 
 
-@inline
+@cold
 def hide(s: TokenState, n: int) -> None:
     """Take a node out of its queue, whatever it does there."""
     node = s.nodes[n]
@@ -146,9 +147,12 @@ def reconsider(s: TokenState, n: int) -> None:
         leader.batch = insert(s, leader.batch, n, False)
         return
     if arc.order != RANDOM:
+        queue = s.queues[node.queue]
+        if h.overtakes:
+            close_instant(s, h, queue)
         leave_service(s, h, n)
         set_keys(s, n)
-        enter_service(s, h, n, node.instant == s.queues[node.queue].instant)
+        enter_service(s, h, n, node.instant == queue.instant)
     if h.retunes and not h.mixed and is_enabled(s, e):
         retune(s, e, station_of(s, e), node.clock)
     if node.group:

@@ -5,10 +5,7 @@ from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.requests import ask
 from petrigsmp.engine.kernel.statistics.sojourns import note_stay
 from petrigsmp.engine.kernel.tokens.pool import values_of
-from petrigsmp.engine.kernel.tokens.state import (
-    MORE_MOVES,
-    TokenState,
-)
+from petrigsmp.engine.kernel.tokens.state import MORE_MOVES, TokenState
 from petrigsmp.jit import cold, inline, kernel
 
 
@@ -35,19 +32,21 @@ def note_arrival(s: TokenState, t: int, place: int) -> None:
         s.lines[line].present += 1
 
 
-@inline
+@cold
 def note_passage(s: TokenState, t: int, source: int, target: int) -> None:
     """Begin and end the sojourns of a lone token that is about to move."""
-    before = 0 if source == NONE else s.stores[source].line_set
-    if before == (0 if target == NONE else s.stores[target].line_set):
-        return
-    if before:
+    if source != NONE:
         note_presence(s, t)
     if target != NONE:
         note_arrival(s, t, target)
-    if before:
+    if source != NONE:
         for i in range(s.stores[source].lines, s.stores[source].lines_end):
             end_sojourn(s, s.lines_by_place[i])
+
+
+@inline
+def line_set(s: TokenState, place: int) -> int:
+    return 0 if place == NONE else s.stores[place].line_set
 
 
 @kernel

@@ -10,10 +10,10 @@ from petrigsmp.engine.kernel.model import DISCARD, NONE, REPEAT
 from petrigsmp.engine.kernel.rules import detail_of
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import Station
-from petrigsmp.engine.kernel.tokens.heaps import insert, meld, remove
+from petrigsmp.engine.kernel.tokens.heaps import insert, meld, remove, remove_root
 from petrigsmp.engine.kernel.tokens.model import RANDOM, Handling
 from petrigsmp.engine.kernel.tokens.pool import load_leader
-from petrigsmp.engine.kernel.tokens.state import HELD, SERVING, WAITING, TokenState
+from petrigsmp.engine.kernel.tokens.state import HELD, SERVING, WAITING, Queue, TokenState
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import unlikely
 
@@ -97,6 +97,14 @@ def _resumed(s: TokenState, e: int, t: int) -> int:
 
 
 @inline
+def new_token_clock(s: TokenState, e: int, station: Station) -> int:
+    c = set_clock(s, e)
+    s.clocks[c].serial, s.tenures[c].event, s.tenures[c].started = station.serial, e, s.now
+    station.serial += 1
+    return c
+
+
+@inline
 def start_clock(s: TokenState, e: int, station: Station, n: int) -> None:
     """Give a clock to a node that is in no heap."""
     h, node = s.handlings[e], s.nodes[n]
@@ -106,9 +114,7 @@ def start_clock(s: TokenState, e: int, station: Station, n: int) -> None:
     if c:
         age = _adapted(s, e, c, s.clocks[c].age)
     else:
-        c, age = set_clock(s, e), 0.0
-        s.clocks[c].serial, s.tenures[c].event, s.tenures[c].started = station.serial, e, s.now
-        station.serial += 1
+        c, age = new_token_clock(s, e, station), 0.0
     s.tenures[c].node, node.clock = n, c
     if h.paced:
         s.tenures[c].pace = evaluate(s, h.pace)
@@ -118,12 +124,15 @@ def start_clock(s: TokenState, e: int, station: Station, n: int) -> None:
 
 @inline
 def enter_service(s: TokenState, h: Handling, n: int, fresh: bool) -> None:
-    node = s.nodes[n]
-    queue = s.queues[node.queue]
-    node.state, node.instant = SERVING, queue.instant if fresh else NONE
+    if s.nodes[n].group:
+        s.groups[s.nodes[n].group].serving += 1
+    count_in_service(s, h, s.queues[h.inputs], n, fresh)
+
+
+@inline
+def count_in_service(s: TokenState, h: Handling, queue: Queue, n: int, fresh: bool) -> None:
+    s.nodes[n].state, s.nodes[n].instant = SERVING, queue.instant if fresh else NONE
     queue.n_serving += 1
-    if node.group:
-        s.groups[node.group].serving += 1
     if fresh:
         queue.fresh = insert(s, queue.fresh, n, True)
     elif h.ranked:
@@ -132,13 +141,19 @@ def enter_service(s: TokenState, h: Handling, n: int, fresh: bool) -> None:
 
 @inline
 def leave_service(s: TokenState, h: Handling, n: int) -> None:
-    node = s.nodes[n]
-    queue = s.queues[node.queue]
+    queue = s.queues[h.inputs]
     queue.n_serving -= 1
-    if node.group:
+    if h.ranked or unlikely(queue.at == s.now):  # else the fresh ones are forgotten before they are looked at
+        _leave_heap(s, h, queue, n)
+
+
+@cold
+def _leave_heap(s: TokenState, h: Handling, queue: Queue, n: int) -> None:
+    node = s.nodes[n]
+    if node.group:  # a join is always ranked
         s.groups[node.group].serving -= 1
     if h.overtakes:
-        close_instant(s, node.queue)
+        close_instant(s, h, queue)
     if node.instant == queue.instant:
         queue.fresh = remove(s, queue.fresh, n, True)
     elif h.ranked:
@@ -146,25 +161,37 @@ def leave_service(s: TokenState, h: Handling, n: int) -> None:
 
 
 @inline
-def close_instant(s: TokenState, q: int) -> None:
+def close_instant(s: TokenState, h: Handling, queue: Queue) -> None:
     """From a later instant on, an arrival no longer displaces the clocks that have been started."""
-    queue = s.queues[q]
     if queue.at != s.now or queue.at_low != s.now_low:
         queue.at, queue.at_low, queue.race = s.now, s.now_low, queue.picked
-        if s.handlings[s.inputs[q].event].ranked:
+        if h.ranked:
             queue.serving = meld(s, queue.serving, queue.fresh, True)
         queue.fresh, queue.instant = 0, queue.instant + 1
 
 
-@inline
+@kernel
 def start_waiting(s: TokenState, n: int) -> None:
     """Put a node among those that its event can give a clock to, or take."""
-    node = s.nodes[n]
-    queue = s.queues[node.queue]
-    if unlikely(s.inputs[node.queue].order == RANDOM):
+    q = s.nodes[n].queue
+    if unlikely(s.inputs[q].order == RANDOM):
         _draw_key(s, n)
-    node.state, queue.waiting = WAITING, insert(s, queue.waiting, n, False)
+    wait_in(s, s.queues[q], n)
+
+
+@inline
+def wait_in(s: TokenState, queue: Queue, n: int) -> None:
+    s.nodes[n].state, queue.waiting = WAITING, insert(s, queue.waiting, n, False)
     queue.n_waiting += 1
+
+
+@inline
+def take_first(s: TokenState, queue: Queue) -> int:
+    """Take the first node out of those that wait, and return it."""
+    n = queue.waiting
+    queue.waiting = remove_root(s, n, False)
+    queue.n_waiting -= 1
+    return n
 
 
 @inline
@@ -178,10 +205,10 @@ def stop_waiting(s: TokenState, n: int) -> None:
 def _draw_key(s: TokenState, n: int) -> None:
     """Enter a node into an exponential race. Whoever joins or leaves, each next winner is uniform."""
     node = s.nodes[n]
-    close_instant(s, node.queue)
-    race = s.queues[node.queue].race
-    if not node.key > race:  # else its pick at this instant has been taken back, and its key still stands
-        node.key = race + exponential(s.choices[s.inputs[node.queue].event])
+    e, queue = s.inputs[node.queue].event, s.queues[node.queue]
+    close_instant(s, s.handlings[e], queue)
+    if not node.key > queue.race:  # else its pick at this instant was taken back, and its key still stands
+        node.key = queue.race + exponential(s.choices[e])
 
 
 @cold
@@ -206,23 +233,22 @@ def interrupt_token(s: TokenState, n: int) -> None:
 @kernel
 def hold_first(s: TokenState, n: int) -> None:
     """Put the first token that waits into the batch of a node with a clock."""
-    first = s.queues[s.nodes[n].queue].waiting
-    pick(s, first)
+    first = pick(s, s.queues[s.nodes[n].queue])
     s.nodes[first].state, s.nodes[first].clock = HELD, n
     s.nodes[n].batch = insert(s, s.nodes[n].batch, first, False)
 
 
 @inline
-def pick(s: TokenState, n: int) -> None:
-    """Take the first node out of those that wait."""
-    stop_waiting(s, n)
-    queue = s.queues[s.nodes[n].queue]
+def pick(s: TokenState, queue: Queue) -> int:
+    """Like `take_first`, in an order that may be random."""
+    n = take_first(s, queue)
     queue.picked = max(queue.picked, s.nodes[n].key)
+    return n
 
 
 @kernel
 def release_batch(s: TokenState, n: int) -> None:
     node = s.nodes[n]
     while node.batch:
-        held, node.batch = node.batch, remove(s, node.batch, node.batch, False)
+        held, node.batch = node.batch, remove_root(s, node.batch, False)
         start_waiting(s, held)

@@ -58,7 +58,7 @@ class Queue(Struct):
     fresh: i4  # those whose clock was started at the instant `at`
     changed: i4  # a list of the groups of a join whose tokens have changed since its event's last visit
     stale: bool  # whether its clocks are to be drawn anew
-    disturbed: bool  # whether one has been stopped since the last visit
+    disturbed: bool  # whether the earliest of them may not be the one in the calendar
     instant: int  # counts the values that `at` has had
     at: float
     at_low: float
@@ -164,6 +164,7 @@ class TokenState(State):
     n_inputs: int
     n_token_totals: int
     n_token_lines: int  # the sojourns, if any follows tokens
+    moves_in_full: bool  # whether a trace or a total has to hear of each move
 
     # A token's values are its attributes, the keys of its place's order, when each attribute was last
     # assigned (if there are joins), and since when it has been in the places of each sojourn.

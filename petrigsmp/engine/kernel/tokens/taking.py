@@ -2,21 +2,23 @@
 
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.tokens.heaps import remove
-from petrigsmp.engine.kernel.tokens.model import RANDOM, Handling
+from petrigsmp.engine.kernel.tokens.heaps import remove_root
+from petrigsmp.engine.kernel.tokens.model import RANDOM, Handling, Kind
 from petrigsmp.engine.kernel.tokens.pool import kind_of, load_leader, values_of
 from petrigsmp.engine.kernel.tokens.queues import first_related, hide
 from petrigsmp.engine.kernel.tokens.service import start_waiting
 from petrigsmp.engine.kernel.tokens.state import HIDDEN, OWN, TAKEN, Taken, TokenState
 from petrigsmp.engine.kernel.tokens.totals import count_token, has_totals
-from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit import inline, kernel
 from petrigsmp.jit.intrinsics import truncated, unlikely
 
 
-@inline
+@kernel
 def _take(s: TokenState, taken: Taken, n: int) -> None:
     """Add a node's token to a list, which so has the last one first."""
-    t = _claim(s, n)
+    t, place = _claim(s, n), s.inputs[s.nodes[n].queue].place
+    if has_totals(s, place):
+        count_token(s, place, t, -1.0)
     s.tokens[t].next, taken.first = taken.first, t
     taken.count += 1
 
@@ -25,38 +27,20 @@ def _take(s: TokenState, taken: Taken, n: int) -> None:
 def _claim(s: TokenState, n: int) -> int:
     """Take a node out of its queue for a firing, and return its token."""
     node = s.nodes[n]
-    t, arc = node.token, s.inputs[node.queue]
-    if unlikely(arc.order == RANDOM):
+    if unlikely(s.inputs[node.queue].order == RANDOM):
         queue = s.queues[node.queue]
         queue.race = queue.picked = max(queue.picked, node.key)
     if node.state == TAKEN and node.group == 0:
         node.state = HIDDEN
     else:
-        _withdraw(s, n)
-    if unlikely(has_totals(s, arc.place)):
-        count_token(s, arc.place, t, -1.0)
-    return t
-
-
-@cold
-def _withdraw(s: TokenState, n: int) -> None:
-    hide(s, n)
-
-
-@inline
-def _leader(s: TokenState, h: Handling) -> int:
-    """Return the node whose clock fires, if there is one."""
-    if h.has_clocks:
-        return s.fired_node
-    s.started = s.now
-    return 0
+        hide(s, n)
+    return node.token
 
 
 @inline
 def take_one(s: TokenState, h: Handling) -> int:
-    """Return the token that an event takes, if it can take no more than one."""
-    leader = _leader(s, h)
-    return _claim(s, leader if leader else s.queues[h.inputs].waiting) if h.single else 0
+    """Return the token that an event takes, if that is one of one input."""
+    return _claim(s, s.fired_node if h.has_clocks else s.queues[h.inputs].waiting)
 
 
 @kernel
@@ -65,7 +49,9 @@ def take_tokens(s: TokenState, e: int) -> None:
     h = s.handlings[e]
     for j in range(h.n_kinds):
         s.taken[j].first, s.taken[j].count, s.taken[j].made = 0, 0, False
-    leader = _leader(s, h)
+    leader = s.fired_node if h.has_clocks else 0
+    if not h.has_clocks:
+        s.started = s.now
     if h.inputs == h.inputs_end:
         return
     first = leader if leader else s.queues[h.inputs].waiting
@@ -93,7 +79,7 @@ def _take_batch(s: TokenState, e: int, leader: int) -> None:
         _take(s, taken, leader)
         while s.nodes[leader].batch:
             held = s.nodes[leader].batch
-            s.nodes[leader].batch, s.nodes[held].state = remove(s, held, held, False), TAKEN
+            s.nodes[leader].batch, s.nodes[held].state = remove_root(s, held, False), TAKEN
             _take(s, taken, held)
     while taken.count < count:
         _take(s, taken, s.queues[q].waiting)
@@ -121,8 +107,8 @@ def _take_joined(s: TokenState, e: int, leader: int) -> None:
 
 
 @kernel
-def _merge(s: TokenState, kind: int, whole: int, part: int) -> None:
+def _merge(s: TokenState, kind: Kind, whole: int, part: int) -> None:
     values, other = values_of(s, whole), values_of(s, part)
-    for k in range(OWN, s.kinds[kind].width):
+    for k in range(OWN, kind.width):
         if other[s.first_stamp + k] > values[s.first_stamp + k]:
             values[k], values[s.first_stamp + k] = other[k], other[s.first_stamp + k]

@@ -16,7 +16,7 @@ from petrigsmp.jit import cold, inline, kernel
 def count_token(s: TokenState, place: int, t: int, sign: float) -> None:
     """Add a token's terms to its place's totals, or take them out. The cells wait for `publish`."""
     store = s.stores[place]
-    load(s, store.kind, t)
+    load(s, s.kinds[store.kind], t)
     while s.terms_of[t]:
         n = s.terms_of[t]
         running = s.running_totals[s.nodes[n].queue]

@@ -19,12 +19,13 @@ from petrigsmp.engine.kernel.clocks.servers import (
 from petrigsmp.engine.kernel.clocks.ties import set_due, tie_weight
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.loop import run_out
-from petrigsmp.engine.kernel.model import IMMEDIATE
+from petrigsmp.engine.kernel.model import IMMEDIATE, NONE
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, Station
 from petrigsmp.engine.kernel.tokens.heaps import precedes
 from petrigsmp.engine.kernel.tokens.joins import regroup, regroup_changed
-from petrigsmp.engine.kernel.tokens.pool import kind_of, load_defaults, load_leader, load_node
+from petrigsmp.engine.kernel.tokens.model import Handling
+from petrigsmp.engine.kernel.tokens.pool import load_leader, load_node, load_row
 from petrigsmp.engine.kernel.tokens.queues import displace, first_related, rescan
 from petrigsmp.engine.kernel.tokens.service import (
     close_instant,
@@ -36,13 +37,29 @@ from petrigsmp.engine.kernel.tokens.service import (
     start_clock,
 )
 from petrigsmp.engine.kernel.tokens.state import TAKEN, TokenState
-from petrigsmp.engine.kernel.visits import visit_other
+from petrigsmp.engine.kernel.tokens.steady import fill_servers
+from petrigsmp.engine.kernel.visits import visit_other, walk
 from petrigsmp.jit import cold, inherited, inline, inlined, kernel, overrides
 from petrigsmp.jit.intrinsics import floor, truncated, unlikely
 
 _visit_other, _run_out, _spend_clock = inherited(visit_other), inherited(run_out), inherited(spend_clock)
 _discard_clocks, _accepts, _tie_weight = inherited(discard_clocks), inherited(accepts), inherited(tie_weight)
-_reschedule = inlined(reschedule)
+_stop_clock, _walk = inlined(stop_clock), inherited(walk)
+
+
+@overrides(walk)
+@inline
+def walk_to_target(s: TokenState, fired: int) -> int:
+    """If only the readers of one place are concerned, none but the event that fired can come up twice."""
+    if fired == NONE or not s.handlings[fired].is_alone or s.n_changes > s.handlings[fired].single + 1:
+        return _walk(s, fired)
+    s.woken[0], count = fired, 1
+    if s.n_changes > s.handlings[fired].single:
+        place = s.changes[s.n_changes - 1].cell
+        for i in range(s.first_reader[place], s.first_reader[place + 1]):
+            s.woken[count] = s.readers[i]
+            count += s.readers[i] != fired
+    return count
 
 
 @overrides(visit_other)
@@ -50,28 +67,9 @@ _reschedule = inlined(reschedule)
 def visit_with_tokens(s: TokenState, e: int) -> None:
     h = s.handlings[e]
     queue = s.queues[h.inputs]
-    if not h.steady or unlikely(queue.at == s.now and queue.fresh != 0 and queue.waiting != 0):
+    may_overtake = unlikely(queue.at == s.now) and queue.fresh != 0 and queue.waiting != 0
+    if not h.steady or may_overtake or not fill_servers(s, e, h, queue):
         _visit(s, e)
-    elif queue.disturbed or (queue.waiting and queue.n_serving < s.cells[detail_of(s, e).clocks].value):
-        _fill_servers(s, e)
-
-
-@cold
-def _fill_servers(s: TokenState, e: int) -> None:
-    """Do all that `_serve` would for a steady event, if no token can be overtaken."""
-    h, station = s.handlings[e], station_of(s, e)
-    queue, earliest = s.queues[h.inputs], station.waiting_heap
-    if h.overtakes and queue.waiting:
-        close_instant(s, h.inputs)
-    while queue.waiting and station.running < s.cells[detail_of(s, e).clocks].value:
-        s.event = e
-        set_speed(s, e, station)
-        n = queue.waiting
-        pick(s, n)
-        start_clock(s, e, station, n)
-    if queue.disturbed or station.waiting_heap != earliest or s.events[e].atomic:
-        _reschedule(s, e, station)
-    queue.disturbed = False
 
 
 @cold
@@ -112,13 +110,13 @@ def _most_clocks(s: TokenState, e: int, most: float) -> int:
 
 @inline
 def _serve(s: TokenState, e: int, enabled: bool) -> None:
-    h, station = s.handlings[e], s.stations[detail_of(s, e).station]
-    queue, wanted = s.queues[h.inputs], 0
+    h = s.handlings[e]
+    station, queue, wanted = s.stations[h.station], s.queues[h.inputs], 0
     if enabled:
         most = min(evaluate(s, detail_of(s, e).clocks), 1.0 * MOST_CLOCKS)
         wanted = truncated(most) if h.single else _most_clocks(s, e, most)
     if h.overtakes:
-        close_instant(s, h.inputs)
+        close_instant(s, h, queue)
     is_full = station.running == wanted or (station.running < wanted and queue.waiting == 0)
     if h.calm and is_full and not (queue.disturbed or queue.stale or queue.fresh):
         return
@@ -146,8 +144,7 @@ def _serve(s: TokenState, e: int, enabled: bool) -> None:
 @inline
 def _start_first(s: TokenState, e: int, station: Station) -> None:
     h = s.handlings[e]
-    n = s.queues[h.inputs].waiting
-    pick(s, n)
+    n = pick(s, s.queues[h.inputs])
     s.event = e
     start_clock(s, e, station, n)
     for _ in range(h.batch - 1):
@@ -160,7 +157,8 @@ def _start_first(s: TokenState, e: int, station: Station) -> None:
 @cold
 def _start_without_token(s: TokenState, e: int, station: Station) -> None:
     """An input of multiplicity 0 enables its event all the same."""
-    load_defaults(s, kind_of(s, s.handlings[e].inputs))
+    kind = s.kinds[s.handlings[e].kind]
+    load_row(s, kind, kind.defaults)
     start_one(s, e, station)
     tenure = s.tenures[station.youngest]
     tenure.node, tenure.event, tenure.started = 0, e, s.now
@@ -223,14 +221,14 @@ def resample_tokens(s: TokenState, e: int) -> None:
 
 
 @inline
-def _spend(s: TokenState, e: int, station: Station, c: int) -> None:
+def _spend(s: TokenState, h: Handling, station: Station, c: int) -> None:
     n = s.fired_node = s.tenures[c].node
     s.fired_clock, s.started = s.clocks[c].serial, s.tenures[c].started
-    stop_clock(s, station, c)
+    _stop_clock(s, station, c)
     free_clock(s, c)
-    s.queues[s.handlings[e].inputs].disturbed = True
+    s.queues[h.inputs].disturbed = True
     if n:
-        leave_service(s, s.handlings[e], n)
+        leave_service(s, h, n)
         s.nodes[n].state = TAKEN
 
 
@@ -238,7 +236,7 @@ def _spend(s: TokenState, e: int, station: Station, c: int) -> None:
 def spend_token_clock(s: TokenState, e: int) -> None:
     if s.handlings[e].has_clocks:
         station = station_of(s, e)
-        _spend(s, e, station, station.due_heap)
+        _spend(s, s.handlings[e], station, station.due_heap)
     else:
         _spend_clock(s, e)
 
@@ -246,9 +244,10 @@ def spend_token_clock(s: TokenState, e: int) -> None:
 @overrides(run_out)
 def run_out_alone(s: TokenState, e: int) -> int:
     """Fire a token's clock at once if nothing can tie with it, without its going among the due events."""
-    if not s.handlings[e].has_clocks or detail_of(s, e).thinned or s.flowing:
+    h = s.handlings[e]
+    if not h.has_clocks or detail_of(s, e).thinned or s.flowing:
         return _run_out(s, e)
-    station = s.stations[detail_of(s, e).station]
+    station = s.stations[h.station]
     if s.events[e].atomic:
         if station.running > 1:
             return _run_out(s, e)
@@ -257,7 +256,7 @@ def run_out_alone(s: TokenState, e: int) -> int:
         plan_by_clocks(s)
         if next_is_now(s):
             return _run_out(s, e)
-    _spend(s, e, station, station.waiting_heap)
+    _spend(s, h, station, station.waiting_heap)
     return e
 
 
