@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from petrigsmp.common.errors import LISTED, listed
+from petrigsmp.common.errors import LISTED, AnalysisError, listed
 from petrigsmp.net.syntax.printer import format_name
 
 ADVICE = "estimate with steady_state or replicate instead"
@@ -12,6 +12,17 @@ ADVICE = "estimate with steady_state or replicate instead"
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def failures(result: object, attributes: Iterable[str]) -> dict[str, str]:
+    """Return why, for those of some attributes of a result that cannot be worked out."""
+    reasons = {}
+    for name in attributes:
+        try:
+            getattr(result, name)
+        except AnalysisError as error:
+            reasons[name] = str(error)
+    return reasons
 
 
 def marking_text(marking: Mapping[str, float]) -> str:

@@ -1,1 +1,1 @@
-"""What follows from a net's arcs alone: the incidence matrix and the invariants."""
+"""What follows from a net's arcs alone: the incidence matrix, the invariants, siphons and traps."""

@@ -1,8 +1,8 @@
-"""What a net's structure conserves: its incidence matrix and minimal semiflows."""
+"""What a net's structure conserves: its incidence matrix, and its minimal semiflows, siphons and traps."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,9 @@ from petrigsmp.engine.interface.runtime import check_options, check_whole
 from petrigsmp.exact.states.explorer import Explorer
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.exact.structure.farkas import minimal_semiflows
+from petrigsmp.exact.structure.occupancy import Occupancy
+from petrigsmp.exact.structure.siphons import Rule, minimal_sets
+from petrigsmp.exact.wording import failures
 from petrigsmp.net.effects import Change, outcomes
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.net import Net, unfolded
@@ -21,10 +24,11 @@ from petrigsmp.net.nodes import MAX_COUNT
 from petrigsmp.net.syntax.printer import format_name
 
 _SHOWN = 20
+_TITLES = {"places": "place semiflows", "events": "event semiflows", "siphons": "siphons", "traps": "traps"}
 
 
 class Invariants:
-    """The minimal semiflows of a net. Each kind is computed when it is first asked for.
+    """The minimal semiflows, siphons and traps of a net. Each kind is computed when it is first asked for.
 
     Attributes
     ----------
@@ -36,8 +40,9 @@ class Invariants:
         The places that have no row, each with the reason: some effect on it is not a whole constant.
     """
 
-    def __init__(self, net: Net, params: dict[str, float], max_flows: int) -> None:
-        self._max_flows = max_flows
+    def __init__(self, net: Net, params: dict[str, float], max_flows: int, max_siphons: int) -> None:
+        self._max_flows, self._max_siphons = max_flows, max_siphons
+        self._occupancy = Occupancy(net, params)
         self.left_out = dict.fromkeys(net.flows, "it flows") | dict.fromkeys(
             net.schedules, "it is a schedule"
         )
@@ -93,26 +98,56 @@ class Invariants:
         """Numbers of firings that together leave every place in `rows` as it was."""
         return self._semiflows(self.incidence.T, self.columns, "event")
 
+    def _sets(self, rules: Iterable[Rule], what: str) -> list[list[str]]:
+        names = self._occupancy.places
+        try:
+            sets = minimal_sets(range(len(names)), rules, self._max_siphons)
+        except AnalysisError as error:
+            raise AnalysisError(f"the {what} cannot be listed: {error}") from None
+        return [[names[place] for place in places] for places in sets]
+
+    @cached_property
+    def siphons(self) -> list[list[str]]:
+        """Sets of places that stay empty once they are: what can put a token there needs one there."""
+        return self._sets(self._occupancy.siphon_rules(), "siphons")
+
+    @cached_property
+    def traps(self) -> list[list[str]]:
+        """Sets of places that keep a token once they have one: what can take one leaves one there."""
+        return self._sets(self._occupancy.trap_rules(), "traps")
+
+    @cached_property
+    def undecided(self) -> dict[str, str]:
+        """Those of "places", "events", "siphons" and "traps" that pass their limit, each with the reason."""
+        return failures(self, _TITLES)
+
     def to_dict(self) -> dict[str, Any]:
-        """Return the semiflows and the places left out, in a form that JSON can hold."""
-        return {"places": self.places, "events": self.events, "left_out": self.left_out}
+        """Return all in a form that JSON can hold. Siphons or traps that are `undecided` are None."""
+        flows = {"places": self.places, "events": self.events, "left_out": self.left_out}
+        sets = {
+            kind: None if kind in self.undecided else getattr(self, kind) for kind in ("siphons", "traps")
+        }
+        return flows | sets | {"undecided": self.undecided}
 
     def __repr__(self) -> str:
-        lines = [*self._lines("place"), *self._lines("event")]
+        lines = [line for kind in _TITLES for line in self._lines(kind)]
         if self.left_out:
             lines.append("left out: " + listed((f"{name} ({why})" for name, why in self.left_out.items())))
         return "\n".join(lines)
 
-    def _lines(self, what: str) -> list[str]:
-        try:
-            flows = self.places if what == "place" else self.events
-        except AnalysisError as error:
-            return [str(error)]
-        lines = [f"{what} semiflows: {len(flows) or 'none'}"]
-        for flow in flows[:_SHOWN]:
-            terms = (f"{weight} * " * (weight > 1) + format_name(name) for name, weight in flow.items())
-            lines.append(f"  {listed(terms, _SHOWN, ' + ')}")
-        return lines + [f"  and {len(flows) - _SHOWN:,} more"] * (len(flows) > _SHOWN)
+    def _lines(self, kind: str) -> list[str]:
+        if kind in self.undecided:
+            return [self.undecided[kind]]
+        found = getattr(self, kind)
+        lines = [f"{_TITLES[kind]}: {len(found) or 'none'}", *(f"  {_text(each)}" for each in found[:_SHOWN])]
+        return lines + [f"  and {len(found) - _SHOWN:,} more"] * (len(found) > _SHOWN)
+
+
+def _text(found: dict[str, int] | list[str]) -> str:
+    if isinstance(found, list):
+        return f"{{{listed(map(format_name, found), _SHOWN)}}}"
+    terms = (f"{weight} * " * (weight > 1) + format_name(name) for name, weight in found.items())
+    return listed(terms, _SHOWN, " + ")
 
 
 def _gain(change: Change, values: Mapping[Hashable, float]) -> float:
@@ -141,8 +176,10 @@ def _fixed_values(net: Net, params: dict[str, float], expressions: list[Expr]) -
     return {expr.key: float(graph.evaluate(expr, np.ones(1))[0]) for expr in fixed}
 
 
-def invariants(net: Net, *, params: Mapping[Any, float] | None = None, max_flows: int = 50_000) -> Invariants:
-    """Find a net's minimal place and event semiflows, in exact integers.
+def invariants(
+    net: Net, *, params: Mapping[Any, float] | None = None, max_flows: int = 50_000, max_siphons: int = 10_000
+) -> Invariants:
+    """Find a net's minimal place and event semiflows, in exact integers, and its minimal siphons and traps.
 
     Parameters
     ----------
@@ -151,6 +188,8 @@ def invariants(net: Net, *, params: Mapping[Any, float] | None = None, max_flows
     max_flows
         A net can have exponentially many semiflows. An `AnalysisError` is raised where the search holds
         this many more than it started with.
+    max_siphons
+        The most siphons to list, and the most traps. The time for their search is in proportion.
 
     Examples
     --------
@@ -161,6 +200,9 @@ def invariants(net: Net, *, params: Mapping[Any, float] | None = None, max_flows
     >>> found = pg.invariants(net)
     >>> found.places, found.events
     ([{'atoms': 1, 'pairs': 2}], [{'bind': 1, 'split': 1}])
+    >>> found.siphons
+    [['atoms', 'pairs']]
     """
     net = unfolded(net)
-    return Invariants(net, check_options(net, params=params).params, check_whole(max_flows, "max_flows", 1))
+    limits = check_whole(max_flows, "max_flows", 1), check_whole(max_siphons, "max_siphons", 1)
+    return Invariants(net, check_options(net, params=params).params, *limits)
