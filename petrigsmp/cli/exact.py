@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
@@ -21,6 +21,15 @@ from petrigsmp.cli.values import COUNT, TIME
 @shared.MEASURES
 @option("--until", type=TIME, help="Solve for runs that end at this time, not the long run.")
 @shared.TIMES
+@shared.STOP
+@option("--phases", type=COUNT, help="Approximate each delay that has no exact phases by at most this many.")
+@option(
+    "--no-symmetry",
+    "symmetry",
+    flag_value=False,
+    default=None,
+    help="Search every marking, not one for each orbit.",
+)
 @shared.MAX_STATES
 @TABLES
 @plotting("the curves, a distribution or the values")
@@ -29,7 +38,7 @@ from petrigsmp.cli.values import COUNT, TIME
 def solve(file: str, **options: Any) -> None:
     """Compute the measures exactly, without simulating.
 
-    The net must be Markov, or for the long run semi-Markov or Markov regenerative.
+    The net must be Markov, semi-Markov or Markov regenerative, or have delays that phases can stand for.
     """
     report = Report(options)
     report.check_times(options)
@@ -42,34 +51,49 @@ def solve(file: str, **options: Any) -> None:
 @shared.FILE
 @shared.MAX_STATES
 @option("--max-flows", type=COUNT, help="The most semiflows to search: 50,000.")
+@option("--max-siphons", type=COUNT, help="The most siphons to list, and the most traps: 10,000.")
+@option("--symmetry", is_flag=True, help="Count as one the markings that differ by interchangeable members.")
+@option("--strict", is_flag=True, help="Exit with status 1 on a deadlock, or if a part is undecided.")
 @JSON
 @shared.READING
 @shared.PROGRESS
-def check(file: str, as_json: bool, **options: Any) -> None:
-    """Report a net's class, invariants, bounds and deadlocks.
+def check(file: str, as_json: bool, symmetry: bool, strict: bool, **options: Any) -> None:
+    """Report a net's class, invariants, siphons, traps, bounds, deadlocks and liveness.
 
     A part that cannot be found, such as the markings of an unbounded net, says why, and the rest go on.
     """
-    net, flows = read(file, options), take(options, "max_flows")
+    net, limits = read(file, options), take(options, "max_flows", "max_siphons")
     parts: dict[str, Callable[[], Any]] = {
         "class": lambda: pg.classify(net, **options),
-        "invariants": lambda: pg.invariants(net, **flows),
-        "reachability": lambda: pg.reachability(net, **options),
+        "invariants": lambda: pg.invariants(net, **limits),
+        "reachability": lambda: pg.reachability(net, symmetry=symmetry, **options),
     }
-    document = {}
+    document, faults = {}, []
     for title, find in parts.items():
         try:
             found = find()
             document[title], text = found.to_dict() if as_json else {}, _without_breaks(repr(found), net)
+            faults += _faults(title, found)
         except (pg.AnalysisError, pg.SimulationError) as error:
             problem = check.reworded(str(error))
             document[title], text = {"error": problem}, f"not found: {safe(problem)}"
+            faults.append(f"the {title} could not be decided")
         if not as_json:
             first, *rest = text.split("\n")
             indent = "" if title == "reachability" else "  "
             show("\n".join([title.capitalize(), f"  {first}", *[indent + line for line in rest]]))
     if as_json:
         show_json(document)
+    if strict and faults:
+        raise click.ClickException("; ".join(faults))
+
+
+def _faults(title: str, found: Any) -> Iterator[str]:
+    """Yield what --strict does not accept in a part of the report."""
+    if deadlocks := len(getattr(found, "deadlocks", ())):
+        yield "the net has a deadlock" if deadlocks == 1 else f"the net has {deadlocks:,} deadlocks"
+    if found.undecided:
+        yield f"the {title} could not be decided"
 
 
 def _without_breaks(text: str, net: pg.Net) -> str:

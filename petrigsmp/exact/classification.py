@@ -18,6 +18,7 @@ from petrigsmp.exact.regenerative.general_clocks import (
 )
 from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph
+from petrigsmp.exact.symmetry.group import symmetry_of
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.expr import constant
 from petrigsmp.net.net import Net, unfolded
@@ -42,12 +43,15 @@ class Classification:
     regenerative
         Whether a general net runs at most one clock that is not memoryless at a time, and forgets it when
         it is disabled. `solve` then still gives its long run.
+    undecided
+        Whether it counts as general only because the search of its markings did not settle that.
     """
 
     kind: str
     events: tuple[str, ...]
     reason: str
     regenerative: bool = False
+    undecided: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields in a form that JSON can hold."""
@@ -82,12 +86,13 @@ def classify(
     """
     net = unfolded(net)
     params = check_options(net, params=params).params
-    net = anonymous(without_endless_clocks(net, params), "classify", timed=True)
+    view, net = net, anonymous(without_endless_clocks(net, params), "classify", timed=True)
     check_whole(max_states, "max_states", 1)
     if plain_case := _by_events(net):
         return plain_case
     try:
-        graph = Graph(Explorer(net, params, forget=counters(net)), max_states, progress)
+        explorer = Explorer(net, params, forget=counters(net), symmetry=symmetry_of(view, net, params))
+        graph = Graph(explorer, max_states, progress)
     except AnalysisError as error:
         return _in_doubt(net, f"as the search for one failed: {error}")
     every = clocks_of(graph)
@@ -121,7 +126,9 @@ def _by_events(net: Net) -> Classification | None:
 
 def _in_doubt(net: Net, why: str) -> Classification:
     names = tuple(event.name for event in general_events(net) if event.memory != "resample")
-    return Classification(GENERAL, names, f"a clock of {quoted(names)} may outlive a firing, {why}")
+    return Classification(
+        GENERAL, names, f"a clock of {quoted(names)} may outlive a firing, {why}", undecided=True
+    )
 
 
 def _by_clocks(every: list[Clocks]) -> Classification:

@@ -17,6 +17,7 @@ from petrigsmp.exact.regenerative.general_clocks import clocks_of, due_where_cut
 from petrigsmp.exact.regenerative.limiting_behaviour import Limit
 from petrigsmp.exact.states.explorer import Explorer, counters
 from petrigsmp.exact.states.graph import Graph
+from petrigsmp.exact.symmetry.group import NO_SYMMETRY, Symmetry
 from petrigsmp.exact.wording import ADVICE
 from petrigsmp.net.expr import ZERO, Expr
 from petrigsmp.net.memoryless import why_not_memoryless
@@ -35,12 +36,14 @@ class Task(NamedTuple):
     max_states: int
     progress: bool | None
     solver: Solver
+    symmetry: Symmetry = NO_SYMMETRY
 
 
 class Process:
     """The net, stopped where `cut_where` holds. It can evaluate the given expressions.
 
-    A net with many markings is rid of the counters that nothing reads, unless it is to be `whole`.
+    Unless it is to be `whole`, it has one marking for each orbit of the symmetry that the expressions allow,
+    and a net with many markings is rid of the counters that nothing reads.
     """
 
     def __init__(
@@ -51,8 +54,9 @@ class Process:
         looks = [(task.max_states, unread)]
         if unread or (general_events(task.net) and task.max_states > _FIRST_LOOK):
             looks.insert(0, (min(_FIRST_LOOK, task.max_states), set()))
+        symmetry = NO_SYMMETRY if whole else task.symmetry
         for limit, forget in looks:
-            explorer = Explorer(task.net, task.params, expressions, cut_where, forget)
+            explorer = Explorer(task.net, task.params, expressions, cut_where, forget, symmetry)
             self.graph = graph = Graph(explorer, limit, task.progress)
             self.clocks = clocks_of(graph)
             if task.needs_markov:
@@ -63,6 +67,9 @@ class Process:
                 break
         else:
             raise explorer.too_many("max_states")
+        self.is_whole = not (explorer.forgotten or explorer.symmetry)
+        if explorer.symmetry:
+            task.solver.methods["symmetry"] = None
         if graph.cut.any() and (hasty := due_where_cut(graph)):
             raise AnalysisError(
                 f"the clock of {quoted(hasty)} can be due at the very instant at which the question seems "
@@ -100,11 +107,15 @@ class Process:
         return values
 
     def stands_for(self, events: Iterable[str]) -> np.ndarray:
-        """Tell for each event how many firings of these events one of its own counts as."""
+        """Tell for each event how many firings of these events one of its own counts as.
+
+        Interchangeable events fire equally often, and the edges do not tell them apart.
+        """
         counted = np.zeros(len(self.graph.net.events))
         for event in events:
             counted[[self.graph.lowered.event_index[event], *self._joints.get(event, ())]] += 1
-        return counted
+        orbits = self.graph.explorer.event_orbits
+        return (np.bincount(orbits, counted) / np.bincount(orbits))[orbits]
 
     @cached_property
     def _joints(self) -> dict[str, list[int]]:

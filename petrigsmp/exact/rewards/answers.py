@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,11 +19,25 @@ from petrigsmp.net.expr import Expr
 from petrigsmp.net.measure_arithmetic import accumulates
 from petrigsmp.net.measures import Distribution, Final, Measure
 
+T = TypeVar("T", Measure, Expr)
+
+
+def _distinct(items: dict[str, T]) -> tuple[dict[str, T], dict[str, int]]:
+    """Return the first of each set of equal items, and for every name which of those it has."""
+    keys = {number: item.key for number, item in {id(item): item for item in items.values()}.items()}
+    firsts: dict[Hashable, tuple[int, str]] = {}
+    numbers = {name: firsts.setdefault(keys[id(x)], (len(firsts), name))[0] for name, x in items.items()}
+    return {name: items[name] for _, name in firsts.values()}, numbers
+
 
 class Answers:
-    """Collects a value for each of `terms`: a number in the long run, and otherwise an array by time."""
+    """Collects a value for each of `terms`: a number in the long run, and otherwise an array by time.
+
+    Equal measures, of which a symmetry makes many, are worked out once.
+    """
 
     def __init__(self, measures: dict[str, Measure]) -> None:
+        measures, self._numbers = _distinct(measures)
         self.names = list(measures)
         columns, self._formulas = columns_of(measures)
         self._owners = [name for name, _ in columns]
@@ -56,6 +70,7 @@ class Answers:
         self, process: Process, some: list[int], observed: dict[str, Expr], times: np.ndarray
     ) -> dict[str, np.ndarray]:
         """Work out some terms, and return the samples of what is observed."""
+        observed, numbers = _distinct(observed)
         rows = [
             (k, row)
             for k in some
@@ -68,15 +83,16 @@ class Answers:
         for (k, row), curve in zip(rows, found, strict=False):
             if curve.any():
                 self._shares.setdefault(k, {})[row.value] = curve
-        return dict(zip(observed, found, strict=True))
+        samples = list(found)
+        return {name: samples[k].copy() for name, k in numbers.items()}
 
     def rows(self, timed: bool) -> Iterator[tuple[str, Any, str]]:
         """Yield each name with its value, and a note if that is not finite."""
-        for m, name in enumerate(self.names):
+        for name, m in self._numbers.items():
             if m in self._shares:
                 yield from ((row_name(name, value), share, "") for value, share in self._shares[m].items())
             elif m not in self._formulas:
-                yield name, self._values[m], self._notes.get(m, "")
+                yield name, np.copy(self._values[m]), self._notes.get(m, "")
             else:
                 formula = self._formulas[m]
                 value = (

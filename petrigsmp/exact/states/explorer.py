@@ -15,7 +15,9 @@ from petrigsmp.engine.interface.runtime import Machine, Questions, check_options
 from petrigsmp.exact.states.draws import Enumerator
 from petrigsmp.exact.states.kernel import search, store
 from petrigsmp.exact.states.kernel.search import Search
+from petrigsmp.exact.states.orbit_tables import fill_tables, following_clocks, without_clocks
 from petrigsmp.exact.states.packing import Packing
+from petrigsmp.exact.symmetry.group import NO_SYMMETRY, Symmetry, orbit_numbers
 from petrigsmp.exact.wording import ADVICE, marking_text
 from petrigsmp.net.delays import Crossing, Hazard
 from petrigsmp.net.edges import waking_places
@@ -43,6 +45,10 @@ class Explorer(Machine):
 
     It does not go on from a tangible marking in which `cut_where` holds. The places to `forget`, which
     nothing may read, are empty in every marking.
+
+    It keeps one marking for each orbit of as much of a `symmetry` as the expressions allow. If it is `timed`,
+    a general clock is the same event's at both ends of an edge. If not, a marking is kept as it was first
+    reached, so that the way to it is a firing sequence of the net.
     """
 
     state_type = Search
@@ -56,6 +62,8 @@ class Explorer(Machine):
         expressions: Iterable[Expr] = (),
         cut_where: Expr = ZERO,
         forget: Container[str] = (),
+        symmetry: Symmetry = NO_SYMMETRY,
+        timed: bool = True,
     ) -> None:
         options = check_options(net, params=params, seed=0, method="clocks")  # type: ignore[arg-type]
         _refuse_continuous_change(net)
@@ -71,7 +79,10 @@ class Explorer(Machine):
             peaks=s.n_places, case_weights=self.lowered.scratch_size, tie_weights=s.n_instant, words=0,
             parents=0, kinds=0, first=0, targets=0, labels=0, amounts=0,
         )  # fmt: skip
-        self._widenings, self.forgotten = 0, forget
+        self.net = net
+        self._widenings, self.forgotten, self._timed = 0, forget, timed
+        symmetry = symmetry.fixing(unique.values())
+        self._set_symmetry(following_clocks(symmetry, net) if timed else symmetry)
         self._set_packing(Packing.narrowest(net.places.values(), forget))
         self._make_marking_room(_FIRST_ROOM)
         self._make_edge_room(_FIRST_ROOM)
@@ -89,6 +100,8 @@ class Explorer(Machine):
                     self._make_edge_room(s.edge_room + max(s.edge_room // 4, min(s.edge_room, _MANY_EDGES)))
                 elif status == store.MORE_BITS:
                     self._widen()
+                elif status == store.CLOCK_MOVED:
+                    self._start_again(without_clocks(self.symmetry, self.net))
                 bar.update(s.n_markings)
         s.allocate(index=0)
         self._make_edge_room(int(s.arrays["first"][max(s.current, 0)]))
@@ -140,17 +153,36 @@ class Explorer(Machine):
         s.fill(order=np.lexsort((-details["rank"] * instant, ~instant)))
         s.n_instant = int(instant.sum())
 
+    def _set_symmetry(self, symmetry: Symmetry) -> None:
+        self.symmetry = symmetry
+        fill_tables(self.state, symmetry, self.net, self._timed)
+        self.place_orbits, self.event_orbits = np.arange(self.state.n_places), np.arange(self.state.n_events)
+        if symmetry:
+            self.place_orbits = orbit_numbers(symmetry.place_orbits, self.net.places)
+            self.event_orbits = orbit_numbers(symmetry.event_orbits, self.net.events)
+
+    def _start_again(self, symmetry: Symmetry) -> None:
+        s = self.state
+        s.current, s.n_markings, s.depth, s.level_end = NONE, 0, 0, 0
+        self._set_symmetry(symmetry)
+        self._set_packing(self.packing)
+        self._make_marking_room(s.marking_room)
+
     def _set_packing(self, packing: Packing) -> None:
         s, self.packing = self.state, packing
         s.fill(slots=packing.slots)
-        s.n_words = packing.n_words
+        if self.symmetry:
+            s.fill(fixed_bits=packing.bits_but(s.arrays["sites"]["place"]))
+        s.key_start = packing.n_words if self.symmetry and not self._timed else 0
+        s.n_words = s.key_start + packing.n_words
         s.allocate(key=s.n_words)
 
     def _widen(self) -> None:
         s, old, words = self.state, self.packing, self.packed()
         self._widenings += 1
-        self._set_packing(old.widened(s.narrow_place, s.narrow_value, self._widenings > _SINGLE_WIDENINGS))
-        s.words = self.packing.repack(words, old).flatten()  # type: ignore[assignment]
+        groups = old.widths if self._widenings > _SINGLE_WIDENINGS else self.place_orbits
+        self._set_packing(old.widened(s.narrow_place, s.narrow_value, groups == groups[s.narrow_place]))
+        s.words = self.packing.repack(words.reshape(-1, old.n_words), old).flatten()  # type: ignore[assignment]
         self._make_marking_room(s.marking_room)
 
     def _make_marking_room(self, room: int) -> None:

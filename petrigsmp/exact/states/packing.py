@@ -30,12 +30,17 @@ class Packing:
     def narrowest(cls, places: Iterable[Place], forget: Container[str]) -> Packing:
         return cls(np.array([0 if p.name in forget else _WORD if p.real else 1 for p in places], int))
 
-    def widened(self, place: int, tokens: float, with_peers: bool) -> Packing:
-        """Return a layout in which a place holds these tokens, as may all that were as narrow."""
+    def widened(self, place: int, tokens: float, peers: np.ndarray) -> Packing:
+        """Return a layout in which a place and its peers, which were as narrow, can hold these tokens."""
         widths = self.widths.copy()
-        width = min(max(2 * widths[place], int(tokens).bit_length()), _COUNT_BITS)
-        widths[widths == widths[place] if with_peers else place] = width
+        widths[peers] = min(max(2 * widths[place], int(tokens).bit_length()), _COUNT_BITS)
         return Packing(widths)
+
+    def bits_but(self, places: np.ndarray) -> np.ndarray:
+        """Return words in which every bit is set but those of some places."""
+        words, slots = np.zeros(self.n_words, np.int64), self.slots[places]
+        np.bitwise_or.at(words, slots["word"], slots["mask"] << slots["shift"])
+        return ~words
 
     def _bits(self, words: np.ndarray, place: int) -> np.ndarray:
         word, shift, mask = self.slots[place].tolist()

@@ -2,6 +2,7 @@
 
 Each edge has a value. From a vanishing marking it is a probability. From a tangible one it is the rate of
 a memoryless event, or 1 for any other, times the probability of the cases and draws that lead there.
+Under a symmetry an edge leads to an orbit, and has the value of all the events that its own stands for.
 """
 
 from petrigsmp.engine.interface.hooks import draw_value
@@ -24,11 +25,11 @@ from petrigsmp.engine.interface.kernel import (
     set_marking,
     weigh_cases,
 )
+from petrigsmp.exact.states.kernel.orbits import Orbits, copies_of, find_twins, sort_key
 from petrigsmp.exact.states.kernel.store import (
     DONE,
     GOING,
     MORE_EDGES,
-    Store,
     number_of_key,
     pack_place,
     reindex,
@@ -43,7 +44,7 @@ TANGIBLE, VANISHING, CUT = range(3)
 DRAW, NEXT_DRAWS, ALL_WEIGHTLESS = range(100, 103)
 
 
-class Search(Store):
+class Search(Orbits):
     """The edges of marking m start at first[m]. Those before first[0] lead to the initial markings."""
 
     n_instant: int
@@ -76,6 +77,8 @@ def _enumerated_value(s: Search, index: int, x: Table[float]) -> float:
 @inline
 def _add_edge(s: Search, e: int, amount: float) -> None:
     """Add an edge to the key's marking. Outcomes of one event that end alike share an edge."""
+    if unlikely(s.n_members != 0) and s.status == GOING:
+        sort_key(s, e)
     target = number_of_key(s) if s.status == GOING else NONE
     if unlikely(s.status != GOING):
         return
@@ -166,16 +169,22 @@ def _has_rate_0(s: Search, e: int) -> bool:
     return family in (EXPONENTIAL, ERLANG) and arguments_of(s, event.law)[law.count - 1] == 0
 
 
+@inline
+def _copies(s: Search, e: int) -> float:
+    return copies_of(s, e) if unlikely(s.n_members != 0) else 1.0
+
+
 @kernel
 def _fire_instant_events(s: Search) -> bool:
     """Fire each due event of the highest rank, and tell whether there was one."""
-    rivals, total, rank, end = 0, 0.0, 0, 0
+    rivals, total, rank, end = 0.0, 0.0, 0, 0
     while end < s.n_instant and (rivals == 0 or detail_of(s, s.order[end]).rank == rank):
         e = s.order[end]
         s.tie_weights[end] = NONE
-        if _can_be_due(s, e):
-            s.tie_weights[end] = evaluate(s, detail_of(s, e).weight)
-            rivals, total, rank = rivals + 1, total + s.tie_weights[end], detail_of(s, e).rank
+        copies = _copies(s, e)
+        if copies > 0 and _can_be_due(s, e):
+            s.tie_weights[end] = copies * evaluate(s, detail_of(s, e).weight)
+            rivals, total, rank = rivals + copies, total + s.tie_weights[end], detail_of(s, e).rank
         end += 1
     if rivals > 1 and total == 0:
         ask(s, ALL_WEIGHTLESS, end, 0.0)
@@ -189,6 +198,8 @@ def _fire_instant_events(s: Search) -> bool:
 def _expand(s: Search) -> int:
     """Add the edges of the current marking, and return its kind."""
     unpack(s, s.current)
+    if unlikely(s.n_members != 0):
+        find_twins(s)
     if _fire_instant_events(s):
         return VANISHING
     s.event = NONE
@@ -196,7 +207,9 @@ def _expand(s: Search) -> int:
         return CUT
     for i in range(s.n_instant, s.n_events):
         e = s.order[i]
-        amount = rate_of(s, e) if s.events[e].memoryless else 1.0 * _can_be_due(s, e)
+        amount = _copies(s, e)
+        if amount > 0:
+            amount *= rate_of(s, e) if s.events[e].memoryless else 1.0 * _can_be_due(s, e)
         if amount > 0:
             _fire(s, e, amount)
     return TANGIBLE

@@ -4,8 +4,8 @@ from petrigsmp.engine.interface.kernel import State
 from petrigsmp.jit import Struct, Table, i4, inline, kernel
 from petrigsmp.jit.intrinsics import bits_of, float_of_bits, signed, truncated, unlikely, unsigned
 
-# Why a search returns. After any but DONE and TOO_MANY it goes on with the marking that it was at.
-GOING, DONE, TOO_MANY, MORE_MARKINGS, MORE_EDGES, MORE_BITS = range(6)
+# Why a search returns. After a request for more it goes on with the marking that it was at.
+GOING, DONE, TOO_MANY, MORE_MARKINGS, MORE_EDGES, MORE_BITS, CLOCK_MOVED = range(7)
 REAL = -1  # the mask of a real place, which takes a whole word
 FORGOTTEN = 0  # the mask of a place that is not kept, and so is empty in every marking
 
@@ -36,6 +36,7 @@ class Store(State):
     n_words: int
     slots: Table[Slot]
     key: Table[int]  # the marking being looked up
+    key_start: int  # the words before this one hold a marking as it was reached, and are not compared
     n_markings: int
     max_markings: int
     marking_room: int
@@ -59,28 +60,39 @@ def unpack(s: Store, marking: int) -> None:
 
 
 @inline
+def bits_in(s: Store, place: int) -> int:
+    value = s.cells[place].value
+    return bits_of(value + 0.0) if s.slots[place].mask == REAL else truncated(value)
+
+
+@inline
 def pack_place(s: Store, place: int) -> None:
     """Put what a place's cell holds into the key."""
-    slot, value = s.slots[place], s.cells[place].value
-    bits = bits_of(value + 0.0) if slot.mask == REAL else truncated(value)
+    slot, bits = s.slots[place], bits_in(s, place)
     if unlikely(bits & ~slot.mask != 0):
         if slot.mask == FORGOTTEN:
             return
-        s.status, s.narrow_place, s.narrow_value = MORE_BITS, place, value
+        s.status, s.narrow_place, s.narrow_value = MORE_BITS, place, s.cells[place].value
     s.key[slot.word] = (s.key[slot.word] & ~(slot.mask << slot.shift)) | (bits << slot.shift)
+
+
+@inline
+def mixed(so_far: int, value: int) -> int:
+    """Return a hash with one more value."""
+    product = unsigned(so_far ^ value) * unsigned(_GOLDEN)
+    return signed(product ^ (product >> unsigned(32)))
 
 
 @inline
 def _position(s: Store, key: Table[int]) -> int:
     """Return where a marking is in the index, or the empty position that it belongs in."""
-    mixed = 0
-    for i in range(s.n_words):
-        mixed = signed(unsigned(mixed ^ key[i]) * unsigned(_GOLDEN))
-        mixed ^= signed(unsigned(mixed) >> unsigned(32))
-    position = signed(unsigned(mixed) * unsigned(_GOLDEN) >> unsigned(32)) & s.index_mask
+    value = 0
+    for i in range(s.key_start, s.n_words):
+        value = mixed(value, key[i])
+    position = signed(unsigned(value) * unsigned(_GOLDEN) >> unsigned(32)) & s.index_mask
     while s.index[position]:
         words, differences = s.words + (s.index[position] - 1) * s.n_words, 0
-        for i in range(s.n_words):
+        for i in range(s.key_start, s.n_words):
             differences |= words[i] ^ key[i]
         if differences == 0:
             break
@@ -90,7 +102,7 @@ def _position(s: Store, key: Table[int]) -> int:
 
 @inline
 def number_of_key(s: Store) -> int:
-    """Return the number of the key's marking, which the cells hold too. Add it if it is new."""
+    """Return the number of the key's marking, or of its orbit. Add it if it is new."""
     position = _position(s, s.key)
     if s.index[position] == 0:
         _add(s, position)

@@ -1,0 +1,1 @@
+"""Interchangeable members of indices: finding them, and what they mean for measures."""
