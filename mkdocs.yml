@@ -17,32 +17,63 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Guides:
-      - Queue disciplines: guides/queues.md
-      - Choose among scenarios: guides/scenarios.md
-      - Decisions and policies: guides/decisions.md
-      - Delays that depend on history: guides/history.md
-      - Come from another tool: guides/coming-from.md
+      - Reliability:
+          - Availability, reliability and cost: guides/availability.md
+          - Inspections and spares: guides/inspections.md
+          - Fault trees: guides/fault-trees.md
+      - Queues and production:
+          - Shifts and hourly arrivals: guides/shifts.md
+          - Callers who hang up: guides/abandonment.md
+          - Priorities and preemption: guides/priorities.md
+          - Staffing for a waiting-time target: guides/staffing.md
+          - A job shop: guides/job-shop.md
+          - Queue disciplines: guides/queues.md
+      - Epidemics and reactions:
+          - An epidemic with an intervention: guides/epidemic.md
+          - Calibrate an epidemic: guides/calibration.md
+          - A model from SBML: guides/sbml.md
+      - Other tools:
+          - A process model and its log: guides/process-model.md
+          - A file from another tool: guides/other-tools.md
+          - Come from SimPy, GreatSPN or a Gillespie tool: guides/coming-from.md
+      - Techniques:
+          - Make delays depend on the past: guides/history.md
+          - Test a policy, or learn one: guides/decisions.md
+          - Use more cores and more machines: guides/cluster.md
+          - Work in a notebook: guides/notebooks.md
+          - Save a run and go on later: guides/checkpoints.md
   - Gallery: gallery.md
   - What a net means: semantics.md
   - Reference:
-      - Families and parts: reference/families.md
-      - Tokens with identity: reference/tokens.md
-      - Schedules and timetables: reference/schedules.md
-      - Reaction networks: reference/reactions.md
-      - Flows and hazards: reference/flows.md
-      - Measures: reference/measures.md
-      - Estimates: reference/estimates.md
-      - Rare events, gradients and fitting: reference/likelihood.md
-      - Exact answers: reference/solve.md
-      - General clocks in solve: reference/general-clocks.md
-      - State spaces and invariants: reference/state-spaces.md
-      - Diagrams and the replay: reference/diagrams.md
-      - Event logs: reference/logs.md
-      - Our GraphML: reference/graphml.md
-      - Other tools' files: reference/formats.md
-      - The command line: reference/command-line.md
-      - From the theory to the library: reference/theory.md
-      - Functions and classes: reference/api.md
+      - Modelling:
+          - Delays: reference/delays.md
+          - Measures: reference/measures.md
+          - Families and parts: reference/families.md
+          - Tokens with identity: reference/tokens.md
+          - Schedules and timetables: reference/schedules.md
+          - Reaction networks: reference/reactions.md
+          - Flows and hazards: reference/flows.md
+      - Simulation:
+          - Replications: reference/estimates.md
+          - The steady state: reference/steady-state.md
+          - Comparisons and sweeps: reference/sweeps.md
+          - Rare events: reference/rare-events.md
+          - Gradients: reference/gradients.md
+          - Likelihood and fitting: reference/likelihood.md
+      - Exact methods:
+          - Exact answers: reference/solve.md
+          - General clocks in solve: reference/general-clocks.md
+          - State spaces and invariants: reference/state-spaces.md
+      - Pictures and files:
+          - Plots: reference/plots.md
+          - Diagrams and the replay: reference/diagrams.md
+          - Event logs and workflows: reference/logs.md
+          - Our GraphML: reference/graphml.md
+          - Other tools' files: reference/formats.md
+      - Look-up:
+          - The command line: reference/command-line.md
+          - Functions and classes: reference/api.md
+          - From the theory to the library: reference/theory.md
   - Evidence: evidence.md
   - Performance: performance.md
   - Architecture: architecture.md

@@ -13,6 +13,7 @@ PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "api.md"
 
 INTRODUCTION = """\
 <!-- Written by tools/api_page.py from the docstrings. -->
+<!-- fmt:off -->
 
 # Functions and classes
 

@@ -1,6 +1,6 @@
 """Regenerate what is made from the models: their GraphML, their pictures and the gallery page.
 
-Run `python tools/gallery.py` after adding or changing a file in models/.
+Run `python tools/gallery.py` after adding or changing a file in models/. It also writes the manual's replays.
 """
 
 import inspect
@@ -19,15 +19,9 @@ INTRODUCTION = """\
 
 # Gallery
 
-Each model is a short file in `models/` with a function `build()`, and the same net as GraphML beside it.
+These models come with the package. `pg.example(name)` returns one, and `petrigsmp example NAME` writes it
+as a GraphML file. The source of each is a short file, `models/NAME.py` in the repository.
 [Diagrams](reference/diagrams.md) explains the symbols.
-
-```python
-import petrigsmp as pg
-
-run = pg.simulate(pg.read("models/gi_g_1.graphml"), until=10_000, seed=1)
-print(run["wait"])
-```
 """
 
 
@@ -47,7 +41,7 @@ def section(path: Path, docstring: str, net: pg.Net) -> str:
     heading = heading.removesuffix(".")
     params = ", ".join(f"`{name}={value_of(param)}`" for name, param in net.params.items())
     measures = ", ".join(f"`{name}`" for name in net.measures)
-    facts = {"File": f"`models/{path.name}`", "Parameters": params, "Measures": measures}
+    facts = {"Name": f"`{path.stem}`", "Parameters": params, "Measures": measures}
     paragraphs = [
         f"## {heading}",
         description.strip(),
@@ -60,15 +54,6 @@ def section(path: Path, docstring: str, net: pg.Net) -> str:
 def page(models: dict[Path, dict]) -> str:
     sections = [section(path, model["__doc__"], model["build"]()) for path, model in models.items()]
     return "\n".join([INTRODUCTION, *sections])
-
-
-def clinic() -> pg.Net:
-    """The README's example."""
-    net = pg.Net("clinic")
-    queue = net.place("queue")
-    net.event("arrive", pg.Exponential(rate=0.9), outputs=queue)
-    net.event("serve", pg.Gamma(shape=2, scale=0.5), inputs=queue)
-    return net
 
 
 def workshop() -> pg.Net:
@@ -88,11 +73,6 @@ def main() -> None:
         net = model["build"]()
         pg.write(net, path.with_suffix(".graphml"))
         pg.draw(net, IMAGES / f"{path.stem}.svg")
-    pg.draw(clinic(), IMAGES / "clinic.svg")
-    pg.draw(workshop(), IMAGES / "workshop.svg")
-    pg.draw(workshop(), IMAGES / "workshop_hire.svg", highlight="hire")
-    epidemic = pg.read(ROOT / "models" / "sir.graphml")
-    pg.draw(pg.reachability(epidemic, params={"N": 3}), IMAGES / "sir_markings.svg")
     pg.animate(pg.simulate(workshop(), until=40, seed=1, trace=True), IMAGES / "workshop.html")
     department = models[ROOT / "models" / "emergency_department.py"]["build"]()
     pg.animate(pg.simulate(department, until=18, seed=1, trace=True), IMAGES / "emergency_department.html")

@@ -34,6 +34,7 @@ EXAMPLE = re.compile(
     re.MULTILINE,
 )
 _PICTURE = re.compile(r"!\[[^]]*]\(([^)]+)\)")
+_COMPILING = re.compile(r"^petrigsmp: compiling .*\n", re.MULTILINE)  # depends on the cache
 _DECIMAL = re.compile(r"\d*\.\d+")
 _MOST_DIGITS = 10  # further ones depend on the processor
 
@@ -53,7 +54,6 @@ def empty_folder() -> Iterator[None]:
     """Work in a folder of its own, and open no window for a plot."""
     matplotlib.use("Agg")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copytree(ROOT / "models", "models")
         try:
             yield
         finally:
@@ -111,7 +111,8 @@ def with_outputs(text: str, filename: str, page_folder: Path | None = None) -> s
                 run_python("\n" * lines_before + example["code"], names, filename)
             else:
                 run_commands(example["code"])
-        output = "\n".join(line.rstrip() for line in printed.getvalue().splitlines()).strip("\n")
+        lines = _COMPILING.sub("", printed.getvalue()).splitlines()
+        output = "\n".join(line.rstrip() for line in lines).strip("\n")
         check_figures(output, f"{filename}:{lines_before}")
         return example["block"] + (f"\n```text\n{output}\n```\n" if output else "")
 

@@ -1,4 +1,4 @@
-"""Regenerate the plots of docs/reference/estimates.md: run `python tools/plots.py`."""
+"""Regenerate the plots of docs/reference/plots.md: run `python tools/plots.py`."""
 
 from pathlib import Path
 
@@ -11,7 +11,6 @@ PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "plots.pn
 
 
 def clinic() -> pg.Net:
-    """The net of that page."""
     net = pg.Net("clinic")
     queue = net.place("queue")
     net.event("arrive", pg.Exponential(rate=net.param("arrivals", 0.8)), outputs=queue)
