@@ -2,7 +2,7 @@
 
 A faster server costs more, and keeps fewer customers waiting. `pg.gradient(net, wrt="rate", until=50, n=...)`
 tells which way to move the rate, from one set of runs: the parameter is read by the service time and by the
-cost itself. [Likelihood ratios](reference/gradients.md) follows it downhill.
+cost itself. [Gradients](reference/gradients.md) uses that to find the best rate.
 """
 
 import petrigsmp as pg
