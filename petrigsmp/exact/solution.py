@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
@@ -12,11 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from petrigsmp.common.by_name import ByName
+from petrigsmp.common.errors import AnalysisError
 from petrigsmp.common.tabular import Sheet, Tabular
-from petrigsmp.engine.interface.runtime import Options
 from petrigsmp.exact.chains.uniformization import transient
-from petrigsmp.exact.process import Process, Task
+from petrigsmp.exact.evaluation import Request, evaluate
+from petrigsmp.exact.process import Process
 from petrigsmp.exact.wording import counted
+from petrigsmp.net.expr import ZERO
 
 V = TypeVar("V")
 
@@ -27,14 +28,21 @@ class Solution(Tabular, Mapping[str, float]):
     Attributes
     ----------
     kind
-        What the net was solved as: "Markov", "semi-Markov" or "Markov regenerative".
+        What the net was solved as: "Markov", "phase-type", "semi-Markov" or "Markov regenerative".
     methods
-        Those of "elimination", "iteration", "quadrature" and "uniformization" that it took.
+        Those that it took, such as "phases", "elimination", "uniformization" and "projection".
+    approximation
+        Which delays were fitted by `phases`. It is empty if the answers are exact.
     error
-        The relative error that stopping an iteration or a series can have left in a measure whose
-        expression has one sign. It is 0 after an elimination, which is exact but for rounding.
+        The relative error that stopping an iteration, a series or a projection can have left in a measure
+        whose expression has one sign. It is 0 after an elimination, which is exact but for rounding. With
+        fitted delays it is an estimate, for the worst of the values and of the points of the curves.
+    errors, curve_errors
+        The same as an absolute error, for each value and for each point of each curve.
+    lost
+        The probability that a run of an unbounded net leaves the markings that were solved.
     n_markings
-        The size of the largest state space that was searched.
+        The size of the largest state space that was searched, in which each phase counts.
     until, times
         The end of the runs, or None for the long run; and the times of the curves, or None.
     curves
@@ -45,21 +53,25 @@ class Solution(Tabular, Mapping[str, float]):
         Why a value is infinite or NaN, by the measure's name.
     """
 
-    def __init__(self, task: Task, options: Options) -> None:
-        self._task = task
-        self.net, self.params, self.times = task.net, options.params, options.times
-        self.until = None if options.until == math.inf else options.until
-        self.kind, self.n_markings, self.error = "Markov", 0, 0.0
+    def __init__(self, request: Request, times: np.ndarray | None) -> None:
+        self._request = request
+        self.net, self.params, self.times = request.net, request.params, times
+        self.until = None if request.ends is None else float(request.ends[-1])
+        self.kind, self.approximation, self.n_markings, self.error, self.lost = "Markov", "", 0, 0.0, 0.0
         self.methods: tuple[str, ...] = ()
         self.notes: dict[str, str] = {}
         self._values: dict[str, float] = {}
+        self._errors: dict[str, float] = {}
         self._curves: dict[str, np.ndarray] = {}
+        self._curve_errors: dict[str, np.ndarray] = {}
         self._samples: dict[str, np.ndarray] = {}
 
     @cached_property
     def _whole(self) -> Process:
-        """The process that is cut nowhere and forgets no place, which the measures may never need."""
-        return Process(self._task, (), whole=True)
+        """The process that is cut only by `stop` and forgets no place, which the measures may never need."""
+        whole = evaluate(self._request, None).whole
+        assert whole is not None
+        return whole
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_whole"}
@@ -87,53 +99,85 @@ class Solution(Tabular, Mapping[str, float]):
     def samples(self) -> Mapping[str, np.ndarray]:
         return _by_name("sample", self._samples)
 
+    @property
+    def errors(self) -> Mapping[str, float]:
+        return _by_name("measure", self._errors)
+
+    @property
+    def curve_errors(self) -> Mapping[str, np.ndarray]:
+        return _by_name("curve", self._curve_errors)
+
     @cached_property
+    def _markings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The markings of the user's places, and which of them each tangible state of the process has."""
+        graph, width = self._whole.graph, len(self.net.places)
+        tokens = graph.tokens(~graph.vanishing)
+        if tokens.shape[1] == width:
+            return tokens, np.arange(len(tokens))
+        _, first, which = np.unique(tokens[:, :width], axis=0, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return tokens[first[order], :width], np.argsort(order)[which]
+
+    @property
     def markings(self) -> np.ndarray:
         """The tangible markings: a row for each, and a column for each place of `net.places`."""
-        graph = self._whole.graph
-        return graph.tokens(~graph.vanishing)
+        return self._markings[0]
 
     @cached_property
     def generator(self) -> sparse.csr_array:
         """The generator of a Markov net over `markings`, with the vanishing markings eliminated."""
+        if len(self.markings) < len(self._markings[1]):
+            raise AnalysisError("a generator needs a Markov net, but this one has phases beside its markings")
         return self._whole.markov.generator()
 
     @cached_property
     def initial(self) -> np.ndarray:
-        """The probability of each of `markings` at time 0, for a Markov net."""
-        return self._whole.markov.start.copy()
+        """The probability of each of `markings` at time 0, for a Markov or phase-type net."""
+        return np.bincount(self._markings[1], self._whole.markov.start)
 
     @cached_property
     def probabilities(self) -> np.ndarray:
         """The probability of each of `markings` at `until`, or its share of time in the long run."""
         process = self._whole
         if self.until is None:
-            return process.limit.long_run.uses[~process.graph.vanishing]
-        chain = process.markov
-        return transient(chain.rates, chain.start, np.array([self.until]), None, self._task.progress).at[0]
+            chances = process.limit.long_run.uses[~process.graph.vanishing]
+        else:
+            chain, progress = process.markov, self._request.progress
+            chances = transient(chain.rates, chain.start, np.array([self.until]), None, progress).at[0]
+        return np.bincount(self._markings[1], chances)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `to_json` writes. A number that is not finite is None."""
         return json.loads(self.to_json())
 
     def _sheet(self) -> Sheet:
-        span = "in the long run" if self.until is None else f"until {self.until:g}"
         facts = {
             "kind": self.kind, "methods": self.methods, "error": self.error, "markings": self.n_markings,
             "until": self.until, "params": self.params,
         }  # fmt: skip
+        ends = [] if self.until is None else [f"{self.until:g}"]
+        if self._request.stop is not ZERO:
+            facts["stop"] = str(self._request.stop)
+            ends.append(str(self._request.stop))
         if self.times is not None:
             facts |= {"times": self.times, "curves": self._curves, "samples": self._samples}
-        return Sheet(
-            f"Exact {span}: {self.kind}, {counted(self.n_markings, 'marking')}",
-            ["measure", "value"],
-            list(self._values.items()),
-            facts,
-            [f"{name}: {note}" for name, note in self.notes.items()],
-        )
+        notes = [f"{name}: {note}" for name, note in self.notes.items()]
+        if self.lost:
+            facts["lost"] = self.lost
+            notes.append(f"The runs that leave these markings have probability {self.lost:.1g}.")
+        span = f"until {' or '.join(ends)}" if ends else "in the long run"
+        heading = f"{span}: {self.kind}, {counted(self.n_markings, 'marking')}"
+        if not self.approximation:
+            return Sheet(f"Exact {heading}", ["measure", "value"], list(self._values.items()), facts, notes)
+        facts |= {} if self.times is None else {"curve_errors": self._curve_errors}
+        rows = [(name, value, self._errors[name]) for name, value in self._values.items()]
+        sheet = Sheet(f"Solved {heading}", ["measure", "value", "error"], rows, facts, notes)
+        return sheet.marked(self.approximation)
 
     def _display(self) -> Sheet:
         sheet = self._sheet()
+        if self.approximation:
+            return sheet._replace(rows=[(name, value, f"{error:.2g}") for name, value, error in sheet.rows])
         return sheet._replace(rows=[(name, f"{value:.10g}") for name, value in sheet.rows])
 
 

@@ -5,7 +5,7 @@ from petrigsmp.engine.decisions.policies import machine_for
 from petrigsmp.engine.faults import event_names, located
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.lower.columns import Column, columns_of
-from petrigsmp.engine.lower.formulas import busy_servers, pooled_rate
+from petrigsmp.engine.lower.formulas import busy_servers, conditions, pooled_rate
 from petrigsmp.engine.lower.laws import flatten
 from petrigsmp.engine.lower.net import Lowered, grouped, lower
 from petrigsmp.engine.lower.operations import checked, is_boolean

@@ -1,0 +1,149 @@
+"""The measures of one call on one net, with or without phases: which process each needs, and its value."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from petrigsmp.exact.chains.stationary import Solver
+from petrigsmp.exact.distributions import quadrature
+from petrigsmp.exact.phases.choice import with_phases_if_needed
+from petrigsmp.exact.phases.expansion import Expansion
+from petrigsmp.exact.phases.refinement import what_refinement_misses
+from petrigsmp.exact.process import Process, Task
+from petrigsmp.exact.projection import up_to_a_time
+from petrigsmp.exact.rewards.answers import Answers
+from petrigsmp.exact.solvable import check_all_leave
+from petrigsmp.exact.stopping import until_stop
+from petrigsmp.net import fn
+from petrigsmp.net import measures as kinds
+from petrigsmp.net.expr import ZERO, Expr, Op
+from petrigsmp.net.measure_arithmetic import Constant
+from petrigsmp.net.measures import Measure
+from petrigsmp.net.net import Net
+
+KINDS = ("Markov", "phase-type", "semi-Markov", "Markov regenerative")
+
+
+class Request(NamedTuple):
+    """What is asked of a plain `net`. The runs end at each of `ends`, which is None for the long run."""
+
+    net: Net
+    params: dict[str, float]
+    ends: np.ndarray | None
+    stop: Expr
+    phases: int | None
+    max_states: int
+    progress: bool | None
+
+
+class Questions(NamedTuple):
+    """Measures, and expressions to sample, in the names of the user's `net` before it is made plain."""
+
+    net: Net
+    measures: dict[str, Measure]
+    observed: dict[str, Expr]
+
+
+def evaluate(request: Request, questions: Questions | None) -> Evaluation:
+    """Answer some questions. With none, search the whole process, of which no place is forgotten."""
+
+    def work(expansion: Expansion | None) -> Evaluation:
+        return Evaluation(request, questions, expansion)
+
+    return with_phases_if_needed(work, request.net, request.params, request.phases, request.ends is not None)
+
+
+class Evaluation:
+    """The `values` of measures, the `samples`, and what it took. Up to a time, each is an array by time.
+
+    `whole` is the process that is cut only by `stop` and forgets no place, if there was one.
+    """
+
+    def __init__(self, request: Request, questions: Questions | None, expansion: Expansion | None) -> None:
+        self.request, self.expansion, self.solver = request, expansion, Solver(request.progress)
+        self.kind, self.n_markings, self.lost = "Markov", 0, 0.0
+        self.samples: dict[str, np.ndarray] = {}
+        self.doubt = ""  # what the error of a fit leaves out
+        self.whole: Process | None = None
+        self._is_whole = questions is None
+        _, measures, observed = questions or (None, {}, {})
+        net, timed = request.net if expansion is None else expansion.net, request.ends is not None
+        self._task = Task(net, request.params, timed, request.max_states, request.progress, self.solver)
+        if request.stop is not ZERO:
+            measures = {name: until_stop(measure, request.stop) for name, measure in measures.items()}
+        self._answers = answers = Answers(measures)
+        for key, (decided, some) in _by_cut(answers.terms, bool(observed) or not measures).items():
+            cut = decided if request.stop is ZERO else decided | request.stop
+            if timed:
+                process = self._at_times(cut, some, observed if key == ZERO.key else {})
+            else:
+                process = Process(self._task, self._read(some), cut, self._is_whole)
+                if questions is not None:
+                    check_all_leave(questions.net, process, [answers.terms[k] for k in some])
+                answers.in_the_long_run(process, some)
+            if key == ZERO.key and not process.graph.explorer.forgotten:
+                self.whole = process
+            self._describe(process)
+
+    def rows(self) -> Iterator[tuple[str, Any, str]]:
+        """Yield each name with its value, and a note if that is not finite."""
+        return self._answers.rows(self.request.ends is not None)
+
+    def _read(self, some: list[int]) -> list[Expr]:
+        return [expr for k in some for expr in self._answers.terms[k].args]
+
+    def _at_times(self, cut: Expr, some: list[int], observed: dict[str, Expr]) -> Process:
+        answers, ends, stop = self._answers, self.request.ends, self.request.stop
+        assert ends is not None
+        sampled: dict[Any, Expr] = dict(observed)
+        if observed and stop is not ZERO:  # a run that has ended has no samples
+            sampled = {name: fn.where(stop, 0, x) for name, x in observed.items()} | {None: ~stop}
+
+        def answer(process: Process, watched: list[Expr]) -> tuple[list[np.ndarray], list[Any]]:
+            found: dict[Any, np.ndarray] = answers.at_times(
+                process, some, sampled | dict(enumerate(watched)), ends
+            )
+            with np.errstate(invalid="ignore"):
+                self.samples |= {name: found[name] / found.get(None, 1.0) for name in observed}
+            terms = [(answers.terms[k], answers._values[k]) for k in some]
+            return [found[i] for i in range(len(watched))], terms + [
+                (kinds.Final(x), found[k]) for k, x in sampled.items()
+            ]
+
+        read = [*self._read(some), *sampled.values()]
+        process, lost, error = up_to_a_time(
+            self._task, self.request.net, read, cut, self._is_whole, ends[-1], answer
+        )
+        if lost:
+            self.solver.methods["projection"] = None
+            self.lost, self.solver.error = max(self.lost, float(lost)), self.solver.error + error
+        return process
+
+    def _describe(self, process: Process) -> None:
+        solver, expansion, kind = self.solver, self.expansion, process.kind
+        if any(law.parts for clocks in process.clocks for law in clocks.laws.values()):
+            solver.methods["quadrature"], solver.error = None, max(solver.error, quadrature.TOLERANCE)
+        if expansion is not None and expansion.running(process.graph, list(expansion.clocks)).any():
+            solver.methods = {"phases": None} | solver.methods
+            kind = "phase-type" if kind == "Markov" else kind
+            self.doubt = self.doubt or what_refinement_misses(
+                expansion, process, self.request.ends is not None
+            )
+        self.n_markings = max(self.n_markings, process.graph.size)
+        self.kind = max(self.kind, kind, key=KINDS.index)
+
+
+def _by_cut(terms: dict[int, Measure], needs_whole: bool) -> dict[Hashable, tuple[Expr, list[int]]]:
+    """Group terms by the condition under which the rest of a run no longer matters to them."""
+    groups: dict[Hashable, tuple[Expr, list[int]]] = {ZERO.key: (ZERO, [])} if needs_whole else {}
+    for k, measure in sorted(terms.items(), key=lambda item: isinstance(item[1], Constant)):
+        cut: Expr = ZERO
+        if isinstance(measure, kinds.Reached | kinds.HittingTime):
+            cut = Op("or", [ZERO, *[condition != 0 for condition in measure.args]])
+        elif isinstance(measure, Constant):  # any process will do
+            cut = next(iter(groups.values()))[0]
+        groups.setdefault(cut.key, (cut, []))[1].append(k)
+    return groups

@@ -1,0 +1,124 @@
+"""The Coxian distribution of a few phases that is closest to a given one.
+
+It has the same mean, and is fitted by least squares to the distribution function and the second moment.
+For given rates, the share that ends after each phase is a linear problem. The rates themselves fall along
+a curve with three parameters, which are searched: equal rates suit a short tail, and spread ones a long one.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from petrigsmp.exact.distributions.laws import Law
+from petrigsmp.exact.phases.coxian import Coxian
+
+MOST_FITTED = 1000
+_TAIL = 1e-5  # the probability on either side that the grid of times need not cover
+_WIDEST = 1e7  # the grid ends within this factor of the mean
+_FLOOR = 0.02  # under F (1 - F) in the weights, which are Anderson and Darling's
+_BINDING = 1e3  # the weight of the total probability and of the mean
+_STARTS = list(itertools.product((0.3, 1.0, 2.0, 4.0), (0.0, 1.5, 4.0, 10.0), (0.0, 1.0)))
+_TRIALS = 150
+
+
+class NoFit(ValueError):
+    """No phases have a distribution's mean. The text says why."""
+
+
+def fitted_phases(law: Law, most: int) -> Coxian:
+    """Return at most so many phases for a law, and one more that is never left if the law may be infinite."""
+    never = float(law.chances[np.isinf(law.values)].sum())
+    mean, square = (_moment(law, power) / (1 - never) if never < 1 else 0.0 for power in (1, 2))
+    if not 0 < mean < math.inf:
+        raise NoFit("its mean is infinite" if mean else "it takes no time")
+    if square / mean / mean <= 1 + 1 / most:  # no phases vary less than Erlang's (Aldous and Shepp, 1987)
+        rates, shares = np.full(most, float(most)), np.eye(1, most, most - 1)[0]
+    elif most == 1:
+        rates = shares = np.ones(1)
+    else:
+        rates, shares = _Problem(law, never, mean, square, most).solve()
+    return Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never))
+
+
+def _moment(law: Law, power: int) -> float:
+    """Return a moment over the finite values, by integrating the quantiles from the median outwards."""
+    finite, step = np.isfinite(law.values), 0.02
+    total = float(law.chances[finite] @ law.values[finite] ** power)
+    depths = np.exp(np.arange(-30, math.log(690), step))
+    tails = np.exp(-depths) / 2
+    for chance, part in law.parts:
+        for side in (part.quantile, part.upper_quantile):
+            with np.errstate(all="ignore"):
+                terms = side(tails) ** power * tails * depths * step
+            terms = terms[np.isfinite(terms)]
+            total += chance * terms.sum() if terms[-1] <= _TAIL * terms.sum() else math.inf
+    return total
+
+
+class _Problem:
+    """The least squares, in units of the mean, on a grid whose spacing doubles from stretch to stretch."""
+
+    def __init__(self, law: Law, never: float, mean: float, square: float, size: int) -> None:
+        self.size, self.square = size, square / mean / mean
+        octaves = 2.0 ** np.arange(-round(math.log2(_WIDEST)), round(math.log2(_WIDEST)))
+        above = (law.survival(mean * octaves) - never) / (1 - never)
+        first = min(octaves[np.argmax(above < 1 - 100 * _TAIL)], 0.25)
+        last = max(octaves[min(np.count_nonzero(above > _TAIL), len(octaves) - 1)], 4.0)
+        self.points, self.stretches = 4 + math.ceil(2 * math.sqrt(size)), 1 + round(math.log2(last / first))
+        self.step = first / self.points
+        steps = np.repeat(self.step * 2.0 ** np.maximum(np.arange(self.stretches) - 1, 0), self.points)
+        self.survival = (law.survival(mean * np.cumsum(steps)) - never) / (1 - never)
+        spread = np.abs(self.survival * (1 - self.survival))
+        self.weights = np.sqrt((steps + np.abs(np.gradient(self.survival))) / (spread + _FLOOR))
+
+    def solve(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rates, and the share that ends after each phase."""
+        from scipy.optimize import minimize
+
+        def misfit(point: np.ndarray) -> float:
+            return math.log(self._shares(self._rates(point))[1] + 1e-15)
+
+        start = min(np.array(_STARTS), key=misfit)
+        simplex = start + np.vstack([np.zeros(3), np.diag([0.3, 0.7, 0.5])])
+        options = {"initial_simplex": simplex, "maxfev": _TRIALS, "xatol": 0.01, "fatol": 0.01}
+        rates = self._rates(minimize(misfit, start, method="Nelder-Mead", options=options).x)
+        shares = self._shares(rates)[0]
+        shares /= shares.sum()
+        return rates * (shares @ np.cumsum(1 / rates)), shares
+
+    def _rates(self, point: np.ndarray) -> np.ndarray:
+        """Return rates, given the logarithms of their total time, of their ratio and of the curve's power."""
+        length, ratio, power = np.exp(np.clip([abs(point[0]), abs(point[1]), point[2]], -3, [18, 30, 4]))
+        rates = ratio ** -(np.linspace(0, 1, self.size) ** power)
+        return rates * np.sum(1 / rates) / length
+
+    def _shares(self, rates: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the best shares for some rates, and their distance from the law."""
+        from scipy.optimize import nnls
+
+        means = np.cumsum(1 / rates)
+        rows = [
+            self.weights[:, None] * self._survivals(rates),
+            np.full(self.size, _BINDING),
+            _BINDING * means,
+        ]
+        wanted = [self.weights * self.survival, _BINDING, _BINDING]
+        if self.square < math.inf:
+            rows.append((means**2 + np.cumsum(rates**-2.0)) / self.square)
+            wanted.append(1.0)
+        return nnls(np.vstack(rows), np.hstack(wanted), maxiter=100 * self.size)
+
+    def _survivals(self, rates: np.ndarray) -> np.ndarray:
+        """Return, for each time and phase, the probability that the phase has not yet ended."""
+        from scipy.linalg import expm
+
+        moves = expm(self.step * (np.diag(rates[:-1], 1) - np.diag(rates)))
+        rows = [np.eye(1, self.size)[0]]
+        for stretch in range(self.stretches):
+            moves = moves @ moves if stretch > 1 else moves
+            for _ in range(self.points):
+                rows.append(rows[-1] @ moves)
+        return np.cumsum(rows[1:], axis=1)
