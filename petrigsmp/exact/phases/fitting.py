@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,8 @@ _TAIL = 1e-5  # the probability on either side that the grid of times need not c
 _WIDEST = 1e7  # the grid ends within this factor of the mean
 _FLOOR = 0.02  # under F (1 - F) in the weights, which are Anderson and Darling's
 _BINDING = 1e3  # the weight of the total probability and of the mean
-_STARTS = list(itertools.product((0.3, 1.0, 2.0, 4.0), (0.0, 1.5, 4.0, 10.0), (0.0, 1.0)))
-_TRIALS = 150
+_STARTS = list(itertools.product((0.2, 0.45, 0.7, 1.0, 1.4, 2.0, 3.0, 4.5), (0.0, 1.0, 2.5, 6.0), (0.0, 1.0)))
+_SEARCHES, _TRIALS = 3, 100
 
 
 class NoFit(ValueError):
@@ -65,7 +66,10 @@ class _Problem:
         self.size, self.square = size, square / mean / mean
         octaves = 2.0 ** np.arange(-round(math.log2(_WIDEST)), round(math.log2(_WIDEST)))
         above = (law.survival(mean * octaves) - never) / (1 - never)
-        first = min(octaves[np.argmax(above < 1 - 100 * _TAIL)], 0.25)
+        # Faster phases would follow a pole of the density at 0 more closely, but make the chain stiff.
+        median = octaves[np.argmax(above <= 0.5)]
+        self.fastest = size**2 / (median if _TAIL < median < 1 else 1.0)
+        first = min(max(octaves[np.argmax(above < 1 - 100 * _TAIL)], size / self.fastest), 0.25)
         last = max(octaves[min(np.count_nonzero(above > _TAIL), len(octaves) - 1)], 4.0)
         self.points, self.stretches = 4 + math.ceil(2 * math.sqrt(size)), 1 + round(math.log2(last / first))
         self.step = first / self.points
@@ -81,10 +85,13 @@ class _Problem:
         def misfit(point: np.ndarray) -> float:
             return math.log(self._shares(self._rates(point))[1] + 1e-15)
 
-        start = min(np.array(_STARTS), key=misfit)
-        simplex = start + np.vstack([np.zeros(3), np.diag([0.3, 0.7, 0.5])])
-        options = {"initial_simplex": simplex, "maxfev": _TRIALS, "xatol": 0.01, "fatol": 0.01}
-        rates = self._rates(minimize(misfit, start, method="Nelder-Mead", options=options).x)
+        def search(start: np.ndarray) -> Any:
+            simplex = start + np.vstack([np.zeros(3), np.diag([0.15, 0.5, 0.5])])
+            options = {"initial_simplex": simplex, "maxfev": _TRIALS, "xatol": 0.01, "fatol": 0.01}
+            return minimize(misfit, start, method="Nelder-Mead", options=options)
+
+        starts = sorted(np.array(_STARTS), key=misfit)[:_SEARCHES]
+        rates = self._rates(min(map(search, starts), key=lambda found: found.fun).x)
         shares = self._shares(rates)[0]
         shares /= shares.sum()
         return rates * (shares @ np.cumsum(1 / rates)), shares
@@ -93,7 +100,7 @@ class _Problem:
         """Return rates, given the logarithms of their total time, of their ratio and of the curve's power."""
         length, ratio, power = np.exp(np.clip([abs(point[0]), abs(point[1]), point[2]], -3, [18, 30, 4]))
         rates = ratio ** -(np.linspace(0, 1, self.size) ** power)
-        return rates * np.sum(1 / rates) / length
+        return np.minimum(rates * np.sum(1 / rates) / length, self.fastest)
 
     def _shares(self, rates: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the best shares for some rates, and their distance from the law."""
