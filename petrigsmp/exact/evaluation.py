@@ -17,6 +17,8 @@ from petrigsmp.exact.projection import up_to_a_time
 from petrigsmp.exact.rewards.answers import Answers
 from petrigsmp.exact.solvable import check_all_leave
 from petrigsmp.exact.stopping import until_stop
+from petrigsmp.exact.symmetry.group import symmetry_of
+from petrigsmp.exact.symmetry.measures import equivalents
 from petrigsmp.net import fn
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.expr import ZERO, Expr, Op
@@ -45,6 +47,7 @@ class Questions(NamedTuple):
     net: Net
     measures: dict[str, Measure]
     observed: dict[str, Expr]
+    symmetry: bool
 
 
 def evaluate(request: Request, questions: Questions | None) -> Evaluation:
@@ -69,9 +72,9 @@ class Evaluation:
         self.doubt = ""  # what the error of a fit leaves out
         self.whole: Process | None = None
         self._is_whole = questions is None
-        _, measures, observed = questions or (None, {}, {})
         net, timed = request.net if expansion is None else expansion.net, request.ends is not None
         self._task = Task(net, request.params, timed, request.max_states, request.progress, self.solver)
+        measures, observed = ({}, {}) if questions is None else self._with_symmetry(questions)
         if request.stop is not ZERO:
             measures = {name: until_stop(measure, request.stop) for name, measure in measures.items()}
         self._answers = answers = Answers(measures)
@@ -84,13 +87,21 @@ class Evaluation:
                 if questions is not None:
                     check_all_leave(questions.net, process, [answers.terms[k] for k in some])
                 answers.in_the_long_run(process, some)
-            if key == ZERO.key and not process.graph.explorer.forgotten:
+            if key == ZERO.key and process.is_whole:
                 self.whole = process
             self._describe(process)
 
     def rows(self) -> Iterator[tuple[str, Any, str]]:
         """Yield each name with its value, and a note if that is not finite."""
         return self._answers.rows(self.request.ends is not None)
+
+    def _with_symmetry(self, questions: Questions) -> tuple[dict[str, Measure], dict[str, Expr]]:
+        """Give the task the net's symmetry, and return measures and samples that leave most of it."""
+        if questions.symmetry:
+            request, places = self.request, {} if self.expansion is None else self.expansion.places
+            symmetry = symmetry_of(questions.net, request.net, request.params, places)
+            self._task = self._task._replace(symmetry=symmetry.fixing([request.stop]))
+        return equivalents(self._task.symmetry, questions.measures, questions.observed)
 
     def _read(self, some: list[int]) -> list[Expr]:
         return [expr for k in some for expr in self._answers.terms[k].args]

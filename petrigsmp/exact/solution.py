@@ -30,7 +30,7 @@ class Solution(Tabular, Mapping[str, float]):
     kind
         What the net was solved as: "Markov", "phase-type", "semi-Markov" or "Markov regenerative".
     methods
-        Those that it took, such as "phases", "elimination", "uniformization" and "projection".
+        Those that it took, such as "phases", "symmetry", "elimination" and "projection".
     approximation
         Which delays were fitted by `phases`. It is empty if the answers are exact.
     error
@@ -42,7 +42,8 @@ class Solution(Tabular, Mapping[str, float]):
     lost
         The probability that a run of an unbounded net leaves the markings that were solved.
     n_markings
-        The size of the largest state space that was searched, in which each phase counts.
+        The size of the largest state space that was searched, in which each phase counts. Under a symmetry
+        it counts the orbits, though `markings` lists every marking.
     until, times
         The end of the runs, or None for the long run; and the times of the curves, or None.
     curves

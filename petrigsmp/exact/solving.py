@@ -36,6 +36,7 @@ def solve(
     times: Any = None,
     observe: Any = None,
     phases: int | None = None,
+    symmetry: bool = True,
     max_states: int = MAX_STATES,
     progress: bool | None = None,
 ) -> Solution:
@@ -57,6 +58,8 @@ def solve(
     phases
         Approximate each delay that has no exact phases by at most this many. The errors are then estimated
         from two other numbers of phases.
+    symmetry
+        Whether to search one marking for all that differ only by interchangeable members of an index.
     max_states
         The most markings to search.
     progress
@@ -91,6 +94,7 @@ def solve(
         net,
         solvable_measures(net, options),
         {name: solvable_expression(net, expr, f"observe {name!r}") for name, expr in observed},
+        bool(symmetry),
     )
     ends = None if options.until == math.inf else np.append([] if grid is None else grid, options.until)
     stop = ZERO if stop is None else solvable_expression(net, stop, "stop")
