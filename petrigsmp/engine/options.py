@@ -79,7 +79,7 @@ def check_options(
         raise NetError(f"the warmup of {start:g} leaves no time before until={end:g}")
     observed = None if grid is None else named_expressions(observe, net)
     return Options(
-        in_names_of(net, Questions(named_measures(measures), check_stop(stop), observed)),
+        in_names_of(net, Questions(named_measures(measures, net), check_stop(stop), observed)),
         end,
         check_max_firings(max_firings),
         start,

@@ -29,7 +29,7 @@ class Questions(NamedTuple):
         return measures, observe, None if self.stop is None else self.stop.key
 
 
-def named_measures(measures: Any) -> dict[str, Measure] | None:
+def named_measures(measures: Any, net: Net) -> dict[str, Measure] | None:
     """Return a `measures` argument as a mapping by name. One or a list of them are named by their text."""
     if measures is None:
         return None
@@ -42,10 +42,21 @@ def named_measures(measures: Any) -> dict[str, Measure] | None:
         if not isinstance(name, str):
             raise NetError(f"the name of a measure must be text, not {brief(repr(key))}")
         try:
-            named[name] = as_measure(measure)
+            named[name] = _measure_of(net, measure)
         except NetError as error:
             raise NetError(f"measure {name!r}: {error}") from None
     return named
+
+
+def _measure_of(net: Net, given: Any) -> Measure:
+    """Text that names one of the net's own measures is that measure, unless it names a place or parameter."""
+    if isinstance(given, str):
+        for named in (folded(net), unfolded(net)):
+            if given in named.places or given in named.params:
+                break
+            if given in named.measures:
+                return named.measures[given]
+    return as_measure(given)
 
 
 def default_measures(net: Net) -> dict[str, Measure]:
