@@ -49,6 +49,14 @@ class Tabular:
         """Return the table that people read."""
         return self._sheet()
 
+    def _flat_sheet(self) -> Sheet:
+        """Return the table for a format that keeps only rows, in which each says if it is approximate."""
+        sheet = self._sheet()
+        if not (approximation := sheet.facts.get("approximation")):
+            return sheet
+        rows = [[*row, approximation] for row in sheet.rows]
+        return sheet._replace(columns=[*sheet.columns, "approximation"], rows=rows)
+
     def to_text(self, max_rows: int | None = None) -> str:
         """Return the table as aligned text."""
         sheet = self._display()
@@ -75,7 +83,7 @@ class Tabular:
 
         Text that a spreadsheet would take for a formula gets a leading apostrophe. NaN is an empty cell.
         """
-        sheet, lines = self._sheet(), []
+        sheet, lines = self._flat_sheet(), []
         for row in (sheet.columns, *sheet.rows):
             # The writer quotes only those line breaks that occur in its own line ending.
             csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(csv_cell, row))
@@ -84,7 +92,7 @@ class Tabular:
 
     def to_pandas(self) -> Any:
         """Return a `pandas.DataFrame`, with the seed and the like in its `attrs`."""
-        pandas, sheet = import_pandas(), self._sheet()
+        pandas, sheet = import_pandas(), self._flat_sheet()
         frame = pandas.DataFrame(list(sheet.rows), columns=list(sheet.columns))
         frame = frame.set_index(list(sheet.columns[: sheet.keys]))
         frame.attrs.update(_plain(sheet.facts))

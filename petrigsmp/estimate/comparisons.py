@@ -126,7 +126,8 @@ class PairJob:
             samples={name: second.samples[name] - path for name, path in first.samples.items()
                      if name in second.samples},
         )  # fmt: skip
-        results.first, results.second, results.approximation = first, second, first.approximation
+        results.first, results.second = first, second
+        results._mark(first.approximation)
         results._curves = CurveDifferences(first._curves, second._curves)
         return results
 

@@ -49,6 +49,8 @@ class Estimate:
         Under a proposal: how many equal terms would be as even as the runs' weighted values.
     horizon
         Of a `HittingTime`: up to when its `survival()` and `restricted_mean()` are known.
+    approximation
+        As for `Results`.
     """
 
     value: float
@@ -68,6 +70,7 @@ class Estimate:
     _linear: np.ndarray | None = None  # independent values whose mean varies as it does, if not `values`
     _scale: float | None = None  # of a distribution's row: the largest share, which a precision refers to
     _biased: bool = False  # whether it is unreliable for a reason that more data cannot cure
+    approximation: str = ""
 
     @property
     def half_width(self) -> float:
@@ -120,7 +123,8 @@ class Estimate:
 
     def __repr__(self) -> str:
         value, low, high = rounded(self, self.value, self.low, self.high)
-        text = f"{value} ({100 * self.confidence:g}% interval {low} to {high}, n={self.n:,})"
+        text = f"{value} ({100 * self.confidence:g}% interval {low} to {high}, n={self.n:,}"
+        text += f"; approximate: {self.approximation})" if self.approximation else ")"
         return f"{text}: {self.note}" if self.note else text
 
 

@@ -104,6 +104,12 @@ class Results(Tabular, Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self._estimates)
 
+    def _mark(self, approximation: str) -> None:
+        """Say what makes the runs approximate, here and in each estimate."""
+        if approximation:
+            self.approximation = approximation
+            self._estimates = {name: each._with(approximation=approximation) for name, each in self.items()}
+
     def _facts(self) -> dict[str, Any]:
         names = ("converged", "reason", "n", "seed", "params", "confidence")
         over_time = ("times", "curves", "curve_intervals") if self._curves.sources else ()

@@ -1,5 +1,6 @@
 """Tau-leaping against theory and the exact method. tools/leap_accuracy.py is the long version."""
 
+import csv
 import json
 import math
 import os
@@ -302,8 +303,14 @@ def test_every_result_says_that_it_is_approximate():
         assert result.approximation == "tau-leaping with epsilon=0.02"
         assert "approximate: tau-leaping" in repr(result)
         assert json.loads(result.to_json())["approximation"] == result.approximation
+        assert {row["approximation"] for row in csv.DictReader(result.to_csv().splitlines())} == {
+            result.approximation
+        }
+        assert set(result.to_pandas()["approximation"]) == {result.approximation}
+    assert "approximate: tau-leaping" in repr(swept[0]["x"])
     exact = pg.simulate(net, until=1)
     assert (exact.method, exact.approximation) == ("direct", "")
+    assert "approximation" not in exact.to_csv()
 
 
 @pytest.mark.parametrize(

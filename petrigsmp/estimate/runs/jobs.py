@@ -126,7 +126,7 @@ class RunsJob:
         estimator = partial(self.means, confidence, arrays)
         estimates = measure_estimates(plan, arrays, estimator, self.options.until)
         results = results_of_runs(estimates, plan, self.options, confidence, arrays)
-        results.approximation = self.options.approximation
+        results._mark(self.options.approximation)
         if self.options.times is not None:
             results._curves = measure_curves(plan, arrays, confidence)
         return results

@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.estimate import Comparison, Estimate, Results
+from petrigsmp.estimate import Estimate, Results
 from petrigsmp.estimate.survival import survival as survival_of
 from petrigsmp.view.plots import style
+from petrigsmp.view.plots.scenarios import by_label, choose_series, quantity
 
 _SHADE = 0.25
 
 
 def curves(ax: Axes, result: Any, names: list[str] | None) -> None:
     """Draw each measure for runs that end at each of the times: a solution's, or estimates with intervals."""
-    if result.times is None:
-        raise AnalysisError("curves are drawn over times=, which this result has not")
-    for name in names or ():
-        if name in result and name not in result.curves:
-            result.curves[name]  # raises the reason
-    names, entries = style.choose(ax, names, result.curves, "measure"), list[tuple[Any, str]]()
-    for i, name in enumerate(names):
-        (line,) = ax.plot(result.times, result.curves[name], linewidth=1.3, **style.pen(i))
-        entries.append((line, style.text(name)))
-        if isinstance(result, Results):
-            ax.fill_between(result.times, *result.curve_intervals[name], **_shade(i))
-    is_estimated = isinstance(result, Results)
-    style.caption(ax, f"{result.n:,} runs; shaded: {style.level(result)}s" if is_estimated else "exact")
-    label = entries[0][1] if len(names) == 1 else "value"
-    ax.set(xlabel="time", ylabel=label + ": second less first" * isinstance(result, Comparison))
+    for each in by_label(result).values():
+        if each.times is None:
+            raise AnalysisError("curves are drawn over times=, which this result has not")
+        for name in names or ():
+            if name in each and name not in each.curves:
+                each.curves[name]  # raises the reason
+    names, series = choose_series(ax, result, names, attrgetter("curves"), "measure")
+    entries = list[tuple[Any, str]]()
+    for i, (each, name, label) in enumerate(series):
+        (line,) = ax.plot(each.times, each.curves[name], linewidth=1.3, **style.pen(i))
+        entries.append((line, label))
+        if isinstance(each, Results):
+            ax.fill_between(each.times, *each.curve_intervals[name], **_shade(i))
+            style.caption(ax, f"{each.n:,} runs")
+            style.caption(ax, f"shaded: {style.level(each)}s")
+    style.caption(ax, "exact" * (not any(isinstance(each.result, Results) for each in series)))
+    ax.set(xlabel="time", ylabel=quantity(result, names))
     ax.margins(x=0)
     style.legend(ax, entries)
 

@@ -15,55 +15,112 @@ from petrigsmp.engine.interface.runtime import FIFO, Tallied
 from petrigsmp.estimate import Comparison, Estimate, Results, Sweep
 from petrigsmp.estimate.intervals import mean_estimate
 from petrigsmp.view.plots import style
+from petrigsmp.view.plots.scenarios import (
+    by_label,
+    check_all_have,
+    choose_series,
+    estimates_among,
+    levels,
+    quantity,
+)
 
 _BARS = 50
+_ROW = 0.6  # the share of a row's height over which its dots are spread
 _MIDDLE = (0.05, 0.95)
 _TAIL = 0.001  # the share of stays that may fall off the right of their histogram
 _STRONG, _FAINT = 0.45, 0.13
 
 
-def band(ax: Axes, results: Results, names: list[str] | None) -> None:
+def band(ax: Axes, result: Any, names: list[str] | None) -> None:
     """Draw the mean over runs at each sample time, its interval, and where most runs lie."""
-    if results.times is None:
+    if any(each.times is None for each in by_label(result).values()):
         raise AnalysisError("a band is drawn from samples: replicate with times=")
-    families = [
-        name for name in names or () if name not in results.samples and style.rows_of(name, results.samples)
-    ]
-    names = style.choose(ax, names, dict.fromkeys([*results.samples, *families]), "sample")
-    samples, entries = {name: style.total(results.samples, name) for name in names}, list[tuple[Any, str]]()
-    style.note_totals(ax, families)
-    for i, name in enumerate(names):
-        paths, shade = samples[name], dict[str, Any](color=style.colour(i), linewidth=0)
-        means = [mean_estimate(column, results.confidence) for column in paths.T]
-        ends = np.array([(m.low, m.high) if m.stderr else (m.value, m.value) for m in means]).reshape(-1, 2)
-        ax.fill_between(results.times, *np.quantile(paths, _MIDDLE, axis=0), alpha=_FAINT, **shade)
-        ax.fill_between(results.times, *ends.T, alpha=_STRONG, **shade)
-        (line,) = ax.plot(results.times, [mean.value for mean in means], linewidth=1.3, **style.pen(i))
-        entries.append((line, style.text(name) if len(names) > 1 else "mean"))
-    key = style.colour(0) if len(names) == 1 else style.GREY
-    entries.append((Patch(color=key, alpha=_STRONG, linewidth=0), f"{style.level(results)} of the mean"))
-    entries.append((Patch(color=key, alpha=_FAINT, linewidth=0), "middle 90% of runs"))
-    style.caption(ax, f"{results.n:,} runs")
-    if any(np.isnan(samples[name]).any() for name in names):
-        style.caption(ax, "blank where some run had ended")
-    ax.set(xlabel="time", ylabel=_quantity(results, names))
+
+    def families(each: Any) -> list[str]:
+        return [x for x in names or () if x not in each.samples and style.rows_of(x, each.samples)]
+
+    chosen, series = choose_series(ax, result, names, lambda each: [*each.samples, *families(each)], "sample")
+    style.note_totals(ax, families(series[0].result))
+    entries = list[tuple[Any, str]]()
+    for i, (each, name, label) in enumerate(series):
+        paths = style.total(each.samples, name)
+        means = _shade_runs(ax, each, paths, style.colour(i)) if isinstance(each, Results) else paths
+        (line,) = ax.plot(each.times, means, linewidth=1.3, **style.pen(i))
+        entries.append((line, label if len(series) > 1 else "mean"))
+    if level := levels(result):
+        key = style.colour(0) if len(series) == 1 else style.GREY
+        entries.append((Patch(color=key, alpha=_STRONG, linewidth=0), f"{level} of the mean"))
+        entries.append((Patch(color=key, alpha=_FAINT, linewidth=0), "middle 90% of runs"))
+    ax.set(xlabel="time", ylabel=quantity(result, chosen))
     ax.margins(x=0)
     style.legend(ax, entries)
 
 
-def intervals(ax: Axes, results: Results, names: list[str] | None) -> None:
-    """Draw a row for each estimate."""
-    names = style.choose(ax, names, results, "measure", style.MOST_ROWS)
-    values, errors = style.with_errors([results[name] for name in names])
-    ax.errorbar(
-        values, range(len(names)), xerr=errors, fmt="o", color=style.colour(0), capsize=4, markersize=4
-    )
-    if isinstance(results, Comparison):
+def _shade_runs(ax: Axes, results: Results, paths: np.ndarray, colour: str) -> list[float]:
+    """Shade where most paths lie and the interval of their mean, and return that mean."""
+    assert results.times is not None
+    means = [mean_estimate(column, results.confidence) for column in paths.T]
+    ends = np.array([(m.low, m.high) if m.stderr else (m.value, m.value) for m in means]).reshape(-1, 2)
+    shade = dict[str, Any](color=colour, linewidth=0)
+    ax.fill_between(results.times, *np.quantile(paths, _MIDDLE, axis=0), alpha=_FAINT, **shade)
+    ax.fill_between(results.times, *ends.T, alpha=_STRONG, **shade)
+    style.caption(ax, f"{results.n:,} runs")
+    style.caption(ax, "blank where some run had ended" * bool(np.isnan(paths).any()))
+    return [mean.value for mean in means]
+
+
+def intervals(ax: Axes, result: Any, names: list[str] | None) -> None:
+    """Draw a row for each measure, with a dot for each result."""
+    results, entries = by_label(result), list[tuple[Any, str]]()
+    names = style.choose(ax, names, next(iter(results.values())), "measure", style.MOST_ROWS)
+    check_all_have(result, names, list, "measure")
+    for i, (label, each) in enumerate(results.items()):
+        values, errors = style.with_errors([each[name] for name in names])
+        rows = np.arange(len(names)) + _ROW * ((i + 0.5) / len(results) - 0.5)
+        dots = ax.errorbar(values, rows, xerr=errors, fmt="o", color=style.colour(i), capsize=4, markersize=4)
+        entries.append((dots, label))
+    if any(isinstance(each, Comparison) for each in results.values()):
         ax.axvline(0, color=style.GREY, linewidth=0.8)
     style.label_rows(ax, names, "measure")
-    style.caption(ax, "" if results.converged else "not converged")
+    _note_convergence(ax, result)
     ax.grid(axis="y", linewidth=0.3)
-    ax.set_xlabel(f"{_quantity(results, [])}, with its {style.level(results)}")
+    level = levels(result)
+    ax.set_xlabel(quantity(result, []) + f", with its {level}" * bool(level))
+    style.legend(ax, entries)
+
+
+def family(ax: Axes, result: Any, names: list[str] | None) -> None:
+    """Draw the members of a measure against their subscripts, such as the wait in each hour of the day."""
+    names, series = choose_series(ax, result, names, style.families_in, "family of measures")
+    subscripts = [[row[len(name) + 1 : -1] for row in style.rows_of(name, each)] for each, name, _ in series]
+    every = list(dict.fromkeys(subscript for own in subscripts for subscript in own))
+    are_numbers = all(map(style.is_whole_number, every))
+    position = {subscript: int(subscript) if are_numbers else k for k, subscript in enumerate(every)}
+    entries = list[tuple[Any, str]]()
+    for i, ((each, name, label), own) in enumerate(zip(series, subscripts, strict=True)):
+        own.sort(key=position.__getitem__)
+        values, errors = style.with_errors([each[f"{name}[{subscript}]"] for subscript in own])
+        pen = style.pen(i) | ({} if are_numbers else {"linestyle": "none"})
+        x = [position[subscript] for subscript in own]
+        bars = errors if isinstance(each, Results) else None
+        line = ax.errorbar(x, values, bars, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
+        entries.append((line, label))
+    if are_numbers:
+        style.whole_ticks(ax.xaxis, np.zeros(1))
+    else:
+        step = math.ceil(len(every) / style.MOST_ROWS)
+        ax.set_xticks(
+            range(0, len(every), step), list(map(style.text, every[::step])), rotation=30, ha="right"
+        )
+    if level := levels(result):
+        style.caption(ax, f"bars are {level}s")
+    _note_convergence(ax, result)
+    ax.set(xlabel="member", ylabel=quantity(result, names))
+    style.legend(ax, entries)
+
+
+def _note_convergence(ax: Axes, result: Any) -> None:
+    style.caption(ax, "not converged" * any(not each.converged for each in estimates_among(result)))
 
 
 def histogram(ax: Axes, result: Results | Estimate, names: list[str] | None) -> None:
@@ -165,7 +222,7 @@ def sweep(ax: Axes, swept: Sweep, names: list[str] | None) -> None:
             entries.append((line, ", ".join(filter(None, (style.text(name) * (len(names) > 1), others)))))
     style.caption(ax, f"bars are {style.level(swept)}s")
     style.caption(ax, "hollow or missing points did not converge" * any(not each.converged for each in swept))
-    ax.set(xlabel=style.text(across), ylabel=_quantity(swept, names))
+    ax.set(xlabel=style.text(across), ylabel=quantity(swept, names))
     _scale(ax, np.unique(swept.grid[across]))
     style.legend(ax, entries)
 
@@ -183,8 +240,3 @@ def _one(ax: Axes, names: list[str] | None, known: Any, what: str) -> str:
     if names and names[0] not in known and (rows := style.rows_of(names[0], known)):
         raise AnalysisError(f"a histogram shows one {what}: name a member of {names[0]!r}, as {rows[0]!r}")
     return style.choose(ax, names, known, what, 1)[0]
-
-
-def _quantity(result: Results | Sweep, names: list[str]) -> str:
-    name = style.text(names[0]) if len(names) == 1 else "value"
-    return f"{name}: second less first" if isinstance(result, Comparison) else name

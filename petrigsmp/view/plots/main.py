@@ -41,11 +41,14 @@ def plot(
           or a `Tally` with a quantile; "distribution", of a `Distribution`; "values", of the measures.
         - `Results`: "band", the mean over runs at the sample `times`; "intervals", of the estimates;
           "histogram", of a measure's values by run; "stays"; "distribution"; "curves", of the measures at
-          the `times`; "survival", of a `HittingTime`.
-        - `Solution`: "curves", "distribution" or "values". `Gradient`: "gradient". `Sweep`: "sweep".
+          the `times`; "survival", of a `HittingTime`; "family", a measure's members by their subscript.
+        - `Solution`: "curves", "distribution", "values" or "family". `Gradient`: "gradient".
+        - `{label: result}`, of `Results` and `Solution`s: "band", "intervals", "curves", "distribution" or
+          "family", with a colour for each. `Sweep`: "sweep", or any of those with a colour for each point.
         - `Estimate`: "histogram", "survival" or "stays". `Stays`: "stays".
 
-        If `names` are all distributions, censored hitting times or curves, it is the kind for those.
+        If `names` are all distributions, censored hitting times, curves, or families over whole numbers, it
+        is the kind for those.
     ax
         Where to draw. Left out, it is a new figure.
     names
@@ -61,6 +64,10 @@ def plot(
     >>> pg.plot(pg.simulate(net, until=10, trace=True, seed=1)).get_xlabel()
     'time'
     """
+    from petrigsmp.view.plots import style
+    from petrigsmp.view.plots.scenarios import Scenarios, by_label
+
+    result = Scenarios.of(result) if isinstance(result, dict) else result
     painters = _painters(result)
     if ax is not None and not hasattr(ax, "get_xlim"):
         raise AnalysisError(f"ax takes Matplotlib's Axes, not {brief(repr(ax))}; path= names a file to save")
@@ -83,6 +90,9 @@ def plot(
         if ax is None and path is None:
             _close(axes)
         raise
+    for each in by_label(result).values():
+        if approximation := getattr(each, "approximation", ""):
+            style.caption(axes, f"approximate: {approximation}")
     if path is not None:
         _save(axes, path, extension)
     return axes
@@ -93,48 +103,68 @@ def _painters(result: Any) -> dict[str, Painter]:
     from petrigsmp.engine import Run, Stays, Trace
     from petrigsmp.estimate import Estimate, Gradient, Results, Sweep
     from petrigsmp.view.plots import curves, estimates, runs, values
+    from petrigsmp.view.plots.scenarios import Scenarios
 
     of_trace: dict[str, Painter] = {"path": runs.path, "clocks": runs.clocks, "timeline": runs.timeline}
     spreads: dict[str, Painter] = {"histogram": estimates.histogram, "stays": estimates.stays}
     of_values: dict[str, Painter] = {"distribution": values.distribution, "values": values.values}
+    of_several: dict[str, Painter] = {
+        "band": estimates.band,
+        "intervals": estimates.intervals,
+        "distribution": values.distribution,
+        "curves": curves.curves,
+        "family": estimates.family,
+    }
+    if isinstance(result, Scenarios):
+        return of_several
     if isinstance(result, Run | Trace):
         return of_trace | {"stays": estimates.stays} | of_values if isinstance(result, Run) else of_trace
     if isinstance(result, Results):
         first: Painter = estimates.band if result.samples else estimates.intervals
-        return {
-            first.__name__: first,
-            "band": estimates.band,
-            "intervals": estimates.intervals,
-            **spreads,
-            "distribution": values.distribution,
-            "curves": curves.curves,
-            "survival": curves.survival,
-        }
+        return {first.__name__: first, **of_several, **spreads, "survival": curves.survival}
     if isinstance(result, Estimate) and result.values is not None:
         return spreads | {"survival": curves.survival}
     if isinstance(result, Estimate | Stays):
         return {"stays": estimates.stays}
     if isinstance(result, Sweep):
-        return {"sweep": estimates.sweep}
+        return {"sweep": estimates.sweep} | {kind: _by_point(paint) for kind, paint in of_several.items()}
     if isinstance(result, Gradient):
         return {"gradient": values.gradient}
     from petrigsmp.exact import Solution
 
     if isinstance(result, Solution):
-        return {"curves": curves.curves, **of_values}
+        return {"curves": curves.curves, **of_values, "family": estimates.family}
     raise AnalysisError(
         f"plot takes what simulate, replicate, steady_state, compare, sweep, solve or gradient return, not "
         f"a {type(result).__name__}; pg.draw draws a net"
     )
 
 
+def _by_point(paint: Painter) -> Painter:
+    """Return a painter that draws the points of a sweep as scenarios."""
+    from petrigsmp.view.plots.scenarios import Scenarios
+
+    return lambda ax, swept, names: paint(ax, Scenarios.of_sweep(swept), names)
+
+
 def _usual_kind(result: Any, names: list[str] | None, kinds: list[str]) -> str:
     """Return the first kind, unless what is to be shown has one of its own."""
-    from petrigsmp.view.plots.style import rows_of
+    from petrigsmp.view.plots.scenarios import Scenarios
+    from petrigsmp.view.plots.style import is_whole_number, rows_of
 
     def has(known: Any, name: str) -> bool:
         return name in known or bool(rows_of(name, known))
 
+    if isinstance(result, Scenarios):
+        first = next(iter(result.values()))
+        kind = _usual_kind(first, names, list(_painters(first)))
+        if kind == "curves" and names and not any(has(first.curves, name) for name in names):
+            return "band"
+        return kind if kind in kinds else "intervals"
+
+    if "sweep" in kinds:
+        are_samples = names and not any(has(result[0], x) or not has(result[0].samples, x) for x in names)
+        return "band" if are_samples else "sweep"
     if "distribution" not in kinds:
         return "survival" if "survival" in kinds and _is_censored(result) else kinds[0]
     has_paths = result.times is not None or getattr(result, "trace", None) is not None
@@ -152,6 +182,9 @@ def _usual_kind(result: Any, names: list[str] | None, kinds: list[str]) -> str:
         return "survival"
     if "curves" in kinds and names and all(has(result.curves, name) for name in names):
         return "curves"
+    subscripts = [[row[len(x) + 1 : -1] for row in rows_of(x, result)] for x in names or ()]
+    if "family" in kinds and names and all(own and all(map(is_whole_number, own)) for own in subscripts):
+        return "family"
     return "values" if kinds[0] == "curves" else kinds[0]
 
 

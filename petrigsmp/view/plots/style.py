@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -20,7 +21,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 GREY = "#666666"
 MOST_ROWS = 20
 _DASHES = ("-", "--", ":", "-.")
-_LONGEST_LABEL = 36
+_LONGEST_LABEL, _LONGEST_CAPTION = 36, 80
 
 
 def colour(index: int) -> str:
@@ -33,15 +34,22 @@ def pen(index: int) -> dict[str, Any]:
 
 
 def text(name: str) -> str:
-    """Return a name as a label that Matplotlib does not read as mathematics."""
-    short = name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
-    return printable(short).replace("$", r"\$")
+    """Return a name as a label, cut short if it is long."""
+    return literal(name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…")
+
+
+def literal(words: str) -> str:
+    """Return words that Matplotlib does not read as mathematics."""
+    return printable(words).replace("$", r"\$")
 
 
 def caption(ax: Axes, note: str) -> None:
-    """Add to the line above the plot."""
-    notes = filter(None, (ax.get_title("left"), note))
-    ax.set_title("; ".join(notes), loc="left", fontsize="small", color=GREY)
+    """Add a note to the lines above the plot, unless it is there."""
+    title = ax.get_title("left")
+    if note and note not in re.split("; |\n", title):
+        fits = len(title.rpartition("\n")[2]) + len(note) < _LONGEST_CAPTION
+        notes = filter(None, (title, note))
+        ax.set_title(("; " if fits else "\n").join(notes), loc="left", fontsize="small", color=GREY)
 
 
 def choose(
@@ -72,6 +80,15 @@ def rows_of(name: str, known: Iterable[str]) -> list[str]:
     return members or list(distribution_rows(known).get(name, {}).values())
 
 
+def families_in(known: Iterable[str]) -> list[str]:
+    """Return the names of the families that have members among some names."""
+    return list(dict.fromkeys(name.rpartition("[")[0] for name in known if "[" in name and name[-1] == "]"))
+
+
+def is_whole_number(subscript: str) -> bool:
+    return re.fullmatch("-?[0-9]+", subscript) is not None
+
+
 def by_family(samples: Iterable[str], net: Net) -> list[str]:
     """Return the names of some samples, with that of a family in place of its members if it has them all."""
     names = list(samples)
@@ -95,8 +112,9 @@ def note_totals(ax: Axes, families: list[str]) -> None:
 
 
 def with_errors(estimates: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the values of estimates, and how far their intervals reach to each side."""
-    values, lows, highs = np.array([(each.value, each.low, each.high) for each in estimates]).T
+    """Return the values of estimates or exact numbers, and how far their intervals reach to each side."""
+    rows = [(each.value, each.low, each.high) if hasattr(each, "low") else (each,) * 3 for each in estimates]
+    values, lows, highs = np.array(rows).T
     return values, np.abs([values - lows, highs - values])
 
 

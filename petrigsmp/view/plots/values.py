@@ -9,30 +9,31 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from petrigsmp.common.by_name import distribution_rows
-from petrigsmp.estimate import Comparison, Gradient, Results
+from petrigsmp.estimate import Gradient, Results
 from petrigsmp.view.plots import style
+from petrigsmp.view.plots.scenarios import by_label, choose_series, quantity
 
 _MOST_ERROR_BARS = 100
 
 
-def distribution(ax: Axes, result: Mapping[str, Any], names: list[str] | None) -> None:
+def distribution(ax: Axes, result: Any, names: list[str] | None) -> None:
     """Draw the share of each value, as bars side by side for several distributions."""
-    known = distribution_rows(result)
-    names = style.choose(ax, names, known, "Distribution measure", len(style.COLOURS) if names else 1)
-    every = np.unique([value for name in names for value in known[name]])
+    if names is None:
+        names = list(distribution_rows(next(iter(by_label(result).values()))))[:1] or None
+    names, series = choose_series(ax, result, names, distribution_rows, "Distribution measure")
+    rows = [distribution_rows(each)[name] for each, name, _ in series]
+    every = np.unique([value for own in rows for value in own])
     gap = np.diff(every).min() if len(every) > 1 else 1.0
-    width, entries = 0.8 * max(gap, np.ptp(every) / 400) / len(names), list[tuple[Any, str]]()
-    for i, name in enumerate(names):
-        x = np.array(list(known[name])) + (i - (len(names) - 1) / 2) * width
-        shares = [result[row] for row in known[name].values()]
-        entries.append((ax.bar(x, list(map(float, shares)), width, color=style.colour(i)), style.text(name)))
-        if isinstance(result, Results) and len(every) <= _MOST_ERROR_BARS:
+    width, entries = 0.8 * max(gap, np.ptp(every) / 400) / len(series), list[tuple[Any, str]]()
+    for i, ((each, _, label), own) in enumerate(zip(series, rows, strict=True)):
+        x = np.array(list(own)) + (i - (len(series) - 1) / 2) * width
+        shares = [each[row] for row in own.values()]
+        entries.append((ax.bar(x, list(map(float, shares)), width, color=style.colour(i)), label))
+        if isinstance(each, Results) and len(every) <= _MOST_ERROR_BARS:
             ax.errorbar(x, *style.with_errors(shares), fmt="none", color="black", linewidth=0.9)
-    if isinstance(result, Results) and len(every) <= _MOST_ERROR_BARS:
-        style.caption(ax, f"lines are {style.level(result)}s")
+            style.caption(ax, f"lines are {style.level(each)}s")
     style.whole_ticks(ax.xaxis, every)
-    ax.set_xlabel(entries[0][1] if len(names) == 1 else "value")
-    ax.set_ylabel("share" + ": second less first" * isinstance(result, Comparison))
+    ax.set(xlabel=style.text(names[0]) if len(names) == 1 else "value", ylabel=quantity(result, [], "share"))
     style.legend(ax, entries)
 
 
