@@ -20,6 +20,7 @@ from petrigsmp.net.nodes import ROLES, Case
 from petrigsmp.net.tokens.types import ORDERS
 
 DEFAULT_DELAY = Exponential(rate=1)
+NO_TIMING = "no timing, so each event without any is exponential with rate 1 and one server"
 PLAIN_WORDS = ("normal", "regular", "standard", "ordinary", "arc", "flow", "directed", "undirected")
 # What tools call the roles of arcs. None leaves it to the arc's direction.
 ROLE_WORDS: dict[str, str | None] = {
@@ -184,7 +185,7 @@ class Draft:
             subject = (
                 "the net has" if len(untimed) == len(net.events) else f"the events {quoted(untimed)} have"
             )
-            warn(f"{subject} no timing, so each event without any is exponential with rate 1 and one server")
+            warn(f"{subject} {NO_TIMING}")
         return net
 
     def _add_places(self, net: Net) -> None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import reduce
@@ -11,7 +13,8 @@ from typing import Any
 
 from petrigsmp.common.errors import NetError, brief, naming, quoted, unknown
 from petrigsmp.common.warnings import warn
-from petrigsmp.formats.draft import DEFAULT_DELAY, annotate
+from petrigsmp.formats.draft import DEFAULT_DELAY, NO_TIMING, annotate
+from petrigsmp.formats.files import read
 from petrigsmp.formats.pnml.preselection import before_preselection
 from petrigsmp.formats.rewrite import new_name
 from petrigsmp.formats.workflow_nets import check_plain, first_marking, last_markings, warn_if_unsound
@@ -25,7 +28,7 @@ Need = tuple[tuple[str, int], ...]  # how many of each resource
 
 
 def workflow(
-    net: Net,
+    net: Net | str | os.PathLike[str],
     arrivals: Any,
     *,
     delays: Mapping[Any, Any] | None = None,
@@ -42,7 +45,7 @@ def workflow(
     Parameters
     ----------
     net
-        The process of one case, as `read` gives it. It is not changed.
+        The process of one case: a file, or a net, which is not changed.
     arrivals
         The delay from one case to the next.
     delays, weights
@@ -61,8 +64,13 @@ def workflow(
     >>> list(many.measures)
     ['cycle time', 'open cases', 'clerk utilization', 'wait for clerk']
     """
+    if isinstance(net, str | os.PathLike):
+        with warnings.catch_warnings():
+            # `_delays` names the activities that are still without timing.
+            warnings.filterwarnings("ignore", f"(?s).* {NO_TIMING}")
+            net = read(net)
     if not isinstance(net, Net):
-        raise NetError(f"workflow takes a Net, such as pg.read gives, not {brief(repr(net))}")
+        raise NetError(f"workflow takes a Net or the path of a file, not {brief(repr(net))}")
     net = _as_drawn(net)
     check_plain(net)
     first, last = first_marking(net), last_markings(net)

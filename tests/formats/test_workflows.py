@@ -141,3 +141,15 @@ def test_every_case_of_a_file_ends(file, dialect):
     run = pg.simulate(net, trace=True, until=1e12, seed=1)
     assert run.trace.events.tolist().count("case ends") == 50
     assert not any(run.trace.path(place)[1][-1] for place in net.places)
+
+
+def test_a_file_is_read_with_a_warning_only_for_what_stays_without_timing(tmp_path):
+    (path := tmp_path / "one.pnml").write_text(
+        """<pnml><net id="n"><place id="i"/><place id="o"/><transition id="work"/>
+        <arc id="a" source="i" target="work"/><arc id="b" source="work" target="o"/></net></pnml>"""
+    )
+    with warnings.catch_warnings(action="error"):
+        net = pg.workflow(path, D(5), delays={"work": D(2)})
+    assert pg.simulate(net, until=50)["cycle time"] == 2
+    with pytest.warns(UserWarning, match="'work' keep the delay"):
+        pg.workflow(str(path), D(5))
