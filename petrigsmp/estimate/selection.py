@@ -15,7 +15,7 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, brief, listed, naming, suggestion, unknown
 from petrigsmp.common.tabular import Sheet, Tabular
-from petrigsmp.estimate.intervals import Estimate, exact_estimate
+from petrigsmp.estimate.intervals import Estimate, exact_estimate, rounded
 from petrigsmp.estimate.joint_bounds import bounds, is_exact, is_surely_less
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.stopping_rule import check_goal
@@ -121,7 +121,11 @@ class Selection(Tabular):
         sheet = self._sheet()
         columns = [title for each in self._constraints for title in (str(each), "low", "high")]
         kept = sheet.keys + 1
-        rows = [[*row[:kept], *[f"{x:.4g}" for x in row[kept:-2]], *row[-2:]] for row in sheet.rows]
+        rows = []
+        for i, row in enumerate(sheet.rows):
+            cost, limits = self._objective.estimates[i], zip(self._estimates[i], self._bounds[i], strict=True)
+            cells = [cell for estimate, pair in limits for cell in _with_bounds(estimate, pair)]
+            rows.append([*row[: sheet.keys], *rounded(cost, cost.value), *cells, *row[-2:]])
         return sheet._replace(columns=[*sheet.columns[:kept], *columns, *sheet.columns[-2:]], rows=rows)
 
     def _heading(self) -> str:
@@ -148,6 +152,11 @@ class Selection(Tabular):
                 if estimate.note
             ]
         return notes
+
+
+def _with_bounds(estimate: Estimate, pair: tuple[float, float]) -> list[str]:
+    """Return a value and its bounds with the digits that mean something. A bound that is lacking is blank."""
+    return [rounded(estimate, x)[0] if math.isfinite(x) else "" for x in (estimate.value, *pair)]
 
 
 class Objective(NamedTuple):
