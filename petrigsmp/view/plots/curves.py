@@ -30,7 +30,7 @@ def curves(ax: Axes, result: Any, names: list[str] | None) -> None:
     for i, (each, name, label) in enumerate(series):
         (line,) = ax.plot(each.times, each.curves[name], linewidth=1.3, **style.pen(i))
         entries.append((line, label))
-        if isinstance(each, Results):
+        if isinstance(each, Results) and each.times is not None:
             ax.fill_between(each.times, *each.curve_intervals[name], **_shade(i))
             style.caption(ax, f"{each.n:,} runs")
             style.caption(ax, f"shaded: {style.level(each)}s")

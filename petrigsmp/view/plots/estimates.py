@@ -100,7 +100,7 @@ def family(ax: Axes, result: Any, names: list[str] | None) -> None:
     for i, ((each, name, label), own) in enumerate(zip(series, subscripts, strict=True)):
         own.sort(key=position.__getitem__)
         values, errors = style.with_errors([each[f"{name}[{subscript}]"] for subscript in own])
-        pen = style.pen(i) | ({} if are_numbers else {"linestyle": "none"})
+        pen: dict[str, Any] = style.pen(i) | ({} if are_numbers else {"linestyle": "none"})
         x = [position[subscript] for subscript in own]
         bars = errors if isinstance(each, Results) else None
         line = ax.errorbar(x, values, bars, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
