@@ -32,6 +32,8 @@ _LISTED, _WIDEST_NAME = 30, 32
 @shared.READING
 def info(file: str, as_json: bool, **options: Any) -> None:
     """List a net's places, events, parameters and measures."""
+    from petrigsmp.view.captions import event_options
+
     net = read(file, options)
     kinds = Counter(edge.kind for edge in net.edges())
     parts: dict[str, dict[str, Any]] = {
@@ -52,10 +54,13 @@ def info(file: str, as_json: bool, **options: Any) -> None:
     if held := {name: _holding(place) for name, place in net.places.items() if place.holds is not None}:
         parts["holds"] = held
     families = _families(net)
+    unusual = {name: found for name, event in net.events.items() if (found := list(event_options(event)))}
     if as_json:
+        parts |= {"options": unusual} if unusual else {}
         parts |= {"families": families} if families else {}
         show_json({"name": net.name, **parts})
         return
+    parts["events"] |= {name: "; ".join([parts["events"][name], *more]) for name, more in unusual.items()}
     lines = [net.name or Path(file).name]
     for title, rows in parts.items():
         count = kinds.total() if title == "edges" else len(rows)

@@ -142,10 +142,15 @@ def schedule_details(schedule: Schedule) -> Iterator[str]:
 
 
 def event_details(event: Event) -> Iterator[str]:
-    """Yield an event's delay, its guard, each option that is not at its default, and the attributes set."""
+    """Yield an event's relations, its delay and its options."""
     yield from _relations(event)
     if not isinstance(event.delay, Immediate):
         yield _delay(event.delay)
+    yield from event_options(event)
+
+
+def event_options(event: Event) -> Iterator[str]:
+    """Yield an event's guard, each option that is not at its default, and the attributes set."""
     if event.first is not None:
         yield f"first {_delay(event.first)}"
     if event.guard is not None:

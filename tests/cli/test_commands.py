@@ -199,6 +199,14 @@ def test_info(cli):
     assert "  serve   Exponential(rate=service)\n" in cli.ok("info queue.graphml").stdout
 
 
+def test_info_gives_the_options_that_are_not_the_defaults(cli):
+    net = pg.read("queue.graphml")
+    net.replace("serve", servers=3, guard="queue > 1")
+    pg.write(net, "queue.graphml")
+    assert cli.json("info queue.graphml")["options"] == {"serve": ["if queue > 1", "3 servers"]}
+    assert "Exponential(rate=service); if queue > 1; 3 servers\n" in cli.ok("info queue.graphml").stdout
+
+
 @pytest.mark.parametrize(
     ("line", "options"),
     [
