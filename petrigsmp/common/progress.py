@@ -55,8 +55,9 @@ class Progress:
         if self.bar is None:
             from tqdm import tqdm
 
+            few = isinstance(self.total, int) and self.total < 1000
             self.bar = tqdm(
-                desc=self.label, total=self.total, initial=self._done, unit=self.unit, unit_scale=True,
+                desc=self.label, total=self.total, initial=self._done, unit=self.unit, unit_scale=not few,
                 leave=False, miniters=0, **(_IN_NOTEBOOK if _in_notebook() else {}),
             )  # fmt: skip
         self.bar.total = self.total
