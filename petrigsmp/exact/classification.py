@@ -42,7 +42,7 @@ class Classification:
         Why, in words.
     regenerative
         Whether a general net runs at most one clock that is not memoryless at a time, and forgets it when
-        it is disabled. `solve` then still gives its long run.
+        it is disabled. `solve` then still answers it.
     undecided
         Whether it counts as general only because the search of its markings did not settle that.
     """
@@ -157,8 +157,6 @@ def _beyond_regeneration(every: list[Clocks]) -> Iterator[tuple[list[str], str]]
             yield [name], f'{name!r} has memory="{event.memory}" and is interrupted by {firing}'
         elif clocks.handovers.any():
             yield [name], f"{name!r} keeps the delay that it had before {_firing(graph, clocks.handovers)}"
-        elif event.on_change == "follow" and (changes := clocks.outlives & clocks.changes).any():
-            yield [name], f"the running clock of {name!r} follows a change made by {_firing(graph, changes)}"
         elif name not in named and clocks.outlives.any() and (shared := crowded & (clocks.counts > 0)).any():
             marking = int(np.argmax(shared))
             others = [other.name for other in every if other is not clocks and other.counts[marking]]
@@ -176,7 +174,7 @@ def _firing(graph: Graph, edges: np.ndarray) -> str:
 
 
 def obstacles(graph: Graph, every: list[Clocks]) -> list[str]:
-    """Say what keeps the long run of a net from being solved, if anything."""
+    """Say what keeps a net from being solved, if anything."""
     reasons = []
     for clocks in every:
         name, delay = clocks.name, clocks.event.delay

@@ -73,7 +73,7 @@ class Evaluation:
         self.whole: Process | None = None
         self._is_whole = questions is None
         net, timed = request.net if expansion is None else expansion.net, request.ends is not None
-        self._task = Task(net, request.params, timed, request.max_states, request.progress, self.solver)
+        self._task = Task(net, request.params, request.max_states, request.progress, self.solver)
         measures, observed = ({}, {}) if questions is None else self._with_symmetry(questions)
         if request.stop is not ZERO:
             measures = {name: until_stop(measure, request.stop) for name, measure in measures.items()}
@@ -119,7 +119,7 @@ class Evaluation:
             )
             with np.errstate(invalid="ignore"):
                 self.samples |= {name: found[name] / found.get(None, 1.0) for name in observed}
-            terms = [(answers.terms[k], answers._values[k]) for k in some]
+            terms = [(answers.terms[k], answers.values[k]) for k in some]
             return [found[i] for i in range(len(watched))], terms + [
                 (kinds.Final(x), found[k]) for k, x in sampled.items()
             ]
@@ -135,7 +135,8 @@ class Evaluation:
 
     def _describe(self, process: Process) -> None:
         solver, expansion, kind = self.solver, self.expansion, process.kind
-        if any(law.parts for clocks in process.clocks for law in clocks.laws.values()):
+        laws = (law for clocks in process.clocks for law in clocks.laws.values())
+        if self.request.ends is None and any(law.parts for law in laws):
             solver.methods["quadrature"], solver.error = None, max(solver.error, quadrature.TOLERANCE)
         if expansion is not None and expansion.running(process.graph, list(expansion.clocks)).any():
             solver.methods = {"phases": None} | solver.methods

@@ -32,7 +32,6 @@ class Task(NamedTuple):
 
     net: Net
     params: dict[str, float]
-    needs_markov: bool
     max_states: int
     progress: bool | None
     solver: Solver
@@ -59,8 +58,6 @@ class Process:
             explorer = Explorer(task.net, task.params, expressions, cut_where, forget, symmetry)
             self.graph = graph = Graph(explorer, limit, task.progress)
             self.clocks = clocks_of(graph)
-            if task.needs_markov:
-                self.require_markov("answers up to a time need", "; estimate them with replicate")
             if reasons := obstacles(graph, self.clocks):
                 raise AnalysisError(f"no exact method suits this net: {listed(reasons, 2, '; ')}; {ADVICE}")
             if graph.complete:
@@ -76,11 +73,11 @@ class Process:
                 "decided, so that the marking would not count; estimate with replicate instead"
             )
 
-    def require_markov(self, subject: str, advice: str = "") -> None:
+    def require_markov(self, subject: str) -> None:
         if self.clocks:
             places = self.graph.net.places
             reasons = listed(f"{c.name!r} {why_not_memoryless(c.event, places)}" for c in self.clocks)
-            raise AnalysisError(f"{subject} a Markov net, but {reasons}{advice}")
+            raise AnalysisError(f"{subject} a Markov net, but {reasons}")
 
     @property
     def kind(self) -> str:

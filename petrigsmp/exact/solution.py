@@ -13,9 +13,9 @@ from scipy import sparse
 from petrigsmp.common.by_name import ByName
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.common.tabular import Sheet, Tabular
-from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.evaluation import Request, evaluate
 from petrigsmp.exact.process import Process
+from petrigsmp.exact.rewards.transient import probabilities
 from petrigsmp.exact.wording import counted
 from petrigsmp.net.expr import ZERO
 
@@ -143,8 +143,7 @@ class Solution(Tabular, Mapping[str, float]):
         if self.until is None:
             chances = process.limit.long_run.uses[~process.graph.vanishing]
         else:
-            chain, progress = process.markov, self._request.progress
-            chances = transient(chain.rates, chain.start, np.array([self.until]), None, progress).at[0]
+            chances = probabilities(process, self.until)
         return np.bincount(self._markings[1], chances)
 
     def to_dict(self) -> dict[str, Any]:

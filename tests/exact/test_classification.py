@@ -39,7 +39,7 @@ def test_the_gallery_is_classified():
         (FIXED, 3, {"guard": "n != 2"}, "semi-Markov", False),
         (FIXED, 3, {"speed": "n == 3"}, "semi-Markov", False),  # it has not run while others fire
         ("Deterministic(n)", 3, {"on_change": "restart"}, "semi-Markov", False),
-        ("Deterministic(n)", 3, {"on_change": "follow"}, "general", False),
+        ("Deterministic(n)", 3, {"on_change": "follow"}, "general", True),
         ("Deterministic(1 + time())", 1, {"on_change": "keep"}, "general", False),
     ],
 )

@@ -26,6 +26,7 @@ _EDGES = np.append(math.log(2) * 2.0 ** np.arange(6), [34, 80, 160, 320, 650])
 _LONGEST_TIME = 1e250
 _MOST_PANELS = 5000
 _ATOMS_AT_ONCE = 64
+_ALWAYS = (-math.inf, math.inf)
 _COARSE, _FINE = (np.polynomial.legendre.leggauss(points) for points in (10, 21))
 _NODES = np.concatenate([_COARSE[0], _FINE[0]])
 
@@ -40,26 +41,36 @@ class Panel(NamedTuple):
     error: np.ndarray
 
 
-def expect(law: Law, function: Function) -> np.ndarray:
-    """Return the expected values of functions of a finite time."""
+def expect(law: Law, function: Function, within: tuple[float, float] = _ALWAYS) -> np.ndarray:
+    """Return the expected values of functions of a finite time, which are 0 unless it is in (low, high]."""
     if np.isinf(law.values).any():
         raise AnalysisError("a rate of 0 keeps it from ever running out")
-    total = sum(chance * integrate(part, function) for chance, part in law.parts)
-    for start in range(0, len(law.values), _ATOMS_AT_ONCE):
-        some = slice(start, start + _ATOMS_AT_ONCE)
+    total = sum(chance * integrate(part, function, within=within) for chance, part in law.parts)
+    first, last = np.searchsorted(law.values, within, "right")
+    for start in range(first, last, _ATOMS_AT_ONCE):
+        some = slice(start, min(start + _ATOMS_AT_ONCE, last))
         total = total + law.chances[some] @ function(law.values[some])
     return np.asarray(total)
 
 
-def integrate(part: Smooth, function: Function, jumps: Sequence[float] = ()) -> np.ndarray:
+def integrate(
+    part: Smooth, function: Function, jumps: Sequence[float] = (), within: tuple[float, float] = _ALWAYS
+) -> np.ndarray:
     """Return the expected values under a continuous distribution, given where the functions may jump."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        lower = _edges(part.quantile, part.below, jumps)
-        upper = _edges(part.upper_quantile, part.above, jumps)
-        panels = [_panel(function, part.quantile, *ends) for ends in pairwise(lower)]
-        panels += [_panel(function, part.upper_quantile, *ends) for ends in pairwise(upper)]
-        beyond = np.exp(-upper[-1:])
+        panels = []
+        for quantile, tail in ((part.quantile, part.below), (part.upper_quantile, part.above)):
+            edges = _edges(quantile, tail, [*jumps, *within])
+            low, high = np.sort(-np.log(tail(np.array(within))))
+            panels += [
+                _panel(function, quantile, a, b) for a, b in pairwise(edges) if low < (a + b) / 2 < high
+            ]
+        if not panels:
+            return np.zeros(1)
+        beyond = np.exp(-edges[-1:])
         total = _refine(function, panels, 10 * beyond)
+        if within[1] < math.inf:
+            return total
         last = beyond * function(part.upper_quantile(beyond))[0]
     # No function that is bounded by 1 can meet both conditions.
     if ((last > _PANEL_TOLERANCE * total) & (total > 10 / _PANEL_TOLERANCE * beyond)).any():

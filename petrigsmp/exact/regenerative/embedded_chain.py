@@ -18,7 +18,7 @@ from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.exact.chains.matrices import plain
 from petrigsmp.exact.regenerative.general_clocks import Clocks
-from petrigsmp.exact.regenerative.races import Competitor, can_win, race
+from petrigsmp.exact.regenerative.races import Competitor, alike, can_win, race
 from petrigsmp.exact.regenerative.subordinated_chain import SubordinatedChain
 from petrigsmp.exact.regenerative.support import LOST, Support
 from petrigsmp.exact.states.graph import Graph
@@ -82,7 +82,7 @@ class Embedding:
             self._run_races(racing, progress)
         for clocks in lasting:
             self._uses[clocks.running] = self._stays[clocks.running] = False
-            with _about([clocks]):
+            with about([clocks]):
                 self._subordinated.append(SubordinatedChain(clocks, progress))
         self.durations = self._uses * ~graph.vanishing + sum(chain.durations for chain in self._subordinated)
         weights, flows = graph.matrix(), graph.amounts
@@ -121,19 +121,14 @@ class Embedding:
         markings = np.flatnonzero(np.any([clocks.running for clocks in racing], axis=0))
         memoryless = ~np.isin(graph.labels, list(self._wins))
         rates = np.bincount(graph.sources, graph.amounts * memoryless, graph.size)
-        traits = [rates[markings]]
-        for c in racing:
-            traits += [(trait * c.running)[markings] for trait in (c.counts, c.speeds, c.settings, c.weights)]
-        _, examples, which = np.unique(
-            np.column_stack(traits), axis=0, return_index=True, return_inverse=True
-        )
+        examples, which = alike(racing, rates, markings)
         wins, durations = np.zeros((len(examples), len(racing))), np.zeros(len(examples))
         winners, waits = np.zeros(wins.shape, bool), np.zeros(len(examples), bool)
         with Progress(progress, "racing clocks", len(examples), " races") as bar:
-            for i, marking in enumerate(markings[examples]):
+            for i, marking in enumerate(examples):
                 entered = [k for k, clocks in enumerate(racing) if clocks.running[marking]]
-                with _about([racing[k] for k in entered], f" in the marking {graph.text(marking)}"):
-                    competitors = [_competitor(racing[k], marking) for k in entered]
+                with about([racing[k] for k in entered], f" in the marking {graph.text(marking)}"):
+                    competitors = [Competitor.of(racing[k], marking) for k in entered]
                     wins[i, entered], durations[i] = race(competitors, rates[marking])
                 winners[i, entered] = can_win(competitors)
                 waits[i] = all(competitor.law.highest > 0 for competitor in competitors)
@@ -144,13 +139,8 @@ class Embedding:
             self._can_win[clocks.index][markings] = winners[which, k]
 
 
-def _competitor(clocks: Clocks, marking: int) -> Competitor:
-    law = clocks.law(clocks.settings[marking], clocks.speeds[marking])
-    return Competitor(law, int(clocks.counts[marking]), clocks.rank, clocks.weights[marking])
-
-
 @contextmanager
-def _about(some: list[Clocks], where: str = "") -> Iterator[None]:
+def about(some: list[Clocks], where: str = "") -> Iterator[None]:
     """Name the events in an error from the numerical methods, which do not know them."""
     try:
         yield

@@ -59,7 +59,7 @@ def due_where_cut(graph: Graph) -> list[str]:
         if (
             any(0 in clocks.law(setting).values for setting in settings)
             or (event.first is not None and event.first.atomic and there.any())
-            or (event.on_change == "follow" and (clocks.outlives & clocks.changes).any())
+            or clocks.may_be_overdue(there)
             or (event.delay.atomic and (atomic[clocks.running & ~there] > 1).any() and clocks.outlives.any())
         ):
             names.append(clocks.name)
@@ -128,6 +128,12 @@ class Clocks:
         )
         return all(np.isfinite(Law.of(self.event.first, row).values).all() for row in rows.tolist())
 
+    def first_law(self, marking: int, speed: float = 1.0) -> Law:
+        """Return the distribution of the time until a clock runs out that was set in an initial marking."""
+        assert self.event.first is not None
+        rows, _ = self._distinct_arguments(self._detail["first"], np.arange(self.graph.size) == marking)
+        return Law.of(self.event.first, rows[0].tolist(), speed)
+
     @property
     def settings(self) -> np.ndarray:
         """For each marking, the number of the values that the delay's parameters have there."""
@@ -152,11 +158,12 @@ class Clocks:
         return self.counts[self.graph.sources] - spends[self.graph.labels]
 
     @cached_property
+    def _stays_set(self) -> np.ndarray:
+        return (self._unspent > 0) & (self.counts[self.graph.targets] > 0) & (self.event.memory != "resample")
+
+    @cached_property
     def _survivals(self) -> np.ndarray:
-        survives = (self._unspent > 0) & (self.counts[self.graph.targets] > 0)
-        if self.event.memory == "resample":
-            return np.zeros_like(survives)
-        return survives & ~self.changes if self.event.on_change == "restart" else survives
+        return self._stays_set & ~self.changes if self.event.on_change == "restart" else self._stays_set
 
     @cached_property
     def aged(self) -> np.ndarray:
@@ -166,13 +173,47 @@ class Clocks:
     @cached_property
     def carries(self) -> np.ndarray:
         """The edges that a clock lives through, and after which it can still come to run."""
-        backwards = plain(self.graph.submatrix(self._survivals).T.tocsr())
-        return self._survivals & reachable(backwards, self.running)[self.graph.targets]
+        return self._before_running(self._survivals)
+
+    @cached_property
+    def carries_first(self) -> np.ndarray:
+        """Like `carries`, for a clock that is drawn from `first`, which no change restarts."""
+        return self._before_running(self._stays_set)
+
+    def _before_running(self, edges: np.ndarray) -> np.ndarray:
+        backwards = plain(self.graph.submatrix(edges).T.tocsr())
+        return edges & reachable(backwards, self.running)[self.graph.targets]
 
     @cached_property
     def outlives(self) -> np.ndarray:
         """The edges that a clock takes its age through."""
         return self.carries & self.aged[self.graph.sources]
+
+    @cached_property
+    def follows(self) -> bool:
+        """Whether a clock that has an age can take the hazard of another delay."""
+        return self.event.on_change == "follow" and bool((self.outlives & self.changes).any())
+
+    def may_be_due_at_once(self) -> bool:
+        """Tell whether a clock can fire in the instant in which its marking is entered."""
+        laws = [self.law(setting) for setting in np.unique(self.settings[self.running]).tolist()]
+        if self.delayed:
+            laws += map(self.first_law, np.flatnonzero(self.graph.initial * self.counts).tolist())
+        return any(0 in law.values for law in laws) or self.may_be_overdue(self.running)
+
+    def may_be_overdue(self, markings: np.ndarray) -> bool:
+        """Tell whether a clock can come to any of some markings at an age that their delay does not reach."""
+        if not self.follows:
+            return False
+        graph, highest = self.graph, np.zeros(self.graph.size)
+        for setting in np.unique(self.settings[self.running]).tolist():
+            highest[self.running & (self.settings == setting)] = self.law(setting).highest
+        for end in np.unique(highest[markings]).tolist():
+            older = highest > end
+            onwards = plain(graph.submatrix(self.carries & (older | ~self.running)[graph.sources]))
+            if (reachable(onwards, older) & markings & (highest == end)).any():
+                return True
+        return False
 
     @cached_property
     def during(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.interface.kernel import SAME_INSTANT
 from petrigsmp.exact.distributions.laws import Law
 from petrigsmp.exact.distributions.quadrature import integrate
+from petrigsmp.exact.regenerative.general_clocks import Clocks
 
 _MOST_TIES = 100_000
 _SUM_TOLERANCE = 1e-9
@@ -26,6 +27,20 @@ class Competitor(NamedTuple):
     clocks: int
     rank: int
     weight: float
+
+    @classmethod
+    def of(cls, clocks: Clocks, marking: int) -> Competitor:
+        law = clocks.law(clocks.settings[marking], clocks.speeds[marking])
+        return cls(law, int(clocks.counts[marking]), clocks.rank, clocks.weights[marking])
+
+
+def alike(racing: list[Clocks], rates: np.ndarray, markings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a marking for each different race among some, and which race each of them has."""
+    traits = [rates[markings]]
+    for c in racing:
+        traits += [(trait * c.running)[markings] for trait in (c.counts, c.speeds, c.settings, c.weights)]
+    _, examples, which = np.unique(np.column_stack(traits), axis=0, return_index=True, return_inverse=True)
+    return markings[examples], which
 
 
 def race(competitors: list[Competitor], rate: float) -> tuple[np.ndarray, float]:
@@ -42,7 +57,7 @@ def race(competitors: list[Competitor], rate: float) -> tuple[np.ndarray, float]
     for i, competitor in enumerate(competitors):
         for chance, part in competitor.law.parts:
             totals[i] += chance * integrate(part, partial(_leading, competitors, i, rate), jumps)
-    for time, winners in _atomic_finishes(competitors):
+    for time, winners in atomic_finishes(competitors):
         if time == math.inf and rate == 0:
             raise AnalysisError("a rate of 0 can keep them from ever running out")
         totals += winners[:, None] * _outcome(np.array([time]), rate)
@@ -50,6 +65,13 @@ def race(competitors: list[Competitor], rate: float) -> tuple[np.ndarray, float]
     if not abs(wins.sum() + rate * duration - 1) < _SUM_TOLERANCE:
         raise AnalysisError("the integrals over their distributions did not converge")
     return wins, duration
+
+
+def wins_at_once(competitors: list[Competitor]) -> np.ndarray:
+    """Return each competitor's probability of firing first, with a delay of 0."""
+    if any(0 in competitor.law.values for competitor in competitors):
+        return next(atomic_finishes(competitors))[1]
+    return np.zeros(len(competitors))
 
 
 def can_win(competitors: list[Competitor]) -> list[bool]:
@@ -84,7 +106,7 @@ def _leading(competitors: list[Competitor], leader: int, rate: float, times: np.
     return others_later[:, None] * _outcome(times, rate)
 
 
-def _atomic_finishes(competitors: list[Competitor]) -> Iterator[tuple[float, np.ndarray]]:
+def atomic_finishes(competitors: list[Competitor]) -> Iterator[tuple[float, np.ndarray]]:
     """Yield each instant at which clocks can tie, with each competitor's probability of winning then."""
     end = -1.0
     for time in np.unique(np.concatenate([competitor.law.values for competitor in competitors])).tolist():

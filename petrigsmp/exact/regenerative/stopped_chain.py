@@ -8,16 +8,16 @@ import numpy as np
 from scipy import special
 
 from petrigsmp.common.errors import AnalysisError
+from petrigsmp.exact.chains.exponentials import MOST_DENSE_STATES
 from petrigsmp.exact.chains.matrices import Matrix
-from petrigsmp.exact.chains.uniformization import Jumps, by_squaring, poisson_chances
+from petrigsmp.exact.chains.uniformization import Jumps, poisson_chances
 from petrigsmp.exact.distributions.laws import Law
 from petrigsmp.exact.distributions.quadrature import expect
+from petrigsmp.exact.regenerative.stiff_chain import NEGLIGIBLE, stop_by_squaring
 
-_NEGLIGIBLE = 1e-260
 _ROUNDING = 4 * np.finfo(float).eps
 _FIRST_BLOCK, _LONGEST_BLOCK = 64, 4096
-_MOST_DENSE_STATES = 400
-_STEPS_BEFORE_SQUARING = 4096
+_STEPS_BEFORE_SQUARING, _STEPS_PER_STATE = 4096, 8
 _MOST_STEPS = {True: 30_000, False: 300_000}  # by whether each needs an integral
 
 
@@ -28,7 +28,8 @@ class StoppedChain:
     """
 
     def __init__(self, law: Law, rate: float) -> None:
-        self.law, self.rate = law, rate
+        self.law, self.rate, self.is_stiff = law, rate, False
+        self._most_dense_states = MOST_DENSE_STATES * (1 if law.parts or len(law.values) > 1 else 3)
         self._blocks: dict[int, np.ndarray] = {}
 
     def stop(self, rates: Matrix, starts: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,17 +37,27 @@ class StoppedChain:
         jumps = Jumps(rates, self.rate)
         columns = np.zeros((jumps.size, len(starts)))
         columns[starts, np.arange(len(starts))] = 1.0
-        small = jumps.size <= _MOST_DENSE_STATES
-        limit = _STEPS_BEFORE_SQUARING if small else _MOST_STEPS[bool(self.law.parts)]
-        hopeless = small and self.rate * self.law.reach(0.5) > limit
-        if not hopeless and (result := self._by_series(jumps, columns, inside, limit)):
+        limit = self._most_steps(jumps.size)
+        if limit and (result := self._by_series(jumps, columns, inside, limit)):
             return result
-        if not small:
+        if jumps.size > self._most_dense_states:
             raise AnalysisError(
                 f"the {jumps.size:,} markings that it runs through do not settle within {limit:,} steps"
             )
-        ends, stays = expect(self.law, partial(_evolved, jumps, columns, inside)).reshape(2, *columns.shape)
-        return ends, stays
+        self.is_stiff = True
+        ends, stays = stop_by_squaring(rates, self.law, np.ascontiguousarray(columns.T), inside)
+        return ends.T, stays.T
+
+    def _most_steps(self, size: int) -> int:
+        """Return how many steps to try before squaring, or before giving up where that is out of reach."""
+        if size > self._most_dense_states:
+            return _MOST_STEPS[bool(self.law.parts)]
+        limit = max(_STEPS_BEFORE_SQUARING, _STEPS_PER_STATE * size)
+        return 0 if self.is_stiff or self.rate * self.law.reach(0.5) > limit else limit
+
+    def squares(self, size: int) -> bool:
+        """Tell whether a chain of this size is squared, which takes as long for all starts as for one."""
+        return not self._most_steps(size)
 
     def _by_series(
         self, jumps: Jumps, columns: np.ndarray, inside: np.ndarray, limit: int
@@ -58,13 +69,13 @@ class StoppedChain:
             for chance, more in zip(chances, beyond, strict=False):
                 ends += chance * columns
                 stays += more / self.rate * columns
-                if more < _NEGLIGIBLE:
+                if more < NEGLIGIBLE:
                     return ends, stays * inside[:, None]
                 before, columns = columns, jumps.step(columns)
                 steps += 1
-                if steps % 16 == 0 and (np.abs(columns - before) <= _ROUNDING * before + _NEGLIGIBLE).all():
+                if steps % 16 == 0 and (np.abs(columns - before) <= _ROUNDING * before + NEGLIGIBLE).all():
                     # No later step changes anything but the last digit.
-                    columns[columns < _NEGLIGIBLE / _ROUNDING] = 0.0
+                    columns[columns < NEGLIGIBLE / _ROUNDING] = 0.0
                     if columns[inside].any():
                         stays += columns * expect(self.law, partial(self._time_after, steps))
                     return ends + more * columns, stays * inside[:, None]
@@ -90,8 +101,3 @@ class StoppedChain:
         few = (excess * poisson_chances(steps + excess, means)).sum(axis=1, keepdims=True)
         many = means * special.pdtrc(steps - 1, means) - steps * special.pdtrc(steps, means)
         return np.where(2 * means < steps, few, many) / self.rate
-
-
-def _evolved(jumps: Jumps, columns: np.ndarray, inside: np.ndarray, times: np.ndarray) -> np.ndarray:
-    at, until = by_squaring(jumps, columns, times)
-    return np.stack([at, until * inside[:, None]], axis=1).reshape(len(times), -1)

@@ -7,7 +7,9 @@ one (Choi, Kulkarni and Trivedi, 1994). Its time is the clock's work, which make
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +19,7 @@ from petrigsmp.common.progress import Progress
 from petrigsmp.exact.chains.elimination import Reduction, sparse_order
 from petrigsmp.exact.chains.matrices import Matrix, between, plain, reachable
 from petrigsmp.exact.chains.uniformization import Jumps
+from petrigsmp.exact.regenerative.followed_chain import stop_followed
 from petrigsmp.exact.regenerative.general_clocks import Clocks
 from petrigsmp.exact.regenerative.stopped_chain import StoppedChain
 
@@ -75,9 +78,9 @@ class SubordinatedChain:
         beginnings = np.flatnonzero(self.clocks.new & self.clocks.running)
         rate, found, entries, done = Jumps(rates).rate, [], 0, 0
         with Progress(progress, f"following {self.clocks.name}", len(beginnings), " markings") as bar:
-            for stopper, markings, states in self._batches(beginnings, rates, rate):
+            for stop, markings, states in self._batches(beginnings, rates, rate):
                 starts = np.searchsorted(kept[states], markings)
-                ends, work = stopper.stop(between(rates, states), starts, kept[states] < self.size)
+                ends, work = stop(between(rates, states), starts, kept[states] < self.size)
                 where, whose = np.nonzero(ends + work)
                 found.append((ends[where, whose], work[where, whose], markings[whose], states[where]))
                 entries, done = entries + len(where), done + len(markings)
@@ -92,12 +95,26 @@ class SubordinatedChain:
 
     def _batches(
         self, beginnings: np.ndarray, rates: Matrix, rate: float
-    ) -> Iterator[tuple[StoppedChain, np.ndarray, np.ndarray]]:
-        """Yield a few markings that set the clock alike, with the states that can follow them."""
-        kept, settings = self._reduction.kept, self.clocks.settings[beginnings]
-        batch = max(16, _ENTRIES_AT_ONCE // int(self.clocks.running.sum()))
+    ) -> Iterator[tuple[Callable[..., Any], np.ndarray, np.ndarray]]:
+        """Yield a way to stop, a few markings that set the clock alike, and the states after them."""
+        clocks, kept, size = self.clocks, self._reduction.kept, int(self.clocks.running.sum())
+        settings, batch = clocks.settings[beginnings], max(16, _ENTRIES_AT_ONCE // size)
+
+        def after(markings: np.ndarray) -> np.ndarray:
+            return np.flatnonzero(reachable(rates, np.isin(kept, markings)))
+
+        if clocks.follows:
+            for markings in (beginnings[start : start + batch] for start in range(0, len(beginnings), batch)):
+                states = after(markings)
+                used, which = np.unique(
+                    clocks.settings[kept[states][kept[states] < self.size]], return_inverse=True
+                )
+                laws = [clocks.law(setting) for setting in used.tolist()]
+                yield partial(stop_followed, laws=laws, settings=which), markings, states
+            return
         for setting in np.unique(settings).tolist():
-            stopper, alike = StoppedChain(self.clocks.law(setting), rate), beginnings[settings == setting]
-            for start in range(0, len(alike), batch):
-                markings = alike[start : start + batch]
-                yield stopper, markings, np.flatnonzero(reachable(rates, np.isin(kept, markings)))
+            stopper, left = StoppedChain(clocks.law(setting), rate), beginnings[settings == setting]
+            while len(left):
+                count = len(left) if len(left) <= batch or stopper.squares(len(after(left))) else batch
+                markings, left = left[:count], left[count:]
+                yield stopper.stop, markings, after(markings)

@@ -35,7 +35,7 @@ class Support:
             lasts = begins & ~np.isin(clocks.settings, instant)
             possible = possible | (own & (begins & ~lasts)[sources])
             entries.append(np.flatnonzero(lasts) + np.array([[0], [offset]]))
-            edges = np.flatnonzero(clocks.during[sources])
+            edges = np.flatnonzero(clocks.during[sources] & ~_ruled_out(clocks))
             links.append(
                 (sources[edges] + offset, targets[edges] + offset * (clocks.carries & ~own)[edges], edges)
             )
@@ -67,3 +67,12 @@ class Support:
         totals, lost = np.bincount(firings, graph.amounts), graph.amounts < LOST
         odds = np.where(lost, random.uniform(1, 2, len(firings)), graph.amounts / totals[firings])
         return self._weighted(odds * random.uniform(1, 2, len(totals))[firings])
+
+
+def _ruled_out(clocks: Clocks) -> np.ndarray:
+    """Return the edges that a followed delay forbids: its own if it is infinite, all others if it is 0."""
+    graph, edges = clocks.graph, np.zeros(len(clocks.graph.labels), bool)
+    for setting in np.unique(clocks.settings[clocks.running]).tolist() if clocks.follows else ():
+        law, there = clocks.law(setting), (clocks.running & (clocks.settings == setting))[graph.sources]
+        edges |= there & np.where(graph.labels == clocks.index, law.lowest == np.inf, law.highest == 0)
+    return edges

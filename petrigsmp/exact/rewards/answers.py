@@ -45,7 +45,7 @@ class Answers:
         self.terms = {k: x for k, x in enumerate(self._columns) if k not in self._formulas}
         self._distributions = {m: x for m, x in enumerate(measures.values()) if isinstance(x, Distribution)}
         self._in_formulas = {k for formula in self._formulas.values() for k in columns_read(formula)}
-        self._values: dict[int, Any] = {}
+        self.values: dict[int, Any] = {}
         self._rates: dict[int, float] = {}
         self._notes: dict[int, str] = {}
         self._shares: dict[int, dict[float, Any]] = {}
@@ -59,10 +59,10 @@ class Answers:
                 if k in self._in_formulas and accumulates(self.terms[k]):
                     self._rates[k] = long_run.rate(self.terms[k])
                 if k >= len(self.names) and self._rates.get(k):
-                    self._values[k] = math.copysign(math.inf, self._rates[k])
+                    self.values[k] = math.copysign(math.inf, self._rates[k])
                     self._notes[k] = "a term grows for ever"
                 else:
-                    self._values[k], self._notes[k] = long_run.answer(self.terms[k])
+                    self.values[k], self._notes[k] = long_run.answer(self.terms[k])
             except AnalysisError as error:
                 raise AnalysisError(f"measure {self._owners[k]!r}: {error}") from None
 
@@ -79,7 +79,7 @@ class Answers:
         ]
         asked = [(self._owners[k], x) for k, x in (*[(k, self.terms[k]) for k in some], *rows)]
         found = iter(curves(process, asked + [(name, Final(x)) for name, x in observed.items()], times))
-        self._values.update(zip(some, found, strict=False))
+        self.values.update(zip(some, found, strict=False))
         for (k, row), curve in zip(rows, found, strict=False):
             if curve.any():
                 self._shares.setdefault(k, {})[row.value] = curve
@@ -92,13 +92,13 @@ class Answers:
             if m in self._shares:
                 yield from ((row_name(name, value), share, "") for value, share in self._shares[m].items())
             elif m not in self._formulas:
-                yield name, np.copy(self._values[m]), self._notes.get(m, "")
+                yield name, np.copy(self.values[m]), self._notes.get(m, "")
             else:
                 formula = self._formulas[m]
                 value = (
-                    formula_value(formula, self._values)
+                    formula_value(formula, self.values)
                     if timed
-                    else limit_of(formula, self._columns, self._values, self._rates)
+                    else limit_of(formula, self._columns, self.values, self._rates)
                 )
                 notes = filter(None, map(self._notes.get, columns_read(formula)))
                 is_finite = np.isfinite(np.ravel(value)[-1])

@@ -1,12 +1,18 @@
-"""Each measure's expected value over runs that end at given times, for a Markov net."""
+"""Each measure's expected value over runs that end at given times."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.process import Process
+from petrigsmp.exact.renewal.curves import renewal_curves
+from petrigsmp.exact.renewal.yields import Rewards
 from petrigsmp.exact.rewards.impulses import impulses
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.measure_arithmetic import Constant
@@ -38,48 +44,94 @@ def constant_of(process: Process, term: Constant) -> float:
 
 def curves(process: Process, measures: list[tuple[str, Measure]], times: np.ndarray) -> list[np.ndarray]:
     """Return named measures at each of the times. For `Reached`, the process is cut where it is decided."""
-    chain, solver = process.markov, process.task.solver
-    found, batch = [], 1 + _MOST_REWARDS // len(chain.start)
+    method = _by_renewal if process.clocks else _by_uniformization
+    found, batch = [], 1 + _MOST_REWARDS // process.graph.size
     for some in (measures[start : start + batch] for start in range(0, len(measures), batch)):
-        at_once, rewards = np.zeros(len(some)), np.empty((len(chain.start), len(some)), order="F")
-        for i, (name, measure) in enumerate(some):
-            try:
-                at_once[i], rewards[:, i] = _rewards(process, measure)
-            except AnalysisError as error:
-                raise AnalysisError(f"measure {name!r}: {error}") from None
-        result = transient(chain.rates, chain.start, times, rewards, process.task.progress)
-        solver.methods["uniformization"], solver.error = None, max(solver.error, result.error)
-        for i, (_, measure) in enumerate(some):
-            curve = _curve(measure, result.at[:, i], at_once[i] + result.until[:, i], times)
-            if isinstance(measure, Constant):
-                curve = np.full(len(times), constant_of(process, measure))
-            found.append(curve)
+        values = method(process, (_reward(process, *each) for each in some), times)
+        for (_, measure), curve in zip(some, values.T, strict=True):
+            is_constant = isinstance(measure, Constant)
+            found.append(
+                np.full(len(times), constant_of(process, measure))
+                if is_constant
+                else _curve(measure, curve, times)
+            )
     return found
 
 
-def _rewards(process: Process, measure: Measure) -> tuple[float, np.ndarray]:
-    """Return what a measure gains before time starts, and its value or rate in each tangible marking."""
+def probabilities(process: Process, time: float) -> np.ndarray:
+    """Return the probability of each tangible marking at a time."""
+    graph, times = process.graph, np.array([time])
+    if not process.clocks:
+        return transient(process.markov.rates, process.markov.start, times, None, process.task.progress).at[0]
+    each = sparse.eye_array(graph.size, format="csr")[:, ~graph.vanishing]
+    rewards = Rewards(
+        each, sparse.csr_array((len(graph.labels), each.shape[1])), np.ones(each.shape[1], bool)
+    )
+    return renewal_curves(graph, process.clocks, rewards, times, process.task.progress)[0][0]
+
+
+class _Reward(NamedTuple):
+    """A value for each marking or each edge. It is read at a time if it `is_level`, or else summed."""
+
+    values: np.ndarray
+    of_edges: bool
+    is_level: bool
+
+
+def _reward(process: Process, name: str, measure: Measure) -> _Reward:
     graph, tangible = process.graph, ~process.graph.vanishing
-    if isinstance(measure, kinds.Tally | kinds.Episodes):
-        amounts = graph.amounts * impulses(process, measure)
-        return process.markov.collect(np.bincount(graph.sources, amounts, graph.size))
+    try:
+        if isinstance(measure, kinds.Tally | kinds.Episodes):
+            return _Reward(impulses(process, measure), True, False)
+        if isinstance(measure, kinds.OfEvent):
+            return _Reward(process.stands_for(measure.events)[graph.labels], True, False)
+        if isinstance(measure, kinds.Reached):
+            return _Reward(1.0 * (graph.evaluate(measure.condition, graph.cut) != 0), False, True)
+        values = process.values(measure.args[0], tangible)
+    except AnalysisError as error:
+        raise AnalysisError(f"measure {name!r}: {error}") from None
     if isinstance(measure, Share):
-        return 0.0, process.values(measure.expr, tangible)[tangible] == measure.value
-    if isinstance(measure, kinds.OfEvent):
-        counts = process.stands_for(measure.events)
-        edges = (counts > 0)[graph.labels]
-        amounts = graph.amounts[edges] * counts[graph.labels[edges]]
-        return process.markov.collect(np.bincount(graph.sources[edges], amounts, graph.size))
-    if isinstance(measure, kinds.Reached):
-        return 0.0, (graph.evaluate(measure.condition, graph.cut) != 0)[tangible]
-    return 0.0, process.values(measure.args[0], tangible)[tangible]
+        return _Reward(1.0 * (values == measure.value) * tangible, False, measure.final)
+    return _Reward(values, False, isinstance(measure, kinds.Final | Constant))
 
 
-def _curve(measure: Measure, at: np.ndarray, total: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _by_uniformization(process: Process, rewards: Iterable[_Reward], times: np.ndarray) -> np.ndarray:
+    graph, chain, solver = process.graph, process.markov, process.task.solver
+    found = []
+    for values, of_edges, is_level in rewards:
+        if of_edges:
+            found.append(
+                (*chain.collect(np.bincount(graph.sources, graph.amounts * values, graph.size)), False)
+            )
+        else:
+            found.append((0.0, values[~graph.vanishing], is_level))
+    at_once, rates, levels = map(np.array, zip(*found, strict=True))
+    del found
+    result = transient(chain.rates, chain.start, times, rates.T, process.task.progress)
+    solver.methods["uniformization"], solver.error = None, max(solver.error, result.error)
+    return np.where(levels, result.at, at_once + result.until)
+
+
+def _by_renewal(process: Process, rewards: Iterable[_Reward], times: np.ndarray) -> np.ndarray:
+    graph, solver = process.graph, process.task.solver
+    sizes, of_markings, of_edges, levels = (graph.size, len(graph.labels)), [], [], []
+    for reward in rewards:
+        for kind, rows in enumerate((of_markings, of_edges)):
+            rows.append(
+                sparse.csr_array(reward.values[None] if kind == reward.of_edges else (1, sizes[kind]))
+            )
+        levels.append(reward.is_level)
+    every = Rewards(sparse.vstack(of_markings).T.tocsr(), sparse.vstack(of_edges).T.tocsr(), np.array(levels))
+    values, error = renewal_curves(graph, process.clocks, every, times, process.task.progress)
+    solver.methods["renewal equation"], solver.error = None, max(solver.error, error)
+    return values
+
+
+def _curve(measure: Measure, values: np.ndarray, times: np.ndarray) -> np.ndarray:
     if isinstance(measure, kinds.Reached):
-        return np.minimum(at, 1.0)
-    if isinstance(measure, Share) and measure.final:
-        return at
-    if isinstance(measure, kinds.Mean | kinds.Throughput | Share):
-        return total / np.where(times > 0, times, np.nan)
-    return at if isinstance(measure, kinds.Final) else total
+        return np.minimum(values, 1.0)
+    if isinstance(measure, kinds.Mean | kinds.Throughput) or (
+        isinstance(measure, Share) and not measure.final
+    ):
+        return values / np.where(times > 0, times, np.nan)
+    return values.copy()

@@ -222,11 +222,11 @@ def test_a_marking_between_two_tied_firings_is_not_counted():
     [
         (pg.Pareto(1, scale=1), {}, "mean is infinite"),
         (pg.Pareto(0.3, scale=1), {}, "mean is infinite"),
-        (pg.Mixture([(1, pg.Erlang(2, rate=0)), (1, exp(1))]), {}, "rate of 0"),
+        (pg.Mixture([(1, pg.Erlang(2, rate=0)), (1, pg.Uniform(0, 1))]), {}, "rate of 0"),
         (stats.zipf(3), {}, "100,000 values"),
         (pg.Hazard("age()", 100), {}, "Hazard"),
         (pg.Hazard("age()"), {}, "Hazard"),
-        (exp(1), {"first": exp(0)}, "may never end"),
+        (pg.Uniform(0, 1), {"first": exp(0)}, "may never end"),
     ],
     ids=lambda value: str(value).split(" at 0x")[0],
 )

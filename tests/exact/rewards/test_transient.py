@@ -96,11 +96,6 @@ def test_a_horizon_out_of_reach_raises():
         pg.solve(queue(1, 2, 10_000), until=1e12)
 
 
-def test_only_markov_nets_are_followed_in_time():
-    with pytest.raises(pg.AnalysisError, match=r"'serve' has a delay that is not exponential.*replicate"):
-        pg.solve(queue(1, pg.Deterministic(1), None), until=1)
-
-
 def test_an_average_over_no_time_says_why_it_has_no_value():
     solution = pg.solve(queue(1, 2, 3, tokens=2), {"mean": "n", "end": pg.Final("n")}, until=0)
     assert list(solution.values()) == close([math.nan, 2])

@@ -1,0 +1,1 @@
+"""Nets with general clocks up to a time, by the Markov renewal equation."""
