@@ -142,11 +142,12 @@ def _fault(s: TokenState, plan: Plan) -> SimulationError:
     names, index, value = plan.lowered.place_names, s.request_index, s.request_value
     if s.request == state.MORE_TOKENS:
         counts = s.arrays["cells"]["value"][: s.n_places] * (s.arrays["stores"]["kind"] != NONE)
-        problem = (
-            f"there would be more than {MAX_TOKENS:,} tokens with identity at once, which is the limit; "
-            f"{names[int(counts.argmax())]!r} holds {counts.max():,.0f}. "
-            "If that grows without bound, the net is unstable"
-        )
+        problem = f"there would be more than {MAX_TOKENS:,} tokens with identity at once, which is the limit"
+        if 2 * counts.sum() < MAX_TOKENS:
+            problem += "; one firing makes most of them"
+        else:
+            fullest = f"{names[int(counts.argmax())]!r} holds {counts.max():,.0f}"
+            problem += f"; {fullest}. If that grows without bound, the net is unstable"
     elif s.request == state.NAN_ATTRIBUTE:
         kind = plan.lowered.stores.types[index]  # type: ignore[union-attr]
         problem = f"the value assigned to {kind.name}.{fields_of(kind)[int(value)]} is nan"

@@ -21,7 +21,7 @@ from petrigsmp.net.measure_arithmetic import Constant, Formula
 from petrigsmp.net.measures import Distribution, Episodes, Measure, MeasureFamily, OfEvent, Sojourn, Tally
 from petrigsmp.net.nodes import Case, Event, Param, Place, PlaceFamily
 from petrigsmp.net.schedules import read_only
-from petrigsmp.net.tokens.reading import why_unreadable
+from petrigsmp.net.tokens.reading import refuse_in_joint, why_unreadable
 from petrigsmp.net.tokens.types import BUILT_IN, Attribute, OverTokens, attribute_named, reads_attributes
 
 if TYPE_CHECKING:
@@ -358,8 +358,7 @@ class Checker:
         for member in event.members:
             if self.events[member].members:
                 raise NetError(f"{member!r} is a joint itself; list its members")
-            if any(self.places[end].holds is not None for end in self.events[member].inputs):
-                raise NetError(f"{member!r} takes tokens that have identity, so it cannot be in a joint")
+            refuse_in_joint(self.events[member], self.places)
         if event.members and len({self.events[member].immediate for member in event.members}) > 1:
             raise NetError("the members of a joint must be all immediate or all timed")
 

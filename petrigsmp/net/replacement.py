@@ -12,6 +12,7 @@ from petrigsmp.net.families.subscripts import Family, family_of
 from petrigsmp.net.measures import Sojourn
 from petrigsmp.net.net import Net, parameter_value
 from petrigsmp.net.nodes import Event, Param, Place, arguments, content, ends_of
+from petrigsmp.net.tokens.replacing import check_replacement
 
 
 def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
@@ -34,6 +35,7 @@ def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
         new = _remake(net, old, changes, saved)
         for event in _dependents(net, old, new):
             _remake(net, event, {}, saved)
+        check_replacement(net, old, new)
     except BaseException:
         for table, node, members in reversed(saved):
             table[node.name] = node

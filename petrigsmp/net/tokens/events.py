@@ -10,7 +10,8 @@ from petrigsmp.common.errors import NetError, brief, suggestion
 from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Hazard, Timetable
-from petrigsmp.net.expr import Expr, Op, constant
+from petrigsmp.net.edges import capacity_reads
+from petrigsmp.net.expr import ZERO, Expr, Op, constant
 from petrigsmp.net.families.subscripts import Reference
 from petrigsmp.net.nodes import Event, Place, ends_of
 from petrigsmp.net.tokens.places import check_order
@@ -43,12 +44,14 @@ def takes_what_is_there(event: Event, places: Mapping[str, Place]) -> bool:
         and ends[0] in event.inputs[ends[0]].names
         and constant(event.servers) == 1
         and event.preempt is None
-        and not reads_attributes(event.guard, event.weight, *_needs(event), *_timing(event))
+        and not reads_attributes(event.guard, event.weight, *_needs(event, places), *_timing(event))
     )
 
 
-def _needs(event: Event) -> list[Expr]:
-    return [x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()]
+def _needs(event: Event, places: Mapping[str, Place]) -> list[Expr]:
+    """Return what decides if an event's arcs enable it: each multiplicity, and all that fills a capacity."""
+    fills = [Op("+", [ZERO, *reads]) for reads in capacity_reads(event, places).values() if reads]
+    return [x for arcs in (event.inputs, event.tests, event.inhibitors) for x in arcs.values()] + fills
 
 
 def _timing(event: Event) -> list[Expr]:
@@ -104,7 +107,7 @@ def with_token_options(event: Event, check: Checker, order: Any, preempt: Any, m
             f"the column {title!r} of its Timetable is no attribute of a token that it makes"
             f"{suggestion(title, known)}"
         )
-    _check_reads(event, inputs, made)
+    _check_reads(event, inputs, made, places)
     if inputs:
         _check_taking(event, inputs, places)
         _warn_of_batches(event, inputs)
@@ -117,10 +120,15 @@ def _refuse_others(exprs: Iterable[Expr | None], kinds: Iterable[str], role: str
             raise NetError(f"{role} reads {attribute.name}, but {reason}")
 
 
-def _check_reads(event: Event, inputs: dict[str, list[str]], made: set[str]) -> None:
+def _check_reads(
+    event: Event, inputs: dict[str, list[str]], made: set[str], places: Mapping[str, Place]
+) -> None:
     lead, sets = list(inputs)[:1], all_sets(event)
     untaken = "the event takes no such token"
-    enabling, timing = [event.guard, event.weight, *_needs(event)], _timing(event)
+    for end, reads in capacity_reads(event, places).items():
+        unmade = f"{untaken}, and the capacity decides whether it can fire at all"
+        _refuse_others(reads, inputs, f"what goes into {str(end)!r}", unmade)
+    enabling, timing = [event.guard, event.weight, *_needs(event, places)], _timing(event)
     _refuse_others([*enabling, *timing, *(case.weight for case in event.cases)], inputs, "it", untaken)
     _refuse_others([event.servers], (), "servers", "they are the event's, and no token's")
     later = "its clock belongs to the token of its first input; let an immediate event copy the value to that"
@@ -194,7 +202,7 @@ def _check_taking(event: Event, inputs: dict[str, list[str]], places: Mapping[st
 def _check_selection(
     event: Event, inputs: dict[str, list[str]], places: Mapping[str, Place], is_join: bool
 ) -> None:
-    needs = _needs(event)
+    needs = _needs(event, places)
     lead, pairs = (
         next(iter(inputs)),
         {frozenset(kinds) for x in [*conjuncts(event.guard), *needs] if len(kinds := kinds_read(x)) > 1},

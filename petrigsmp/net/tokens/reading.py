@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from petrigsmp.common.errors import NetError
 from petrigsmp.net.expr import Expr, constant
 from petrigsmp.net.nodes import Event, Place
 from petrigsmp.net.tokens.types import attributes_in
@@ -16,6 +17,11 @@ def token_inputs(event: Event, places: Mapping[str, Place]) -> dict[str, list[st
         if (kind := places[end].holds) is not None:
             inputs.setdefault(kind.name, []).append(end)
     return inputs
+
+
+def refuse_in_joint(member: Event, places: Mapping[str, Place]) -> None:
+    if token_inputs(member, places):
+        raise NetError(f"{member.name!r} takes tokens that have identity, so it cannot be in a joint")
 
 
 def why_unreadable(exprs: Sequence[Expr], event: Event, places: Mapping[str, Place]) -> str:

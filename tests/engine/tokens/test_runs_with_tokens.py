@@ -168,6 +168,9 @@ def test_a_queue_that_grows_without_bound_ends_at_the_limit(monkeypatch):
     assert pg.simulate(net, until=1000).marking["queue"] == 1000
     with pytest.raises(pg.SimulationError, match=r"more than 1,000 tokens.*'queue' holds"):
         pg.simulate(net, until=1001)
+    net.replace("arrive", outputs={queue: 2000})
+    with pytest.raises(pg.SimulationError, match="one firing makes most of them"):
+        pg.simulate(net, until=1)
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,16 @@ def test_jobs_that_are_ranked_as_they_arrive_are_served_in_order():
     assert held(net) == [(1, 1), (2, 3), (0, 6)]
 
 
+@pytest.mark.filterwarnings("ignore:.*takes a batch")
+def test_a_slot_takes_only_a_token_whose_output_fits():
+    net, job, queue, done = shop([4, 3, 1])
+    stock = net.place("stock", capacity=5)
+    net.event(
+        "slot", pg.Deterministic(1), inputs={queue: fn.min(queue, 1)}, outputs={done: 1, stock: job.work}
+    )
+    assert held(net) == [(0, 1), (2, 2)]
+
+
 def test_round_robin():
     net, job, queue, done = shop([2.5, 1, 2], "time()")
     outputs = {queue: job.work > 1, done: job.work <= 1}

@@ -19,6 +19,7 @@ def shop():
         net.place("b", holds="job"),
         net.place("staff", holds="nurse"),
         net.place("n"),
+        net.place("bin", capacity=5),
     )
     return net
 
@@ -140,6 +141,9 @@ def test_a_bad_place_is_refused(options, message):
         ({"inputs": ["a", "staff"], "guard": "nurse.skill > job.work", "servers": 2}, "reserves no token"),
         ({"inputs": ["a", "staff"], "speed": "nurse.skill"}, "first input"),
         ({"inputs": {"a": "job.work"}}, "cannot read attributes"),
+        ({"outputs": {"staff": 1, "bin": "nurse.skill"}}, r"goes into 'bin' reads nurse\.skill"),
+        ({"inputs": (), "outputs": {"a": 1, "bin": "job.work"}}, r"goes into 'bin' reads job\.work"),
+        ({"delay": pg.Timetable([1]), "outputs": {"bin": "job.work"}}, "Timetable takes the first"),
     ],
 )
 def test_a_bad_event_is_refused(options, message):
@@ -147,6 +151,33 @@ def test_a_bad_event_is_refused(options, message):
     with pytest.raises(pg.NetError, match=message):
         net.event("e", **{"delay": pg.Deterministic(1), "inputs": "a"} | options)
     assert net == shop()
+
+
+@pytest.mark.parametrize(
+    ("add", "name", "change", "message"),
+    [
+        (lambda net: net.measure("m", pg.Tally("job.work", at="e")), "e", {"inputs": "n"}, "no such token"),
+        (lambda net: net.measure("m", pg.Tally("job.work", at="e")), "a", {"holds": "nurse"}, "no such"),
+        (lambda net: net.measure("m", "sum(job.work, over=b)"), "b", {"holds": "nurse"}, "type 'job'"),
+        (lambda net: net.measure("m", "sum(1, over=b)"), "b", {"holds": None, "order": None}, "apart"),
+        (
+            lambda net: net.event("g", pg.Deterministic(1), guard="max(job.due, over=b) > 1"),
+            "b", {"holds": "nurse"}, "type 'job'",
+        ),
+        (lambda net: net.joint(["x", "y"]), "x", {"inputs": "b"}, "cannot be in a joint"),
+        (lambda net: net.joint(["x", "y"]), "n", {"holds": "job"}, "cannot be in a joint"),
+    ],
+)  # fmt: skip
+def test_a_replacement_cannot_take_away_the_tokens_that_are_read(add, name, change, message):
+    net = shop()
+    for event, place in {"e": "a", "x": "n", "y": "bin"}.items():
+        net.event(event, pg.Deterministic(1), inputs=place)
+    net.copy().replace(name, **change)
+    add(net)
+    before = net.copy()
+    with pytest.raises(pg.NetError, match=message):
+        net.replace(name, **change)
+    assert net == before
 
 
 def test_an_attribute_needs_a_token_at_hand():
