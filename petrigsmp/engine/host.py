@@ -130,9 +130,14 @@ class Host:
             raise located(self.plan, s, s.event, f"more than {MOST_CLOCKS:,} clocks are needed at once")
         s.grow("clocks", 2 * s.clock_room)
         s.grow("clock_arguments", 2 * s.clock_room * s.stride)
+        s.grow("heap_positions", 2 * s.clock_room)
         if "tenures" in s.arrays:
             s.grow("tenures", 2 * s.clock_room)
         s.clock_room *= 2
+
+    def _more_heap_room(self, s: State) -> None:
+        s.heap_room = max(2 * s.heap_room, s.request_index)
+        s.grow("heap_keys", s.heap_room)
 
     def _more_batches(self, s: State) -> None:
         s.batch_room = 2 * s.batch_room + 64
@@ -163,6 +168,7 @@ _ANSWERS = {
     requests.FLOW_ON: Host._flow_on,
     requests.MORE_SHARES: Host._more_shares,
     requests.MORE_CLOCKS: Host._more_clocks,
+    requests.MORE_HEAP_ROOM: Host._more_heap_room,
     requests.MORE_BATCHES: Host._more_batches,
     requests.MORE_TRACE: Host._more_trace,
 }

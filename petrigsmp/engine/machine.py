@@ -16,6 +16,7 @@ from petrigsmp.engine.faults import stalled
 from petrigsmp.engine.host import Host
 from petrigsmp.engine.kernel import main, requests, state
 from petrigsmp.engine.kernel.clocks.calendar import calendar_shape
+from petrigsmp.engine.kernel.clocks.heaps import FIRST_ROOM
 from petrigsmp.engine.kernel.direct_method import sums_shape
 from petrigsmp.engine.kernel.model import NONE
 from petrigsmp.engine.kernel.prefetch import HORIZON, LARGE, MOST_LEVELS
@@ -295,6 +296,8 @@ def _allocate_run(s: State, plan: Plan) -> None:
     if s.n_stations:
         s.clock_room = 2 * s.n_stations + 8
         s.allocate(stations=s.n_stations, clocks=s.clock_room, clock_arguments=s.clock_room * s.stride)
+        s.heap_room = 2 * FIRST_ROOM * s.n_stations
+        s.allocate(heap_positions=s.clock_room, heap_keys=s.heap_room)
     if lowered.laws.scipy:
         s.allocate(inverses=REMEMBERED, batch=2 * MAX_LOOKAHEAD)
     if s.tracing:

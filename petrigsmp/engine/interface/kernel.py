@@ -2,8 +2,7 @@
 
 from petrigsmp.engine.kernel.clocks.calendar import scheduled
 from petrigsmp.engine.kernel.clocks.general import held_arguments, rewind
-from petrigsmp.engine.kernel.clocks.pool import heap_insert, heap_remove
-from petrigsmp.engine.kernel.clocks.servers import age_of, station_of
+from petrigsmp.engine.kernel.clocks.servers import age_of, fall_due, station_of
 from petrigsmp.engine.kernel.clocks.ties import set_due
 from petrigsmp.engine.kernel.clocks.timers import timer_due
 from petrigsmp.engine.kernel.compensated_sums import difference

@@ -7,7 +7,7 @@ from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, NAN_CONDITION, ask
 from petrigsmp.engine.kernel.sampling.laws import check_arguments, sample
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.trace import record_draw
-from petrigsmp.jit import Table, cold, inline, kernel
+from petrigsmp.jit import Table, cold, inline
 from petrigsmp.jit.intrinsics import call_program, ceil, floor, truncated, unlikely
 
 LARGEST_COUNT = 2.0**53 - 1
@@ -209,7 +209,7 @@ def arguments_of(s: State, index: int) -> Table[float]:
     return s.arguments + law.operands
 
 
-@kernel
+@cold
 def _evaluate_arguments(s: State, index: int, law: Law) -> None:
     for i in range(law.operands, law.operands + law.count):
         s.arguments[i] = evaluate(s, s.operands[i])

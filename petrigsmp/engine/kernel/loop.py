@@ -1,7 +1,7 @@
 """The main loop. The numbered steps are those of Haas's sample-path generation algorithm."""
 
 from petrigsmp.engine.kernel.clocks.due import open_instant
-from petrigsmp.engine.kernel.clocks.servers import spend_clock
+from petrigsmp.engine.kernel.clocks.servers import spend_alone, spend_clock
 from petrigsmp.engine.kernel.clocks.ties import set_due, winner
 from petrigsmp.engine.kernel.model import GENERAL, JOINT, NONE
 from petrigsmp.engine.kernel.pauses import must_pause, pause
@@ -59,7 +59,10 @@ def _trigger(s: State, direct: bool) -> int:
 
 @inline
 def run_out(s: State, e: int) -> int:
-    """Like `_trigger`, for a clock that fires by way of the due events."""
+    """Like `_trigger`, for a clock that fires by way of the due events if it can tie."""
+    if detail_of(s, e).fires_alone and not s.flowing:
+        spend_alone(s, e)
+        return e
     open_instant(s, e)
     return take_due(s) if s.n_due else NONE
 

@@ -54,6 +54,7 @@ class Detail(Struct):
     weight: i4  # operand
     hazard: i4  # operand: the rate that is thinned, if `thinned`
     thinned: bool
+    fires_alone: bool  # whether it is GENERAL, and its clocks can neither tie nor be rejected
     decides: bool
     has_cases: bool
     memory: i1

@@ -22,14 +22,14 @@ def detail_of(s: State, e: int) -> Detail:
 
 
 @inline
-def _has_needs(s: State, event: Event) -> bool:
+def has_needs(s: State, event: Event) -> bool:
     return (s.cells[event.need_a].value >= event.least_a) & (s.cells[event.need_b].value >= event.least_b)
 
 
 @inline
 def is_enabled(s: State, e: int) -> bool:
     event = s.events[e]
-    enabled = _has_needs(s, event)
+    enabled = has_needs(s, event)
     if unlikely(event.has_condition) and enabled:
         s.event = e
         return evaluate(s, detail_of(s, e).condition) != 0
@@ -52,7 +52,7 @@ def rate_of(s: State, e: int) -> float:
 @inline
 def _product(s: State, event: Event, less: float) -> float:
     first_two = s.cells[event.factor_a].value * s.cells[event.factor_b].value
-    return select(_has_needs(s, event), first_two * (s.cells[event.factor_c].value - less), 0.0)
+    return select(has_needs(s, event), first_two * (s.cells[event.factor_c].value - less), 0.0)
 
 
 @cold

@@ -4,6 +4,7 @@ import sys
 
 from petrigsmp.engine.kernel.clocks.calendar import clear_calendar, schedule
 from petrigsmp.engine.kernel.clocks.general import life_beyond
+from petrigsmp.engine.kernel.clocks.heaps import clear_heap
 from petrigsmp.engine.kernel.clocks.instants import note_delay, take_given_time
 from petrigsmp.engine.kernel.clocks.servers import redraw_station
 from petrigsmp.engine.kernel.clocks.ties import redraw_ties
@@ -13,7 +14,7 @@ from petrigsmp.engine.kernel.direct_method import clear_sums
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.prefetch import start_forecasts
-from petrigsmp.engine.kernel.rules import write_place
+from petrigsmp.engine.kernel.rules import detail_of, write_place
 from petrigsmp.engine.kernel.sampling.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
 from petrigsmp.engine.kernel.schedules import start_schedules
 from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
@@ -116,14 +117,18 @@ def _clear_clocks(s: State) -> None:
             s.timers[e].status, s.timers[e].low = IDLE, 0.0
         if s.events[e].queues:
             s.rivals[e].position = s.rivals[e].members_due = 0
+        if s.events[e].kind == GENERAL:
+            s.stations[detail_of(s, e).station].atomic = s.events[e].atomic
     s.n_due = 0
     for rank in range(s.n_ranks):
         s.races[rank].time, s.races[rank].rivals = 0.0, 0
-    s.n_clocks, s.free_clock = 1 + s.n_stations, 0
+    s.n_clocks, s.free_clock, s.n_heap_keys = 1 + s.n_stations, 0, 0
     for i in range(s.n_stations):
         station = s.stations[i]
         station.serial = station.running = station.due = station.youngest = station.suspended = 0
-        station.waiting_heap = station.due_heap = 0
+        station.scheduled = station.waiting.room = station.due_clocks.room = 0
+        clear_heap(station.waiting)
+        clear_heap(station.due_clocks)
 
 
 @kernel

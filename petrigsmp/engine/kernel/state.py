@@ -49,29 +49,42 @@ class Rounding(Struct):
     drift: float  # at its start
 
 
-class Clock(Struct):
+class Clock(Struct, size=128):
     """A clock of a GENERAL event. Clock 0 stands for none, and clock 1 + k holds station k's arguments."""
 
-    born: float  # the station's work at which its age was 0
-    born_low: float
-    life: float  # the age at which it fires
-    age: float  # while it is suspended
-    draw: float  # if it follows: its Exp(1) draw, of which `budget` was left at the age `mark`
-    budget: float
-    mark: float
-    survived: float  # the most of it that earlier attempts used: hazard if it follows, else age
-    drift: float  # of the time at which it last started to run
-    speed_changes: int  # the station's, at that time
     serial: int
+    older: i4  # neighbours among the running clocks; `younger` also links suspended and free ones
+    younger: i4
     law: i4
     adapts: bool  # whether a change of the delay's arguments concerns it
     follows: bool
     due: bool
-    older: i4  # neighbours among the running clocks; `younger` also links suspended and free ones
-    younger: i4
-    child: i4  # links of a pairing heap
-    sibling: i4
-    previous: i4
+    born: float  # the station's work at which its age was 0
+    born_low: float
+    life: float  # the age at which it fires
+    survived: float  # the most of it that earlier attempts used: hazard if it follows, else age
+    drift: float  # of the time at which it last started to run, if its event is atomic
+    speed_changes: int  # the station's, at that time
+    age: float  # while it is suspended
+    draw: float  # if it follows: its Exp(1) draw, of which `budget` was left at the age `mark`
+    budget: float
+    mark: float
+
+
+class Key(Struct):
+    """A clock in a heap. The two words are compared in turn, and the last bits name the clock."""
+
+    high: int
+    low: int
+
+
+class Heap(Struct):
+    """A block of `heap_keys`. See `clocks/heaps.py`."""
+
+    first: i4  # the clock with the least key, or 0
+    start: i4
+    end: i4
+    room: i4
 
 
 class Station(Struct):
@@ -89,8 +102,10 @@ class Station(Struct):
     due: i4  # how many of those are due
     youngest: i4
     suspended: i4  # the oldest
-    waiting_heap: i4
-    due_heap: i4
+    atomic: bool
+    scheduled: i4  # the clock whose end is in the calendar, 0 for none, or NONE if that is out of date
+    waiting: Heap
+    due_clocks: Heap
 
 
 class Entry(Struct):
@@ -308,6 +323,10 @@ class State(Model):
     free_clock: int
     clocks: Table[Clock]
     clock_arguments: Table[float]
+    heap_positions: Table[i4]  # of each running clock
+    n_heap_keys: int
+    heap_room: int
+    heap_keys: Table[Key]
 
     next_steps: Table[NextStep]  # a heap, and then room for a copy with which to look ahead
     kept_values: Table[float]  # of the schedules, while looking ahead

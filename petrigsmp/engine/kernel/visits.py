@@ -9,7 +9,7 @@ from petrigsmp.engine.kernel.direct_method import add_up, plan_by_rates, set_rat
 from petrigsmp.engine.kernel.flows import visit_external
 from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED, TIMETABLE
 from petrigsmp.engine.kernel.prefetch import plan_ahead
-from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of
+from petrigsmp.engine.kernel.rules import detail_of, has_needs, is_enabled, rate_of
 from petrigsmp.engine.kernel.sampling.streams import next_word
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold, inline, kernel
@@ -35,14 +35,26 @@ def visit(s: State, e: int, direct: bool) -> None:
         visit_other(s, e)
 
 
-@cold
+@inline
 def visit_other(s: State, e: int) -> None:
-    kind = s.events[e].kind
-    if kind == GENERAL:
+    event = s.events[e]
+    if event.kind == GENERAL:
         visit_general(s, e)
-    elif kind == IMMEDIATE:
-        set_due(s, e, 1 if is_enabled(s, e) else 0)
-    elif kind == JOINT:
+    elif unlikely(event.kind != IMMEDIATE):
+        _visit_uncommon(s, e)
+    elif has_needs(s, event) | (s.rivals[e].position > 0):
+        _visit_immediate(s, e)
+
+
+@cold
+def _visit_immediate(s: State, e: int) -> None:
+    set_due(s, e, 1 if is_enabled(s, e) else 0)
+
+
+@cold
+def _visit_uncommon(s: State, e: int) -> None:
+    kind = s.events[e].kind
+    if kind == JOINT:
         visit_joint(s, e)
     elif kind == TIMETABLE:
         visit_timetable(s, e)

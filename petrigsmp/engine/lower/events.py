@@ -40,6 +40,7 @@ class Detail(NamedTuple):
     weight: int
     hazard: int
     thinned: int = False
+    fires_alone: int = False
     decides: int = False
     has_cases: int = False
     memory: int = model.DISCARD
@@ -125,6 +126,10 @@ class EventRows:
         queues = atomic or kind > model.TIMED
         if queues:
             self._ties(event, extra)
+            if kind == model.GENERAL and not (
+                atomic or self.general or {"thinned", "relatives"} & extra.keys()
+            ):
+                extra["fires_alone"] = bool(constant(event.weight))
         only_shifts, shifts = self._effect(event, extra)
         return (
             kind, memoryless, "condition" in extra, factors.is_product, factors.is_pair, only_shifts, atomic,

@@ -92,7 +92,7 @@ def run_stage(s: SplitState, trials: int) -> int:
 @kernel
 def rows_of_tables(s: SplitState) -> int:
     """Return the total length of the tables that can grow."""
-    return s.clock_room
+    return s.clock_room + s.heap_room
 
 
 @kernel

@@ -12,7 +12,7 @@ class TokenSplitState(SplitState, TokenState):
 
 @overrides(rows_of_tables)
 def rows_with_tokens(s: TokenSplitState) -> int:
-    return s.clock_room + s.token_room + s.node_room
+    return s.clock_room + s.heap_room + s.token_room + s.node_room
 
 
 @entry

@@ -42,12 +42,14 @@ def set_clock(s: State, e: int) -> int:
     law = s.laws[clock.law]
     clock.adapts = not (is_first or law.fixed or detail.on_change == KEEP)
     clock.follows = detail.thinned or (clock.adapts and detail.on_change == FOLLOW)
-    copy_arguments(law, arguments_of(s, clock.law), held_arguments(s, c))
+    current = arguments_of(s, clock.law)
+    if not law.fixed:
+        copy_arguments(law, current, held_arguments(s, c))
     draw_life(s, e, c)
     return c
 
 
-@kernel
+@inline
 def draw_life(s: State, e: int, c: int) -> None:
     """Draw when a clock fires, from age 0."""
     clock, stream = s.clocks[c], s.timers[e].stream
@@ -57,6 +59,11 @@ def draw_life(s: State, e: int, c: int) -> None:
         rewind(s, c)
     else:
         clock.life = sample(s, s.laws[clock.law], held_arguments(s, c), stream)
+
+
+@cold
+def _draw_life_anew(s: State, e: int, c: int) -> None:
+    draw_life(s, e, c)
 
 
 @kernel
@@ -105,7 +112,7 @@ def adapt(s: State, e: int, c: int, age: float) -> float:
     if clock.follows:
         spend_budget(s, c)
         return age
-    draw_life(s, e, c)
+    _draw_life_anew(s, e, c)
     return 0.0
 
 

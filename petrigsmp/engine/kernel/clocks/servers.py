@@ -12,21 +12,22 @@ from petrigsmp.engine.kernel.clocks.general import (
     spend_budget,
     take_arguments,
 )
+from petrigsmp.engine.kernel.clocks.heaps import clear_heap, heap_insert, heap_remove
 from petrigsmp.engine.kernel.clocks.instants import is_now, note_delay
-from petrigsmp.engine.kernel.clocks.pool import free_clock, heap_insert, heap_remove
+from petrigsmp.engine.kernel.clocks.pool import free_clock
 from petrigsmp.engine.kernel.clocks.ties import set_due
 from petrigsmp.engine.kernel.compensated_sums import add, difference
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
-from petrigsmp.engine.kernel.model import DISCARD, KEEP, REPEAT
+from petrigsmp.engine.kernel.model import DISCARD, KEEP, NONE, REPEAT
 from petrigsmp.engine.kernel.requests import ABOVE_BOUND, TOO_MANY_CLOCKS, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.sampling.streams import exponential, uniform
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, SAME_INSTANT, State, Station
-from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit import cold, inline, inlined, kernel
 from petrigsmp.jit.intrinsics import truncated
 
 
-@kernel
+@inline
 def station_of(s: State, e: int) -> Station:
     """Return an event's station, with its work read at the current time."""
     station = s.stations[detail_of(s, e).station]
@@ -50,8 +51,10 @@ def age_of(s: State, station: Station, c: int) -> float:
 def visit_general(s: State, e: int) -> None:
     """Bring an event's clocks into line with the marking."""
     s.event = e
-    station = station_of(s, e)
     wanted = _clocks_wanted(s, e) if is_enabled(s, e) else 0
+    if _is_in_line(s, e, wanted):
+        return
+    station = station_of(s, e)
     while station.running > wanted:
         interrupt(s, e, station, station.youngest)
     if wanted:
@@ -59,15 +62,33 @@ def visit_general(s: State, e: int) -> None:
         if delay_changed(s, e):
             adapt_all(s, e, station)
         while station.running < wanted:
-            start_one(s, e, station)
-    reschedule(s, e, station)
+            _start_one(s, e, station)
+    if not _is_scheduled(s, e, station):
+        _reschedule(s, e, station)
+
+
+@inline
+def _is_in_line(s: State, e: int, wanted: int) -> bool:
+    """Tell at a glance that a visit would change nothing."""
+    detail = detail_of(s, e)
+    station = s.stations[detail.station]
+    is_steady = (
+        s.laws[s.events[e].law].fixed and detail.speed >= 0 and s.cells[detail.speed].value == station.speed
+    )
+    return station.running == wanted and (is_steady or wanted == 0) and _is_scheduled(s, e, station)
+
+
+@inline
+def _is_scheduled(s: State, e: int, station: Station) -> bool:
+    """Tell whether the calendar has an event's earliest clock, and the ties have none."""
+    return (station.scheduled == station.waiting.first) & (station.due | s.rivals[e].position == 0)
 
 
 @inline
 def set_speed(s: State, e: int, station: Station) -> None:
     speed = evaluate(s, detail_of(s, e).speed)
     if speed != station.speed:
-        station.speed, station.drift = speed, s.drift
+        station.speed, station.drift, station.scheduled = speed, s.drift, NONE
         station.speed_changes += 1
 
 
@@ -79,25 +100,32 @@ def _clocks_wanted(s: State, e: int) -> int:
     return truncated(wanted)
 
 
-@kernel
+@inline
 def delay_changed(s: State, e: int) -> bool:
     detail, index = detail_of(s, e), s.events[e].law
     law = s.laws[index]
     if law.fixed or detail.on_change == KEEP:
         return False
-    return take_arguments(law, arguments_of(s, index), s.clock_arguments + (1 + detail.station) * s.stride)
+    return _arguments_changed(s, index, detail.station)
 
 
-@kernel
+@cold
+def _arguments_changed(s: State, law: int, station: int) -> bool:
+    return take_arguments(s.laws[law], arguments_of(s, law), s.clock_arguments + (1 + station) * s.stride)
+
+
+@cold
 def adapt_all(s: State, e: int, station: Station) -> None:
-    station.waiting_heap = station.due_heap = station.due = 0
+    clear_heap(station.waiting)
+    clear_heap(station.due_clocks)
+    station.due, station.scheduled = 0, NONE
     c = station.youngest
     while c:
-        wait_for(s, station, c, adapt(s, e, c, age_of(s, station, c)))
+        _wait_anew(s, station, c, adapt(s, e, c, age_of(s, station, c)))
         c = s.clocks[c].older
 
 
-@kernel
+@cold
 def start_one(s: State, e: int, station: Station) -> None:
     c = station.suspended
     if c:
@@ -126,18 +154,33 @@ def wait_for(s: State, station: Station, c: int, age: float) -> None:
     s.work_to_tick -= 8
     clock = s.clocks[c]
     clock.born, clock.born_low = add(station.work, station.work_low, -age)
-    clock.due, clock.drift, clock.speed_changes = False, s.drift, station.speed_changes
-    station.waiting_heap = heap_insert(s, station.waiting_heap, c)
+    clock.due = False
+    if station.atomic:
+        clock.drift, clock.speed_changes = s.drift, station.speed_changes
+    end, end_low = add(clock.born, clock.born_low, clock.life)
+    heap_insert(s, station.waiting, c, max(end, 0.0), end_low)
 
 
-@kernel
+@cold
+def _wait_anew(s: State, station: Station, c: int, age: float) -> None:
+    wait_for(s, station, c, age)
+
+
+@inline
+def _stop_waiting(s: State, station: Station, c: int) -> None:
+    if c == station.scheduled:
+        station.scheduled = NONE
+    heap_remove(s, station.waiting, c)
+
+
+@inline
 def stop_clock(s: State, station: Station, c: int) -> None:
     clock = s.clocks[c]
     if clock.due:
-        station.due_heap = heap_remove(s, station.due_heap, c)
+        heap_remove(s, station.due_clocks, c)
         station.due -= 1
     else:
-        station.waiting_heap = heap_remove(s, station.waiting_heap, c)
+        _stop_waiting(s, station, c)
     s.clocks[clock.older].younger = clock.younger
     s.clocks[clock.younger].older = clock.older
     if station.youngest == c:
@@ -173,18 +216,31 @@ def discard_clocks(s: State, e: int) -> None:
 def spend_clock(s: State, e: int) -> None:
     """Remove the due clock that fires. The event must be visited next."""
     station = station_of(s, e)
-    c = station.due_heap
+    _spend(s, station, station.due_clocks.first)
+
+
+@inline
+def spend_alone(s: State, e: int) -> None:
+    """Remove an event's earliest clock, which fires with no rival. The event must be visited next."""
+    station = s.stations[detail_of(s, e).station]
+    _spend(s, station, station.waiting.first)
+    if not s.events[e].only_shifts:
+        exponential(s.choices[e])  # its draw for the race, so that its cases do not depend on the way here
+
+
+@inline
+def _spend(s: State, station: Station, c: int) -> None:
     s.fired_clock = s.clocks[c].serial
     stop_clock(s, station, c)
     free_clock(s, c)
 
 
-@kernel
-def _fall_due(s: State, station: Station) -> None:
-    c = station.waiting_heap
-    station.waiting_heap = heap_remove(s, c, c)
+@cold
+def fall_due(s: State, station: Station, c: int) -> None:
+    """Move a clock from those that wait to those that are due."""
+    _stop_waiting(s, station, c)
     s.clocks[c].due = True
-    station.due_heap = heap_insert(s, station.due_heap, c)
+    heap_insert(s, station.due_clocks, c, 1.0 * s.clocks[c].serial, 0.0)
     station.due += 1
 
 
@@ -192,8 +248,8 @@ def _fall_due(s: State, station: Station) -> None:
 def reschedule(s: State, e: int, station: Station) -> None:
     """Tell the calendar and the ties of an event's clocks. A paused one is in neither."""
     when = math.inf
-    while station.waiting_heap and station.speed > 0:
-        clock, age = s.clocks[station.waiting_heap], age_of(s, station, station.waiting_heap)
+    while station.waiting.first and station.speed > 0:
+        clock, age = s.clocks[station.waiting.first], age_of(s, station, station.waiting.first)
         wait = max(clock.life - age, 0.0) / station.speed
         ends_now = wait == 0
         if s.events[e].atomic:
@@ -203,7 +259,8 @@ def reschedule(s: State, e: int, station: Station) -> None:
         if not ends_now or detail_of(s, e).thinned:
             when, s.timers[e].low = add(s.now, s.now_low, wait)
             break
-        _fall_due(s, station)
+        fall_due(s, station, station.waiting.first)
+    station.scheduled = station.waiting.first
     if when < math.inf:
         schedule(s, e, when)
     else:
@@ -216,16 +273,16 @@ def reschedule(s: State, e: int, station: Station) -> None:
 def clock_runs_out(s: State, e: int) -> None:
     """Make an event's earliest clock due, unless it is only a candidate and thinning rejects it."""
     station = station_of(s, e)
-    c = station.waiting_heap
+    c = station.waiting.first
     if detail_of(s, e).thinned and not accepts(s, e, c, age_of(s, station, c)):
         clock = s.clocks[c]
-        station.waiting_heap = heap_remove(s, c, c)
+        _stop_waiting(s, station, c)
         clock.mark = age_of(s, station, c)
         clock.budget = clock.draw = exponential(s.timers[e].stream)
         spend_budget(s, c)
-        wait_for(s, station, c, clock.mark)
+        _wait_anew(s, station, c, clock.mark)
     else:
-        _fall_due(s, station)
+        fall_due(s, station, c)
     reschedule(s, e, station)
 
 
@@ -244,13 +301,13 @@ def accepts(s: State, e: int, c: int, age: float) -> bool:
 def redraw_station(s: State, e: int) -> None:
     """Draw each clock that is not due anew, given its age."""
     station = station_of(s, e)
-    station.waiting_heap = 0
+    clear_heap(station.waiting)
     c = station.youngest
     while c:
         if not s.clocks[c].due:
             age = age_of(s, station, c)
             redraw(s, e, c, age)
-            wait_for(s, station, c, age)
+            _wait_anew(s, station, c, age)
         c = s.clocks[c].older
     c = station.suspended
     while c:
@@ -258,3 +315,6 @@ def redraw_station(s: State, e: int) -> None:
             redraw(s, e, c, s.clocks[c].age)
         c = s.clocks[c].younger
     reschedule(s, e, station)
+
+
+_start_one, _reschedule = inlined(start_one), inlined(reschedule)

@@ -13,39 +13,47 @@ from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import unlikely
 
 # A race whose time is this many of a newcomer's mean draws would round that draw away.
 _TOO_LONG = 1e6
 
 
-@cold
+@inline
 def set_due(s: State, e: int, clocks: int) -> None:
     """Say how many of an event's clocks are due, which may complete or break up its joints."""
     was_due = s.rivals[e].position > 0
-    enter(s, e, clocks)
-    if was_due != (clocks > 0):
-        detail = detail_of(s, e)
-        for i in range(detail.relatives, detail.relatives_end):
-            joint = s.relatives[i]
-            s.rivals[joint].members_due += -1 if was_due else 1
-            visit_joint(s, joint)
+    _compete(s, e, clocks)
+    if unlikely(detail_of(s, e).relatives_end > 0) and was_due != (clocks > 0):
+        _count_in_joints(s, e, -1 if was_due else 1)
+
+
+@cold
+def _count_in_joints(s: State, e: int, change: int) -> None:
+    for i in range(detail_of(s, e).relatives, detail_of(s, e).relatives_end):
+        s.rivals[s.relatives[i]].members_due += change
+        visit_joint(s, s.relatives[i])
 
 
 @cold
 def visit_joint(s: State, e: int) -> None:
     detail = detail_of(s, e)
     complete = s.rivals[e].members_due == detail.relatives_end - detail.relatives
-    enter(s, e, 1 if complete and is_enabled(s, e) else 0)
+    _compete(s, e, 1 if complete and is_enabled(s, e) else 0)
+
+
+@inline
+def _compete(s: State, e: int, clocks: int) -> None:
+    """Let an event compete with its weight for each due clock, or not at all if it has none."""
+    if clocks:
+        _enter(s, e, clocks)
+    elif s.rivals[e].position:
+        _leave(s, e)
 
 
 @cold
-def enter(s: State, e: int, clocks: int) -> None:
-    """Let an event compete with its weight for each due clock, or not at all if it has none."""
+def _enter(s: State, e: int, clocks: int) -> None:
     rival, detail = s.rivals[e], detail_of(s, e)
-    if clocks == 0:
-        if rival.position:
-            _leave(s, e)
-        return
     s.event = e
     weight = tie_weight(s, e, clocks)
     race = s.races[detail.rank]
@@ -88,12 +96,15 @@ def redraw_ties(s: State) -> None:
         _run_race(s, s.due[s.n_due])
 
 
-@kernel
+@inline
 def _run_race(s: State, e: int) -> None:
     rival = s.rivals[e]
     start = s.races[rival.rank].time
     rival.finish = start + exponential(s.choices[e]) / rival.weight if rival.weight > 0 else math.inf
-    _sift(s, e, rival.position)
+    if s.n_due == 1:
+        s.due[1] = e
+    else:
+        _sift(s, e, rival.position)
 
 
 @kernel
@@ -109,7 +120,7 @@ def _leave(s: State, e: int) -> None:
     rival.position = 0
 
 
-@kernel
+@cold
 def _rewind(s: State, rank: int, newcomer: int) -> None:
     race = s.races[rank]
     for position in range(1, s.n_due + 1):

@@ -96,6 +96,8 @@ def sample_component(s: State, part: Component, x: Table[float], stream: Stream)
 @cold
 def _sample_other(s: State, part: Component, x: Table[float], stream: Stream) -> float:
     family = part.family
+    if family == WEIBULL:
+        return _invert_weibull(x, exponential(stream))
     if family == UNIFORM:
         return x[0] + (x[1] - x[0]) * uniform(stream)
     if family == ERLANG:
@@ -157,7 +159,7 @@ def invert_component(s: State, part: Component, x: Table[float], h: float) -> fl
     if family == EXPONENTIAL_BY_MEAN:
         return h * x[0]
     if family == WEIBULL:
-        return x[1] * h ** (1 / x[0])
+        return _invert_weibull(x, h)
     if family == DETERMINISTIC:
         return x[0]
     if family == UNIFORM:
@@ -179,6 +181,11 @@ def invert_component(s: State, part: Component, x: Table[float], h: float) -> fl
     if family == GEOMETRIC:
         return floor(h / math.log1p(1 / x[0]))
     return math.nan if is_counting(family) else inverse_scipy_hazard(s, part, h)
+
+
+@inline
+def _invert_weibull(x: Table[float], h: float) -> float:
+    return x[1] * h ** (1 / x[0]) if x[1] < math.inf else math.inf
 
 
 @kernel

@@ -71,8 +71,8 @@ def _start_first(s: TokenState, e: int, h: Handling, queue: Queue, station: Stat
     link_clock(s, station, c)
     clock.born, clock.born_low = s.now, s.now_low
     clock.due, clock.drift, clock.speed_changes = False, s.drift, station.speed_changes
-    station.waiting_heap = heap_insert(s, station.waiting_heap, c)
-    queue.disturbed |= (station.waiting_heap == c) | s.events[e].atomic
+    station.waiting.first = heap_insert(s, station.waiting.first, c)
+    queue.disturbed |= (station.waiting.first == c) | s.events[e].atomic
 
 
 @inline
@@ -81,8 +81,8 @@ def _schedule_earliest(s: TokenState, e: int, station: Station) -> None:
         _read_work(s, station)
         reschedule(s, e, station)
         return
-    clock = s.clocks[station.waiting_heap]
-    if station.waiting_heap and clock.life < math.inf:
+    clock = s.clocks[station.waiting.first]
+    if station.waiting.first and clock.life < math.inf:
         when, s.timers[e].low = add_roughly(clock.born, clock.born_low, clock.life)
         schedule(s, e, when)
     else:

@@ -236,7 +236,7 @@ def _spend(s: TokenState, h: Handling, station: Station, c: int) -> None:
 def spend_token_clock(s: TokenState, e: int) -> None:
     if s.handlings[e].has_clocks:
         station = station_of(s, e)
-        _spend(s, s.handlings[e], station, station.due_heap)
+        _spend(s, s.handlings[e], station, station.due_clocks.first)
     else:
         _spend_clock(s, e)
 
@@ -256,7 +256,7 @@ def run_out_alone(s: TokenState, e: int) -> int:
         plan_by_clocks(s)
         if next_is_now(s):
             return _run_out(s, e)
-    _spend(s, h, station, station.waiting_heap)
+    _spend(s, h, station, station.waiting.first)
     return e
 
 

@@ -15,9 +15,8 @@ from petrigsmp.engine.interface.kernel import (
     detail_of,
     difference,
     evaluate,
+    fall_due,
     hazard,
-    heap_insert,
-    heap_remove,
     set_due,
     station_of,
 )
@@ -39,10 +38,7 @@ from petrigsmp.jit import cold, kernel
 @cold
 def make_due(s: ScoredState, e: int, c: int) -> None:
     station = station_of(s, e)
-    station.waiting_heap = heap_remove(s, station.waiting_heap, c)
-    s.clocks[c].due = True
-    station.due_heap = heap_insert(s, station.due_heap, c)
-    station.due += 1
+    fall_due(s, station, c)
     set_due(s, e, station.due)
 
 

@@ -175,7 +175,7 @@ def interrupt_scored(s: ScoredState, e: int, station: Station, c: int) -> None:
 @overrides(spend_clock)
 def spend_scored_clock(s: ScoredState, e: int) -> None:
     station = station_of(s, e)
-    c = station.due_heap
+    c = station.due_clocks.first
     age = age_of(s, station, c) if s.mode == REPLAY else s.clocks[c].life
     for v in range(_functionals_of_clocks(s, e)):
         if _is_open(s, e, c, v, age):
