@@ -24,7 +24,6 @@ from petrigsmp.engine.kernel.sampling.special_functions import MAX_LOOKAHEAD, RE
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.distributions import SLOTS
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
-from petrigsmp.engine.kernel.tokens.main import token_command
 from petrigsmp.engine.kernel.tokens.state import TokenState
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
@@ -59,12 +58,11 @@ class Machine:
     """One net, its questions and a state. Use one from one thread at a time.
 
     A subclass can run the kernel with more to it: it names its own `State` subclass, and an entry that is
-    compiled for that one. For nets whose tokens have identity it names both again, as `with_tokens`.
+    compiled for that one. For nets whose tokens have identity it names both again, in `with_tokens`.
     """
 
     state_type: type[State] = State
     entry: Callable[..., int] = staticmethod(main.command)
-    with_tokens: tuple[type[State], Callable[..., int]] = TokenState, token_command
     plan_type: type[Plan] = Plan
     general = False  # whether to lower every timed event to a station
     has_ages = True  # whether clocks run for a while, which they do not in a search of the markings
@@ -75,9 +73,7 @@ class Machine:
         self.plan = plan = plan_for(lowered, options.questions, self.plan_type)
         self.method = pick_method(lowered, options.method)
         if lowered.tokens:
-            if not issubclass(self.with_tokens[0], self.state_type):
-                refuse_tokens(net, "this method", "simulate it")
-            self.state_type, self.entry = self.with_tokens
+            self.state_type, self.entry = self.with_tokens(net)
         self.state = s = self.state_type(plan.model)
         self.host = Host(plan, s)
         if s.n_stations and self.has_ages:
@@ -105,6 +101,14 @@ class Machine:
             from petrigsmp.engine.flows import Flows
 
             self.host.flows = Flows(plan, s)
+
+    def with_tokens(self, net: Net) -> tuple[type[State], Callable[..., int]]:
+        """Return the state type and the entry for tokens, whose code only such a net has to import."""
+        if self.state_type is not State:
+            refuse_tokens(net, "this method", "simulate it")
+        from petrigsmp.engine.kernel.tokens.main import token_command
+
+        return TokenState, token_command
 
     def lower(self, net: Net) -> Lowered:
         return lower(net, self.general)

@@ -8,7 +8,7 @@ To extend the kernel, at no cost to plain runs:
 4. Subclass `Machine` (from `runtime`), naming the class as `state_type` and the function as `entry`.
    Requests of its own, numbered from 100, are answered by a subclass of `Host`.
 5. For nets whose tokens have identity, which are otherwise refused: inherit from that class and `TokenState`
-   (from `tokens`), write a second entry in a file of its own, and name both as `with_tokens`.
+   (from `tokens`), write a second entry in a file of its own, and return both from `with_tokens`.
 
 `estimate/control_variates` is the shortest example.
 """

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from petrigsmp.engine.interface.kernel import NONE
 from petrigsmp.engine.interface.runtime import Machine, Options, Plan, grouped
 from petrigsmp.estimate.control_variates.kernel import Control, Controlled, controlled_command
-from petrigsmp.estimate.control_variates.token_kernel import ControlledTokens, controlled_token_command
 from petrigsmp.estimate.curves import Nature
 from petrigsmp.estimate.intervals import Estimate, mean_estimate
 from petrigsmp.estimate.runs.jobs import RunsJob
@@ -30,8 +30,12 @@ _WEIGHTS = ((False, 0), (False, 1), (True, 0), (True, 1), (False, 2), (True, 2))
 class ControlledMachine(Machine):
     state_type = Controlled
     entry = staticmethod(controlled_command)
-    with_tokens = ControlledTokens, controlled_token_command
     general = True
+
+    def with_tokens(self, net: Net) -> tuple[Any, Any]:
+        from petrigsmp.estimate.control_variates import token_kernel
+
+        return token_kernel.ControlledTokens, token_kernel.controlled_token_command
 
     def __init__(self, net: Net, options: Options) -> None:
         super().__init__(net, options)

@@ -8,18 +8,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.engine.interface.kernel import STALLED, Model, State
 from petrigsmp.engine.interface.runtime import Machine
-from petrigsmp.engine.interface.tokens import TokenState
 from petrigsmp.estimate.rare_events.importance_function import MOST_STAGES, RareEvent, next_threshold
 from petrigsmp.estimate.rare_events.kernel import OUTGROWN, RUN_STAGE, SplitState, split
-from petrigsmp.estimate.rare_events.token_kernel import TokenSplitState, split_with_tokens
 from petrigsmp.estimate.runs.runner import Arrays, Maker, Tick
+from petrigsmp.net.net import Net
 
 _SHARE = 0.25  # of trials that should pass a stage
 _PILOT_TRIALS, _MOST_PILOT_TRIALS, _PILOT_SURVIVORS = 1000, 10_000_000, 50
@@ -43,8 +42,8 @@ class Splitter(Machine):
 
     state_type = SplitState
     entry = staticmethod(split)
-    with_tokens = TokenSplitState, split_with_tokens
     state: SplitState
+    run_type = State  # the part of the state that is the run's
 
     def __init__(self, rare: RareEvent, peak: bool, survivors: int) -> None:
         super().__init__(rare.net, rare.asking(peak))
@@ -52,10 +51,15 @@ class Splitter(Machine):
         self.survivors = survivors
         self._pack()
 
+    def with_tokens(self, net: Net) -> tuple[Any, Any]:
+        from petrigsmp.estimate.rare_events import token_kernel
+
+        self.run_type = token_kernel.TokenState
+        return token_kernel.TokenSplitState, token_kernel.split_with_tokens
+
     def _pack(self) -> None:
         """Move the tables of the run into one array, so that saving it is two copies."""
-        s = self.state
-        run = TokenState if isinstance(s, TokenState) else State
+        s, run = self.state, self.run_type
         tables = {
             name: array
             for name, array in s.arrays.items()

@@ -19,7 +19,6 @@ from petrigsmp.engine.interface.runtime import (
     columns_of,
     histogram_of,
 )
-from petrigsmp.engine.interface.tokens import TokenState
 from petrigsmp.estimate.runs.runner import Tick
 from petrigsmp.estimate.steady.drift import steering_amounts
 from petrigsmp.net.expr import Expr
@@ -118,8 +117,11 @@ class Path:
     def begin(self, run: int = 0) -> None:
         self.machine.begin(run)
         self._cut_at = 0
-        if isinstance(self.state, TokenState):
-            self._most_tokens = _MOST_TOKENS + 2 * self.state.n_tokens
+        self._most_tokens = _MOST_TOKENS + 2 * self._n_tokens()
+
+    def _n_tokens(self) -> int:
+        """Return the most tokens with identity that the run has had at once."""
+        return getattr(self.state, "n_tokens", 0)
 
     def advance(self, firings: int = NO_LIMIT, until: float = math.inf) -> str:
         """Go on for this many firings, or to this time, and return the reason for stopping."""
@@ -137,9 +139,7 @@ class Path:
     def check_crowding(self) -> None:
         """Give up on a path without a budget once its tokens with identity take some 200 MB."""
         s = self.state
-        if not isinstance(s, TokenState) or self.patience == NO_LIMIT:
-            return
-        if s.n_tokens > self._most_tokens:
+        if self.patience != NO_LIMIT and self._n_tokens() > self._most_tokens:
             counts = self.machine.marking() * (s.arrays["stores"]["kind"] != NONE)
             name = self.machine.plan.lowered.place_names[int(counts.argmax())]
             crowd = (
