@@ -63,7 +63,7 @@ def visit_general(s: State, e: int) -> None:
             adapt_all(s, e, station)
         while station.running < wanted:
             _start_one(s, e, station)
-    if not _is_scheduled(s, e, station):
+    if not is_scheduled(s, e, station):
         _reschedule(s, e, station)
 
 
@@ -75,11 +75,11 @@ def _is_in_line(s: State, e: int, wanted: int) -> bool:
     is_steady = (
         s.laws[s.events[e].law].fixed and detail.speed >= 0 and s.cells[detail.speed].value == station.speed
     )
-    return station.running == wanted and (is_steady or wanted == 0) and _is_scheduled(s, e, station)
+    return station.running == wanted and (is_steady or wanted == 0) and is_scheduled(s, e, station)
 
 
 @inline
-def _is_scheduled(s: State, e: int, station: Station) -> bool:
+def is_scheduled(s: State, e: int, station: Station) -> bool:
     """Tell whether the calendar has an event's earliest clock, and the ties have none."""
     return (station.scheduled == station.waiting.first) & (station.due | s.rivals[e].position == 0)
 

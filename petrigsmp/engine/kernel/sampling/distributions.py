@@ -42,7 +42,7 @@ def is_counting(family: int) -> bool:
     return POISSON <= family <= BINOMIAL
 
 
-@kernel
+@inline
 def in_domain(family: int, x: Table[float], is_delay: bool) -> bool:
     """Tell whether the arguments make a distribution, and one of times if it is a delay.
 
@@ -90,6 +90,8 @@ def sample_component(s: State, part: Component, x: Table[float], stream: Stream)
         return gamma(stream, x[0]) * x[1] if x[1] < math.inf else math.inf
     if family == DETERMINISTIC:
         return x[0]
+    if family == ERLANG:
+        return gamma(stream, x[0]) / x[1]
     return _sample_other(s, part, x, stream)
 
 
@@ -100,8 +102,6 @@ def _sample_other(s: State, part: Component, x: Table[float], stream: Stream) ->
         return _invert_weibull(x, exponential(stream))
     if family == UNIFORM:
         return x[0] + (x[1] - x[0]) * uniform(stream)
-    if family == ERLANG:
-        return gamma(stream, x[0]) / x[1]
     if family == SCIPY:
         return sample_scipy(s, part, stream)
     if family == POISSON:

@@ -23,7 +23,6 @@ def _halt(s: TokenState, h: Handling, station: Station, c: int) -> float:
     """Take a clock out of its station, and return its age."""
     age = age_of(s, station, c)
     stop_clock(s, station, c)
-    s.queues[h.inputs].disturbed = True
     if h.paced:
         tenure = s.tenures[c]
         s.clocks[c].life = tenure.life

@@ -58,7 +58,6 @@ class Queue(Struct):
     fresh: i4  # those whose clock was started at the instant `at`
     changed: i4  # a list of the groups of a join whose tokens have changed since its event's last visit
     stale: bool  # whether its clocks are to be drawn anew
-    disturbed: bool  # whether the earliest of them may not be the one in the calendar
     instant: int  # counts the values that `at` has had
     at: float
     at_low: float

@@ -7,8 +7,8 @@ All else is kept as in `service`, which takes over for a token that is overtaken
 import math
 
 from petrigsmp.engine.kernel.clocks.calendar import schedule, unschedule
-from petrigsmp.engine.kernel.clocks.pool import heap_insert
-from petrigsmp.engine.kernel.clocks.servers import link_clock, reschedule, station_of
+from petrigsmp.engine.kernel.clocks.heaps import heap_insert
+from petrigsmp.engine.kernel.clocks.servers import is_scheduled, link_clock, reschedule, station_of, wait_for
 from petrigsmp.engine.kernel.compensated_sums import add_roughly
 from petrigsmp.engine.kernel.state import Station
 from petrigsmp.engine.kernel.tokens.model import Handling
@@ -20,13 +20,14 @@ from petrigsmp.engine.kernel.tokens.service import (
     take_first,
 )
 from petrigsmp.engine.kernel.tokens.state import Queue, TokenState
-from petrigsmp.jit import inherited, inline, overrides
+from petrigsmp.jit import cold, inherited, inline, overrides
 from petrigsmp.jit.intrinsics import unlikely
 
 _station_of = inherited(station_of)
 
 
 @overrides(station_of)
+@cold
 def station_with_tokens(s: TokenState, e: int) -> Station:
     h = s.handlings[e]
     if not h.steady:
@@ -46,11 +47,9 @@ def fill_servers(s: TokenState, e: int, h: Handling, queue: Queue) -> bool:
     station = s.stations[h.station]
     while queue.waiting and queue.n_serving < s.cells[h.servers].value:
         if unlikely(s.tokens[s.nodes[queue.waiting].token].suspended != 0):
-            queue.disturbed = True
             return False
         _start_first(s, e, h, queue, station)
-    if queue.disturbed:
-        queue.disturbed = False
+    if not is_scheduled(s, e, station):
         _schedule_earliest(s, e, station)
     return True
 
@@ -69,20 +68,23 @@ def _start_first(s: TokenState, e: int, h: Handling, queue: Queue, station: Stat
     s.tenures[c].node, s.nodes[n].clock = n, c
     _read_work(s, station)
     link_clock(s, station, c)
-    clock.born, clock.born_low = s.now, s.now_low
-    clock.due, clock.drift, clock.speed_changes = False, s.drift, station.speed_changes
-    station.waiting.first = heap_insert(s, station.waiting.first, c)
-    queue.disturbed |= (station.waiting.first == c) | s.events[e].atomic
+    if station.atomic:
+        wait_for(s, station, c, 0.0)
+    else:
+        clock.born, clock.born_low, clock.due = s.now, s.now_low, False
+        end, end_low = add_roughly(s.now, s.now_low, clock.life)
+        heap_insert(s, station.waiting, c, end, end_low)
 
 
 @inline
 def _schedule_earliest(s: TokenState, e: int, station: Station) -> None:
-    if s.events[e].atomic or unlikely(s.n_due > 0 and s.rivals[e].position > 0):
+    if station.atomic or unlikely(station.due | s.rivals[e].position != 0):
         _read_work(s, station)
         reschedule(s, e, station)
         return
-    clock = s.clocks[station.waiting.first]
-    if station.waiting.first and clock.life < math.inf:
+    station.scheduled = station.waiting.first
+    clock = s.clocks[station.scheduled]
+    if station.scheduled and clock.life < math.inf:
         when, s.timers[e].low = add_roughly(clock.born, clock.born_low, clock.life)
         schedule(s, e, when)
     else:

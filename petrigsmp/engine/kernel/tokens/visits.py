@@ -9,6 +9,7 @@ from petrigsmp.engine.kernel.clocks.servers import (
     delay_changed,
     discard_clocks,
     interrupt,
+    is_scheduled,
     reschedule,
     set_speed,
     spend_clock,
@@ -39,12 +40,12 @@ from petrigsmp.engine.kernel.tokens.service import (
 from petrigsmp.engine.kernel.tokens.state import TAKEN, TokenState
 from petrigsmp.engine.kernel.tokens.steady import fill_servers
 from petrigsmp.engine.kernel.visits import visit_other, walk
-from petrigsmp.jit import cold, inherited, inline, inlined, kernel, overrides
+from petrigsmp.jit import cold, inherited, inline, kernel, overrides
 from petrigsmp.jit.intrinsics import floor, truncated, unlikely
 
 _visit_other, _run_out, _spend_clock = inherited(visit_other), inherited(run_out), inherited(spend_clock)
 _discard_clocks, _accepts, _tie_weight = inherited(discard_clocks), inherited(accepts), inherited(tie_weight)
-_stop_clock, _walk = inlined(stop_clock), inherited(walk)
+_walk = inherited(walk)
 
 
 @overrides(walk)
@@ -118,7 +119,7 @@ def _serve(s: TokenState, e: int, enabled: bool) -> None:
     if h.overtakes:
         close_instant(s, h, queue)
     is_full = station.running == wanted or (station.running < wanted and queue.waiting == 0)
-    if h.calm and is_full and not (queue.disturbed or queue.stale or queue.fresh):
+    if h.calm and is_full and not (queue.stale or queue.fresh) and is_scheduled(s, e, station):
         return
     station_of(s, e)
     while station.running > wanted:
@@ -137,8 +138,9 @@ def _serve(s: TokenState, e: int, enabled: bool) -> None:
                 break
         if unlikely(station.running == 0 and not h.joined and not h.single):
             _start_without_token(s, e, station)
-    queue.stale = queue.disturbed = False
-    reschedule(s, e, station)
+    queue.stale = False
+    if not is_scheduled(s, e, station):
+        reschedule(s, e, station)
 
 
 @inline
@@ -224,9 +226,8 @@ def resample_tokens(s: TokenState, e: int) -> None:
 def _spend(s: TokenState, h: Handling, station: Station, c: int) -> None:
     n = s.fired_node = s.tenures[c].node
     s.fired_clock, s.started = s.clocks[c].serial, s.tenures[c].started
-    _stop_clock(s, station, c)
+    stop_clock(s, station, c)
     free_clock(s, c)
-    s.queues[h.inputs].disturbed = True
     if n:
         leave_service(s, h, n)
         s.nodes[n].state = TAKEN
