@@ -31,7 +31,7 @@ from petrigsmp.jit import Struct
 from petrigsmp.net.net import Net, folded
 
 # The fields and tables of a state that have to do with addresses. They stay as a new machine has them.
-_OF_THIS_PROCESS = ("host", "specials", "machine_code", "has_machine_code", "flows", "flow_entry")
+_OF_THIS_PROCESS = ("host", "specials", "machine_code", "has_machine_code", "flows", "flow_entry", "runs")
 # The attributes of a machine that its constructor makes from the net.
 _REBUILT = ("plan", "state", "host", "entry", "state_type", "decisions", "asking")
 _LAYERS_OF_A_RUN = ("net", "jit", "engine")
@@ -88,7 +88,6 @@ class SavedMachine(NamedTuple):
         attributes["policy"] = dict(machine.policy)
         if machine._fault is not None:
             attributes["_fault"] = PastFault(repr(machine._fault))
-        _refuse_closures(machine)
         net, options = (
             folded(machine.plan.lowered.net),
             replace(machine.options, questions=machine.plan.questions),
@@ -108,11 +107,6 @@ def _states(machine: Machine) -> list[Struct]:
     """Return the kernel's state, and what the flows keep beside it."""
     beside = () if machine.host.flows is None else vars(machine.host.flows).values()
     return list(dict.fromkeys([machine.state, *(x for x in beside if isinstance(x, Struct))]))
-
-
-def _refuse_closures(machine: Machine) -> None:
-    if hasattr(machine.host.flows, "stretch"):
-        raise CannotPickle("a run with flows, a Crossing or a Hazard without a bound cannot be pickled")
 
 
 class PastFault(Exception):

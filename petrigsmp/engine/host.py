@@ -88,13 +88,7 @@ class Host:
     def _call(self, s: State) -> None:
         function, start = self.plan.code.functions[s.request_index], s.request_start
         values = s.arrays["stack"][start : start + s.request_count].tolist()
-        result = call_with_numbers(function, values)
-        try:
-            s.request_value = result.__float__()
-        except (AttributeError, TypeError, OverflowError):
-            name = getattr(function, "__name__", "the function")
-            problem = f"{name} returned {brief(repr(result))}, which is no number"
-            raise located(self.plan, s, s.event, problem) from None
+        s.request_value = number_from(function, values, self.plan, s)
 
     def _scipy_hazard(self, s: State) -> None:
         survival = float(self.plan.lowered.laws.scipy[s.request_index].survival(s.request_value))
@@ -115,11 +109,8 @@ class Host:
     def _load_specials(self, s: State) -> None:
         s.arrays["specials"][:] = _special_addresses()
 
-    def _flow_due(self, s: State) -> None:
-        s.request_value = self.flows.due_now()
-
-    def _flow_on(self, s: State) -> None:
-        s.request_value = self.flows.move(s.request_value)
+    def _flows(self, _: State) -> None:
+        self.flows.answer()
 
     def _more_shares(self, s: State) -> None:
         s.share_room = 2 * s.share_room + 64
@@ -164,8 +155,7 @@ _ANSWERS = {
     requests.SCIPY_HAZARD: Host._scipy_hazard,
     requests.SCIPY_INVERSES: Host._scipy_inverses,
     requests.LOAD_SPECIALS: Host._load_specials,
-    requests.FLOW_DUE: Host._flow_due,
-    requests.FLOW_ON: Host._flow_on,
+    requests.FLOWS: Host._flows,
     requests.MORE_SHARES: Host._more_shares,
     requests.MORE_CLOCKS: Host._more_clocks,
     requests.MORE_HEAP_ROOM: Host._more_heap_room,
@@ -174,9 +164,15 @@ _ANSWERS = {
 }
 
 
-def call_with_numbers(function: Callable[..., float], values: Iterable[float]) -> float:
+def number_from(function: Callable[..., float], values: Iterable[float], plan: Plan, s: State) -> float:
     """Call a user's function, with whole values as ints."""
-    return function(*[int(value) if value.is_integer() else value for value in values])
+    result = function(*[int(value) if value.is_integer() else value for value in values])
+    try:
+        return result.__float__()
+    except (AttributeError, TypeError, OverflowError):
+        name = getattr(function, "__name__", "the function")
+        problem = f"{name} returned {brief(repr(result))}, which is no number"
+        raise located(plan, s, s.event, problem) from None
 
 
 @cache

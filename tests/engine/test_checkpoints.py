@@ -125,7 +125,7 @@ pickle.dump({name: future(sim.copy()) for name, sim in sims.items()}, sys.stdout
 
 
 def test_every_kind_of_run_goes_on_alike_in_another_process():
-    sims = {name: sim for name, sim in every_kind() if not hasattr(sim._machine.host.flows, "stretch")}
+    sims = dict(every_kind())
     saved = {name: pickle.dumps(sim) for name, sim in sims.items()}
     command = [sys.executable, "-c", IN_ANOTHER_PROCESS]
     environment = os.environ | {"PYTHONHASHSEED": "random"}

@@ -253,11 +253,38 @@ def test_the_likelihood_of_a_late_trace(kind, unit_of_delay, life):
     assert pg.log_likelihood(net, run.trace) == approx(failures + each.sum(), abs=1e-6)
 
 
+def mended(delay, life, rate="down"):
+    net = unit(pg.Exponential(mean=life), pg.Deterministic(math.inf))
+    net.flow(net.place("work", real=True), rate)
+    net.event("mend", delay, inputs="down", outputs="up", assign={"work": 0})
+    return net
+
+
+@pytest.mark.parametrize("life", [1e6, 1e15])
+@pytest.mark.parametrize(
+    "rate, wait", [("down", 1), ("down * (2 - work)", math.log(2)), ("down * 3600", SECOND)]
+)
+def test_a_late_crossing_keeps_its_length_and_its_order(life, rate, wait):
+    net = mended(pg.Crossing("work >= 1"), life, rate)
+    net.event("too_late", pg.Deterministic(1.001 * wait), tests="down")
+    net.event("in_time", pg.Deterministic(0.999 * wait), tests="down")
+    run = pg.simulate(net, {"down": pg.Integral("down")}, max_firings=60, seed=1)
+    assert (run["down"], run.count("in_time"), run.count("too_late")) == (approx(20 * wait, rel=1e-9), 20, 0)
+
+
+@pytest.mark.parametrize("rate", ["1 + work", "0.5 / sqrt(age())", "exp(work)"])
+def test_a_late_hazard_waits_as_long_as_an_early_one(rate):
+    def time_down(life):
+        net = mended(pg.Hazard(rate), life)
+        return pg.simulate(net, {"down": pg.Integral("down")}, max_firings=40, seed=1)["down"]
+
+    assert time_down(1e15) == approx(time_down(1), rel=1e-9)
+
+
 @pytest.mark.parametrize("delay", [pg.Crossing("work >= 1"), pg.Hazard("1 + work")])
 def test_a_wait_that_flows_cannot_resolve_is_warned_of(delay):
-    net = unit(pg.Exponential(mean=1e15), pg.Deterministic(math.inf))
-    net.flow(net.place("work", real=True), "down")
-    net.event("mend", delay, inputs="down", outputs="up", assign={"work": 0})
+    net = mended(delay, 1e15)
+    net.flow(net.place("season", real=True), "time() / 1e15")
     with pytest.warns(UserWarning, match="'mend' waits for less than"):
         pg.simulate(net, max_firings=12, seed=1)
     net.replace("fail", delay=pg.Exponential(mean=1e6))

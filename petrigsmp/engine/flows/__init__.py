@@ -1,5 +1,9 @@
-"""Flowing places, and the events whose times depend on them. It runs in Python, on the kernel's call."""
+"""Flowing places, and the events whose times depend on them.
 
-from petrigsmp.engine.flows.driver import Flows
+They have a compiled function of their own, in `kernel`, which the main kernel calls through its address. So a
+net without flows never compiles it, and one compilation serves every kind of state.
+"""
+
+from petrigsmp.engine.flows.host import Flows
 
 __all__ = ["Flows"]

@@ -63,7 +63,7 @@ def _interpret(s: State, start: int) -> float:
                 left, right = stack[depth], top
             if unlikely(math.isnan(left) | math.isnan(right)) and LESS <= code <= UNEQUAL:
                 ask(s, NAN_CONDITION, 0, 0.0)
-            top = _binary(code, left, right)
+            top = binary(code, left, right)
         elif code == RETURN:
             s.work_to_tick -= at - start
             s.interpreted += at - start
@@ -78,7 +78,7 @@ def _interpret(s: State, start: int) -> float:
             top = _entry(s, s.code + at, argument)
             at += 1 + 5 * argument
         elif code <= COS:
-            top = _unary(code, top)
+            top = unary(code, top)
         elif code <= IS_FINITE:
             if unlikely(not _passes(code, top)):
                 ask(s, BAD_VALUE, argument, top)
@@ -126,7 +126,7 @@ def _entry(s: State, words: Table[Instruction], subscripts: int) -> float:
 
 
 @inline
-def _binary(code: int, left: float, right: float) -> float:
+def binary(code: int, left: float, right: float) -> float:
     if code == ADD:
         return left + right
     if code == SUBTRACT:
@@ -159,7 +159,7 @@ def _binary(code: int, left: float, right: float) -> float:
 
 
 @inline
-def _unary(code: int, x: float) -> float:
+def unary(code: int, x: float) -> float:
     if code == NEGATE:
         return -x
     if code == NOT:

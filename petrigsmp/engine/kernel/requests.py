@@ -4,7 +4,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold
 from petrigsmp.jit.intrinsics import call_python
 
-TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOW_DUE, FLOW_ON = range(7)
+TICK, CALL, SCIPY_HAZARD, SCIPY_INVERSES, LOAD_SPECIALS, FLOWS = range(6)
 MORE_CLOCKS, MORE_BATCHES, MORE_TRACE = range(7, 10)
 BAD_VALUE, BAD_ARGUMENTS, BAD_RATE, OVERFLOW, NO_CASE, NO_WINNER, ABOVE_BOUND, NAN_CONDITION = range(10, 18)
 TOO_MANY_CLOCKS, MORE_SHARES, MORE_HEAP_ROOM = range(18, 21)

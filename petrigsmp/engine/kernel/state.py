@@ -377,6 +377,8 @@ class State(Model):
     draws: Table[float]
 
     host: u8
+    flows: u8  # the addresses of the flows' own state, and of their compiled function
+    flow_entry: u8
     request: int
     request_index: int
     request_start: int

@@ -29,12 +29,12 @@ from petrigsmp.net.families.indices import Index
 from petrigsmp.net.families.templates import LongChain, Lookup, Template, Terms, member_name
 from petrigsmp.net.tokens.types import Attribute, OverTokens
 
-_BINARY = {
+BINARY = {
     "+": vm.ADD, "-": vm.SUBTRACT, "*": vm.MULTIPLY, "/": vm.DIVIDE, "//": vm.FLOOR_DIVIDE, "%": vm.MODULO,
     "**": vm.POWER, "<": vm.LESS, "<=": vm.AT_MOST, ">": vm.GREATER, ">=": vm.AT_LEAST, "==": vm.EQUAL,
     "!=": vm.UNEQUAL, "min": vm.MIN, "max": vm.MAX,
 }  # fmt: skip
-_UNARY = {
+UNARY = {
     "neg": vm.NEGATE, "not": vm.NOT, "abs": vm.ABS, "floor": vm.FLOOR, "ceil": vm.CEIL, "exp": vm.EXP,
     "log": vm.LOG, "sqrt": vm.SQRT, "sin": vm.SIN, "cos": vm.COS,
 }  # fmt: skip
@@ -209,10 +209,10 @@ class Code:
         op, args = expr.op, expr.args
         if op in ("and", "or", "not", "where"):
             args = (truth(args[0]), *(args[1:] if op == "where" else map(truth, args[1:])))
-        if op in _BINARY:
+        if op in BINARY:
             self._emit(to, args[0], depth)
             for arg in args[1:]:
-                self._emit_operation(to, _BINARY[op], arg, depth)
+                self._emit_operation(to, BINARY[op], arg, depth)
         elif op in ("and", "or"):
             self._emit_lazy(to, vm.AND if op == "and" else vm.OR, args, depth)
         elif op == "where":
@@ -238,7 +238,7 @@ class Code:
             to.add(expr.check, self.note(expr.what, _REQUIREMENTS[expr.check]))
         else:
             self._emit(to, args[0], depth)
-            to.add(_UNARY[op])
+            to.add(UNARY[op])
         return None
 
     def note(self, what: str, requirement: str, offset: int = 0) -> int:
@@ -255,7 +255,7 @@ class Code:
         members = self.members
         to.add(vm.LOAD, self.constant(IDENTITIES[terms.operator]))
         self.members *= terms.count
-        self._emit_operation(term := Program(), _BINARY[terms.operator], terms.args[0], depth)
+        self._emit_operation(term := Program(), BINARY[terms.operator], terms.args[0], depth)
         to.add_block(term.block(self.members).reshape(members, -1))
         self.members = members
 

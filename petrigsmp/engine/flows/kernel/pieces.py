@@ -1,0 +1,176 @@
+"""The next piece of the flowing places' path: a straight line, or one step of an ODE solver."""
+
+import math
+
+from petrigsmp.engine.flows.kernel.asymptotes import stop_short_of_equilibria
+from petrigsmp.engine.flows.kernel.curves import prepare
+from petrigsmp.engine.flows.kernel.explicit import explicit_step, interpolate
+from petrigsmp.engine.flows.kernel.flips import next_cut
+from petrigsmp.engine.flows.kernel.implicit import find_jacobian, implicit_step
+from petrigsmp.engine.flows.kernel.rates import RELATIVE_TOLERANCE, begin_piece, find_slopes, lower_noise
+from petrigsmp.engine.flows.kernel.resolution import resolves, sample
+from petrigsmp.engine.flows.kernel.state import (
+    DEEPEST,
+    HIGHEST,
+    LEAST_ERROR,
+    LOWEST,
+    PLACES,
+    ROW,
+    STAGES,
+    FlowState,
+)
+from petrigsmp.engine.flows.kernel.stiffness import choose_method, require_pattern
+from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.state import SAME_INSTANT
+from petrigsmp.jit import cold, kernel
+
+_GROWTH, _EXPLICIT_GROWTH, _IMPLICIT_GROWTH, _REST = 2.0, 10.0, 4.0, 16.0  # from one piece to the next
+_SAFETY, _LEAST_FACTOR = 0.9, 0.1
+_FIRST_STEP, _FIRST_SHARE = 1e-4, 1e-2  # of a run: from values of 0, and else of the time for them to double
+_SHORTEST, _TOO_SHORT = 2.5e-15, 1e-300  # for a step: a share of its time, and a length
+_MOST_BLOCKED, _MOST_AIMS = 200, 3
+
+
+@kernel
+def next_piece(f: FlowState, start: float, limit: float, rests: bool) -> bool:
+    """Make the piece that goes on from `f.values`, and tell whether the flow can be followed."""
+    piece = f.piece
+    if rests and f.autonomous:
+        begin_piece(f, start, min(_REST * start, limit), 1)
+        piece.at_rest = True
+        return True
+    if not f.straight:
+        return solved_piece(f, start, limit)
+    length = piece.next_length if piece.exists else max(f.epoch.usual, 1e-9 * start)
+    finite = _find_first_slopes(f, start)
+    begin_piece(f, start, min(start + length, limit), 1)
+    for row in range(f.n_places):
+        f.polynomials[row * ROW + 1] = f.slopes[row]
+        finite &= abs(f.values[row] + f.slopes[row] * (piece.end - start)) < math.inf
+    piece.next_length, piece.exists = _GROWTH * length, True
+    return finite
+
+
+@kernel
+def _find_first_slopes(f: FlowState, start: float) -> bool:
+    prepare(f, f.curves[f.rates])
+    for row in range(f.n_places):
+        f.registers[PLACES + row], f.noise[row] = f.values[row], math.inf
+    return find_slopes(f, start, f.slopes)
+
+
+@cold
+def solved_piece(f: FlowState, start: float, limit: float) -> bool:
+    """Like `next_piece`, by a step of the solver that has no kink of a rate in it, nor room for a pulse."""
+    piece, is_first = f.piece, not f.piece.exists
+    if not _find_first_slopes(f, start):
+        return False
+    lower_noise(f, f.slopes)
+    if is_first:
+        begin_piece(f, start, start, 1)
+        piece.next_length = _first_length(f, start)
+    if piece.stiff:
+        require_pattern(f)
+        find_jacobian(f, start)
+    if not _step(f, start, limit):
+        return _run_dry(f, start, limit)
+    if is_first:
+        piece.first_length, piece.exists = piece.next_length, True
+    for row in range(f.n_places):
+        if abs(f.ends[row]) * RELATIVE_TOLERANCE > f.polynomials[row * ROW + LEAST_ERROR]:
+            f.polynomials[row * ROW + LEAST_ERROR] = 0.0
+    choose_method(f, piece.end - start)
+    stop_short_of_equilibria(f)
+    return True
+
+
+@kernel
+def _first_length(f: FlowState, start: float) -> float:
+    """Return a length for the first step of an epoch, which takes no place far from where it is."""
+    size = speed = 0.0
+    for row in range(f.n_places):
+        size, speed = max(size, abs(f.values[row])), max(speed, abs(f.slopes[row]))
+    doubling = size / speed if size > 0 and speed > 0 else math.inf
+    if f.piece.first_length > 0:
+        length = min(f.piece.first_length, doubling)
+    else:
+        length = _FIRST_SHARE * doubling if doubling < math.inf else _FIRST_STEP
+    return max(min(length, f.epoch.usual), SAME_INSTANT * max(start, SAME_INSTANT * f.epoch.usual))
+
+
+@kernel
+def _step(f: FlowState, start: float, limit: float) -> bool:
+    """Try steps until one is accurate and smooth, and propose the length of the next."""
+    piece, rates = f.piece, f.curves[f.rates]
+    end, growth = min(start + piece.next_length, limit), _IMPLICIT_GROWTH if piece.stiff else _EXPLICIT_GROWTH
+    is_smooth, aims, blocked = f.irregularities == NONE, 0, False
+    while True:
+        length = end - start
+        if end < limit and length < max(_SHORTEST * start, _TOO_SHORT):
+            return False
+        f.runs[0].work_to_tick -= STAGES * (4 * f.n_places + rates.checks - rates.moving)
+        error = implicit_step(f, start, end) if piece.stiff else explicit_step(f, start, length)
+        # A step across a kink fails, but it shows about where to aim the next.
+        aiming = 1 < error < math.inf and not is_smooth and aims < _MOST_AIMS
+        if (error <= 1 or aiming) and not (piece.stiff or interpolate(f, start, end)):
+            error, aiming = math.inf, False
+        if error <= 1 and not is_smooth:
+            end, is_smooth = _smooth_until(f), True
+            if end < piece.end:
+                continue
+        factor = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
+        if error <= 1:
+            break
+        kink = next_cut(f, f.curves[f.irregularities], start + 1e-3 * length, end) if aiming else math.inf
+        if kink < end:
+            end, aims = kink, aims + 1
+        else:
+            blocked |= not error < math.inf
+            end, growth = start + length * (factor if factor > _LEAST_FACTOR else _LEAST_FACTOR), 1.0
+            piece.next_length = end - start
+    proposal = length * min(factor, growth)
+    piece.next_length = max(proposal, piece.next_length) if factor > growth else proposal
+    # Against the edge of a domain, steps too short to change a place could go on for ever.
+    piece.blocked = piece.blocked + 1 if blocked and length < SAME_INSTANT * (f.epoch.origin + start) else 0
+    return piece.blocked < _MOST_BLOCKED
+
+
+@kernel
+def _smooth_until(f: FlowState) -> float:
+    """Return how far the rates are free of kinks along the piece, and leave no room for a pulse."""
+    piece, curve = f.piece, f.curves[f.irregularities]
+    start, length = piece.start, piece.end - piece.start
+    after = start * (1 + SAME_INSTANT)
+    end = min(next_cut(f, curve, after, piece.end), piece.end)
+    if end - start < 1e-6 * length:  # go well past it, since a place may not even change on the way there
+        end = start + max(2 * (end - start), 1e-20 * length)
+    for _ in range(DEEPEST if curve.arguments < curve.arguments_end else 0):
+        middle = (start + end) / 2
+        if middle <= after:
+            break
+        sample(f, curve, start, end, start, end)
+        if resolves(f, curve, start, end, math.nan):
+            break
+        end, piece.next_length = middle, end - start
+    return end
+
+
+@kernel
+def _run_dry(f: FlowState, start: float, limit: float) -> bool:
+    """Make the instant in which places come to rest at 0, where they have no digits left to keep."""
+    length, any_dry = SAME_INSTANT * start, False
+    begin_piece(f, start, min(start + length, limit), 1)
+    for row in range(f.n_places):
+        c, value = f.polynomials + row * ROW, f.values[row]
+        c[1] = f.slopes[row]
+        ahead = value + length * c[1]
+        if value > 0 >= ahead or value < 0 <= ahead:
+            c[LOWEST if value > 0 else HIGHEST], ahead, any_dry = 0.0, 0.0, True
+        f.registers[PLACES + row] = ahead
+    find_slopes(f, start, f.end_slopes)
+    for row in range(f.n_places):
+        c = f.polynomials + row * ROW
+        if (c[LOWEST] == 0 or c[HIGHEST] == 0) and f.end_slopes[row] != 0:
+            return False
+    f.piece.next_length, f.piece.exists = length, True
+    return any_dry
