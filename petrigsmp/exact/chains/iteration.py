@@ -53,8 +53,7 @@ class Iteration:
         x, rough, certificate = 1 / chain.outflow, True, None
         while True:
             if rough:
-                chain.smooth(x, _SMOOTHING_SWEEPS)
-                x /= x.max()
+                self._smooth(x)
             flow = (x + _TINY) * chain.outflow
             residuals = chain.imbalance(x)
             step = self._correction(residuals, flow, max(_GAIN_OF_A_ROUND, TOLERANCE / self.error / 100))
@@ -72,6 +71,16 @@ class Iteration:
                 self.error = float(np.max(residuals / margin) * np.max(z / (x + _TINY)) + _EPSILON)
                 if self.error <= TOLERANCE:
                     return x
+
+    def _smooth(self, x: np.ndarray) -> None:
+        """Sweep while entries change by factors, which a correction is slow to make up."""
+        while True:
+            before = x + _TINY
+            self.chain.smooth(x, _SMOOTHING_SWEEPS)
+            x /= x.max()
+            changes = (x + _TINY) / before
+            if changes.max() < 2 * changes.min() or self.chain.passes > _SWEEPS_BEFORE_COARSENING // 2:
+                return
 
     def _tick(self) -> None:
         self.bar.update(self.chain.passes, note=f"residual {self.residual:.0e}")
