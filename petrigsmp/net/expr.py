@@ -14,6 +14,7 @@ from numbers import Number, Real
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.warnings import warn
 
 if TYPE_CHECKING:
     from petrigsmp.net.delays import Delay
@@ -26,16 +27,32 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CHAINED = ("+", "*", "and", "or")
 
 ExprLike: TypeAlias = "Expr | Delay | float | str"
+_LOGICAL, _COMPARING = ("and", "or"), ("<", "<=", ">", ">=", "==", "!=")
 
 
 def _operator(op: str, reflected: bool = False) -> Callable[[Any, ExprLike], Expr]:
     def method(self: Any, other: ExprLike) -> Expr:
         if hasattr(other, "takes_over_arithmetic"):  # a measure
             return NotImplemented
-        left, right = (other, self) if reflected else (self, other)
-        return binary(op, as_expr(left), as_expr(right))
+        return _written(op, other, self) if reflected else _written(op, self, other)
 
     return method
+
+
+def _written(op: str, first: Any, second: Any) -> Expr:
+    """Return what was written with a Python operator, where & and | bind before a comparison.
+
+    So `a > 2 & b` joins 2 to a condition, and `b & a > 2` compares a condition with 2. Either gets a warning.
+    """
+    left, right = as_expr(first), as_expr(second)
+    for number, other in (constant(left), right), (constant(right), left):
+        compares_condition = op in _COMPARING and type(other) is Op and other.op in _LOGICAL
+        if number is not None and not 0 <= number <= 1 and (op in _LOGICAL or compares_condition):
+            warn(
+                f"Python reads this as {brief(Op(op, [left, right]))}, which takes {number:g} for a truth "
+                "value; put each comparison in brackets, as in (a > 2) & b"
+            )
+    return binary(op, left, right)
 
 
 def no_number_for_scipy(value: Operand) -> NetError:
@@ -144,10 +161,10 @@ class Expr(Operand):
         return any(isinstance(node, Op) and node.op == op for node in self.walk())
 
     def __eq__(self, other: object) -> Expr:  # type: ignore[override]
-        return binary("==", self, as_expr(other)) if _is_comparable(other) else NotImplemented
+        return _written("==", self, other) if _is_comparable(other) else NotImplemented
 
     def __ne__(self, other: object) -> Expr:  # type: ignore[override]
-        return binary("!=", self, as_expr(other)) if _is_comparable(other) else NotImplemented
+        return _written("!=", self, other) if _is_comparable(other) else NotImplemented
 
     __hash__ = object.__hash__
 

@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 
@@ -153,3 +154,14 @@ def test_call_takes_a_function_and_reads_only_its_arguments():
     assert pg.fn.call(math.sin, a).key != pg.fn.call(math.cos, a).key
     with pytest.raises(pg.NetError, match="function first"):
         pg.fn.call(a, b)
+
+
+def test_a_comparison_without_its_brackets_gets_a_warning():
+    net = pg.Net()
+    a, b = net.place("a"), net.place("b")
+    for slip in (lambda: a >= 2 | b, lambda: b & a > 2, lambda: b & a == 2):
+        with pytest.warns(UserWarning, match="takes 2 for a truth value"):
+            slip()
+    with warnings.catch_warnings(action="error"):
+        assert str(((a >= 2) | b) & True) == "(a >= 2 or b) and 1"
+        assert str((a & b) + a > 2) == "(a and b) + a > 2"
