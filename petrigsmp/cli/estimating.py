@@ -14,7 +14,20 @@ from petrigsmp.cli import options as shared
 from petrigsmp.cli.options import cluster, read, refuse
 from petrigsmp.cli.output import TABLES, Report, plotting
 from petrigsmp.cli.terminal import Command
-from petrigsmp.cli.values import NAMED_NUMBERS, TIME, by_name
+from petrigsmp.cli.values import COUNT, NAMED_NUMBERS, TIME, by_name
+
+_OF_EXACT_SWEEP = {
+    "exact",
+    "steady",
+    "phases",
+    "measures",
+    "until",
+    "stop",
+    "params",
+    "progress",
+    "name",
+    "dialect",
+}
 
 
 @click.command(cls=Command)
@@ -47,6 +60,8 @@ def steady(file: str, **options: Any) -> None:
     help="A parameter's values, as in rate=1,2,5 or rate=START:STOP:STEP. Repeat it for a grid.",
 )  # fmt: skip
 @option("--steady", is_flag=True, default=None, help="Estimate a steady state at each point.")
+@option("--exact", is_flag=True, default=None, help="Solve each point, without simulating.")
+@option("--phases", type=COUNT, help="With --exact: as for solve.")
 @shared.ENDING
 @shared.STOP
 @shared.MEASURES
@@ -68,6 +83,10 @@ def sweep(file: str, grid: dict[str, list[float]], **options: Any) -> None:
     """
     report = Report(options)
     is_steady = options["steady"] or options["estimator"]
+    if options["exact"]:
+        refuse(options, list(options.keys() - _OF_EXACT_SWEEP), "is for simulation, not for --exact")
+    else:
+        refuse(options, ("phases",), "needs --exact")
     if is_steady:
         refuse(options, ("n", "stop", "control_variates"), "is for runs that end, not for a steady state")
     else:

@@ -62,6 +62,8 @@ class Selection(Tabular):
         Whether there is a best point, and it has no rival.
     """
 
+    _is_exact = False
+
     def __init__(
         self,
         points: list[Point],
@@ -76,6 +78,7 @@ class Selection(Tabular):
         self._estimates = [[each[constraint.measure] for constraint in constraints] for each in results]
         errors = sum(not is_exact(estimate) for row in self._estimates for estimate in row)
         errors += 0 if all(map(is_exact, costs)) else len(points) - 1
+        self._is_exact = not errors and all(map(is_exact, costs))
         risk = (1 - confidence) / max(errors, 2)
         self._bounds = [[bounds(estimate, risk) for estimate in row] for row in self._estimates]
         self._verdicts = list(map(self._verdict, self._bounds))
@@ -119,12 +122,13 @@ class Selection(Tabular):
 
     def _display(self) -> Sheet:
         sheet = self._sheet()
-        columns = [title for each in self._constraints for title in (str(each), "low", "high")]
+        width = 1 if self._is_exact else 3
+        columns = [title for each in self._constraints for title in (str(each), "low", "high")[:width]]
         kept = sheet.keys + 1
         rows = []
         for i, row in enumerate(sheet.rows):
             cost, limits = self._objective.estimates[i], zip(self._estimates[i], self._bounds[i], strict=True)
-            cells = [cell for estimate, pair in limits for cell in _with_bounds(estimate, pair)]
+            cells = [cell for estimate, pair in limits for cell in _with_bounds(estimate, pair)[:width]]
             rows.append([*row[: sheet.keys], *rounded(cost, cost.value), *cells, *row[-2:]])
         return sheet._replace(columns=[*sheet.columns[:kept], *columns, *sheet.columns[-2:]], rows=rows)
 
@@ -134,7 +138,8 @@ class Selection(Tabular):
             found = found if not self.meets else "no point that meets the constraints has an objective"
         else:
             found = f"best{'' if self.certain else ' so far'}: {shown(self.point)}"
-        return f"{found} ({100 * self.confidence:g}% confidence in all statements together)"
+        level = f" ({100 * self.confidence:g}% confidence in all statements together)"
+        return found + level * (not self._is_exact)
 
     def _notes(self) -> list[str]:
         notes = []

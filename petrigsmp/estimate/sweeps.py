@@ -6,17 +6,18 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.errors import NetError, brief, suggestion
 from petrigsmp.common.progress import Progress
 from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import check_params, check_seed
 from petrigsmp.estimate.control_variates import ControlledJob
-from petrigsmp.estimate.intervals import Estimate
+from petrigsmp.estimate.intervals import Estimate, exact_estimate
 from petrigsmp.estimate.results import Interrupted, Results, displayed, exported_fields, keep_results
 from petrigsmp.estimate.runs.jobs import RunsJob, are_unnamed, check_run_options, with_common_numbers
 from petrigsmp.estimate.runs.runner import Arrays, ExecutorFailed, Maker, Runner, Tick
@@ -29,14 +30,15 @@ from petrigsmp.net.delays import name_of
 from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.net import Net, folded, parameter_value, unfolded
 
-Done = dict[int, Results]  # by the index of the point
+Done = dict[int, Any]  # the `Results` or `Solution` by the index of the point
 
 
 class Sweep(Tabular):
     """The `Results` at each point of a list, or of a grid with the last parameter changing fastest.
 
     Iterating gives the results, `sweep[i]` is those of point i, and `sweep[name]` is a measure's estimate at
-    every point. It prints as a table, and has `to_pandas`, `to_json` and `to_csv`.
+    every point. It prints as a table, and has `to_pandas`, `to_json` and `to_csv`. With `exact=True` a
+    point has a `Solution`, and a measure is a number.
 
     Attributes
     ----------
@@ -48,6 +50,8 @@ class Sweep(Tabular):
         As for `Results`.
     """
 
+    _FACTS: tuple[str, ...] = ("converged", "reason", "seed", "confidence", "grid")
+
     def __init__(
         self,
         grid: dict[str, list[float]],
@@ -56,8 +60,10 @@ class Sweep(Tabular):
         points: list[Point] | None = None,
     ) -> None:
         self.grid, self.points, self._results = grid, points or _points(grid)[: len(results)], results
-        self.seed, self.confidence = results[0].seed, results[0].confidence
-        failed = [f"at {shown(at)}: {each.reason}" for at, each in self._pairs() if not each.converged]
+        # A `Solution` has no seed, no confidence and no reason not to have converged.
+        self.seed = getattr(results[0], "seed", None)
+        self.confidence = getattr(results[0], "confidence", 0.95)
+        failed = [f"at {shown(at)}: {x.reason}" for at, x in self._pairs() if getattr(x, "reason", "")]
         more = f" (and at {len(failed) - 1:,} more points)" if failed[1:] else ""
         self.reason = (
             f"interrupted after {len(results):,} points" if interrupted else "".join(failed[:1]) + more
@@ -75,7 +81,7 @@ class Sweep(Tabular):
 
     @property
     def approximation(self) -> str:
-        return self._results[0].approximation
+        return next(filter(None, (each.approximation for each in self._results)), "")
 
     def best(
         self,
@@ -99,7 +105,10 @@ class Sweep(Tabular):
             How often all that the result states is true at once. By default it is the sweep's.
         """
         level = self.confidence if confidence is None else confidence
-        return select(self.points, self._results, minimize, maximize, at_least, at_most, level)
+        return select(self.points, self._as_results(), minimize, maximize, at_least, at_most, level)
+
+    def _as_results(self) -> list[Results]:
+        return self._results
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, int | np.integer | slice):
@@ -119,14 +128,16 @@ class Sweep(Tabular):
         return [estimate for results in self for estimate in results.values()]
 
     def _table(self, columns: list[str], cells: Sequence[Sequence[Any]]) -> Sheet:
-        keys = [[*point.values(), name] for point, results in self._pairs() for name in results]
-        notes = [f"at {shown(at)}: {note}" for at, results in self._pairs() for note in results._notes()]
+        pairs = list(zip(self.points, self._as_results(), strict=True))
+        keys = [[*point.values(), name] for point, results in pairs for name in results]
+        notes = [f"at {shown(at)}: {note}" for at, results in pairs for note in results._notes()]
         columns, titles = ["measure", *columns], list(self.grid)
         if not set(titles).isdisjoint(columns):
             titles = [f"param {title}" for title in titles]
-        facts = {name: getattr(self, name) for name in ("converged", "reason", "seed", "confidence", "grid")}
+        facts = {name: getattr(self, name) for name in self._FACTS}
         rows = [[*key, *rest] for key, rest in zip(keys, cells, strict=True)]
-        heading = f"{len(self):,} point{'s' * (len(self) != 1)}, seed {self.seed}"
+        made = "solved" if self.seed is None else f"seed {self.seed}"
+        heading = f"{len(self):,} point{'s' * (len(self) != 1)}, {made}"
         return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + 1).marked(
             self.approximation
         )
@@ -144,12 +155,46 @@ class Sweep(Tabular):
         return self._table(*displayed(self._estimates(), self.confidence))
 
 
+class SolvedSweep(Sweep):
+    """A sweep whose points are `Solution`s."""
+
+    _FACTS = ("converged", "reason", "grid")
+    _results: list[Any]
+
+    def _as_results(self) -> list[Results]:
+        return list(map(self._without_noise, self._results))
+
+    def _without_noise(self, solution: Any) -> Results:
+        estimates = {
+            name: exact_estimate(value, 0, self.confidence)._with(solution.notes.get(name, ""))
+            for name, value in solution.items()
+        }
+        results = Results(estimates, "", n=0, seed=0, params=solution.params, confidence=self.confidence)
+        results._mark(self.approximation)
+        return results
+
+    def _sheet(self) -> Sheet:
+        if not self.approximation:
+            return self._table(["value"], [[value] for each in self._results for value in each.values()])
+        cells = [
+            [value, each.errors.get(name, 0.0)] for each in self._results for name, value in each.items()
+        ]
+        return self._table(["value", "error"], cells)
+
+    def _display(self) -> Sheet:
+        sheet = self._sheet()
+        specs = (".6g", ".2g") if self.approximation else (".10g",)
+        rows = [[*row[: sheet.keys], *map(format, row[sheet.keys :], specs)] for row in sheet.rows]
+        return sheet._replace(rows=rows)
+
+
 def sweep(
     net: Net,
     grid: Mapping[Any, Iterable[Any]] | Iterable[Mapping[Any, Any]],
     measures: Any = None,
     *,
     steady: bool = False,
+    exact: bool = False,
     **options: Any,
 ) -> Sweep:
     """Estimate the measures at every combination of some parameters' values, or at each of a list of points.
@@ -165,6 +210,8 @@ def sweep(
         value may be an array or a mapping by label, and the result then lists its members.
     steady
         Whether each point is a `steady_state`; else it is a `replicate`. An `estimator` implies it.
+    exact
+        Whether each point is a `solve`, which is for the long run unless the options give an end.
     measures, **options
         As for that function, at each point. `workers` and `executor` serve for a steady state too, where
         they share out the points.
@@ -179,7 +226,10 @@ def sweep(
     [1, 2, 3]
     """
     net = unfolded(net)
-    options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
+    if exact and steady and not {"until", "stop", "times"}.isdisjoint(options):
+        raise NetError("exact=True with steady=True is the long run, which has no until, stop or times")
+    if not exact:
+        options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
     progress, done = options.pop("progress", None), Done()
     fixed = check_run_options(net, measures, {"params": options.get("params")}).params
     checked = _check_grid(net, grid, fixed) if isinstance(grid, Mapping) else None
@@ -190,22 +240,24 @@ def sweep(
         values = {name: list(dict.fromkeys(point[name] for point in own)) for name in own[0]}
     points = [fixed | check_params(net, point) for point in own]
     estimate_all = _steady_states if steady or "estimator" in options else _replications
+    kind, estimate_all = (SolvedSweep, _solutions) if exact else (Sweep, estimate_all)
     with Progress(progress, "sweeping", len(points), " points") as bar:
         try:
             estimate_all(net, measures, points, options, done, bar)
         except KeyboardInterrupt:
             if not done:
                 raise KeyboardInterrupt from None
-            raise Interrupted(Sweep._unfinished(values, own, done, "interrupted")) from None
+            raise Interrupted(kind._unfinished(values, own, done, "interrupted")) from None
         except Exception as error:
-            keep_results(error, Sweep._unfinished(values, own, done, "stopped by an error") if done else None)
+            keep_results(error, kind._unfinished(values, own, done, "stopped by an error") if done else None)
             if 0 < len(done) < len(points):
                 error.add_note(f"at {shown(next(at for i, at in enumerate(points) if i not in done))}")
             raise
-    swept = Sweep(values, list(done.values()), points=own)
+    swept = kind(values, list(done.values()), points=own)
     if not swept.converged:
         warn(f"not converged {swept.reason}")
-    warn_of_solving(swept)
+    if not exact:
+        warn_of_solving(swept)
     return swept
 
 
@@ -220,6 +272,20 @@ def _replications(
         job = replace(job, options=replace(job.options, params=point))
         summarize = partial(job.summarize, plan, effort.goal.confidence)
         done[i] = gather(job, effort, summarize, are_unnamed(net, job.options))
+        bar.update(len(done))
+
+
+def _solutions(
+    net: Net, measures: Any, points: list[Point], options: dict[str, Any], done: Done, bar: Progress
+) -> None:
+    from petrigsmp.exact import solve
+
+    known = list(signature(solve).parameters)
+    for name in sorted(options.keys() - known):
+        raise NetError(f"exact=True takes the options of solve, not {name!r}{suggestion(name, known)}")
+    for i, point in enumerate(points):
+        options.update(params=point, progress=False)
+        done[i] = solve(net, measures, **options)
         bar.update(len(done))
 
 

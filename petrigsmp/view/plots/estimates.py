@@ -206,7 +206,7 @@ def _stays_of(ax: Axes, result: Any, names: list[str] | None) -> tuple[str, Stay
 def sweep(ax: Axes, swept: Sweep, names: list[str] | None) -> None:
     """Draw estimates against the parameter with the most values, a line for each value of the others."""
     across = max(swept.grid, key=lambda name: len(swept.grid[name]))
-    curves: dict[str, list[int]] = {}
+    is_estimated, curves = isinstance(swept[0], Results), dict[str, list[int]]()
     for i, point in sorted(enumerate(swept.points), key=lambda pair: pair[1][across]):
         fixed = [f"{style.text(name)} = {value:g}" for name, value in point.items() if name != across]
         curves.setdefault(", ".join(fixed), []).append(i)
@@ -216,12 +216,14 @@ def sweep(ax: Axes, swept: Sweep, names: list[str] | None) -> None:
         for others, points in curves.items():
             x, pen = np.array([swept.points[i][across] for i in points]), style.pen(len(entries))
             values, errors = style.with_errors([swept[i][name] for i in points])
-            line = ax.errorbar(x, values, errors, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
-            short = [not swept[i].converged for i in points]
+            bars = errors if is_estimated else None
+            line = ax.errorbar(x, values, bars, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
+            short = [bool(getattr(swept[i], "reason", "")) for i in points]
             ax.plot(x[short], values[short], "o", color=pen["color"], markerfacecolor="white", zorder=3)
             entries.append((line, ", ".join(filter(None, (style.text(name) * (len(names) > 1), others)))))
-    style.caption(ax, f"bars are {style.level(swept)}s")
-    style.caption(ax, "hollow or missing points did not converge" * any(not each.converged for each in swept))
+    if is_estimated:
+        style.caption(ax, f"bars are {style.level(swept)}s")
+        style.caption(ax, "hollow or missing points did not converge" * any(not x.converged for x in swept))
     ax.set(xlabel=style.text(across), ylabel=quantity(swept, names))
     _scale(ax, np.unique(swept.grid[across]))
     style.legend(ax, entries)
