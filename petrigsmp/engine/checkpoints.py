@@ -31,7 +31,10 @@ from petrigsmp.jit import Struct
 from petrigsmp.net.net import Net, folded
 
 # The fields and tables of a state that have to do with addresses. They stay as a new machine has them.
-_OF_THIS_PROCESS = ("host", "specials", "machine_code", "has_machine_code", "flows", "flow_entry", "runs")
+_OF_THIS_PROCESS = (
+    "host", "specials", "machine_code", "has_machine_code", "rate_code", "has_rate_code", "flows",
+    "flow_entry", "runs",
+)  # fmt: skip
 # The attributes of a machine that its constructor makes from the net.
 _REBUILT = ("plan", "state", "host", "entry", "state_type", "decisions", "asking")
 _LAYERS_OF_A_RUN = ("net", "jit", "engine")

@@ -23,7 +23,11 @@ class Clock(NamedTuple):
 class Readings:
     """The clocks of a state as they are at this moment, whatever the run does next."""
 
-    def __init__(self, s: State) -> None:
+    def __init__(self, s: State, rates: np.ndarray | None = None) -> None:
+        """Under the direct method, the `rates` let the memoryless events be read too."""
+        self.rates, self.since_firing = rates, s.time - s.now
+        self.next_event, self.next_wait = s.next_event, s.next_time - s.time
+        self.key = [s.seed_a, s.run, s.firings, s.disturbances]
         self.time, self.first_leaf = s.time, s.first_leaf
         self.time_low = s.now_low if s.time == s.now else 0.0
         self.events, self.details = s.arrays["events"], s.arrays["details"]
@@ -37,6 +41,8 @@ class Readings:
     def of_event(self, e: int) -> list[Clock]:
         """Return an event's running clocks, oldest first."""
         event, timer = self.events[e], self.tables["timers"][e]
+        if self.rates is not None and event["memoryless"]:
+            return self._resampled(e, float(self.rates[e]))
         if event["kind"] == model.GENERAL:
             is_paced = self.handlings is not None and bool(self.handlings[e]["paced"])
             return self._of_station(self.details[event["detail"]], is_paced)
@@ -48,6 +54,16 @@ class Readings:
             remaining = math.nan
         age = max(0.0, -self._until(timer["set_at"], timer["set_low"]))
         return [Clock(age, 0.0 if timer["status"] == DUE else remaining, 1.0)]
+
+    def _resampled(self, e: int, rate: float) -> list[Clock]:
+        """Read a memoryless clock as if it were drawn anew at each firing, which changes no distribution.
+
+        The direct method has drawn only the next firing. Any other clock outlasts that by its usual time.
+        """
+        if rate == 0:
+            return []
+        beyond = 0.0 if e == self.next_event else np.random.default_rng([*self.key, e]).exponential(1 / rate)
+        return [Clock(self.since_firing, max(self.next_wait, 0.0) + beyond, 1.0)]
 
     def _until(self, time: float, low: float) -> float:
         return float((time - self.time) + (low - self.time_low))

@@ -21,7 +21,7 @@ from petrigsmp.engine.kernel.sampling.special_functions import SPECIALS
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, State
 from petrigsmp.engine.kernel.tokens.state import BAD_COPIES, MORE_TOKENS
 from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.engine.machine_code.programs import compile_programs, is_worth_compiling
+from petrigsmp.engine.machine_code.programs import compile_what_pays, take_machine_code
 from petrigsmp.engine.token_tables import answer_for_tokens
 
 
@@ -37,8 +37,7 @@ class Host:
         self.flows: Any = None
         self._interrupted = False
         state.host = id(self)
-        if plan.machine_code is not None:
-            compile_programs(state, plan)
+        take_machine_code(state, plan)
 
     def __call__(self) -> None:
         s = self.state
@@ -82,8 +81,7 @@ class Host:
         self._raise_if_interrupted()
         if self.on_tick is not None:
             self.on_tick()
-        if not s.has_machine_code and is_worth_compiling(s):
-            compile_programs(s, self.plan)
+        compile_what_pays(s, self.plan)
 
     def _call(self, s: State) -> None:
         function, start = self.plan.code.functions[s.request_index], s.request_start

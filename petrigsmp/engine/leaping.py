@@ -24,6 +24,7 @@ class Leaping(Machine):
     state: LeapState
     plan: LeapPlan
     state_type, plan_type = LeapState, LeapPlan
+    needs_whole_rates = True
     entry = staticmethod(leap_command)
 
     def __init__(self, net: Net, options: Options) -> None:
@@ -34,7 +35,7 @@ class Leaping(Machine):
         lowered = self.lower(net)
         if problem := _why_not(lowered):
             raise SimulationError(f'method="leap" does not apply, as {problem}; leave the method out')
-        super().__init__(net, replace(options, method="clocks" if lowered.not_markov else "direct"))
+        super().__init__(net, replace(options, method="direct" if lowered.is_markov else "clocks"))
         self.options, self.method, s = options, options.method, self.state
         self._take_tables()
         s.epsilon, s.least_firings = options.epsilon, _LEAST_FIRINGS + s.n_events

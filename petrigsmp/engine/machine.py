@@ -25,6 +25,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.distributions import SLOTS
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.kernel.tokens.state import TokenState
+from petrigsmp.engine.lower.methods import pick_method
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.measure_formulas import named_values
@@ -43,7 +44,7 @@ REASONS = {
     state.DECISION: "decision",
 }
 _FIRINGS_TO_NAME_A_LOOP = 2000
-_FEW_EVENTS = 32
+_LARGER_WITH_HUBS = 16  # there a few events make most of the firings, and stay in the cache
 
 
 class Runs(NamedTuple):
@@ -65,13 +66,17 @@ class Machine:
     entry: Callable[..., int] = staticmethod(main.command)
     plan_type: type[Plan] = Plan
     general = False  # whether to lower every timed event to a station
+    needs_whole_rates = False  # whether it works with the rates itself, so that no hub may be factored out
     has_ages = True  # whether clocks run for a while, which they do not in a search of the markings
 
     def __init__(self, net: Net, options: Options) -> None:
         lowered = self.lower(net)
         self.options, self.seed = options, options.seed
-        self.plan = plan = plan_for(lowered, options.questions, self.plan_type)
+        refuse_leaping(options.method)
         self.method = pick_method(lowered, options.method)
+        if self.method == "direct" and not self.needs_whole_rates:
+            lowered = lowered.for_direct_method
+        self.plan = plan = plan_for(lowered, options.questions, self.plan_type)
         if lowered.tokens:
             self.state_type, self.entry = self.with_tokens(net)
         self.state = s = self.state_type(plan.model)
@@ -258,25 +263,6 @@ class Machine:
         s.arrays["samples"].fill(math.nan)
 
 
-def pick_method(lowered: Lowered, method: str) -> str:
-    """Return "clocks" or "direct".
-
-    Where both apply, "auto" takes the direct method unless the net is small and its rates are constant:
-    clocks are as quick there, and can be looked at.
-    """
-    refuse_leaping(method)
-    if method == "clocks":
-        return method
-    if method == "auto":
-        small = len(lowered.event_names) <= _FEW_EVENTS and lowered.rates_are_fixed
-        return "clocks" if small or lowered.not_markov else "direct"
-    if lowered.not_markov:
-        raise SimulationError(
-            f'method="direct" needs a Markov net, but {lowered.not_markov}; use method="clocks"'
-        )
-    return method
-
-
 def _allocate_run(s: State, plan: Plan) -> None:
     lowered, n_events = plan.lowered, s.n_events
     s.allocate(
@@ -284,13 +270,14 @@ def _allocate_run(s: State, plan: Plan) -> None:
         scratch=lowered.scratch_size, arguments=lowered.laws.operands.end, ready=s.n_laws,
         choices=n_events + 1, races=s.n_ranks, specials=len(SPECIALS),
     )  # fmt: skip
-    if n_events > LARGE:
+    if n_events > LARGE * (_LARGER_WITH_HUBS if s.has_hubs else 1):
         s.large = True
         s.allocate(forecasts=HORIZON, paths=HORIZON * MOST_LEVELS)
     if s.direct:
-        s.first_leaf, length, s.levels = sums_shape(n_events)
+        s.first_rate, length, s.levels = sums_shape(s.n_leaves)
         s.allocate(sums=length)
-    else:
+    if not s.direct or len(lowered.switches):
+        s.has_calendar = True
         s.first_leaf, length = calendar_shape(n_events)
         s.allocate(calendar=length, timers=n_events, roundings=n_events)
     if s.n_schedules:

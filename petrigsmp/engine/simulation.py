@@ -78,7 +78,8 @@ def simulate(
         Whether to record every firing. Without a trace, memory does not grow with the run's length.
     method
         "clocks" gives each event its own random stream, which makes runs of similar nets comparable.
-        "direct" is the clock-free algorithm for Markov nets. "auto" picks one of these two, which are exact.
+        "direct" is Gillespie's method, for a net that is Markov but for switches at set times. "auto" picks
+        one of these two, which are exact.
         "leap" is adaptive tau-leaping, an approximation for large counts.
     policy
         A function of an event's name and the marking that makes each `Decision`. It returns the index of a
@@ -205,12 +206,13 @@ class Simulation(Checkpointed):
     def clocks(self) -> Mapping[str, list[Clock]]:
         """Each event's running clocks, oldest first. An event that is disabled or immediate has none."""
         machine = self._machine
-        if machine.state.direct:
+        if not machine.state.has_calendar:
             raise SimulationError(
                 'the direct method keeps no clocks: start the Simulation with method="clocks"'
             )
         with self._reading():
-            readings = Readings(machine.state)
+            s = machine.state
+            readings = Readings(s, machine.plan.lowered.rates(s) if s.direct else None)
         return ByName("event", machine.plan.lowered.event_index, lambda _, e: readings.of_event(e))
 
     @exclusive

@@ -71,6 +71,7 @@ class Trace:
 
     # A Simulation gives a Run, which holds a Trace. So the way back is handed in, by `engine.replay`.
     _replayer: ClassVar[Callable[[Trace], Iterator[Any]]]
+    _has_switches = False
     _moves, _move_values = np.empty(0, Move.dtype), np.empty((0, 0))
 
     def __init__(self, machine: Machine) -> None:
@@ -82,6 +83,7 @@ class Trace:
             machine.method,
         )
         self.end: float = s.time
+        self._has_switches = s.direct and s.has_calendar
         self.reason, self.policy = machine.reason, dict(machine.policy) if s.deciding else None
         self.initial = dict(zip(lowered.place_names, machine.start_marking.tolist(), strict=True))
         self._place_index, self._branched = lowered.place_index, machine.branched
@@ -106,6 +108,10 @@ class Trace:
     @cached_property
     def events(self) -> np.ndarray:
         return np.array(list(unfolded(self.net).events), dtype=object)[self._rows["event"][self._fired]]
+
+    @property
+    def _has_clocks(self) -> bool:
+        return self.method != "direct" or self._has_switches
 
     def __len__(self) -> int:
         return len(self.times)

@@ -223,3 +223,14 @@ def test_joints_of_one_size_are_drawn_by_weight():
     events = np.asarray(pg.simulate(net, until=20_000, seed=1, trace=True).trace.events)
     assert set(zip(events[::2], events[1::2], strict=True)) == {("a+b", "c"), ("b+c", "a")}
     assert_share(events[::2] == "b+c", 0.75)
+
+
+@pytest.mark.parametrize("count", [2, 6, 23, 3000])
+def test_many_clocks_fire_in_the_order_of_their_ends_and_the_youngest_are_cancelled(count):
+    net = pg.Net()
+    inside = net.place("inside", 2 * count)
+    net.event("leave", pg.Gamma(2, scale=1), inputs=inside, servers=math.inf)
+    simulation = pg.Simulation(net, seed=count, trace=True)
+    ends = [clock.remaining for clock in simulation.clocks["leave"]]
+    simulation.set(inside, count)
+    assert simulation.run().trace.times == pytest.approx(sorted(ends[:count]), rel=1e-14)

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import petrigsmp as pg
+from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.machine_code import programs
+from petrigsmp.engine.options import check_options
 
-VALUES = [0.0, 1.0, 2.0, -1.0, 0.3, -2.5, 1e308, 5e-324, 2.0**53]
-BINARY = ["+", "-", "*", "/", "**", "<", "<=", ">", ">=", "==", "!=", "and", "or"]
+VALUES = [0.0, 1.0, 2.0, 3.0, -0.0, 9742.0, -1.0, 0.3, -2.5, 1e308, 5e-324, 2.0**53]
+BINARY = ["+", "-", "*", "/", "//", "%", "**", "<", "<=", ">", ">=", "==", "!=", "and", "or"]
 FUNCTIONS = ["-", "not", "abs", "floor", "ceil", "exp", "log", "sqrt", "sin", "cos"]
 
 
@@ -47,7 +49,7 @@ def test_values_and_faults_are_those_of_the_stack_machine(seed):
     net.param("table", [[1, 2, 3], [4, 5, 6]], over=(net.index("i", 2), net.index("j", 3)))
     result = net.place("result", real=bool(seed % 4))
     net.event("set", pg.Deterministic(1), assign={result: f"time() * {formula(rng, 4)}"})
-    points = [{f"{name}0": rng.choice(VALUES[: rng.choice([3, 9])]) for name in "xyz"} for _ in range(40)]
+    points = [{f"{name}0": rng.choice(VALUES[: rng.choice([4, 12])]) for name in "xyz"} for _ in range(40)]
     expected = [outcome(net, point) for point in points]
     assert compile_now(net).any()
     assert [outcome(net, point) for point in points] == expected
@@ -69,3 +71,62 @@ def test_a_long_run_changes_over_and_keeps_its_path(monkeypatch):
     slow, many = run()
     assert few < many / 2
     assert quick.firings == slow.firings and (quick["cells"] == slow["cells"]).all()
+
+
+def markov_net(rng):
+    """Mass action, formulas, guards, an immediate event, and rates that can meet a fault."""
+    net = pg.Net()
+    places = [net.place(f"p{i}", rng.randrange(9)) for i in range(rng.choice([2, 5, 12]))]
+    k = net.param("k", 1.5)
+    for e in range(rng.choice([3, 3, 10, 24])):
+        a, b, c = (rng.choice(places) for _ in range(3))
+        rates = [
+            k * a * b,
+            a * (a - 1) / 2,
+            k,
+            a / (k**2 + a),
+            b**2 / (9 + b**2),
+            pg.fn.where(a > b, c, a % 3),
+        ]
+        rate = rng.choice(rates + [a / b, 13 - c] * (rng.random() < 0.1))
+        guard = rng.choice([None, None, c < 7])
+        net.event(f"e{e}", pg.Exponential(rate=rate), inputs=a, outputs=c, guard=guard)
+    if rng.random() < 0.5:
+        net.event("spill", pg.Immediate(), inputs={places[0]: 9}, outputs={places[1]: 9})
+    return net
+
+
+def path(net):
+    try:
+        trace = pg.simulate(net, max_firings=400, seed=1, method="direct", trace=True).trace
+    except pg.Error as error:
+        return str(error)
+    return trace.times.tobytes(), trace.events.tolist()
+
+
+def test_compiled_rates_keep_each_path_and_each_fault():
+    compiled = faults = 0
+    for seed in range(40):
+        net = markov_net(random.Random(seed))
+        expected = path(net)
+        machine = Machine(net, check_options(net, method="direct"))
+        programs.compile_rates(machine.state, machine.plan.lowered)
+        assert path(net) == expected, seed
+        compiled += machine.plan.lowered.rate_code.any()
+        faults += isinstance(expected, str)
+    assert compiled > 25 and faults > 0
+
+
+def test_arithmetic_on_parameters_is_evaluated_once_for_each_run():
+    def interpreted(rate, **params):
+        net = pg.Net()
+        x, k, n = net.place("x", 5), net.param("k", 2), net.param("n", 3)
+        net.event("make", pg.Exponential(rate=rate(k, n) / (1 + x)), outputs=x)
+        simulation = pg.Simulation(net, seed=1, params=params)
+        return simulation.run(max_firings=1000).time, simulation._machine.state.interpreted
+
+    time, work = interpreted(lambda k, n: k**n * pg.fn.sqrt(k) * 2, k=4)
+    assert (time, work) == (
+        interpreted(lambda k, n: 256)[0],
+        pytest.approx(interpreted(lambda k, n: k)[1], abs=20),
+    )

@@ -1,7 +1,7 @@
 """The direct method: the next firing of a Markov net from the rates alone (Haas, section 6).
 
 The rates are the leaves of a tree of sums with a wide root. A sum is always added up anew from its
-children, so that it cannot drift.
+children, so that it cannot drift. Some nodes multiply theirs by a place: see `lower/hubs.py`.
 """
 
 import math
@@ -12,42 +12,43 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import Table, inline, kernel
 from petrigsmp.jit.intrinsics import pick_share, unlikely
 
-_ROOT, _BRANCH = 16, 8  # the children of node k start at _ROOT + _BRANCH * k
+ROOT, BRANCH = 16, 8  # the children of node k start at ROOT + BRANCH * k
 
 
-def sums_shape(n_events: int) -> tuple[int, int, int]:
+def sums_shape(n_leaves: int) -> tuple[int, int, int]:
     """Return the index of the first leaf, the length of the table, and the levels below the root's."""
-    first, width, levels = 0, _ROOT, 0
-    while width < n_events:
-        first, width, levels = first + width, width * _BRANCH, levels + 1
+    first, width, levels = 0, ROOT, 0
+    while width < n_leaves:
+        first, width, levels = first + width, width * BRANCH, levels + 1
     return first, first + width, levels  # the leaves past the last event stay 0 and are never touched
 
 
 @kernel
 def clear_sums(s: State) -> None:
     s.unsummed = 0
-    for node in range(s.first_leaf + s.n_events):
+    for node in range(s.first_rate + s.n_leaves):
         s.sums[node] = 0.0
 
 
 @inline
 def set_rate(s: State, e: int, rate: float) -> None:
     """Enter an event's rate. The sums above it wait for `add_up`, as the next is often a neighbour."""
-    node = s.first_leaf + s.events[e].leaf
+    node = s.first_rate + s.events[e].leaf
     s.sums[node] = rate
-    if node >= _ROOT and node & -_BRANCH != s.unsummed:
+    if node >= ROOT and node & -BRANCH != s.unsummed:
         add_up(s)
-        s.unsummed = node & -_BRANCH
+        s.unsummed = node & -BRANCH
 
 
 @inline
 def add_up(s: State) -> None:
     """Bring the sums above the leaves that were last entered up to date."""
     node, s.unsummed = s.unsummed, 0
-    while node >= _ROOT:
-        x = s.sums + (node & -_BRANCH)
-        node = (node - _ROOT) >> 3
-        s.sums[node] = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
+    while node >= ROOT:
+        x = s.sums + (node & -BRANCH)
+        node = (node - ROOT) >> 3
+        total = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
+        s.sums[node] = total * s.cells[s.node_factors[node]].value if s.has_hubs else total
 
 
 @inline
@@ -58,6 +59,7 @@ def _running(x: Table[float]) -> tuple[float, float, float, float]:
 
 @inline
 def _passed(sums: tuple[float, float, float, float], before: float, target: float) -> int:
+    """Count the running sums up to a target. Adding -0.0, unlike 0.0, compiles to nothing."""
     return ((before + sums[0] <= target) + (before + sums[1] <= target)) + (
         (before + sums[2] <= target) + (before + sums[3] <= target)
     )
@@ -67,19 +69,22 @@ def _passed(sums: tuple[float, float, float, float], before: float, target: floa
 def _pick_top(s: State, word: int) -> tuple[int, float]:
     """Return a child of the root in proportion to its sum, and the total rate."""
     x = s.sums
-    a, b, c, d = _running(x), _running(x + 4), _running(x + 8), _running(x + 12)
+    a = _running(x)
+    if s.n_leaves <= 4:  # the rest are 0
+        return _passed(a, -0.0, fraction(word) * a[3]) & 3, a[3]
+    b, c, d = _running(x + 4), _running(x + 8), _running(x + 12)
     before_c = a[3] + b[3]
     before_d = before_c + c[3]
     total = before_d + d[3]
     target = fraction(word) * total
-    low = _passed(a, 0.0, target) + _passed(b, a[3], target)
+    low = _passed(a, -0.0, target) + _passed(b, a[3], target)
     high = _passed(c, before_c, target) + _passed(d, before_d, target)
-    return (low + high) & (_ROOT - 1), total
+    return (low + high) & (ROOT - 1), total
 
 
 @inline
 def children_of(node: int) -> int:
-    return _ROOT + _BRANCH * node
+    return ROOT + BRANCH * node
 
 
 @inline
@@ -94,8 +99,8 @@ def _pick_child(s: State, node: int, level: int, word: int) -> int:
     """Return a child of a node in proportion to its sum."""
     first = children_of(node)
     a, b = _running(s.sums + first), _running(s.sums + (first + 4))
-    target = _draw_at(level, word) * s.sums[node]
-    return first + ((_passed(a, 0.0, target) + _passed(b, a[3], target)) & (_BRANCH - 1))
+    target = _draw_at(level, word) * (a[3] + b[3])
+    return first + ((_passed(a, -0.0, target) + _passed(b, a[3], target)) & (BRANCH - 1))
 
 
 # The same two picks in vector registers. These take fewer instructions, but wait for a sum just stored:
@@ -104,14 +109,14 @@ def _pick_child(s: State, node: int, level: int, word: int) -> int:
 
 @inline
 def vector_top(s: State, word: int) -> tuple[int, float]:
-    child, total = pick_share(s.sums, _ROOT, fraction(word))
-    return child & (_ROOT - 1), total
+    child, total = pick_share(s.sums, ROOT, fraction(word))
+    return child & (ROOT - 1), total
 
 
 @inline
 def vector_child(s: State, node: int, level: int, word: int) -> int:
-    child, _ = pick_share(s.sums + children_of(node), _BRANCH, _draw_at(level, word))
-    return children_of(node) + (child & (_BRANCH - 1))
+    child, _ = pick_share(s.sums + children_of(node), BRANCH, _draw_at(level, word))
+    return children_of(node) + (child & (BRANCH - 1))
 
 
 @inline
@@ -119,9 +124,11 @@ def plan_by_rates(s: State, word: int) -> None:
     """Draw the next timed firing. A random word picks its event."""
     while True:
         node, total = _pick_top(s, word)
+        is_empty = s.sums[node] == 0
         for level in range(s.levels):
             node = _pick_child(s, node, level, word)
-        if not unlikely(s.sums[node] == 0):
+            is_empty |= s.sums[node] == 0
+        if not unlikely(is_empty):
             plan_leaf(s, node, total)
             return
         if total == 0:
@@ -133,4 +140,4 @@ def plan_by_rates(s: State, word: int) -> None:
 @inline
 def plan_leaf(s: State, node: int, total: float) -> None:
     s.next_time, s.next_low = add_roughly(s.now, s.now_low, exponential(s.stream) / total)
-    s.next_event = s.by_leaf[node - s.first_leaf]
+    s.next_event = s.by_leaf[node - s.first_rate]

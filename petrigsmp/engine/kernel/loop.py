@@ -47,7 +47,7 @@ def _trigger(s: State, direct: bool) -> int:
         return take_due(s)
     e = s.next_event
     s.now = s.next_time
-    if direct:
+    if direct and not unlikely(not s.events[e].memoryless):
         s.now_low = s.next_low
     else:
         s.now_low = s.timers[e].low
@@ -85,7 +85,7 @@ def _spend(s: State, e: int) -> None:
     set_due(s, e, 0)
     if s.events[e].kind == GENERAL:
         spend_clock(s, e)
-    elif not s.direct:
+    elif s.has_calendar:
         s.timers[e].status = SPENT
 
 

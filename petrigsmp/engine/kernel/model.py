@@ -194,7 +194,10 @@ class Model(Struct):
     events: Table[Event]
     details: Table[Detail]
     keys: Table[u8]
+    n_leaves: int
     by_leaf: Table[i4]
+    has_hubs: bool
+    node_factors: Table[i4]  # cells
     shifts: Table[Shift]
     updates: Table[Update]
     outcomes: Table[Outcome]
@@ -208,6 +211,8 @@ class Model(Struct):
     interpreted: int  # how many instructions the stack machine has run
     has_machine_code: bool
     machine_code: Table[u8]  # at the start of a program, the address of a function that does the same, or 0
+    has_rate_code: bool
+    rate_code: Table[u8]  # for each event, the address of a function that does its visits, or 0
     laws: Table[Law]
     components: Table[Component]
     operands: Table[i4]

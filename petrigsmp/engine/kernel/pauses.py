@@ -3,12 +3,13 @@
 import math
 import sys
 
+from petrigsmp.engine.kernel.clocks.calendar import first_time, plan_by_clocks
 from petrigsmp.engine.kernel.clocks.instants import slack_at
 from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.flows import flow_towards, gather_external
 from petrigsmp.engine.kernel.model import EXTERNAL
 from petrigsmp.engine.kernel.requests import TICK, ask
-from petrigsmp.engine.kernel.rules import detail_of
+from petrigsmp.engine.kernel.rules import detail_of, has_clock
 from petrigsmp.engine.kernel.schedules import (
     change_slack,
     next_change,
@@ -102,7 +103,7 @@ def next_landmark(s: State) -> float:
 def _fires_by(s: State, time: float) -> bool:
     """Tell whether the next timed firing comes no later than this time."""
     e = s.next_event
-    if s.next_time == math.inf or time == math.inf or s.direct or s.events[e].kind == EXTERNAL:
+    if s.next_time == math.inf or time == math.inf or not has_clock(s, e) or s.events[e].kind == EXTERNAL:
         return s.next_time <= min(time, _LARGEST)
     late = difference(s.next_time, s.timers[e].low, time, 0.0)
     if s.events[e].atomic:
@@ -118,6 +119,8 @@ def _pass_landmarks(s: State) -> int:
         landmark = next_landmark(s)
         change = next_change(s)
         s.landmark = min(min(landmark, change * (1 - 2 * SAME_INSTANT)), _LARGEST)
+        if s.direct and s.has_calendar:
+            _mind_switches(s)
         changes_first = change < math.inf and change - change_slack(s, change) <= landmark
         if s.flowing:
             # The flows may bring the next firing forward, or meet the stop condition on the way.
@@ -148,6 +151,14 @@ def _pass_landmarks(s: State) -> int:
                 return _end_here(s, STOPPED)
         else:
             return DEADLOCK if _is_dead(s) else UNTIL
+
+
+@kernel
+def _mind_switches(s: State) -> None:
+    """Let the next switch take the place of a later firing by the rates, which can be drawn anew."""
+    s.landmark = min(s.landmark, first_time(s))
+    if s.next_time >= first_time(s):
+        plan_by_clocks(s)
 
 
 @kernel

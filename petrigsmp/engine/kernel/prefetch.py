@@ -73,6 +73,7 @@ def _plan_by_forecast(s: State) -> None:
     holds = node == path[0]
     for level in range(s.levels):
         holds &= vector_child(s, path[level], level, word) == path[level + 1]
+        holds &= s.sums[path[level]] > 0
     if holds and s.sums[path[s.levels]] > 0:
         plan_leaf(s, path[s.levels], total)
     else:
@@ -90,9 +91,9 @@ def _descend_ahead(s: State) -> int:
         path[level + 1] = vector_child(s, path[level], level, _forecast(s, age).word)
         prefetch(s.sums + children_of(path[level + 1]) if level + 1 < s.levels else s.sums)
     age = s.levels * _STAGE
-    prefetch(s.by_leaf + (_path(s, age)[s.levels] - s.first_leaf))
+    prefetch(s.by_leaf + (_path(s, age)[s.levels] - s.first_rate))
     age += _STAGE
-    _forecast(s, age).event = s.by_leaf[min(_path(s, age)[s.levels] - s.first_leaf, s.n_events - 1)]
+    _forecast(s, age).event = s.by_leaf[min(_path(s, age)[s.levels] - s.first_rate, s.n_leaves - 1)]
     return age
 
 
@@ -122,7 +123,7 @@ def _fetch(s: State, age: int, direct: bool) -> None:
         prefetch(s.cells[woken.need_a])
         prefetch(s.cells[woken.need_b])
         if direct:
-            prefetch(s.sums + (s.first_leaf + woken.leaf))
+            prefetch(s.sums + (s.first_rate + woken.leaf))
         else:
             for height in range(_COLD_LEVELS):
                 prefetch(s.calendar[(s.first_leaf + s.affected[i]) >> height])

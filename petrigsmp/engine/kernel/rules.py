@@ -13,12 +13,18 @@ from petrigsmp.engine.kernel.state import Cell, State
 from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import select, unlikely
 
-_LARGEST_RATE = 1e290  # so that no sum of rates overflows
+LARGEST_RATE = 1e290  # so that no sum of rates overflows
 
 
 @inline
 def detail_of(s: State, e: int) -> Detail:
     return s.details[s.events[e].detail]
+
+
+@inline
+def has_clock(s: State, e: int) -> bool:
+    """Tell whether the time of a timed event is in the calendar, and was not drawn by the direct method."""
+    return not (s.direct and s.events[e].memoryless)
 
 
 @inline
@@ -44,7 +50,7 @@ def rate_of(s: State, e: int) -> float:
         rate = _product(s, event, 1.0) if event.is_pair else _evaluated_rate(s, e)
     else:
         rate = _product(s, event, 0.0)
-    if unlikely(not (rate >= 0) & (rate < _LARGEST_RATE)):
+    if unlikely(not (rate >= 0) & (rate < LARGEST_RATE)):
         ask(s, BAD_RATE, e, rate)
     return rate
 

@@ -8,7 +8,7 @@ from petrigsmp.engine.kernel.clocks.timetables import has_times_left
 from petrigsmp.engine.kernel.compensated_sums import difference
 from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, IMMEDIATE, JOINT, NONE, SCHEDULED, TIMETABLE
-from petrigsmp.engine.kernel.rules import detail_of, is_enabled, rate_of, write_place
+from petrigsmp.engine.kernel.rules import detail_of, has_clock, is_enabled, rate_of, write_place
 from petrigsmp.engine.kernel.sampling.distributions import never_ends
 from petrigsmp.engine.kernel.state import NextStep, State
 from petrigsmp.engine.kernel.statistics.probes import update_probes
@@ -47,7 +47,7 @@ def change_slack(s: State, time: float) -> float:
 def _lateness(s: State, time: float) -> tuple[float, float]:
     """Return how much later than a time the next timed firing is, and how much of that rounding explains."""
     e = s.next_event
-    if s.direct or s.next_time == math.inf or s.events[e].kind == EXTERNAL:
+    if s.next_time == math.inf or not has_clock(s, e) or s.events[e].kind == EXTERNAL:
         return s.next_time - time, 0.0
     slack = slack_at(time, s.roundings[e].length) if s.events[e].atomic else 0.0
     return difference(s.next_time, s.timers[e].low, time, 0.0), slack

@@ -14,7 +14,7 @@ from petrigsmp.engine.kernel.direct_method import clear_sums
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import EXTERNAL, GENERAL, NONE, RATED, TIMED
 from petrigsmp.engine.kernel.prefetch import start_forecasts
-from petrigsmp.engine.kernel.rules import detail_of, write_place
+from petrigsmp.engine.kernel.rules import detail_of, has_clock, write_place
 from petrigsmp.engine.kernel.sampling.streams import CHOICES, CLOCKS, exponential, key_run, seed_stream
 from petrigsmp.engine.kernel.schedules import start_schedules
 from petrigsmp.engine.kernel.state import IDLE, RUNNING, State
@@ -97,7 +97,7 @@ def _seed_run(s: State) -> None:
 @kernel
 def _seed_event(s: State, e: int) -> None:
     event = s.events[e]
-    if not s.direct:
+    if s.has_calendar:
         seed_stream(s, s.timers[e].stream, s.keys[e], CLOCKS)
         if event.kind == TIMED:
             s.timers[e].budget = NOT_DRAWN
@@ -109,11 +109,11 @@ def _seed_event(s: State, e: int) -> None:
 def _clear_clocks(s: State) -> None:
     if s.direct:
         clear_sums(s)
-    else:
+    if s.has_calendar:
         clear_calendar(s)
     for e in range(s.n_events):
         _seed_event(s, e)
-        if not s.direct:
+        if s.has_calendar:
             s.timers[e].status, s.timers[e].low = IDLE, 0.0
         if s.events[e].queues:
             s.rivals[e].position = s.rivals[e].members_due = 0
@@ -160,8 +160,10 @@ def branch(s: State) -> None:
     _catch_up(s)
     seed_streams(s)
     branching(s)
-    for e in range(0 if s.direct else s.n_events):
+    for e in range(s.n_events if s.has_calendar else 0):
         s.event = e
+        if not has_clock(s, e):
+            continue
         if s.events[e].kind == GENERAL:
             redraw_station(s, e)
         elif s.timers[e].status == RUNNING:

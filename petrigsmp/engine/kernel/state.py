@@ -238,6 +238,7 @@ class State(Model):
 
     # What the caller sets.
     direct: bool
+    has_calendar: bool  # under the direct method too, if the net has switches
     tracing: bool
     deciding: bool  # whether a Decision waits for `choice`
     stop_when_decided: bool
@@ -311,6 +312,7 @@ class State(Model):
     levels: int
     first_leaf: int
     calendar: Table[Entry]
+    first_rate: int
     sums: Table[float]
     unsummed: int  # the first of some leaves whose sum is out of date, or 0
     n_due: int

@@ -1,5 +1,7 @@
 """After a firing: finding the events that it affects, and bringing their clocks into line."""
 
+import math
+
 from petrigsmp.engine.kernel.clocks.calendar import plan_by_clocks
 from petrigsmp.engine.kernel.clocks.servers import discard_clocks, visit_general
 from petrigsmp.engine.kernel.clocks.ties import set_due, visit_joint
@@ -13,7 +15,7 @@ from petrigsmp.engine.kernel.rules import detail_of, has_needs, is_enabled, rate
 from petrigsmp.engine.kernel.sampling.streams import next_word
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold, inline, kernel
-from petrigsmp.jit.intrinsics import unlikely
+from petrigsmp.jit.intrinsics import call_program, unlikely
 
 _WORK = 4
 
@@ -24,7 +26,7 @@ def visit(s: State, e: int, direct: bool) -> None:
     event = s.events[e]
     if direct:
         if unlikely(not event.memoryless):
-            visit_other(s, e)
+            _visit_without_rate(s, e)
         else:
             set_rate(s, e, rate_of(s, e))
     elif event.kind == TIMED:
@@ -33,6 +35,18 @@ def visit(s: State, e: int, direct: bool) -> None:
         visit_rated(s, e)
     else:
         visit_other(s, e)
+
+
+@cold
+def _visit_without_rate(s: State, e: int) -> None:
+    """Visit an immediate event or a switch under the direct method. A switch's clock is a landmark."""
+    kind = s.events[e].kind
+    if kind == TIMED:
+        visit_timed(s, e)
+    else:
+        visit_other(s, e)
+    if kind not in (IMMEDIATE, JOINT):
+        s.landmark = -math.inf
 
 
 @inline
@@ -69,11 +83,20 @@ def visit_affected(s: State, e: int, direct: bool) -> None:
     affected, count = s.affected + event.affected, event.affected_end - event.affected
     if unlikely(count == 0):
         affected, count = s.woken, walk(s, e)
-    for i in range(count):
-        visit(s, affected[i], direct)
+    if not (direct and _visit_by_machine_code(s, e)):
+        for i in range(count):
+            visit(s, affected[i], direct)
     s.visits += count
     s.work_to_tick -= _WORK * count
     plan(s, direct)
+
+
+@inline
+def _visit_by_machine_code(s: State, e: int) -> bool:
+    """Renew the rates at once if there is a function for that, and tell whether it did."""
+    if not (s.has_rate_code and s.rate_code[e]):
+        return False
+    return not unlikely(math.isnan(call_program(s.rate_code[e], s.sums, s.cells, 0.0, 0.0)))
 
 
 @cold

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from hashlib import blake2b
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ UNARY = {
     "neg": vm.NEGATE, "not": vm.NOT, "abs": vm.ABS, "floor": vm.FLOOR, "ceil": vm.CEIL, "exp": vm.EXP,
     "log": vm.LOG, "sqrt": vm.SQRT, "sin": vm.SIN, "cos": vm.COS,
 }  # fmt: skip
+_FAULTLESS = {"+", "-", "*", "/", "//", "%", "**", "min", "max", *UNARY} - {"not"}
 _REQUIREMENTS = {
     vm.IS_COUNT: "a whole number from 0 to 2**53 - 1",
     vm.IS_AMOUNT: "finite and 0 or more",
@@ -111,6 +113,7 @@ class Code:
         self.functions: list[Callable[..., float]] = list(base.functions) if base else []
         self.stack_size: int = base.stack_size if base else 1
         self.law_of_draw: Callable[[Delay], tuple[int, list[Expr]]]  # the law, and its arguments
+        self._has_settings, self._folds = base is None, False
         self._constants: dict[float, int] = {}
         self._programs: dict[int, tuple[Expr, Each]] = {}  # by id, with the expression to keep that valid
 
@@ -185,7 +188,9 @@ class Code:
         if cell is not None:
             return cell
         if id(expr) not in self._programs:
+            outer, self._folds = self._folds, self._has_settings and not self.is_fixed(expr)
             self._emit(program := Program(), expr, 1)
+            self._folds = outer
             program.add(vm.RETURN)
             if program.has_block:
                 starts = self.instructions.add_block(program.block(max(self.members, 1)))
@@ -198,7 +203,7 @@ class Code:
     def _emit(self, to: Program, expr: Expr, depth: int) -> None:
         """Append the instructions that leave an expression's value on top, as item `depth` of the stack."""
         self.stack_size = max(self.stack_size, depth + 2)
-        cell = self.cell(expr)
+        cell = self._known_cell(expr)
         if cell is not None:
             to.add(vm.LOAD, cell)
             return None
@@ -210,6 +215,9 @@ class Code:
         if op in ("and", "or", "not", "where"):
             args = (truth(args[0]), *(args[1:] if op == "where" else map(truth, args[1:])))
         if op in BINARY:
+            if self._folds and op in _FAULTLESS and len(args) > 2:
+                ahead = len(list(takewhile(self._is_foldable, args)))
+                args = (Node(op, *args[:ahead]), *args[ahead:]) if ahead > 1 else args
             self._emit(to, args[0], depth)
             for arg in args[1:]:
                 self._emit_operation(to, BINARY[op], arg, depth)
@@ -241,23 +249,35 @@ class Code:
             to.add(UNARY[op])
         return None
 
+    def _known_cell(self, expr: Expr) -> Each | None:
+        """Like `cell`, but arithmetic on parameters alone gets a cell, so that a run evaluates it once."""
+        cell = self.cell(expr)
+        if cell is None and self._folds and isinstance(expr, Op | Node) and self._is_foldable(expr):
+            return self.fixed_cell(Node(expr.op, *expr.args))  # a copy, as templates may share the original
+        return cell
+
+    def _is_foldable(self, expr: Expr) -> bool:
+        if isinstance(expr, Op | Node):
+            return expr.op in _FAULTLESS and all(map(self._is_foldable, expr.args))
+        return type(expr) is Const or (isinstance(expr, Name) and self.is_fixed(expr))
+
     def note(self, what: str, requirement: str, offset: int = 0) -> int:
         self.notes.append(Note(what, requirement, offset))
         return len(self.notes) - 1
 
     def _emit_operation(self, to: Program, code: int, right: Expr, depth: int) -> None:
-        cell = self.cell(right)
+        cell = self._known_cell(right)
         if cell is None:
             self._emit(to, right, depth + 1)
         to.add(code, -1 if cell is None else cell)
 
     def _emit_terms(self, to: Program, terms: Terms, depth: int) -> None:
-        members = self.members
+        members, folds, self._folds = self.members, self._folds, False
         to.add(vm.LOAD, self.constant(IDENTITIES[terms.operator]))
         self.members *= terms.count
         self._emit_operation(term := Program(), BINARY[terms.operator], terms.args[0], depth)
         to.add_block(term.block(self.members).reshape(members, -1))
-        self.members = members
+        self.members, self._folds = members, folds
 
     def _emit_lazy(self, to: Program, code: int, args: tuple[Expr, ...], depth: int) -> None:
         jumps = []

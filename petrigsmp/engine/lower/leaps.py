@@ -44,7 +44,7 @@ class _Leaps:
         self.thresholds: dict[Hashable, tuple[Expr, int, set[str]]] = {}
         self.reader = ""
         self.rows = rows = self.lowered.model.arrays["events"]
-        self.is_rated = rows["kind"] == model.RATED if self.lowered.not_markov else rows["memoryless"]
+        self.is_rated = rows["memoryless"] if self.lowered.is_markov else rows["kind"] == model.RATED
         self.events = list(self.lowered.net.events.values())
         for event, is_rated in zip(self.events, self.is_rated, strict=True):
             self._read_event(event, is_rated)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -14,10 +15,12 @@ from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, TIME
 from petrigsmp.engine.kernel.model import NONE
+from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.affected import affected_lists
 from petrigsmp.engine.lower.code import Code, stream_keys
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
+from petrigsmp.engine.lower.hubs import factored, is_worth_factoring
 from petrigsmp.engine.lower.laws import Laws
 from petrigsmp.engine.lower.nodes import LARGE, NetNodes
 from petrigsmp.engine.lower.operations import Checked, InCell, Node, is_fixed
@@ -26,6 +29,7 @@ from petrigsmp.engine.lower.schedules import fill_schedules
 from petrigsmp.engine.lower.token_events import TokenEventRows
 from petrigsmp.engine.lower.token_places import TokenPlaces
 from petrigsmp.net.arithmetic import value_or
+from petrigsmp.net.delays import Deterministic, Timetable
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.expr import ONE, Const, constant
 from petrigsmp.net.families.joins import ranges
@@ -38,6 +42,7 @@ from petrigsmp.net.tokens.whole_net import has_tokens
 # An event with a constant effect keeps the list of those it affects, if that walk is at most this long.
 # Without a limit the lists would be quadratic around a hub.
 _LONGEST_LIST = 48
+_MOST_SWITCHES = 1000
 _AT_A_TIME = 1 << 15  # events whose lists are worked out together
 
 
@@ -46,6 +51,11 @@ class Lowered:
 
     `net` is the net unfolded. Its families are lowered as arrays, a template at a time.
     """
+
+    is_direct = False
+    hubs: np.ndarray | None = None
+    rate_code: np.ndarray | None = None  # once its runs have lasted for enough ticks to make it
+    ticks, ticks_to_compile = 0, 1.0
 
     @collector_paused()
     def __init__(self, net: Net, general: bool = False) -> None:
@@ -74,8 +84,13 @@ class Lowered:
             outcomes=rows.outcomes.array(), resampled=np.sort(rows.resampled.array()),
             relatives=rows.relatives, readers=readers, first_reader=first_reader,
         )  # fmt: skip
-        self.not_markov = self._why_not_markov(events)
-        keys, by_leaf = nodes.keys_and_order(ordered=self.not_markov is None)
+        keeps_clock = ~np.isin(events["kind"], (model.IMMEDIATE, model.JOINT)) & ~events["memoryless"]
+        self.switches = self._switches(events, np.flatnonzero(keeps_clock))
+        keeps_clock[self.switches] = False
+        self.not_direct = self._why_not_direct(np.flatnonzero(keeps_clock))
+        self.is_markov = not (self.not_direct or len(self.switches))
+        keys, by_leaf = nodes.keys_and_order(ordered=self.not_direct is None)
+        tables.n_leaves = len(events)
         events["leaf"][by_leaf] = np.arange(len(events))
         tables.fill(affected=_list_affected(events, tables.arrays), events=events, by_leaf=by_leaf, keys=keys)
         tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), rows.resampled.end
@@ -88,6 +103,36 @@ class Lowered:
         self.most_changes += 2 * tables.n_schedules
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
+
+    @cached_property
+    def for_direct_method(self) -> Lowered:
+        """The tables that a plain run by the direct method takes, in which hubs may be factored out."""
+        twin = copy.copy(self)
+        twin.plans, twin.is_direct, tables = {}, True, self.model.arrays
+        if not is_worth_factoring(tables):
+            return twin
+        if found := factored(tables, self._real_places(), self.place_names, self.code.constant(1.0)):
+            twin.model, twin.hubs = model.Model(self.model), found.hubs
+            twin.model.has_hubs, twin.model.n_leaves = True, len(found.by_leaf)
+            first_reader = _starts(found.places_read, len(self.place_names))
+            twin.model.fill(first_reader=first_reader, readers=found.readers, by_leaf=found.by_leaf)
+            affected = _list_affected(found.events, twin.model.arrays)
+            twin.model.fill(affected=affected, events=found.events, node_factors=found.node_factors)
+        return twin
+
+    def rates(self, s: State) -> np.ndarray:
+        """Return each event's present rate under the direct method."""
+        rates = s.arrays["sums"][s.first_rate + s.arrays["events"]["leaf"]]
+        return rates if self.hubs is None else rates * s.arrays["cells"]["value"][self.hubs]
+
+    def _real_places(self) -> np.ndarray:
+        is_real = np.zeros(len(self.place_names), bool)
+        for p, place in [
+            *self.nodes.places,
+            *[(members, x.node) for members, x in self.nodes.place_templates],
+        ]:
+            is_real[p] = place.real
+        return is_real
 
     def fill_code(self) -> None:
         """Put the cells, programs and laws in the tables. Whoever adds to `code` or `laws` calls it again."""
@@ -186,12 +231,29 @@ class Lowered:
                 return event.name
         return None
 
-    def _why_not_markov(self, events: np.ndarray) -> str | None:
-        """Say why the direct method does not apply, or return None if it does."""
+    def _switches(self, events: np.ndarray, clocked: np.ndarray) -> np.ndarray:
+        """Return those of the events with a clock that act at set times, whatever the memoryless ones do."""
+        clocked = clocked[events["atomic"][clocked] & (events["kind"][clocked] != model.EXTERNAL)]
+        tables, rated = self.model.arrays, events[events["memoryless"]]
+        if not 0 < len(clocked) <= _MOST_SWITCHES or len(tables["resampled"]) or self.tokens:
+            return clocked[:0]
+        details = tables["details"][rated["detail"]]
+        outcomes = tables["outcomes"][
+            ranges(details["outcomes"], details["outcomes_end"] - details["outcomes"])
+        ]
+        changed = np.zeros(len(self.place_names), bool)
+        for rows, table in [(rated, "shifts"), (outcomes, "shifts"), (outcomes, "updates")]:
+            changed[tables[table]["cell"][ranges(rows[table], rows[f"{table}_end"] - rows[table])]] = True
+        woken = tables["readers"][np.repeat(changed, np.diff(tables["first_reader"]))]
+        free = np.setdiff1d(clocked, woken).tolist()
+        delays = [self.net.events[self.event_names[e]].delay for e in free]
+        return np.compress([isinstance(x, Deterministic | Timetable) for x in delays], free).astype(int)
+
+    def _why_not_direct(self, clocked: np.ndarray) -> str | None:
+        """Say why the direct method does not apply, given the other events with clocks, or return None."""
         if self.tokens:
             return "its tokens have identity"
-        timed = ~np.isin(events["kind"], (model.IMMEDIATE, model.JOINT))
-        for e in np.flatnonzero(timed & ~events["memoryless"])[:1]:
+        for e in clocked[:1]:
             event = self.net.events[self.event_names[e]]
             return f"event {event.name!r} {why_not_memoryless(event, self.net.places)}"
         return f"place {next(iter(self.net.flows))!r} flows" if self.net.flows else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from hashlib import blake2b
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -10,22 +11,63 @@ import numpy as np
 
 from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.lower.net import Lowered
 from petrigsmp.engine.lower.plan import Plan
-from petrigsmp.engine.machine_code.translation import TRANSLATED, Shape, module_of
+from petrigsmp.engine.machine_code.rates import Rates
+from petrigsmp.engine.machine_code.translation import TRANSLATED, Shape, module_of, shape_of
 
 # Compiling takes about as long as the stack machine does for this many instructions, and for so many more
 # for each one in the tables.
 _FIXED_COST, _COST_OF_EACH = 2_000_000, 100
 _LONGEST, _MOST_AT_ONCE, _MOST_KEPT = 400, 5_000, 10_000  # instructions, instructions, functions
-_JUMPS = (vm.AND, vm.OR, vm.JUMP_UNLESS, vm.JUMP, vm.LOOK_UP)
+# Compiling rates takes about as long as a tick for each so many of their operations.
+_WORK_OF_A_TICK, _MOST_NETS_KEPT = 300, 300
 
 _lock = threading.Lock()
 _functions: dict[Shape, int] = {}
+_rate_functions: dict[bytes, list[int]] = {}  # by a digest of their module
 _engines: list[Any] = []  # which own the functions' memory
 
 
-def is_worth_compiling(s: State) -> bool:
-    return s.interpreted > _FIXED_COST + _COST_OF_EACH * len(s.arrays["code"])
+def take_machine_code(s: State, plan: Plan) -> None:
+    """Give a state what has been compiled for its plan so far."""
+    if plan.machine_code is not None:
+        compile_programs(s, plan)
+    if plan.lowered.rate_code is not None:
+        compile_rates(s, plan.lowered)
+
+
+def compile_what_pays(s: State, plan: Plan) -> None:
+    """Count a tick, and compile whatever the runs so far have spent as much time on as that takes."""
+    lowered = plan.lowered
+    if lowered.is_direct and not s.has_rate_code and (s.firings or s.row):
+        lowered.ticks += 1
+        if lowered.ticks >= lowered.ticks_to_compile:
+            lowered.ticks_to_compile = Rates(s).work / _WORK_OF_A_TICK
+            if lowered.ticks >= lowered.ticks_to_compile:
+                compile_rates(s, lowered)
+    if not s.has_machine_code and s.interpreted > _FIXED_COST + _COST_OF_EACH * len(s.arrays["code"]):
+        compile_programs(s, plan)
+
+
+def compile_rates(s: State, lowered: Lowered) -> None:
+    """Give a state under the direct method the functions for its net's rates."""
+    with _lock:
+        if lowered.rate_code is None:
+            lowered.rate_code = _rate_addresses(s)
+    s.rate_code, s.has_rate_code = lowered.rate_code, True  # type: ignore[assignment]
+
+
+def _rate_addresses(s: State) -> np.ndarray:
+    module, numbers = Rates(s).module()
+    text, addresses = str(module), np.zeros(s.n_events, np.uint64)
+    key = blake2b(text.encode()).digest()
+    if numbers and key not in _rate_functions and len(_rate_functions) < _MOST_NETS_KEPT:
+        _rate_functions[key] = _compile(text, len(set(numbers.values())))
+    for e, number in numbers.items() if key in _rate_functions else ():
+        addresses[e] = _rate_functions[key][number]
+    addresses.flags.writeable = False
+    return addresses
 
 
 def compile_programs(s: State, plan: Plan) -> None:
@@ -45,7 +87,7 @@ def _addresses(code: np.ndarray) -> np.ndarray:
             new.append(shape)
             room -= len(shape)
     if new:
-        _compile(new)
+        _functions.update(zip(new, _compile(str(module_of(new)), len(new)), strict=True))
     addresses = np.zeros(len(code), np.uint64)
     for shape, starts in starts_of.items():
         addresses[starts] = _functions.get(shape, 0)
@@ -55,10 +97,7 @@ def _addresses(code: np.ndarray) -> np.ndarray:
 
 def _by_shape(code: np.ndarray) -> dict[Shape, np.ndarray]:
     """Return where the programs of each shape start, shortest first, if they can be translated."""
-    codes, arguments = code["code"], code["argument"]
-    kept = np.where(np.isin(codes, _JUMPS), arguments, -1 * ((codes <= vm.POWER) & (arguments < 0)))
-    words = np.column_stack([codes, kept]).astype(np.int32)
-    ends = np.flatnonzero(codes == vm.RETURN) + 1
+    words, ends = shape_of(code), np.flatnonzero(code["code"] == vm.RETURN) + 1
     lengths, found = np.diff(ends, prepend=0), {}
     for length in np.unique(lengths[lengths <= _LONGEST]).tolist():
         starts = ends[lengths == length] - length
@@ -71,12 +110,13 @@ def _by_shape(code: np.ndarray) -> dict[Shape, np.ndarray]:
     return found
 
 
-def _compile(shapes: list[Shape]) -> None:
+def _compile(module: str, count: int) -> list[int]:
+    """Return the addresses of a module's functions."""
     from numba.core.registry import cpu_target
 
     triple, cpu, features = cpu_target.target_context.codegen().magic_tuple()
     target = llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=1, jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module_of(shapes))), target)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(module), target)
     engine.finalize_object()
     _engines.append(engine)
-    _functions.update({shape: engine.get_function_address(f"f{k}") for k, shape in enumerate(shapes)})
+    return [engine.get_function_address(f"f{k}") for k in range(count)]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from petrigsmp.engine.kernel import evaluate as vm
@@ -16,7 +18,7 @@ from petrigsmp.engine.kernel.state import Cell
 # and else with 0. The function reads the other arguments from the program that it is called for.
 Shape = tuple[tuple[int, int], ...]
 
-_FLOAT, _INDEX, _WORD, _BYTE = ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(8)
+FLOAT, _INDEX, WORD, _BYTE = ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(8)
 _ARITHMETIC = {vm.ADD: "fadd", vm.SUBTRACT: "fsub", vm.MULTIPLY: "fmul", vm.DIVIDE: "fdiv"}
 _COMPARISONS = {
     vm.LESS: "<", vm.AT_MOST: "<=", vm.GREATER: ">", vm.AT_LEAST: ">=", vm.EQUAL: "==", vm.UNEQUAL: "!=",
@@ -25,49 +27,81 @@ _FUNCTIONS = {
     vm.ABS: "fabs", vm.FLOOR: "floor", vm.CEIL: "ceil", vm.EXP: "exp", vm.LOG: "log", vm.SQRT: "sqrt",
     vm.SIN: "sin", vm.COS: "cos", vm.POWER: "pow",
 }  # fmt: skip
-_LEFT_OUT = {vm.FLOOR_DIVIDE, vm.MODULO, vm.ARGUMENTS, vm.CALL_PYTHON, vm.DRAW}
+_JUMPS = (vm.AND, vm.OR, vm.JUMP_UNLESS, vm.JUMP, vm.LOOK_UP)
+_LEFT_OUT = {vm.ARGUMENTS, vm.CALL_PYTHON, vm.DRAW}
 TRANSLATED = frozenset(range(vm.DATA + 1)) - _LEFT_OUT
 
 
+def shape_of(instructions: np.ndarray) -> np.ndarray:
+    """Return a row for each instruction, with what a `Shape` has of it."""
+    codes, arguments = instructions["code"], instructions["argument"]
+    kept = np.where(np.isin(codes, _JUMPS), arguments, -1 * ((codes <= vm.POWER) & (arguments < 0)))
+    return np.column_stack([codes, kept]).astype(np.int32)
+
+
+def new_function(module: ir.Module, number: int) -> ir.Function:
+    """Add the function f0, f1 or so on. It takes a table, the cells, the time and an age."""
+    table = _BYTE.as_pointer()
+    function = ir.Function(module, ir.FunctionType(FLOAT, [table, table, FLOAT, FLOAT]), f"f{number}")
+    function.attributes.add("nounwind")
+    return function
+
+
 def module_of(shapes: list[Shape]) -> ir.Module:
-    """Return a module whose functions f0, f1... take a program, the cells, the time and an age."""
-    module, table = ir.Module(), _BYTE.as_pointer()
+    """Return a module with a function for each shape, whose table is the program."""
+    module = ir.Module()
     for k, shape in enumerate(shapes):
-        function = ir.Function(module, ir.FunctionType(_FLOAT, [table, table, _FLOAT, _FLOAT]), f"f{k}")
-        function.attributes.add("nounwind")
-        _Translation(function, shape).write()
+        translation = Translation(new_function(module, k))
+        translation.b.ret(translation.run(shape))
     return module
 
 
-class _Translation:
-    """Runs a program on a stack of LLVM's values. Jumps lead forward only."""
+class Translation:
+    """Runs programs on a stack of LLVM's values. Jumps lead forward only."""
 
-    def __init__(self, function: ir.Function, shape: Shape) -> None:
-        self.shape, self.block = shape, function.append_basic_block
-        self.program, self.cells, self.now, self.age = function.args
+    def __init__(self, function: ir.Function) -> None:
+        self.block = function.append_basic_block
+        self.table, self.cells, self.now, self.age = function.args
         self.b, self.fault = ir.IRBuilder(self.block()), self.block()
-        ir.IRBuilder(self.fault).ret(_FLOAT(math.nan))
+        ir.IRBuilder(self.fault).ret(FLOAT(math.nan))
         self.stack: list[Any] = []
+        self.arguments: list[int] = []  # of the program, if they are known ahead
         self.arrivals: dict[int, list[tuple[ir.Block, list[Any]]]] = defaultdict(list)
+        self.computed: dict[tuple[int, ...], Any] = {}
 
-    def write(self) -> None:
-        for at, (code, kept) in enumerate(self.shape):
+    def run(self, shape: Shape) -> Any:
+        """Emit a program, and return its value."""
+        self.shape = shape
+        for at, (code, kept) in enumerate(shape):
             if at in self.arrivals:
                 self._gather(at)
-            if code == vm.RETURN:
-                self.b.ret(self.stack.pop())
-            elif code in (vm.AND, vm.OR, vm.JUMP_UNLESS, vm.JUMP, vm.JUMP_BY):
+            if code in (vm.AND, vm.OR, vm.JUMP_UNLESS, vm.JUMP, vm.JUMP_BY):
                 self._jump(code, at + 1, kept)
-            elif code != vm.DATA:
+            elif code not in (vm.DATA, vm.RETURN):
                 self.stack.append(self._value(code, at, kept))
+        return self.stack.pop()
+
+    def run_known(self, program: list[tuple[int, int]]) -> Any:
+        """Like `run`, for one program and not for all of its shape."""
+        self.arguments = [argument for _, argument in program]
+        return self.run(tuple(map(tuple, shape_of(np.array(program, Instruction.dtype)).tolist())))
+
+    def _once(self, key: tuple[int, ...], emit: Callable[[], Any]) -> Any:
+        """Return a value, which is emitted unless that has been done where no jump leads past it."""
+        if key in self.computed:
+            return self.computed[key]
+        value = emit()
+        if not self.arrivals:
+            self.computed[key] = value
+        return value
 
     def _gather(self, at: int) -> None:
         """Go on in a block that all the jumps to an instruction lead to."""
         if not self.b.block.is_terminated:
             self.arrivals[at].append((self.b.block, self.stack))
-        arrivals, here = self.arrivals[at], self.block()
+        arrivals, here = self.arrivals.pop(at), self.block()
         self.b.position_at_end(here)
-        self.stack = [self.b.phi(_FLOAT) for _ in arrivals[0][1]]
+        self.stack = [self.b.phi(FLOAT) for _ in arrivals[0][1]]
         for block, stack in arrivals:
             ir.IRBuilder(block).branch(here)
             for phi, value in zip(self.stack, stack, strict=True):
@@ -82,11 +116,11 @@ class _Translation:
         if code == vm.JUMP:
             b.branch(self._way_to(after + length))
         elif code == vm.JUMP_BY:  # into a row of jumps, of which the first leads just past the last
-            switch = b.switch(b.fptosi(self.stack.pop(), _WORD), self.fault)
+            switch = b.switch(b.fptosi(self.stack.pop(), WORD), self.fault)
             for k in range(self.shape[after][1] + 1):
-                switch.add_case(_WORD(k), self._way_to(after + k))
+                switch.add_case(WORD(k), self._way_to(after + k))
         else:
-            is_zero = b.fcmp_ordered("==", self.stack[-1], _FLOAT(0))
+            is_zero = b.fcmp_ordered("==", self.stack[-1], FLOAT(0))
             if code == vm.JUMP_UNLESS:
                 self.stack.pop()
             away, onward = self._way_to(after + length), self.block()
@@ -98,27 +132,28 @@ class _Translation:
     def _value(self, code: int, at: int, kept: int) -> Any:
         b = self.b
         if code <= vm.POWER:
-            right = self.stack.pop() if kept else self._cell(self._argument(at))
-            return self._binary(code, self.stack.pop(), right)
+            right = self.stack.pop() if kept else self.cell(self._argument(at))
+            left = self.stack.pop()
+            return self._once((code, id(left), id(right)), lambda: self._binary(code, left, right))
         if code == vm.LOAD:
-            return self._cell(self._argument(at))
+            return self.cell(self._argument(at))
         if code in (vm.TIME, vm.AGE):
             return self.now if code == vm.TIME else self.age
         if code == vm.LOOK_UP:
             cell = self._argument(at + 1)
             for word in range(at + 2, at + 2 + 5 * kept, 5):
-                x = b.fadd(self._cell(self._argument(word)), b.sitofp(self._argument(word + 1), _FLOAT))
+                x = b.fadd(self.cell(self._argument(word)), b.sitofp(self._argument(word + 1), FLOAT))
                 cell = b.add(cell, b.mul(self._position(x, word + 2), self._argument(word + 3)))
-            return self._cell(cell)
+            return self.cell(cell)
         x = self.stack.pop()
         if code == vm.LOAD_AT:
-            return self._cell(b.add(self._argument(at), b.fptosi(x, _WORD)))
+            return self.cell(b.add(self._argument(at), b.fptosi(x, WORD)))
         if code in _FUNCTIONS:
-            return self._call(code, x)
+            return self._once((code, id(x)), lambda: self._call(code, x))
         if code == vm.NEGATE:
             return b.fneg(x)
         if code == vm.NOT:
-            return b.uitofp(b.fcmp_ordered("==", x, _FLOAT(0)), _FLOAT)
+            return b.uitofp(b.fcmp_ordered("==", x, FLOAT(0)), FLOAT)
         self._check(code, x, at)
         return x
 
@@ -127,11 +162,42 @@ class _Translation:
         if code in _ARITHMETIC:
             return getattr(b, _ARITHMETIC[code])(left, right)
         if code == vm.POWER:
-            return self._call(code, left, right)
-        self._require(b.fcmp_ordered("ord", left, right))
+            return self._power(left, right)
+        if code in (vm.FLOOR_DIVIDE, vm.MODULO):
+            return self._divide_counts(code, left, right)
+        self.require(b.fcmp_ordered("ord", left, right))
         if code in _COMPARISONS:
-            return b.uitofp(b.fcmp_ordered(_COMPARISONS[code], left, right), _FLOAT)
+            return b.uitofp(b.fcmp_ordered(_COMPARISONS[code], left, right), FLOAT)
         return b.select(b.fcmp_ordered("<" if code == vm.MIN else ">", left, right), left, right)
+
+    def lesser(self, left: Any, right: Any) -> Any:
+        return self.b.select(self.b.fcmp_ordered("<", left, right), left, right)
+
+    def _power(self, base: Any, exponent: Any) -> Any:
+        """Multiply where that is exact, as for the counts in a Hill function, and else call pow."""
+        b, square = self.b, self.b.fmul(base, base)
+        product = FLOAT(math.nan)
+        for k, value in enumerate([base, square, b.fmul(square, base), b.fmul(square, square)], 1):
+            product = b.select(b.fcmp_ordered("==", exponent, FLOAT(k)), value, product)
+        is_whole = b.fcmp_ordered("==", base, self._call(vm.FLOOR, base))
+        is_small = b.fcmp_ordered("<", self._call(vm.ABS, product), FLOAT(vm.LARGEST_COUNT))
+        exact = b.block
+        with b.if_then(b.not_(b.and_(is_whole, is_small))):
+            power, inexact = self._call(vm.POWER, base, exponent), b.block
+        result = b.phi(FLOAT)
+        result.add_incoming(product, exact)
+        result.add_incoming(power, inexact)
+        return result
+
+    def _divide_counts(self, code: int, left: Any, right: Any) -> Any:
+        """Divide whole numbers from 1 on, and 0 by them. The stack machine has the rules for the rest."""
+        b, counts = self.b, []
+        for x, least in [(left, 0), (right, 1)]:
+            self.require(b.icmp_unsigned("<", b.bitcast(x, WORD), b.bitcast(FLOAT(vm.LARGEST_COUNT), WORD)))
+            counts.append(b.fptosi(x, WORD))
+            self.require(b.fcmp_ordered("==", x, b.sitofp(counts[-1], FLOAT)))
+            self.require(b.icmp_signed(">=", counts[-1], WORD(least)))
+        return b.sitofp((b.urem if code == vm.MODULO else b.udiv)(*counts), FLOAT)
 
     def _check(self, code: int, x: Any, at: int) -> None:
         b = self.b
@@ -139,35 +205,40 @@ class _Translation:
             self._position(x, at)
             return
         least = -math.inf if code == vm.IS_FINITE else -math.ulp(0.0)
-        self._require(b.fcmp_ordered(">", x, _FLOAT(least)))
-        self._require(
-            b.fcmp_ordered("<", x, _FLOAT(vm.LARGEST_COUNT + 1 if code == vm.IS_COUNT else math.inf))
-        )
+        self.require(b.fcmp_ordered(">", x, FLOAT(least)))
+        self.require(b.fcmp_ordered("<", x, FLOAT(vm.LARGEST_COUNT + 1 if code == vm.IS_COUNT else math.inf)))
         if code == vm.IS_COUNT:
-            self._require(b.fcmp_ordered("==", x, self._call(vm.FLOOR, x)))
+            self.require(b.fcmp_ordered("==", x, self._call(vm.FLOOR, x)))
 
     def _position(self, x: Any, length_at: int) -> Any:
         b = self.b
-        position = b.fptosi(x, _WORD)  # of no use, but harmless, unless x passes
-        self._require(b.fcmp_ordered("<", self._call(vm.ABS, x), _FLOAT(2.0**31)))
-        self._require(b.fcmp_ordered("==", x, b.sitofp(position, _FLOAT)))
-        self._require(b.icmp_unsigned("<", position, self._argument(length_at)))
+        position = b.fptosi(x, WORD)  # of no use, but harmless, unless x passes
+        self.require(b.fcmp_ordered("<", self._call(vm.ABS, x), FLOAT(2.0**31)))
+        self.require(b.fcmp_ordered("==", x, b.sitofp(position, FLOAT)))
+        self.require(b.icmp_unsigned("<", position, self._argument(length_at)))
         return position
 
-    def _require(self, condition: Any) -> None:
+    def require(self, condition: Any) -> None:
         self.b.cbranch(condition, onward := self.block(), self.fault).set_weights([1000, 1])
         self.b.position_at_end(onward)
 
     def _call(self, code: int, *args: Any) -> Any:
-        kind = ir.FunctionType(_FLOAT, [_FLOAT] * len(args))
-        return self.b.call(self.b.module.declare_intrinsic(f"llvm.{_FUNCTIONS[code]}", [_FLOAT], kind), args)
+        kind = ir.FunctionType(FLOAT, [FLOAT] * len(args))
+        return self.b.call(self.b.module.declare_intrinsic(f"llvm.{_FUNCTIONS[code]}", [FLOAT], kind), args)
 
     def _load(self, table: Any, offset: Any, kind: ir.Type) -> Any:
         return self.b.load(self.b.bitcast(self.b.gep(table, [offset]), kind.as_pointer()))
 
     def _argument(self, at: int) -> Any:
+        if self.arguments:
+            return WORD(self.arguments[at])
         offset = at * Instruction.dtype.itemsize + Instruction.fields["argument"].offset
-        return self.b.sext(self._load(self.program, _WORD(offset), _INDEX), _WORD)
+        return self.b.sext(self._load(self.table, WORD(offset), _INDEX), WORD)
 
-    def _cell(self, index: Any) -> Any:
-        return self._load(self.cells, self.b.mul(index, _WORD(Cell.dtype.itemsize)), _FLOAT)
+    def cell(self, index: Any) -> Any:
+        """Return the value of a cell, whose index is a number or a value."""
+        size = Cell.dtype.itemsize
+        if not isinstance(index, int | ir.Constant):
+            return self._load(self.cells, self.b.mul(index, WORD(size)), FLOAT)
+        known = getattr(index, "constant", index)
+        return self._once((vm.LOAD, known), lambda: self._load(self.cells, WORD(known * size), FLOAT))

@@ -216,10 +216,10 @@ class Path:
 
     def _waiting(self) -> np.ndarray:
         s = self.state
-        if s.direct:
-            return s.arrays["sums"][s.first_leaf + s.arrays["events"]["leaf"]] > 0
-        leaves = slice(s.first_leaf, s.first_leaf + s.n_events)
-        return s.arrays["calendar"]["time"][leaves].view(float) < math.inf
+        waiting = self.machine.plan.lowered.rates(s) > 0 if s.direct else np.zeros(s.n_events, bool)
+        if s.has_calendar:
+            waiting |= s.arrays["calendar"]["time"][s.first_leaf :][: s.n_events].view(float) < math.inf
+        return waiting
 
 
 def has_budget(options: Options) -> bool:

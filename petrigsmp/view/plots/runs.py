@@ -117,7 +117,7 @@ def timeline(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
 def clocks(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
     """Draw Haas's picture: each clock runs down from where it was set, and its event fires at 0."""
     trace = _trace_of(run, "a plot of clocks")
-    if trace.method != "clocks":
+    if not trace._has_clocks:
         raise AnalysisError('the direct method keeps no clocks: run with method="clocks"')
     timed = [name for name, event in trace.net.events.items() if not (event.immediate or event.members)]
     names = style.choose(ax, names, _with_members(trace, timed, names), "timed event")

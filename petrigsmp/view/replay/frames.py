@@ -76,7 +76,7 @@ class _Recorder:
 
     def __init__(self, trace: Trace, shown: Collection[str], sample_gap: float, clocks: bool) -> None:
         self.net = net = unfolded(trace.net)
-        self.trace, self.sample_gap, self.clocks = trace, sample_gap, clocks and trace.method != "direct"
+        self.trace, self.sample_gap, self.clocks = trace, sample_gap, clocks and trace._has_clocks
         names = in_order(trace.net, shown)
         self.events = {name: net.events[name] for name in names if name in net.events}
         self.initial = {name: trace.initial[name] for name in names if name in trace.initial}

@@ -122,7 +122,7 @@ def _cut_short(trace: Trace, limit: int) -> str:
 
 def _notes(trace: Trace, limit: int) -> list[str]:
     notes = [_cut_short(trace, limit)] if len(trace) > limit else []
-    if trace.method == "direct":
+    if not trace._has_clocks:
         notes.append('The direct method keeps no clocks. Simulate with method="clocks" to see them.')
     return notes
 
@@ -131,7 +131,7 @@ def _page(trace: Trace, near: Neighbourhood, parts: Parts, limit: int) -> Page:
     net, notes = trace.net, _notes(trace, limit)
     sketch = sketch_shown(near, parts, dict.fromkeys(near.net.places, 0), captions=True)
     followed = followed_members(trace, near.shown, limit)
-    clocks, most = trace.method != "direct", _CLOCK_EFFORT // max(len(unfolded(net).events), 1)
+    clocks, most = trace._has_clocks, _CLOCK_EFFORT // max(len(unfolded(net).events), 1)
     if clocks and followed and min(limit, len(trace)) > most:
         clocks = False
         notes.append(f"To see the clocks of so large a net, give max_firings={most} or fewer.")

@@ -65,7 +65,12 @@ def scheduled(s: State, e: int) -> float:
 
 
 @inline
+def first_time(s: State) -> float:
+    return float_of_bits(min(s.calendar[1].time, bits_of(math.inf)))
+
+
+@inline
 def plan_by_clocks(s: State) -> None:
     """Read off the next timed firing."""
-    s.next_time = float_of_bits(min(s.calendar[1].time, bits_of(math.inf)))
+    s.next_time = first_time(s)
     s.next_event = s.calendar[1].event
