@@ -63,7 +63,7 @@ def _rate_addresses(s: State) -> np.ndarray:
     text, addresses = str(module), np.zeros(s.n_events, np.uint64)
     key = blake2b(text.encode()).digest()
     if numbers and key not in _rate_functions and len(_rate_functions) < _MOST_NETS_KEPT:
-        _rate_functions[key] = _compile(text, len(set(numbers.values())))
+        _rate_functions[key] = compile_module(text, len(set(numbers.values())))
     for e, number in numbers.items() if key in _rate_functions else ():
         addresses[e] = _rate_functions[key][number]
     addresses.flags.writeable = False
@@ -87,7 +87,7 @@ def _addresses(code: np.ndarray) -> np.ndarray:
             new.append(shape)
             room -= len(shape)
     if new:
-        _functions.update(zip(new, _compile(str(module_of(new)), len(new)), strict=True))
+        _functions.update(zip(new, compile_module(str(module_of(new)), len(new)), strict=True))
     addresses = np.zeros(len(code), np.uint64)
     for shape, starts in starts_of.items():
         addresses[starts] = _functions.get(shape, 0)
@@ -110,7 +110,7 @@ def _by_shape(code: np.ndarray) -> dict[Shape, np.ndarray]:
     return found
 
 
-def _compile(module: str, count: int) -> list[int]:
+def compile_module(module: str, count: int) -> list[int]:
     """Return the addresses of a module's functions."""
     from numba.core.registry import cpu_target
 
