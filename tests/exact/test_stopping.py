@@ -13,7 +13,11 @@ from tests.exact.nets import exp, queue, token
 def test_busy_period():
     """In M/M/1 with rates 1 and 2 it lasts 1, serves 2 and holds 2 on the integral."""
     measures = {"time": pg.Integral(1), "served": pg.Count("serve"), "area": pg.Integral("n")}
-    measures |= {"ratio": pg.Integral("n") / pg.Integral(1), "three": pg.Reached("n == 3"), "last": "Final(n)"}
+    measures |= {
+        "ratio": pg.Integral("n") / pg.Integral(1),
+        "three": pg.Reached("n == 3"),
+        "last": "Final(n)",
+    }
     solution = pg.solve(queue(1, 2, 80, tokens=1), measures, stop="n == 0")
     assert dict(solution) == pytest.approx(
         {"time": 1, "served": 2, "area": 2, "ratio": 2, "three": 1 / 7, "last": 0}, rel=1e-12
@@ -34,7 +38,9 @@ def test_a_mean_is_that_of_each_runs_own_average():
     net.event("leave_x", exp(1), inputs="x", outputs="y")
     net.event("leave_y", exp(2), inputs="y", outputs="end")
     assert pg.solve(net, "x", stop="end")["x"] == pytest.approx(2 - 2 * math.log(2), rel=1e-12)
-    assert pg.solve(net, "x", stop="x > 1")["x"] == pytest.approx(2 - 2 * math.log(2), rel=1e-12)  # a deadlock
+    assert pg.solve(net, "x", stop="x > 1")["x"] == pytest.approx(
+        2 - 2 * math.log(2), rel=1e-12
+    )  # a deadlock
     assert math.isnan(pg.solve(net, "x", stop="x")["x"])
 
 

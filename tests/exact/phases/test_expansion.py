@@ -112,7 +112,11 @@ def test_a_delay_may_read_what_never_changes_under_it():
 @pytest.mark.parametrize(
     ("delay", "options", "message"),
     [
-        (ERLANG, {"memory": "repeat", "guard": "n < 3"}, "'serve', as it is interrupted under memory=\"repeat\""),
+        (
+            ERLANG,
+            {"memory": "repeat", "guard": "n < 3"},
+            "'serve', as it is interrupted under memory=\"repeat\"",
+        ),
         (pg.Erlang(2, rate="n"), {}, "'serve', as a running clock follows"),
         (pg.Weibull(2, scale=1), {}, "phases=10"),
     ],
