@@ -29,7 +29,8 @@ def queue(arrival, service):
 def single_clocks():
     """M/G/1/6 and GI/M/1/6, which are solved exactly without phases."""
     for delay in DELAYS:
-        for net, measures in (queue(pg.Exponential(rate=0.8), delay), queue(delay, pg.Exponential(rate=1.25))):
+        for pair in [(pg.Exponential(rate=0.8), delay), (delay, pg.Exponential(rate=1.25))]:
+            net, measures = queue(*pair)
             yield net, measures, {}, dict(pg.solve(net, measures))
 
 

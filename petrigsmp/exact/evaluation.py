@@ -145,7 +145,7 @@ class Evaluation:
         laws = (law for clocks in process.clocks for law in clocks.laws.values())
         if self.request.ends is None and any(law.parts for law in laws):
             solver.methods["quadrature"], solver.error = None, max(solver.error, quadrature.TOLERANCE)
-        if expansion is not None and expansion.running(process.graph, list(expansion.clocks)).any():
+        if expansion is not None and expansion.is_used_in(process.graph):
             solver.methods = {"phases": None} | solver.methods
             kind = "phase-type" if kind == "Markov" else kind
             self.doubt = self.doubt or what_refinement_misses(

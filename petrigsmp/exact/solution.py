@@ -16,6 +16,7 @@ from petrigsmp.common.tabular import Sheet, Tabular
 from petrigsmp.exact.evaluation import Request, evaluate
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.rewards.transient import probabilities
+from petrigsmp.exact.states.explorer import TooManyMarkings
 from petrigsmp.exact.wording import counted
 from petrigsmp.net.expr import ZERO
 
@@ -30,7 +31,7 @@ class Solution(Tabular, Mapping[str, float]):
     kind
         What the net was solved as: "Markov", "phase-type", "semi-Markov" or "Markov regenerative".
     methods
-        Those that it took, such as "phases", "symmetry", "elimination" and "projection".
+        Those that it took, such as "phases", "symmetry", "elimination", "renewal equation" or "projection".
     approximation
         Which delays were fitted by `phases`. It is empty if the answers are exact.
     error
@@ -70,7 +71,15 @@ class Solution(Tabular, Mapping[str, float]):
     @cached_property
     def _whole(self) -> Process:
         """The process that is cut only by `stop` and forgets no place, which the measures may never need."""
-        whole = evaluate(self._request, None).whole
+        try:
+            whole = evaluate(self._request, None).whole
+        except TooManyMarkings as error:
+            if "symmetry" not in self.methods:
+                raise
+            raise TooManyMarkings(
+                "markings, probabilities and the generator list every marking, not one for each orbit, and "
+                "there are too many; ask for a Distribution of a total instead"
+            ) from error
         assert whole is not None
         return whole
 

@@ -57,7 +57,7 @@ def solve(
         The times of the solution's `curves` and `samples`, and what to sample in place of every place.
     phases
         Approximate each delay that has no exact phases by at most this many. The errors are then estimated
-        from two other numbers of phases.
+        from fits with other numbers of phases.
     symmetry
         Whether to search one marking for all that differ only by interchangeable members of an index.
     max_states

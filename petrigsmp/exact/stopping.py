@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import special
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.common.progress import Progress
 from petrigsmp.exact.chains.matrices import row_sums
 from petrigsmp.exact.chains.uniformization import TOLERANCE, Jumps, poisson_chances
@@ -51,7 +51,8 @@ def means_until_stop(
     steps through, its time average is on average their plain average.
     """
     if process.clocks:
-        raise AnalysisError(f"with stop= a Mean is solved only for a Markov net or with phases; {_INSTEAD}")
+        names = quoted(clocks.name for clocks in process.clocks)
+        raise AnalysisError(f"with stop= a Mean needs phases for the delay of {names}; {_INSTEAD}")
     chain, tangible = process.markov, ~process.graph.vanishing
     ends = (process.values(stop, tangible) != 0)[tangible]
     goes_on, lasting = ~ends, np.zeros(len(ends))

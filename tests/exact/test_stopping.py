@@ -83,7 +83,7 @@ def test_a_marking_that_lasts_no_time_stops_nothing():
     [
         (2, pg.Throughput("serve"), r"Count\(...\) / Integral\(1\)"),
         (2, pg.Distribution("n"), "Distribution over time"),
-        (pg.Deterministic(1), pg.Mean("n"), "only for a Markov net.*phases=10"),
+        (pg.Deterministic(1), pg.Mean("n"), "needs phases for the delay of 'serve'.*phases=10"),
         (1e3, pg.Mean("n"), "steps here"),
     ],
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from petrigsmp.common.errors import AnalysisError, listed, quoted
@@ -53,7 +53,7 @@ def with_phases_if_needed(
             return work(None)
         except AnalysisError as error:
             plain = error
-    is_beyond_phases = phased is None or (expansion.left and _is_refusal(phased))
+    is_beyond_phases = phased is None or (_refuses(phased, expansion.left))
     raise (_advised(plain, expansion.left) if is_beyond_phases else phased) from None  # type: ignore[misc]
 
 
@@ -62,13 +62,13 @@ def _why_many(expansion: Expansion, ordered: Mapping[str, int]) -> str:
     return f"with the phases of {quoted(expansion.clocks)}{order}"
 
 
-def _is_refusal(error: AnalysisError) -> bool:
-    """Tell whether an error sends the user to simulation, rather than name a fault."""
-    return "replicate" in str(error)
+def _refuses(error: AnalysisError, events: Iterable[str]) -> bool:
+    """Tell whether an error sends the user to simulation because of one of some events."""
+    return "replicate" in str(error) and any(repr(name) in str(error) for name in events)
 
 
 def _advised(error: AnalysisError, left: Mapping[str, str]) -> AnalysisError:
-    if not _is_refusal(error):
+    if not _refuses(error, left):
         return error
     if reasons := [f"{name!r}, as {reason}" for name, reason in left.items() if reason]:
         return type(error)(f"{error}. Phases cannot stand for {listed(reasons, 2, '; nor for ')}")

@@ -83,13 +83,18 @@ class Expansion:
         """The events whose phases are not exact. A search may add to them."""
         return [clocks.event for clocks in self.clocks.values() if clocks.table.is_fitted]
 
+    def is_used_in(self, graph: Graph) -> bool:
+        """Tell whether a clock with phases ever runs in a graph of the net."""
+        has_phases = np.array([name in self.clocks or name in self._steps for name in self.net.events])
+        return bool(has_phases[graph.labels].any())
+
     def running(self, graph: Graph, events: list[str]) -> np.ndarray:
         """Return for each marking of a graph of the net how many of some events have a clock that runs."""
         position = {name: i for i, name in enumerate(events)}
         owners = np.array([position.get(self._steps.get(name, name), -1) for name in self.net.events])
         edges = (owners >= 0)[graph.labels]
         pairs = np.unique(graph.sources[edges].astype(int) * len(events) + owners[graph.labels[edges]])
-        return np.bincount(pairs // max(len(events), 1), minlength=graph.size)
+        return np.bincount(pairs // len(events), minlength=graph.size)
 
     def _clocks(
         self, event: Event, params: Mapping[str, float], fit: int | None, length: int

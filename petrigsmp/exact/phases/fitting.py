@@ -1,6 +1,6 @@
 """The Coxian distribution of a few phases that is closest to a given one.
 
-It has the same mean, and is fitted by least squares to the distribution function and the second moment.
+It has the same mean, and is fitted by least squares to the distribution function and two more moments.
 For given rates, the share that ends after each phase is a linear problem. The rates themselves fall along
 a curve with three parameters, which are searched: equal rates suit a short tail, and spread ones a long one.
 """
@@ -21,6 +21,7 @@ _TAIL = 1e-5  # the probability on either side that the grid of times need not c
 _WIDEST = 1e7  # the grid ends within this factor of the mean
 _FLOOR = 0.02  # under F (1 - F) in the weights, which are Anderson and Darling's
 _BINDING = 1e3  # the weight of the total probability and of the mean
+_OF_MOMENTS = (30.0, 10.0)  # the weights of the second and the third
 _STARTS = list(itertools.product((0.2, 0.45, 0.7, 1.0, 1.4, 2.0, 3.0, 4.5), (0.0, 1.0, 2.5, 6.0), (0.0, 1.0)))
 _SEARCHES, _TRIALS = 3, 100
 
@@ -32,7 +33,7 @@ class NoFit(ValueError):
 def fitted_phases(law: Law, most: int) -> Coxian:
     """Return at most so many phases for a law, and one more that is never left if the law may be infinite."""
     never = float(law.chances[np.isinf(law.values)].sum())
-    mean, square = (_moment(law, power) / (1 - never) if never < 1 else 0.0 for power in (1, 2))
+    mean, square, cube = (_moment(law, power) / (1 - never) if never < 1 else 0.0 for power in (1, 2, 3))
     if not 0 < mean < math.inf:
         raise NoFit("its mean is infinite" if mean else "it takes no time")
     if square / mean / mean <= 1 + 1 / most:  # no phases vary less than Erlang's (Aldous and Shepp, 1987)
@@ -40,7 +41,7 @@ def fitted_phases(law: Law, most: int) -> Coxian:
     elif most == 1:
         rates = shares = np.ones(1)
     else:
-        rates, shares = _Problem(law, never, mean, square, most).solve()
+        rates, shares = _Problem(law, never, mean, (square / mean / mean, cube / mean / mean / mean), most).solve()
     return Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never))
 
 
@@ -62,8 +63,8 @@ def _moment(law: Law, power: int) -> float:
 class _Problem:
     """The least squares, in units of the mean, on a grid whose spacing doubles from stretch to stretch."""
 
-    def __init__(self, law: Law, never: float, mean: float, square: float, size: int) -> None:
-        self.size, self.square = size, square / mean / mean
+    def __init__(self, law: Law, never: float, mean: float, moments: tuple[float, float], size: int) -> None:
+        self.size, self.moments = size, moments
         octaves = 2.0 ** np.arange(-round(math.log2(_WIDEST)), round(math.log2(_WIDEST)))
         above = (law.survival(mean * octaves) - never) / (1 - never)
         # Faster phases would follow a pole of the density at 0 more closely, but make the chain stiff.
@@ -113,9 +114,12 @@ class _Problem:
             _BINDING * means,
         ]
         wanted = [self.weights * self.survival, _BINDING, _BINDING]
-        if self.square < math.inf:
-            rows.append((means**2 + np.cumsum(rates**-2.0)) / self.square)
-            wanted.append(1.0)
+        variances, skews = np.cumsum(rates**-2.0), 2 * np.cumsum(rates**-3.0)
+        higher = means**2 + variances, means**3 + 3 * means * variances + skews
+        for row, moment, weight in zip(higher, self.moments, _OF_MOMENTS, strict=True):
+            if moment < math.inf:  # a large one is made by a far tail, and must not spoil the bulk
+                rows.append(weight * row / moment**2)
+                wanted.append(weight / moment)
         return nnls(np.vstack(rows), np.hstack(wanted), maxiter=100 * self.size)
 
     def _survivals(self, rates: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from petrigsmp.exact.process import Process
 
 Values = Mapping[str, np.ndarray]
 
+_MARGIN = 1.5  # the error does not fall evenly; tools/phase_errors.py compares it with the true one
 _FEW_MARKINGS = 100_000  # a finer fit is tried if it has no more
 _FEW_PHASES = 4  # below which coarser fits say too little
 _MOST_PHASES = 100  # past which a finer fit takes too long to find
@@ -24,23 +25,22 @@ def fit_errors(
 ) -> dict[str, np.ndarray]:
     """Estimate how far some values are off. `solve` gives them for other phases, within so many markings.
 
-    Each of two other fits gives the error that is left if it falls with the square root of the phases.
-    That is the slowest that it does, as for the later of two equal deterministic delays. Two are taken
-    because one may agree by chance. They are finer fits where those are cheap, and else coarser ones.
+    Each of three other fits gives the error that is left if it falls with the square root of the phases.
+    That is the slowest that it does, as for the later of two equal deterministic delays. Several are taken
+    because one may agree by chance. Two of them are finer if those are cheap, and else all are coarser.
     """
-    finer, others = (2 * phases + (phases == 1), (3 * phases + 1) // 2), None
+    finer, others = (2 * phases + (phases == 1), (3 * phases + 1) // 2), {}
     if phases < _FEW_PHASES:
         others = {k: solve(k, max_states) for k in finer}
     elif 2 * n_markings <= _FEW_MARKINGS and phases <= _MOST_PHASES:
         with suppress(AnalysisError):
             others = {k: solve(k, min(max_states, _FEW_MARKINGS)) for k in finer}
-    others = others or {k: solve(k, max_states) for k in (phases // 2, 3 * phases // 4)}
+    coarser = [phases // 2] if others else [phases // 4, phases // 2, 3 * phases // 4]
+    others |= {k: solve(k, max_states) for k in coarser if k}
     errors = {}
     for name, value in values.items():
-        moves = [_distance(value, other.get(name, 0.0)) for other in others.values()]
-        errors[name] = np.max(
-            [x / abs(math.sqrt(phases / k) - 1) for k, x in zip(others, moves, strict=True)], 0
-        )
+        left = [_distance(value, x.get(name, 0.0)) / abs(math.sqrt(phases / k) - 1) for k, x in others.items()]
+        errors[name] = _MARGIN * np.max(left, axis=0)
     return errors
 
 
