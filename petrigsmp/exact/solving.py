@@ -14,7 +14,7 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import check_options, check_whole
 from petrigsmp.exact.evaluation import KINDS, Evaluation, Questions, Request, evaluate
 from petrigsmp.exact.phases.fitting import MOST_FITTED
-from petrigsmp.exact.phases.refinement import fit_errors
+from petrigsmp.exact.phases.refinement import Approximation, fit_errors
 from petrigsmp.exact.regenerative.general_clocks import without_endless_clocks
 from petrigsmp.exact.solution import Solution
 from petrigsmp.exact.solvable import solvable_expression, solvable_measures
@@ -151,7 +151,13 @@ def _misfits(solution: Solution, found: Evaluation, questions: Questions) -> dic
     if found.doubt:
         warn(found.doubt)
 
-    def refitted(phases: int, max_states: int) -> dict[str, np.ndarray]:
-        return _values(evaluate(request._replace(phases=phases, max_states=max_states), questions))
+    def refitted(phases: int, max_states: int) -> Approximation:
+        return _approximation(evaluate(request._replace(phases=phases, max_states=max_states), questions))
 
-    return fit_errors(_values(found), request.phases, found.n_markings, request.max_states, refitted)
+    return fit_errors(_approximation(found), found.n_markings, request.max_states, refitted)
+
+
+def _approximation(found: Evaluation) -> Approximation:
+    """Without an expansion, the phases were too many and the net has been solved as it stands."""
+    distances = {} if found.expansion is None else found.expansion.distances
+    return Approximation(found.request.phases or 0, _values(found), distances)

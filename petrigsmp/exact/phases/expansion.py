@@ -81,7 +81,12 @@ class Expansion:
     @property
     def fitted(self) -> list[Event]:
         """The events whose phases are not exact. A search may add to them."""
-        return [clocks.event for clocks in self.clocks.values() if clocks.table.is_fitted]
+        return [clocks.event for clocks in self.clocks.values() if clocks.table.distances]
+
+    @property
+    def distances(self) -> dict[Delay, float]:
+        """How far each delay that was fitted is from its fit."""
+        return {delay: x for clocks in self.clocks.values() for delay, x in clocks.table.distances.items()}
 
     def is_used_in(self, graph: Graph) -> bool:
         """Tell whether a clock with phases ever runs in a graph of the net."""

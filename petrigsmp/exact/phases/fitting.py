@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _TAIL = 1e-5  # the probability on either side that the grid of times need not c
 _WIDEST = 1e7  # the grid ends within this factor of the mean
 _FLOOR = 0.02  # under F (1 - F) in the weights, which are Anderson and Darling's
 _BINDING = 1e3  # the weight of the total probability and of the mean
-_OF_MOMENTS = (30.0, 10.0)  # the weights of the second and the third
+_OF_MOMENTS = (60.0, 60.0)  # the weights of the second and the third
 _STARTS = list(itertools.product((0.2, 0.45, 0.7, 1.0, 1.4, 2.0, 3.0, 4.5), (0.0, 1.0, 2.5, 6.0), (0.0, 1.0)))
 _SEARCHES, _TRIALS = 3, 100
 
@@ -30,19 +30,29 @@ class NoFit(ValueError):
     """No phases have a distribution's mean. The text says why."""
 
 
-def fitted_phases(law: Law, most: int) -> Coxian:
+class Fit(NamedTuple):
+    """Phases, and the area between their distribution function and the law's, in units of the mean."""
+
+    phases: Coxian
+    distance: float
+
+
+def fitted_phases(law: Law, most: int) -> Fit:
     """Return at most so many phases for a law, and one more that is never left if the law may be infinite."""
     never = float(law.chances[np.isinf(law.values)].sum())
     mean, square, cube = (_moment(law, power) / (1 - never) if never < 1 else 0.0 for power in (1, 2, 3))
     if not 0 < mean < math.inf:
         raise NoFit("its mean is infinite" if mean else "it takes no time")
-    if square / mean / mean <= 1 + 1 / most:  # no phases vary less than Erlang's (Aldous and Shepp, 1987)
+    moments, points = (square / mean / mean, cube / mean / mean / mean), 4 + math.ceil(2 * math.sqrt(most))
+    if moments[0] <= 1 + 1 / most:  # no phases vary less than Erlang's (Aldous and Shepp, 1987)
         rates, shares = np.full(most, float(most)), np.eye(1, most, most - 1)[0]
     elif most == 1:
         rates = shares = np.ones(1)
     else:
-        rates, shares = _Problem(law, never, mean, (square / mean / mean, cube / mean / mean / mean), most).solve()
-    return Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never))
+        rates, shares = _Problem(_Grid(law, never, mean, most, points), moments).solve()
+    fine = _Grid(law, never, mean, most, 16 * points)
+    distance = float(fine.steps @ np.abs(fine.survivals(rates) @ shares - fine.survival))
+    return Fit(Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never)), distance)
 
 
 def _moment(law: Law, power: int) -> float:
@@ -60,11 +70,10 @@ def _moment(law: Law, power: int) -> float:
     return total
 
 
-class _Problem:
-    """The least squares, in units of the mean, on a grid whose spacing doubles from stretch to stretch."""
+class _Grid:
+    """A law's `survival` in units of its mean, over stretches of so many points, whose steps double."""
 
-    def __init__(self, law: Law, never: float, mean: float, moments: tuple[float, float], size: int) -> None:
-        self.size, self.moments = size, moments
+    def __init__(self, law: Law, never: float, mean: float, size: int, points: int) -> None:
         octaves = 2.0 ** np.arange(-round(math.log2(_WIDEST)), round(math.log2(_WIDEST)))
         above = (law.survival(mean * octaves) - never) / (1 - never)
         # Faster phases would follow a pole of the density at 0 more closely, but make the chain stiff.
@@ -72,12 +81,30 @@ class _Problem:
         self.fastest = size**2 / (median if _TAIL < median < 1 else 1.0)
         first = min(max(octaves[np.argmax(above < 1 - 100 * _TAIL)], size / self.fastest), 0.25)
         last = max(octaves[min(np.count_nonzero(above > _TAIL), len(octaves) - 1)], 4.0)
-        self.points, self.stretches = 4 + math.ceil(2 * math.sqrt(size)), 1 + round(math.log2(last / first))
-        self.step = first / self.points
-        steps = np.repeat(self.step * 2.0 ** np.maximum(np.arange(self.stretches) - 1, 0), self.points)
-        self.survival = (law.survival(mean * np.cumsum(steps)) - never) / (1 - never)
-        spread = np.abs(self.survival * (1 - self.survival))
-        self.weights = np.sqrt((steps + np.abs(np.gradient(self.survival))) / (spread + _FLOOR))
+        self.size, self.points, self.stretches = size, points, 1 + round(math.log2(last / first))
+        self.steps = np.repeat(first / points * 2.0 ** np.maximum(np.arange(self.stretches) - 1, 0), points)
+        self.survival = (law.survival(mean * np.cumsum(self.steps)) - never) / (1 - never)
+
+    def survivals(self, rates: np.ndarray) -> np.ndarray:
+        """Return, for each time and phase, the probability that the phase has not yet ended."""
+        from scipy.linalg import expm
+
+        moves = expm(self.steps[0] * (np.diag(rates[:-1], 1) - np.diag(rates)))
+        rows = [np.eye(1, self.size)[0]]
+        for stretch in range(self.stretches):
+            moves = moves @ moves if stretch > 1 else moves
+            for _ in range(self.points):
+                rows.append(rows[-1] @ moves)
+        return np.cumsum(rows[1:], axis=1)
+
+
+class _Problem:
+    """The least squares on a grid, with the second and third moments in units of the mean."""
+
+    def __init__(self, grid: _Grid, moments: tuple[float, float]) -> None:
+        self.grid, self.size, self.moments = grid, grid.size, moments
+        spread = np.abs(grid.survival * (1 - grid.survival))
+        self.weights = np.sqrt((grid.steps + np.abs(np.gradient(grid.survival))) / (spread + _FLOOR))
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the rates, and the share that ends after each phase."""
@@ -101,7 +128,7 @@ class _Problem:
         """Return rates, given the logarithms of their total time, of their ratio and of the curve's power."""
         length, ratio, power = np.exp(np.clip([abs(point[0]), abs(point[1]), point[2]], -3, [18, 30, 4]))
         rates = ratio ** -(np.linspace(0, 1, self.size) ** power)
-        return np.minimum(rates * np.sum(1 / rates) / length, self.fastest)
+        return np.minimum(rates * np.sum(1 / rates) / length, self.grid.fastest)
 
     def _shares(self, rates: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the best shares for some rates, and their distance from the law."""
@@ -109,11 +136,11 @@ class _Problem:
 
         means = np.cumsum(1 / rates)
         rows = [
-            self.weights[:, None] * self._survivals(rates),
+            self.weights[:, None] * self.grid.survivals(rates),
             np.full(self.size, _BINDING),
             _BINDING * means,
         ]
-        wanted = [self.weights * self.survival, _BINDING, _BINDING]
+        wanted = [self.weights * self.grid.survival, _BINDING, _BINDING]
         variances, skews = np.cumsum(rates**-2.0), 2 * np.cumsum(rates**-3.0)
         higher = means**2 + variances, means**3 + 3 * means * variances + skews
         for row, moment, weight in zip(higher, self.moments, _OF_MOMENTS, strict=True):
@@ -121,15 +148,3 @@ class _Problem:
                 rows.append(weight * row / moment**2)
                 wanted.append(weight / moment)
         return nnls(np.vstack(rows), np.hstack(wanted), maxiter=100 * self.size)
-
-    def _survivals(self, rates: np.ndarray) -> np.ndarray:
-        """Return, for each time and phase, the probability that the phase has not yet ended."""
-        from scipy.linalg import expm
-
-        moves = expm(self.step * (np.diag(rates[:-1], 1) - np.diag(rates)))
-        rows = [np.eye(1, self.size)[0]]
-        for stretch in range(self.stretches):
-            moves = moves @ moves if stretch > 1 else moves
-            for _ in range(self.points):
-                rows.append(rows[-1] @ moves)
-        return np.cumsum(rows[1:], axis=1)

@@ -5,46 +5,72 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.exact.phases.expansion import Expansion
 from petrigsmp.exact.process import Process
-
-Values = Mapping[str, np.ndarray]
+from petrigsmp.net.delays import Delay
 
 _MARGIN = 1.5  # the error does not fall evenly; tools/phase_errors.py compares it with the true one
+_LEAST_GAIN, _TINY = 1.02, 1e-12
 _FEW_MARKINGS = 100_000  # a finer fit is tried if it has no more
 _FEW_PHASES = 4  # below which coarser fits say too little
 _MOST_PHASES = 100  # past which a finer fit takes too long to find
 
 
+class Approximation(NamedTuple):
+    """The values under at most so many phases, and how far each fitted delay then is from its fit."""
+
+    phases: int
+    values: Mapping[str, np.ndarray]
+    distances: Mapping[Delay, float]
+
+
 def fit_errors(
-    values: Values, phases: int, n_markings: int, max_states: int, solve: Callable[[int, int], Values]
+    found: Approximation, n_markings: int, max_states: int, solve: Callable[[int, int], Approximation]
 ) -> dict[str, np.ndarray]:
     """Estimate how far some values are off. `solve` gives them for other phases, within so many markings.
 
-    Each of three other fits gives the error that is left if it falls with the square root of the phases.
-    That is the slowest that it does, as for the later of two equal deterministic delays. Several are taken
-    because one may agree by chance. Two of them are finer if those are cheap, and else all are coarser.
+    Three other fits are taken, because one may agree by chance. Two of them are finer if those are cheap,
+    and else all are coarser.
     """
-    finer, others = (2 * phases + (phases == 1), (3 * phases + 1) // 2), {}
+    phases, others = found.phases, []
+    finer = 2 * phases + (phases == 1), (3 * phases + 1) // 2
     if phases < _FEW_PHASES:
-        others = {k: solve(k, max_states) for k in finer}
+        others = [solve(k, max_states) for k in finer]
     elif 2 * n_markings <= _FEW_MARKINGS and phases <= _MOST_PHASES:
         with suppress(AnalysisError):
-            others = {k: solve(k, min(max_states, _FEW_MARKINGS)) for k in finer}
+            others = [solve(k, min(max_states, _FEW_MARKINGS)) for k in finer]
     coarser = [phases // 2] if others else [phases // 4, phases // 2, 3 * phases // 4]
-    others |= {k: solve(k, max_states) for k in coarser if k}
-    errors = {}
-    for name, value in values.items():
-        left = [_distance(value, x.get(name, 0.0)) / abs(math.sqrt(phases / k) - 1) for k, x in others.items()]
-        errors[name] = _MARGIN * np.max(left, axis=0)
-    return errors
+    others += [solve(k, max_states) for k in coarser if k]
+    factors = [_MARGIN / abs(_error_ratio(found, other) - 1) for other in others]
+    return {
+        name: np.max(
+            [f * _change(value, x.values.get(name, 0.0)) for f, x in zip(factors, others, strict=True)], 0
+        )
+        for name, value in found.values.items()
+    }
 
 
-def _distance(one: np.ndarray, other: np.ndarray | float) -> np.ndarray:
+def _error_ratio(found: Approximation, other: Approximation) -> float:
+    """Guess the error of another approximation over that of the one found, erring towards 1.
+
+    At worst an error falls as the fit's distance from its delay, and that as the root of the phases: so it
+    is for the later of two equal deterministic delays. A distance that falls faster is trusted by its root.
+    """
+    coarse, fine = sorted([found, other], key=lambda each: each.phases)
+    shared = coarse.distances.keys() & fine.distances.keys()
+    if not other.distances:  # it is exact
+        return 0.0
+    closer = min(((coarse.distances[x] + _TINY) / (fine.distances[x] + _TINY) for x in shared), default=1.0)
+    gain = max(min(closer, math.sqrt(fine.phases / coarse.phases)), math.sqrt(closer), _LEAST_GAIN)
+    return gain if other is coarse else 1 / gain
+
+
+def _change(one: np.ndarray, other: np.ndarray | float) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.where((one == other) | (np.isnan(one) & np.isnan(other)), 0.0, np.abs(one - other))
 

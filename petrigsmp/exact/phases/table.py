@@ -10,7 +10,7 @@ import numpy as np
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.exact.distributions.laws import Law
 from petrigsmp.exact.phases.coxian import Coxian, exact_phases
-from petrigsmp.exact.phases.fitting import NoFit, fitted_phases
+from petrigsmp.exact.phases.fitting import Fit, NoFit, fitted_phases
 from petrigsmp.exact.states.explorer import Explorer
 from petrigsmp.exact.states.graph import Graph
 from petrigsmp.net import fn
@@ -39,7 +39,8 @@ class PhaseTable:
     def __init__(
         self, event: Event, net: Net, params: Mapping[str, float], fit: int | None, has_idle: bool
     ) -> None:
-        self.event, self.fit, self.is_fitted = event, fit, False
+        self.event, self.fit = event, fit
+        self.distances: dict[Delay, float] = {}  # of each delay that was fitted, from its fit
         self._net, self._params = net, params
         self.onward: list[float] = [0.0] * has_idle
         self.exits: list[float] = [0.0] * has_idle
@@ -113,8 +114,8 @@ class PhaseTable:
                 return exact
             if self.fit is None:
                 raise NoPhases(self.event.name)
-            self.is_fitted = True
-            return _fitted(known, self.fit)
+            phases, self.distances[known] = _fitted(known, self.fit)
+            return phases
         except NetError as error:
             raise NoPhases(self.event.name, f"its delay is {error}") from None
         except NoFit as error:
@@ -122,7 +123,7 @@ class PhaseTable:
 
 
 @lru_cache(maxsize=256)
-def _fitted(delay: Delay, most: int) -> Coxian:
+def _fitted(delay: Delay, most: int) -> Fit:
     return fitted_phases(Law.of(delay, [constant(arg) or 0.0 for arg in delay.args]), most)
 
 
