@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ _TAIL = 1e-5  # the probability on either side that the grid of times need not c
 _WIDEST = 1e7  # the grid ends within this factor of the mean
 _FLOOR = 0.02  # under F (1 - F) in the weights, which are Anderson and Darling's
 _BINDING = 1e3  # the weight of the total probability and of the mean
-_OF_MOMENTS = (60.0, 60.0)  # the weights of the second and the third
+# The weights of the second and third moments. They count for more beside jumps, which no phases follow.
+_OF_MOMENTS, _BESIDE_JUMPS = (10.0, 3.0), (60.0, 60.0)
 _STARTS = list(itertools.product((0.2, 0.45, 0.7, 1.0, 1.4, 2.0, 3.0, 4.5), (0.0, 1.0, 2.5, 6.0), (0.0, 1.0)))
 _SEARCHES, _TRIALS = 3, 100
 
@@ -49,7 +51,8 @@ def fitted_phases(law: Law, most: int) -> Fit:
     elif most == 1:
         rates = shares = np.ones(1)
     else:
-        rates, shares = _Problem(_Grid(law, never, mean, most, points), moments).solve()
+        emphasis = _BESIDE_JUMPS if np.isfinite(law.values).any() else _OF_MOMENTS
+        rates, shares = _Problem(_Grid(law, never, mean, most, points), moments, emphasis).solve()
     fine = _Grid(law, never, mean, most, 16 * points)
     distance = float(fine.steps @ np.abs(fine.survivals(rates) @ shares - fine.survival))
     return Fit(Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never)), distance)
@@ -63,7 +66,7 @@ def _moment(law: Law, power: int) -> float:
     tails = np.exp(-depths) / 2
     for chance, part in law.parts:
         for side in (part.quantile, part.upper_quantile):
-            with np.errstate(all="ignore"):
+            with warnings.catch_warnings(action="ignore"):  # SciPy may find no quantile so far out
                 terms = side(tails) ** power * tails * depths * step
             terms = terms[np.isfinite(terms)]
             total += chance * terms.sum() if terms[-1] <= _TAIL * terms.sum() else math.inf
@@ -101,8 +104,8 @@ class _Grid:
 class _Problem:
     """The least squares on a grid, with the second and third moments in units of the mean."""
 
-    def __init__(self, grid: _Grid, moments: tuple[float, float]) -> None:
-        self.grid, self.size, self.moments = grid, grid.size, moments
+    def __init__(self, grid: _Grid, moments: tuple[float, float], emphasis: tuple[float, float]) -> None:
+        self.grid, self.size, self.moments, self.emphasis = grid, grid.size, moments, emphasis
         spread = np.abs(grid.survival * (1 - grid.survival))
         self.weights = np.sqrt((grid.steps + np.abs(np.gradient(grid.survival))) / (spread + _FLOOR))
 
@@ -143,7 +146,7 @@ class _Problem:
         wanted = [self.weights * self.grid.survival, _BINDING, _BINDING]
         variances, skews = np.cumsum(rates**-2.0), 2 * np.cumsum(rates**-3.0)
         higher = means**2 + variances, means**3 + 3 * means * variances + skews
-        for row, moment, weight in zip(higher, self.moments, _OF_MOMENTS, strict=True):
+        for row, moment, weight in zip(higher, self.moments, self.emphasis, strict=True):
             if moment < math.inf:  # a large one is made by a far tail, and must not spoil the bulk
                 rows.append(weight * row / moment**2)
                 wanted.append(weight / moment)

@@ -77,7 +77,7 @@ def _change(one: np.ndarray, other: np.ndarray | float) -> np.ndarray:
 
 def what_refinement_misses(expansion: Expansion, process: Process, timed: bool) -> str:
     """Say which exact instants a fit blurs, however fine it is."""
-    atomic = [x.name for x in expansion.fitted if any(d is not None and d.atomic for d in (x.delay, x.first))]
+    atomic = [name for name, clocks in expansion.clocks.items() if clocks.table.blurs_atoms]
     if not atomic:
         return ""
     graph, doubts = process.graph, []

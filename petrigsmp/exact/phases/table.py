@@ -52,6 +52,11 @@ class PhaseTable:
         self.start = self._starting(event.delay, self._start)
         self.first = None if event.first is None else self._starting(event.first, self._start_first)
 
+    @property
+    def blurs_atoms(self) -> bool:
+        """Whether a delay that was fitted has a finite value with a positive probability."""
+        return any(delay.atomic and np.isfinite(_law(delay).values).any() for delay in self.distances)
+
     def onward_rate(self, phase: Expr) -> Expr:
         return self._look_up(self.onward, phase)
 
@@ -124,7 +129,11 @@ class PhaseTable:
 
 @lru_cache(maxsize=256)
 def _fitted(delay: Delay, most: int) -> Fit:
-    return fitted_phases(Law.of(delay, [constant(arg) or 0.0 for arg in delay.args]), most)
+    return fitted_phases(_law(delay), most)
+
+
+def _law(delay: Delay) -> Law:
+    return Law.of(delay, [constant(arg) or 0.0 for arg in delay.args])
 
 
 def _values(expressions: Sequence[Expr], net: Net, params: Mapping[str, float]) -> list[float]:
