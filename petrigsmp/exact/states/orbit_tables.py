@@ -9,6 +9,7 @@ from itertools import accumulate, combinations
 
 import numpy as np
 
+from petrigsmp.engine.interface.kernel import NONE
 from petrigsmp.exact.states.kernel import orbits
 from petrigsmp.exact.states.kernel.orbits import Orbits
 from petrigsmp.exact.symmetry.group import Symmetry, orbit_numbers
@@ -68,6 +69,7 @@ def fill_tables(s: Orbits, symmetry: Symmetry, net: Net, timed: bool) -> None:
         numbers = {member: m for m, member in enumerate(members)}
         _fill_members(s, symmetry, _fill_sites(s, symmetry, net, numbers))
         _fill_events(s, symmetry, net, numbers, timed)
+        s.sorted_by_hash = timed and s.nesting == 1 and not s.n_general
 
 
 def _fill_sites(
@@ -94,6 +96,9 @@ def _fill_sites(
     table, grid = np.array(rows, orbits.Site.dtype), np.zeros(size, np.int32)
     grid[table["entry"]] = table["place"]
     s.fill(sites=table, grid=grid, subscripts=np.array(subscripts, orbits.Subscript.dtype))
+    member_of = np.full(len(cells), NONE)
+    member_of[table["place"]] = s.arrays["subscripts"]["member"][table["subscripts"]]
+    s.fill(member_of=member_of)
     s.allocate(marked=len(rows))
     s.n_sites, s.nesting = len(rows), max(map(len, symmetry.subscripts.values()))
     scopes = [each.domain.scope for each in symmetry.classes]
@@ -106,7 +111,7 @@ def _fill_sites(
 
 
 def _fill_members(s: Orbits, symmetry: Symmetry, incidences: list[list[int]]) -> None:
-    s.allocate(members=s.n_members, ranking=s.n_members)
+    s.allocate(members=s.n_members, ranking=s.n_members, hashes=s.n_members)
     s.arrays["ranking"][:] = np.arange(s.n_members)
     rows, sizes = s.arrays["members"], [len(each.members) for each in symmetry.classes]
     rows["position"] = [member for each in symmetry.classes for member in each.members]

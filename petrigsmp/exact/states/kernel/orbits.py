@@ -66,6 +66,9 @@ class Orbits(Store):
     fixed_bits: Table[int]  # of each word, those of the places that never move
     nesting: int  # the most subscripts of a site
     linked: bool  # whether a site has two subscripts of which neither lies within the other
+    sorted_by_hash: bool  # whether each marking has its members in that order, and nothing else matters
+    hashes: Table[int]  # while such a marking is sorted again, that of the member at each rank
+    member_of: Table[i4]  # of each place, if it has just one
     n_marked: int
     marked: Table[i4]  # the sites that are not empty
     owners_from: Table[i4]  # event e belongs to the members in `owners` from here to where e + 1 starts
@@ -87,18 +90,28 @@ def _precedes(s: Orbits, m: int, n: int) -> bool:
     return one.hash < other.hash if one.hash != other.hash else m < n
 
 
+@inline
+def _site_hash(s: Orbits, site: Site) -> int:
+    return mixed(mixed(1, site.orbit), _content(s, site.place))
+
+
+@inline
+def _summand(value: int, subscript: Subscript) -> int:
+    """Return what a site adds to the hash of one of its members, with room for the sum."""
+    return mixed(value, subscript.stride) >> 24
+
+
 @kernel
 def _hash_members(s: Orbits) -> None:
     for m in range(s.n_members):
         s.members[m].hash = 0
     for i in range(s.n_marked):
         site = s.sites[s.marked[i]]
-        value = mixed(mixed(1, site.orbit), _content(s, site.place))
-        for k in range(site.subscripts, site.subscripts_end):
+        value = _site_hash(s, site)
+        for k in range(site.subscripts, site.subscripts_end if s.nesting > 1 else 0):
             value = mixed(value, s.members[s.subscripts[k].member].colour)
         for k in range(site.subscripts, site.subscripts_end):
-            subscript = s.subscripts[k]
-            s.members[subscript.member].hash += mixed(value, subscript.stride) >> 24
+            s.members[s.subscripts[k].member].hash += _summand(value, s.subscripts[k])
 
 
 @kernel
@@ -190,8 +203,51 @@ def _check_clocks(s: Orbits, fired: int) -> None:
 
 
 @kernel
+def _exchange(s: Orbits, i: int, j: int) -> None:
+    """Exchange the members at two ranks, and what the key holds for them."""
+    s.ranking[i], s.ranking[j] = s.ranking[j], s.ranking[i]
+    s.hashes[i], s.hashes[j] = s.hashes[j], s.hashes[i]
+    member = s.members[i]
+    for k in range(member.sites, member.sites_end):
+        site = s.sites[s.incidences[k]]
+        distance = (s.members[j].position - member.position) * s.subscripts[site.subscripts].stride
+        one, other = s.slots[site.place], s.slots[s.grid[site.entry + distance]]
+        differences = ((s.key[one.word] >> one.shift) ^ (s.key[other.word] >> other.shift)) & one.mask
+        s.key[one.word] ^= differences << one.shift
+        s.key[other.word] ^= differences << other.shift
+
+
+@kernel
+def _move_changed_members(s: Orbits) -> None:
+    """Sort a marking that was sorted before the last firing. A member passes a run of equals at once."""
+    for i in range(s.n_members):
+        s.ranking[i], s.hashes[i] = i, s.members[i].hash
+    for change in range(s.n_changes):
+        m = s.member_of[s.changes[change].cell]
+        if m == NONE:
+            continue
+        member, value, i = s.members[m], 0, m
+        for k in range(member.sites, member.sites_end):
+            site = s.sites[s.incidences[k]]
+            if _content(s, site.place) != 0:
+                value += _summand(_site_hash(s, site), s.subscripts[site.subscripts])
+        while s.ranking[i] != m:
+            i = i + 1 if i + 1 < member.end else member.first
+        step = 1 if value > s.hashes[i] else -1
+        s.hashes[i], j = value, i + step
+        while member.first <= j < member.end and (value - s.hashes[j]) * step > 0:
+            if not member.first <= j + step < member.end or s.hashes[j + step] != s.hashes[j]:
+                _exchange(s, i, j)
+                i = j
+            j += step
+
+
+@kernel
 def sort_key(s: Orbits, fired: int) -> None:
     """Write into the key the marking that stands for the orbit of the one that it and the cells hold."""
+    if s.sorted_by_hash and fired != NONE:
+        _move_changed_members(s)
+        return
     _sort_members(s)
     _check_clocks(s, fired)
     key = s.key + s.key_start

@@ -166,7 +166,8 @@ def _has_rate_0(s: Search, e: int) -> bool:
     if law.components_end - law.components != 1:
         return False
     family = s.components[law.components].family
-    return family in (EXPONENTIAL, ERLANG) and arguments_of(s, event.law)[law.count - 1] == 0
+    rate = 1 if family == ERLANG else 0  # which argument that is
+    return family in (EXPONENTIAL, ERLANG) and arguments_of(s, event.law)[rate] == 0
 
 
 @inline
