@@ -72,7 +72,7 @@ def check(file: str, as_json: bool, symmetry: bool, strict: bool, **options: Any
     for title, find in parts.items():
         try:
             found = find()
-            document[title], text = found.to_dict() if as_json else {}, _without_breaks(repr(found), net)
+            document[title], text = found.to_dict() if as_json else {}, _without_breaks(_text(found), net)
             faults += _faults(title, found)
         except (pg.AnalysisError, pg.SimulationError) as error:
             problem = check.reworded(str(error))
@@ -86,6 +86,14 @@ def check(file: str, as_json: bool, symmetry: bool, strict: bool, **options: Any
         show_json(document)
     if strict and faults:
         raise click.ClickException("; ".join(faults))
+
+
+def _text(found: Any) -> str:
+    """Return a part of the report, with options in place of the arguments that limit it."""
+    text = repr(found)
+    for reason in found.undecided.values() if isinstance(found.undecided, dict) else ():
+        text = text.replace(reason, check.reworded(reason))
+    return text
 
 
 def _faults(title: str, found: Any) -> Iterator[str]:

@@ -185,3 +185,10 @@ def test_a_rate_of_0_never_fires_whatever_the_memory(delay, options, markings):
 def test_a_graph_pickles():
     graph = pg.reachability(kanban.build(), params={"t": 2})
     assert pickle.loads(pickle.dumps(graph)).to_dict() == graph.to_dict()
+
+
+def test_an_erlang_delay_with_an_infinite_mean_never_fires():
+    net = pg.Net()
+    net.event("wait", pg.Erlang(2, mean=net.param("mean", 1)), inputs=net.place("job", 1))
+    assert pg.reachability(net).dead_events == []
+    assert pg.reachability(net, params={"mean": float("inf")}).dead_events == ["wait"]
