@@ -1,6 +1,7 @@
-"""Nets with large counts, for the study and the benchmark of tau-leaping."""
+"""Reaction networks and an epidemic, for the benchmark and for the study of tau-leaping."""
 
 import math
+from itertools import product
 
 import petrigsmp as pg
 
@@ -31,6 +32,22 @@ def dimerization_reactions(volume):
     ]
 
 
+def multisite_reactions():
+    """BioNetGen's multisite2: a kinase R and a phosphatase L work on the three sites of a protein.
+
+    A site is unphosphorylated (u), bound to R (r), phosphorylated (p) or bound to L (l). Run it to time 10.
+    """
+    forms = ["".join(sites) for sites in product("urpl", repeat=3)]
+    start, reactions = {"R": 5360, "L": 1160} | dict.fromkeys(forms, 0) | {"uuu": 5360}, []
+    for form, site in product(forms, range(3)):
+        for enzyme, before, after, catalysis in [("R", "u", "p", 5.0), ("L", "p", "u", 5.1)]:
+            if form[site] == before:
+                bound, made = (form[:site] + state + form[site + 1 :] for state in (enzyme.lower(), after))
+                reactions.append(([enzyme, form], [bound], 0.01))
+                reactions += [([bound], [enzyme, form], 0.1), ([bound], [enzyme, made], catalysis)]
+    return start, reactions
+
+
 def equation(reactants, products):
     return " -> ".join(" + ".join(side) or "0" for side in (reactants, products))
 
@@ -54,22 +71,29 @@ def dimerization(volume=100):
     return reaction_net(*dimerization_reactions(volume))
 
 
-def seir(people=1_000_000, first=5):
-    """Four age groups, delays in exponential stages, and a lockdown on day 50. Run it to day 210."""
+def seir(people=1_000_000, first=5, clocks=False):
+    """Four age groups and a lockdown on day 50. Run it to day 210.
+
+    Its gamma delays are exponential stages, or with `clocks` a clock for each person.
+    """
     sizes = [math.floor(share * people) for share in (0.22, 0.38, 0.24, 0.16)]
     contacts = [[8, 3, 1.5, 0.5], [1.7, 7, 3, 0.8], [1.4, 4.7, 4.5, 1], [0.7, 1.9, 1.5, 2]]
     net = pg.Net("SEIR")
     lockdown, cases = net.place("lockdown"), net.place("cases")
     net.event("intervene", pg.Deterministic(50), inhibitors=lockdown, outputs=lockdown)
-    stages = [[net.place(f"stage{a}_{k}", first * (k == 0)) for k in range(6)] for a in range(4)]
+    length, onset = (3, 0) if clocks else (6, 1)
+    stages = [[net.place(f"stage{a}_{k}", first * (k == 0)) for k in range(length)] for a in range(4)]
     for a, own in enumerate(stages):
-        for k in range(5):
-            delay = pg.Exponential(rate=own[k] * (0.5 if k < 2 else 0.6))
-            net.event(f"pass{a}_{k}", delay, inputs=own[k], outputs=[own[k + 1]] + [cases] * (k == 1))
+        for k in range(length - 1):
+            if clocks:
+                timing = {"delay": [pg.Gamma(2, scale=2), pg.Gamma(3, scale=5 / 3)][k], "servers": math.inf}
+            else:
+                timing = {"delay": pg.Exponential(rate=own[k] * (0.5 if k < 2 else 0.6))}
+            net.event(f"pass{a}_{k}", inputs=own[k], outputs=[own[k + 1]] + [cases] * (k == onset), **timing)
     beta = net.param("beta", 0.045) * (1 - net.param("cut", 0.5) * lockdown)
     for a in range(4):
         susceptible = net.place(f"S{a}", sizes[a])
-        force = sum(contacts[a][b] * sum(stages[b][2:5]) / sizes[b] for b in range(4))
+        force = sum(contacts[a][b] * sum(stages[b][onset + 1 : -1]) / sizes[b] for b in range(4))
         delay = pg.Exponential(rate=beta * susceptible * force)
         net.event(f"infect{a}", delay, inputs=susceptible, outputs=stages[a][0])
     return net

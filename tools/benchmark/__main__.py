@@ -9,14 +9,17 @@ import sys
 PARTS = [
     "line",
     "vilar",
+    "reactions",
     "leap",
     "ring",
     "epidemic",
     "classes",
     "job_shop",
     "everyday",
+    "many_clocks",
     "building",
     "overheads",
+    "first_release",
     "cores",
 ]
 

@@ -1,4 +1,4 @@
-"""Nets that were written without the kernel's short paths in mind, beside the README's clinic."""
+"""Nets that were written without the kernel's short paths in mind, beside the tutorial's clinic."""
 
 import math
 import statistics
@@ -10,7 +10,7 @@ from tools import reaction_nets
 
 
 def clinic():
-    """The README's net: the yardstick."""
+    """The tutorial's first net: the yardstick."""
     net = pg.Net("clinic")
     queue = net.place("queue")
     net.event("arrive", pg.Exponential(rate=0.9), outputs=queue)
@@ -104,6 +104,34 @@ def many_clocks(count):
     return net
 
 
+def repressilator():
+    """Three genes in a ring, with Hill repression and Michaelis-Menten decay."""
+    net = pg.Net("repressilator")
+    half, n = net.param("half", 40), net.param("n", 2)
+    proteins = [net.place(f"protein{i}", 10 * i) for i in range(3)]
+    for i, protein in enumerate(proteins):
+        rna, free = net.place(f"rna{i}"), half**n / (half**n + proteins[i - 1] ** n)
+        net.event(f"transcribe{i}", pg.Exponential(rate=0.03 + 30 * free), outputs=rna)
+        net.event(f"decay{i}", pg.Exponential(rate=0.35 * rna), inputs=rna)
+        net.event(f"translate{i}", pg.Exponential(rate=7 * rna), outputs=protein)
+        net.event(f"degrade{i}", pg.Exponential(rate=200 * protein / (2000 + protein)), inputs=protein)
+    return net
+
+
+def call_centre():
+    """Fifty agents, callers who hang up, and some work after a call."""
+    net = pg.Net("call centre")
+    queue, talking, writing = map(net.place, ["queue", "talking", "writing"])
+    free = net.place("free", 50)
+    net.event("call", pg.Exponential(rate=10), outputs=queue)
+    net.event("answer", pg.Immediate(), inputs=[queue, free], outputs=talking)
+    net.event("hang up", pg.Exponential(rate=0.5), inputs=queue, servers=math.inf)
+    after = [pg.Case(0.7, outputs=free), pg.Case(0.3, outputs=writing)]
+    net.event("talk", pg.LogNormal(1.3, 0.5), inputs=talking, servers=math.inf, cases=after)
+    net.event("write", pg.Gamma(2, scale=1), inputs=writing, outputs=free, servers=math.inf)
+    return net
+
+
 def cost(net: pg.Net, until: float, seed: int) -> float:
     start = time.perf_counter()
     firings = pg.simulate(net, until=until, seed=seed).firings
@@ -117,8 +145,12 @@ def main(repeats: int) -> None:
         "pump station": (pump_station(), 5e6),
         "emergency department": (emergency_department(), 2e6),
         "SEIR in stages": (reaction_nets.seir(), 210),
+        "SEIR with clocks": (reaction_nets.seir(clocks=True), 210),
         "40,000 clocks": (many_clocks(40_000), 50),
+        "multisite2": (reaction_nets.reaction_net(*reaction_nets.multisite_reactions()), 10),
         "dimerization": (reaction_nets.dimerization(), 0.02),
+        "repressilator": (repressilator(), 3000),
+        "call centre": (call_centre(), 4e4),
     }
     print(f"\nEveryday nets\n  {'':24}{'ns a firing':>12}{'times the clinic':>18}")
     cost(yardstick, 1, 0)

@@ -70,12 +70,13 @@ def in_new_process(function: Callable[..., T], *args: object) -> T:
         return pool.submit(function, *args).result()
 
 
-def baseline(name: str, until: float) -> Callable[[int], Lap]:
+def baseline(name: str, until: float, *flags: str) -> Callable[[int], Lap]:
     """Compile the C program for one model, and return it as a contender."""
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name(f"{name}.c"), Path(folder, f"{name}.so")
         subprocess.run(
-            ["cc", "-O3", "-march=native", "-shared", "-fPIC", "-o", library, source, "-lm"], check=True
+            ["cc", "-O3", "-march=native", "-shared", "-fPIC", *flags, "-o", library, source, "-lm"],
+            check=True,
         )
         run = ctypes.CDLL(str(library)).run
     run.argtypes, run.restype = (
