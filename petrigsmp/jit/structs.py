@@ -41,6 +41,7 @@ u8 = Annotated[int, "u8"]
 
 _CODES = {float: "f8", int: "i8", bool: "?", i1: "i1", i4: "i4", u8: "u8"}
 _CACHE_LINE, _HUGE_PAGE = 64, 1 << 21
+_word_at = ctypes.c_size_t.from_address
 
 
 class Table(Generic[T]):
@@ -121,7 +122,9 @@ class Struct:
     def allocate(self, **lengths: int) -> None:
         """Set tables to new rows of zeros."""
         for name, length in lengths.items():
-            setattr(self, name, aligned_zeros(length, self.fields[name].item, name))
+            field = self.fields[name]
+            array = self.arrays[name] = aligned_zeros(length, field.item, name)
+            _word_at(self.address + field.offset).value = _address(array)
 
     def grow(self, name: str, length: int) -> None:
         """Move a table to a longer array. Pointers into the old one are no longer valid."""
@@ -192,9 +195,8 @@ def _accessor(name: str, field: Field) -> property:
 
 
 def _address(array: np.ndarray) -> int:
-    if array.flags.writeable and array.size:  # several times as quick as the general way
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.view("u1").data))
-    return array.ctypes.data
+    """Read the first field of NumPy's C struct, which is ten times as quick as `array.ctypes.data`."""
+    return _word_at(id(array) + object.__basicsize__).value
 
 
 # What follows teaches Numba these types.

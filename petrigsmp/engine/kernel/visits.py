@@ -9,7 +9,7 @@ from petrigsmp.engine.kernel.clocks.timers import visit_rated, visit_timed
 from petrigsmp.engine.kernel.clocks.timetables import visit_timetable
 from petrigsmp.engine.kernel.direct_method import add_up, plan_by_rates, set_rate
 from petrigsmp.engine.kernel.flows import visit_external
-from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, RATED, TIMED, TIMETABLE
+from petrigsmp.engine.kernel.model import GENERAL, IMMEDIATE, JOINT, NONE, TIMED, TIMETABLE
 from petrigsmp.engine.kernel.prefetch import plan_ahead
 from petrigsmp.engine.kernel.rules import detail_of, has_needs, is_enabled, rate_of
 from petrigsmp.engine.kernel.sampling.streams import next_word
@@ -29,12 +29,12 @@ def visit(s: State, e: int, direct: bool) -> None:
             _visit_without_rate(s, e)
         else:
             set_rate(s, e, rate_of(s, e))
+    elif event.kind > TIMED:  # not a chain of equalities, which would become a table of jumps
+        visit_other(s, e)
     elif event.kind == TIMED:
         visit_timed(s, e)
-    elif event.kind == RATED:
-        visit_rated(s, e)
     else:
-        visit_other(s, e)
+        visit_rated(s, e)
 
 
 @cold

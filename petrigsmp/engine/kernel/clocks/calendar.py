@@ -7,7 +7,7 @@ Only where two round to the same float does the rest of each, which is in its ti
 import math
 
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.jit import inline, kernel
+from petrigsmp.jit import cold, inline, kernel
 from petrigsmp.jit.intrinsics import bits_of, float_of_bits, select, unlikely
 
 # In a larger tree, leaving early saves more than the mispredicted branch costs.
@@ -43,7 +43,20 @@ def unschedule(s: State, e: int) -> None:
 
 @inline
 def _enter(s: State, e: int, time: int) -> None:
-    tree, large = s.calendar, s.first_leaf > _SMALL
+    if unlikely(s.first_leaf > _SMALL):
+        _climb_large(s, e, time)
+    else:
+        _climb(s, e, time, False)
+
+
+@cold
+def _climb_large(s: State, e: int, time: int) -> None:
+    _climb(s, e, time, True)
+
+
+@inline
+def _climb(s: State, e: int, time: int, large: bool) -> None:
+    tree = s.calendar
     node, event = s.first_leaf + e, e
     tree[node].time, tree[node].event = time, event
     while node > 1:
