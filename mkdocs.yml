@@ -62,8 +62,9 @@ nav:
           - Likelihood and fitting: reference/likelihood.md
       - Exact methods:
           - Exact answers: reference/solve.md
+          - Phases: reference/phases.md
           - General clocks in solve: reference/general-clocks.md
-          - State spaces and invariants: reference/state-spaces.md
+          - State spaces, symmetry and invariants: reference/state-spaces.md
       - Pictures and files:
           - Plots: reference/plots.md
           - Diagrams and the replay: reference/diagrams.md
