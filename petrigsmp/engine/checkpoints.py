@@ -208,7 +208,8 @@ def _refusal(reason: str) -> FormatError:
 
 def _check_functions(machine: Machine) -> None:
     """Name a function that does not pickle, since pickle's own error would not say whose it is."""
-    functions = [("the function of an fn.call", function) for function in machine.plan.code.functions]
+    in_flows = [] if machine.host.flows is None else [call[0] for call in machine.host.flows.lowered.calls]
+    functions = [("the function of an fn.call", called) for called in machine.plan.code.functions + in_flows]
     functions += [("the distribution", delay) for delay in machine.plan.lowered.laws.scipy]
     functions += [("the policy", machine._ask)] if hasattr(machine, "_ask") else []
     for role, function in functions:

@@ -91,6 +91,16 @@ def in_mid_flow():
     return sim
 
 
+def stiff(function=slower):
+    """A fast place follows a slow one, and drives a hazard without a bound."""
+    net = pg.Net()
+    slow, fast = net.place("slow", 1, real=True), net.place("fast", real=True)
+    net.flow(slow, pg.fn.call(function, slow))
+    net.flow(fast, 1e5 * (slow - fast))
+    net.event("drop", pg.Hazard(fast), assign={slow: slow / 2})
+    return net
+
+
 def every_kind():
     """Yield each kind of run by name, some way in."""
     for name in pg.example():
@@ -109,6 +119,7 @@ def every_kind():
     yield "machine code", with_machine_code()
     yield "set", changed_from_outside()
     yield "in mid-flow", in_mid_flow()
+    yield "stiff, at a stop", started(stiff(), 100, stop="fast > 1.5", measures=[pg.Maximum("fast")])
     for seed in range(int(os.environ.get("PETRIGSMP_FUZZ", "0")) * 10 or 10):
         for kind, net in {"tokens": token_net(seed)[0], "families": twins(seed, markov=seed % 2)[0]}.items():
             with suppress(pg.NetError):  # a random net may have a join that nothing feeds
@@ -228,6 +239,7 @@ def unpicklable():
     net = queue(pg.Gamma(2, scale=1), pg.fn.call(lambda jobs: 1 / (1 + jobs), "jobs"))
     return {
         "fn.call, .*<lambda>": started(net),
+        "fn.call, .*<locals>.<lambda>": started(stiff(lambda slow: 1), 3),
         "the policy, .*<lambda>": started(pg.example("admission_control"), policy=lambda *_: 0),
     }
 
