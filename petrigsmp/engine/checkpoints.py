@@ -144,7 +144,8 @@ class SavedState(NamedTuple):
 
 
 def _record(s: Struct) -> np.ndarray:
-    return np.frombuffer((ctypes.c_char * s.dtype.itemsize).from_address(s.address), s.dtype)
+    storage: Any = (ctypes.c_char * s.dtype.itemsize).from_address(s.address)
+    return np.frombuffer(storage, s.dtype)
 
 
 def _copy_fields(s: Struct, source: np.ndarray, target: np.ndarray) -> None:
