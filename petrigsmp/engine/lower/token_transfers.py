@@ -65,12 +65,12 @@ class TransferRows:
             rows.append((code.operand(count), targets, code.operand(position)))
         start = self.outputs.add(rows, code.members)
         if not routes:
-            return start, start, True, self.targets.add([NONE]), code.operand(ZERO)
+            return start, start, True, False, self.targets.add([NONE]), 0
         (ends, position, count), *more = routes
         is_direct = not more and (constant(count) == 1 or is_boolean(count))
         if is_direct and constant(count) != 1:
             position = Node("where", count, position, Const(len(ends)))
-        return start, start + len(rows), is_direct, rows[0][1], code.operand(position)
+        return start, start + len(rows), is_direct, position is not ZERO, rows[0][1], code.operand(position)
 
     def _assignments(self, sets: Mapping[str, Expr], kind: str) -> tuple[Each, Each]:
         code, rows = self.code, []

@@ -7,7 +7,7 @@ them is found without a branch. Keys stand in the heap, so that sorting reads no
 from petrigsmp.engine.kernel.requests import MORE_HEAP_ROOM, ask
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, Heap, Key, State
 from petrigsmp.jit import Table, cold, inline, kernel
-from petrigsmp.jit.intrinsics import bits_of, prefetch, select, unlikely
+from petrigsmp.jit.intrinsics import bits_of, float_of_bits, prefetch, select, unlikely
 
 FIRST_ROOM = 8
 _ROOT = 3  # so that the children of node k start at 4 (k - 2)
@@ -47,8 +47,31 @@ def heap_insert(s: State, heap: Heap, c: int, key: float, key_low: float) -> Non
 def heap_remove(s: State, heap: Heap, c: int) -> None:
     if heap.end == _ROOT + 1:
         clear_heap(heap)
+    elif c == heap.first and heap.end <= FIRST_ROOM:
+        _promote_child(s, heap)
     else:
-        _close_hole(s, heap, _ROOT if c == heap.first else s.heap_positions[c])
+        _close_hole(s, heap, s.heap_positions[c])
+
+
+@inline
+def _promote_child(s: State, heap: Heap) -> None:
+    """Take the first out of a heap that has only the root and its children, which need no order."""
+    x, last = s.heap_keys + heap.start, heap.end - 1
+    child, high, low = last, x[last].high, x[last].low
+    for other in range(_ROOT + 1, last):
+        wins = _precedes(x[other].high, x[other].low, high, low)
+        child = select(wins, other, child)
+        high, low = select(wins, x[other].high, high), select(wins, x[other].low, low)
+    _put(s, x, child, x[last].high, x[last].low)
+    _put(s, x, _ROOT, high, low)
+    heap.first, heap.end, x[last].high = low & _CLOCK, last, _VACANT
+
+
+@inline
+def second_key(s: State, heap: Heap) -> float:
+    """Return the first part of the second least key of a heap that has several."""
+    x = s.heap_keys + heap.start
+    return float_of_bits(x[_earliest(x, _ROOT + 1, False)].high)
 
 
 @cold

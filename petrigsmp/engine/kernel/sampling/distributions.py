@@ -34,7 +34,7 @@ _LARGEST = sys.float_info.max
 
 @kernel
 def _positive(value: float) -> bool:
-    return 0 < value < math.inf
+    return 0 < value <= _LARGEST  # which compiles to less than a test for infinity
 
 
 @inline
@@ -56,11 +56,11 @@ def in_domain(family: int, x: Table[float], is_delay: bool) -> bool:
         low, middle, high = x[0], x[last // 2], x[last]
         return (low >= 0 if is_delay else low > -math.inf) and low <= middle <= high < math.inf
     if family == EXPONENTIAL:
-        return 0 <= x[0] < math.inf
+        return 0 <= x[0] <= _LARGEST
     if family == EXPONENTIAL_BY_MEAN:
         return 0 < x[0] <= most
     if family == ERLANG:
-        return _positive(x[0]) and x[0] == floor(x[0]) and 0 <= x[1] < math.inf
+        return _positive(x[0]) and x[0] == floor(x[0]) and 0 <= x[1] <= _LARGEST
     if family in (GAMMA, WEIBULL, PARETO):
         return _positive(x[0]) and 0 < x[1] <= most
     if family in (LOG_NORMAL, NORMAL, POSITIVE_NORMAL):

@@ -29,17 +29,16 @@ def total_weight(s: State, law: Law, x: Table[float]) -> float:
     return total
 
 
-@kernel
-def check_arguments(s: State, index: int, x: Table[float]) -> None:
-    """Raise unless the arguments make a distribution."""
-    law = s.laws[index]
+@inline
+def is_plainly_valid(s: State, law: Law, x: Table[float]) -> bool:
+    """Tell whether a law is no mixture, and the arguments make a distribution."""
     part = s.components[law.components]
-    if part.weight >= 0 or not in_domain(part.family, x + part.arguments, law.is_delay):
-        _check_all(s, index, x)
+    return part.weight < 0 and in_domain(part.family, x + part.arguments, law.is_delay)
 
 
 @cold
-def _check_all(s: State, index: int, x: Table[float]) -> None:
+def check_arguments(s: State, index: int, x: Table[float]) -> None:
+    """Raise unless the arguments make a distribution."""
     law = s.laws[index]
     valid = True
     for i in range(law.components, law.components_end):

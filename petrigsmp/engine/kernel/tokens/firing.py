@@ -37,15 +37,16 @@ def tally_unless_taking(s: TokenState, e: int) -> None:
 def fire_with_tokens(s: TokenState, e: int) -> int:
     h = s.handlings[e]
     if h.moves_one and not s.moves_in_full:
-        return _fire_one(s, e, h)
+        # Each of the two gets code of its own, with no test of that inside.
+        return _fire_one(s, e, h, True) if h.single else _fire_one(s, e, h, False)
     return _fire_several(s, e, h) if h.n_kinds else _fire_outcome(s, e)
 
 
 @inline
-def _fire_one(s: TokenState, e: int, h: Handling) -> int:
+def _fire_one(s: TokenState, e: int, h: Handling, takes: bool) -> int:
     """Fire as `_fire_several` would, with no lists for as long as there is only one token."""
     t, source, kind, transfer = 0, NONE, s.kinds[h.kind], s.transfers[h.transfers]
-    if h.single:
+    if takes:
         t = take_one(s, h)
         source = s.tokens[t].place
         load(s, kind, t)
@@ -58,22 +59,23 @@ def _fire_one(s: TokenState, e: int, h: Handling) -> int:
         case = pick_case(s, e)
         transfer = s.transfers[h.transfers + case]
     if transfer.is_direct:
-        target = s.targets[transfer.targets + truncated(evaluate(s, transfer.position))]
+        position = truncated(evaluate(s, transfer.position)) if transfer.is_routed else 0
+        target = s.targets[transfer.targets + position]
     else:
         target = _plan_target(s, transfer)
         if target == _SEVERAL:
-            s.taken[0].first, s.taken[0].count, s.taken[0].made, s.tokens[t].next = t, t != 0, False, 0
+            s.taken[0].first, s.taken[0].count, s.taken[0].made, s.tokens[t].next = t, takes, False, 0
             _carry_out(s, e, h, case)
             return case
-    if t == 0 and target != NONE:
+    if not takes and target != NONE:
         t = _make_token(s, kind, _new_row(s, e, transfer))
-    if t:
+    if takes or target != NONE:
         _assign_to(s, transfer, t)
     s.n_changes = 0
     if h.shifts_others:
         apply_outcome(s, e, max(case, 0))
-    if t:
-        move_one(s, t, source, target)
+    if takes or target != NONE:
+        move_one(s, t, takes, source, target)
     return case
 
 

@@ -69,8 +69,9 @@ class Transfer(Struct, size=64):
     outputs: i4
     outputs_end: i4
     is_direct: bool  # whether those give one token at most, whose place or NONE is then among `targets`
+    is_routed: bool
     targets: i4
-    position: i4  # operand: which of those
+    position: i4  # operand: which of those, if it is routed
     assignments: i4
     assignments_end: i4
     rows: i4  # where those of a Timetable start in `given`, or NONE if a token is made with its defaults

@@ -33,18 +33,18 @@ def move_all(s: TokenState, transfer: Transfer, taken: Taken, planned: int, is_j
 
 
 @inline
-def move_one(s: TokenState, t: int, source: int, target: int) -> None:
+def move_one(s: TokenState, t: int, taken: bool, source: int, target: int) -> None:
     """Change the counts and do what `_move` does, for one token that goes to one place or none."""
-    if source == target:
+    if taken and source == target:
         change_count(s, source, 0)
         return_to_place(s, t)
         return
     if s.n_token_lines and line_set(s, source) != line_set(s, target):
         note_passage(s, t, source, target)
-    if source != NONE:
+    if taken:
         change_count(s, source, -1)
         leave_place(s, t)
-    if target == NONE:
+    if taken and target == NONE:
         end_token(s, t)
     else:
         change_count(s, target, 1)

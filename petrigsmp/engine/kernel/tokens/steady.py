@@ -7,10 +7,10 @@ All else is kept as in `service`, which takes over for a token that is overtaken
 import math
 
 from petrigsmp.engine.kernel.clocks.calendar import schedule, unschedule
-from petrigsmp.engine.kernel.clocks.heaps import heap_insert
+from petrigsmp.engine.kernel.clocks.heaps import heap_insert, second_key
 from petrigsmp.engine.kernel.clocks.servers import is_scheduled, link_clock, reschedule, station_of, wait_for
 from petrigsmp.engine.kernel.compensated_sums import add_roughly
-from petrigsmp.engine.kernel.state import Station
+from petrigsmp.engine.kernel.state import SAME_INSTANT, Station
 from petrigsmp.engine.kernel.tokens.model import Handling
 from petrigsmp.engine.kernel.tokens.pool import load
 from petrigsmp.engine.kernel.tokens.service import (
@@ -39,6 +39,12 @@ def station_with_tokens(s: TokenState, e: int) -> Station:
 @inline
 def _read_work(s: TokenState, station: Station) -> None:
     station.work, station.work_low, station.at, station.at_low = s.now, s.now_low, s.now, s.now_low
+
+
+@inline
+def ends_alone(s: TokenState, station: Station) -> bool:
+    """Tell whether the second of several clocks ends well after the present."""
+    return second_key(s, station.waiting) > s.now * (1 + 2 * SAME_INSTANT)
 
 
 @inline

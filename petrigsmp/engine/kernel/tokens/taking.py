@@ -40,6 +40,9 @@ def _claim(s: TokenState, n: int) -> int:
 @inline
 def take_one(s: TokenState, h: Handling) -> int:
     """Return the token that an event takes, if that is one of one input."""
+    if h.steady:  # and so neither joined nor in a random order
+        s.nodes[s.fired_node].state = HIDDEN
+        return s.nodes[s.fired_node].token
     return _claim(s, s.fired_node if h.has_clocks else s.queues[h.inputs].waiting)
 
 

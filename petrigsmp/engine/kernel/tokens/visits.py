@@ -22,6 +22,7 @@ from petrigsmp.engine.kernel.evaluate import evaluate
 from petrigsmp.engine.kernel.loop import run_out
 from petrigsmp.engine.kernel.model import IMMEDIATE, NONE
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
+from petrigsmp.engine.kernel.sampling.streams import exponential
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, Station
 from petrigsmp.engine.kernel.tokens.heaps import precedes
 from petrigsmp.engine.kernel.tokens.joins import regroup, regroup_changed
@@ -38,7 +39,7 @@ from petrigsmp.engine.kernel.tokens.service import (
     start_clock,
 )
 from petrigsmp.engine.kernel.tokens.state import TAKEN, TokenState
-from petrigsmp.engine.kernel.tokens.steady import fill_servers
+from petrigsmp.engine.kernel.tokens.steady import ends_alone, fill_servers
 from petrigsmp.engine.kernel.visits import visit_other, walk
 from petrigsmp.jit import cold, inherited, inline, kernel, overrides
 from petrigsmp.jit.intrinsics import floor, truncated, unlikely
@@ -249,16 +250,26 @@ def run_out_alone(s: TokenState, e: int) -> int:
     if not h.has_clocks or detail_of(s, e).thinned or s.flowing:
         return _run_out(s, e)
     station = s.stations[h.station]
-    if s.events[e].atomic:
-        if station.running > 1:
-            return _run_out(s, e)
-        take_rounding(s, e)
-        unschedule(s, e)
-        plan_by_clocks(s)
-        if next_is_now(s):
-            return _run_out(s, e)
+    if station.atomic and _may_tie(s, e, h, station):
+        return _run_out(s, e)
     _spend(s, h, station, station.waiting.first)
     return e
+
+
+@cold
+def _may_tie(s: TokenState, e: int, h: Handling, station: Station) -> bool:
+    """Open the instant at which an atomic clock ends, and tell whether another may end in it too."""
+    if station.running > 1 and not (h.steady and not h.weighs and ends_alone(s, station)):
+        return True
+    take_rounding(s, e)
+    unschedule(s, e)
+    plan_by_clocks(s)
+    if next_is_now(s):
+        return True
+    s.event = e
+    if station.running > 1 and _tie_weight(s, e, 1) > 0:
+        exponential(s.choices[e])  # as in the race that one of several would else go through
+    return False
 
 
 @overrides(accepts)
