@@ -24,7 +24,7 @@ def formula(rng, depth):
         [f"({a} {op} {b})" for op in BINARY]
         + [f"({name}({a}))" for name in FUNCTIONS]
         + [f"min({a}, {b})", f"max({a}, {b})", f"where({a}, {b}, {c})", f"select(y, {a}, {b}, {c})"] * 2
-        + [f"table[abs({a}) > 1, z]", "table[x, y + 1]"]
+        + [f"table[abs({a}) > 1, z]", "table[x, y + 1]", f"where(table[x, y] > 2, table[x, y], {a})"]
     )
 
 

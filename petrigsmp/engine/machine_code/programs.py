@@ -14,7 +14,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.lower.net import Lowered
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.machine_code.rates import Rates
-from petrigsmp.engine.machine_code.translation import TRANSLATED, Shape, module_of, shape_of
+from petrigsmp.engine.machine_code.translation import TRANSLATED, Known, Shape, module_of, shape_of
 
 # Compiling takes about as long as the stack machine does for this many instructions, and for so many more
 # for each one in the tables.
@@ -24,7 +24,7 @@ _LONGEST, _MOST_AT_ONCE, _MOST_KEPT = 400, 5_000, 10_000  # instructions, instru
 _WORK_OF_A_TICK, _MOST_NETS_KEPT = 300, 300
 
 _lock = threading.Lock()
-_functions: dict[Shape, int] = {}
+_functions: dict[tuple[Shape, Known], int] = {}
 _rate_functions: dict[bytes, list[int]] = {}  # by a digest of their module
 _engines: list[Any] = []  # which own the functions' memory
 
@@ -82,20 +82,20 @@ def compile_programs(s: State, plan: Plan) -> None:
 def _addresses(code: np.ndarray) -> np.ndarray:
     starts_of, room = _by_shape(code), _MOST_AT_ONCE if len(_functions) < _MOST_KEPT else 0
     new = []
-    for shape in starts_of:
-        if shape not in _functions and len(shape) <= room:
-            new.append(shape)
+    for shape, known in starts_of:
+        if (shape, known) not in _functions and len(shape) <= room:
+            new.append((shape, known))
             room -= len(shape)
     if new:
         _functions.update(zip(new, compile_module(str(module_of(new)), len(new)), strict=True))
     addresses = np.zeros(len(code), np.uint64)
-    for shape, starts in starts_of.items():
-        addresses[starts] = _functions.get(shape, 0)
+    for key, starts in starts_of.items():
+        addresses[starts] = _functions.get(key, 0)
     addresses.flags.writeable = False
     return addresses
 
 
-def _by_shape(code: np.ndarray) -> dict[Shape, np.ndarray]:
+def _by_shape(code: np.ndarray) -> dict[tuple[Shape, Known], np.ndarray]:
     """Return where the programs of each shape start, shortest first, if they can be translated."""
     words, ends = shape_of(code), np.flatnonzero(code["code"] == vm.RETURN) + 1
     lengths, found = np.diff(ends, prepend=0), {}
@@ -106,8 +106,14 @@ def _by_shape(code: np.ndarray) -> dict[Shape, np.ndarray]:
         for alike in np.split(starts[np.argsort(kinds)], np.cumsum(counts)[:-1])[:_MOST_AT_ONCE]:
             shape = tuple(map(tuple, words[alike[0] : alike[0] + length].tolist()))
             if all(instruction in TRANSLATED for instruction, _ in shape):
-                found[shape] = alike
+                found[shape, _known(code["argument"][alike[:, None] + np.arange(length)])] = alike
     return found
+
+
+def _known(arguments: np.ndarray) -> Known:
+    """Return the arguments that all of some programs have in common, given a row for each."""
+    is_shared = (arguments == arguments[0]).all(axis=0).tolist()
+    return tuple(x if shared else None for x, shared in zip(arguments[0].tolist(), is_shared, strict=True))
 
 
 def compile_module(module: str, count: int) -> list[int]:

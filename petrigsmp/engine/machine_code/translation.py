@@ -17,6 +17,8 @@ from petrigsmp.engine.kernel.state import Cell
 # Each instruction with its argument if that is a jump or a count, with -1 if its right side is on the stack,
 # and else with 0. The function reads the other arguments from the program that it is called for.
 Shape = tuple[tuple[int, int], ...]
+# Those of the arguments, though, that all the programs of a shape agree in are built into the function.
+Known = tuple[int | None, ...]
 
 FLOAT, _INDEX, WORD, _BYTE = ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(8)
 _ARITHMETIC = {vm.ADD: "fadd", vm.SUBTRACT: "fsub", vm.MULTIPLY: "fmul", vm.DIVIDE: "fdiv"}
@@ -47,12 +49,12 @@ def new_function(module: ir.Module, number: int) -> ir.Function:
     return function
 
 
-def module_of(shapes: list[Shape]) -> ir.Module:
+def module_of(shapes: list[tuple[Shape, Known]]) -> ir.Module:
     """Return a module with a function for each shape, whose table is the program."""
     module = ir.Module()
-    for k, shape in enumerate(shapes):
+    for k, (shape, known) in enumerate(shapes):
         translation = Translation(new_function(module, k))
-        translation.b.ret(translation.run(shape))
+        translation.b.ret(translation.run(shape, known))
     return module
 
 
@@ -65,13 +67,13 @@ class Translation:
         self.b, self.fault = ir.IRBuilder(self.block()), self.block()
         ir.IRBuilder(self.fault).ret(FLOAT(math.nan))
         self.stack: list[Any] = []
-        self.arguments: list[int] = []  # of the program, if they are known ahead
+        self.conditions: dict[int, Any] = {}  # the bit that a comparison's value is made from, by its id
         self.arrivals: dict[int, list[tuple[ir.Block, list[Any]]]] = defaultdict(list)
         self.computed: dict[tuple[int, ...], Any] = {}
 
-    def run(self, shape: Shape) -> Any:
+    def run(self, shape: Shape, known: Known) -> Any:
         """Emit a program, and return its value."""
-        self.shape = shape
+        self.shape, self.known = shape, known
         for at, (code, kept) in enumerate(shape):
             if at in self.arrivals:
                 self._gather(at)
@@ -83,8 +85,8 @@ class Translation:
 
     def run_known(self, program: list[tuple[int, int]]) -> Any:
         """Like `run`, for one program and not for all of its shape."""
-        self.arguments = [argument for _, argument in program]
-        return self.run(tuple(map(tuple, shape_of(np.array(program, Instruction.dtype)).tolist())))
+        shape = tuple(map(tuple, shape_of(np.array(program, Instruction.dtype)).tolist()))
+        return self.run(shape, tuple(argument for _, argument in program))
 
     def _once(self, key: tuple[int, ...], emit: Callable[[], Any]) -> Any:
         """Return a value, which is emitted unless that has been done where no jump leads past it."""
@@ -120,7 +122,8 @@ class Translation:
             for k in range(self.shape[after][1] + 1):
                 switch.add_case(WORD(k), self._way_to(after + k))
         else:
-            is_zero = b.fcmp_ordered("==", self.stack[-1], FLOAT(0))
+            holds = self.conditions.get(id(self.stack[-1]))
+            is_zero = b.fcmp_ordered("==", self.stack[-1], FLOAT(0)) if holds is None else b.not_(holds)
             if code == vm.JUMP_UNLESS:
                 self.stack.pop()
             away, onward = self._way_to(after + length), self.block()
@@ -140,11 +143,15 @@ class Translation:
         if code in (vm.TIME, vm.AGE):
             return self.now if code == vm.TIME else self.age
         if code == vm.LOOK_UP:
-            cell = self._argument(at + 1)
-            for word in range(at + 2, at + 2 + 5 * kept, 5):
-                x = b.fadd(self.cell(self._argument(word)), b.sitofp(self._argument(word + 1), FLOAT))
-                cell = b.add(cell, b.mul(self._position(x, word + 2), self._argument(word + 3)))
-            return self.cell(cell)
+            first, *words = self.known[at + 1 : at + 2 + 5 * kept]
+            key: Any = (
+                code,
+                first,
+                *(word for k, word in enumerate(words) if k % 5 < 4),
+            )  # without the notes
+            return (
+                self._look_up(at, kept) if None in key else self._once(key, lambda: self._look_up(at, kept))
+            )
         x = self.stack.pop()
         if code == vm.LOAD_AT:
             return self.cell(b.add(self._argument(at), b.fptosi(x, WORD)))
@@ -157,6 +164,15 @@ class Translation:
         self._check(code, x, at)
         return x
 
+    def _look_up(self, at: int, subscripts: int) -> Any:
+        b, cell = self.b, self._argument(at + 1)
+        for word in range(at + 2, at + 2 + 5 * subscripts, 5):
+            x = self.cell(self._argument(word))
+            if self.known[word + 1] != 0:
+                x = b.fadd(x, b.sitofp(self._argument(word + 1), FLOAT))
+            cell = b.add(cell, b.mul(self._position(x, word + 2), self._argument(word + 3)))
+        return self.cell(cell)
+
     def _binary(self, code: int, left: Any, right: Any) -> Any:
         b = self.b
         if code in _ARITHMETIC:
@@ -167,7 +183,9 @@ class Translation:
             return self._divide_counts(code, left, right)
         self.require(b.fcmp_ordered("ord", left, right))
         if code in _COMPARISONS:
-            return b.uitofp(b.fcmp_ordered(_COMPARISONS[code], left, right), FLOAT)
+            value = b.uitofp(holds := b.fcmp_ordered(_COMPARISONS[code], left, right), FLOAT)
+            self.conditions[id(value)] = holds
+            return value
         return b.select(b.fcmp_ordered("<" if code == vm.MIN else ">", left, right), left, right)
 
     def lesser(self, left: Any, right: Any) -> Any:
@@ -212,10 +230,11 @@ class Translation:
 
     def _position(self, x: Any, length_at: int) -> Any:
         b = self.b
-        position = b.fptosi(x, WORD)  # of no use, but harmless, unless x passes
-        self.require(b.fcmp_ordered("<", self._call(vm.ABS, x), FLOAT(2.0**31)))
+        # As bits, what is negative or NaN is above any length. The stack machine takes -0.
+        length = b.bitcast(b.sitofp(self._argument(length_at), FLOAT), WORD)
+        self.require(b.icmp_unsigned("<", b.bitcast(x, WORD), length))
+        position = b.fptosi(x, WORD)
         self.require(b.fcmp_ordered("==", x, b.sitofp(position, FLOAT)))
-        self.require(b.icmp_unsigned("<", position, self._argument(length_at)))
         return position
 
     def require(self, condition: Any) -> None:
@@ -230,8 +249,8 @@ class Translation:
         return self.b.load(self.b.bitcast(self.b.gep(table, [offset]), kind.as_pointer()))
 
     def _argument(self, at: int) -> Any:
-        if self.arguments:
-            return WORD(self.arguments[at])
+        if self.known[at] is not None:
+            return WORD(self.known[at])
         offset = at * Instruction.dtype.itemsize + Instruction.fields["argument"].offset
         return self.b.sext(self._load(self.table, WORD(offset), _INDEX), WORD)
 
