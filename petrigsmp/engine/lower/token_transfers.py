@@ -26,7 +26,7 @@ class Route(NamedTuple):
 
     ends: list[str]
     position: Expr
-    count: Expr
+    multiplicity: Expr
 
 
 class TransferRows:
@@ -94,7 +94,7 @@ def _routes(outputs: Mapping[str, Expr], places: Mapping[str, Place], kind: str)
     arcs = [(name, count) for name, count in outputs.items() if _kind_of(places[name]) == kind]
     while arcs:
         route = _route(arcs) or Route([arcs[0][0]], ZERO, arcs[0][1])
-        yield route._replace(count=formulas.multiplicity(places[route.ends[0]], route.count))
+        yield route._replace(multiplicity=formulas.multiplicity(places[route.ends[0]], route.multiplicity))
         del arcs[: len(route.ends)]
 
 

@@ -205,3 +205,24 @@ def test_a_minimum_is_nan_while_a_term_is():
     least = fn.min(fn.sqrt(job.work), over=queue)
     run = pg.simulate(net, {}, times=[0, 1, 2, 3], observe={"least": least})
     assert list(run.samples["least"]) == approx([math.nan, 2, 3, math.inf], nan_ok=True)
+
+
+@pytest.mark.parametrize("servers", [1, 2, 4, 7, math.inf])
+@pytest.mark.parametrize("delay", ["Gamma(2, mean=job.work)", "Deterministic(job.work)"])
+def test_steady_servers_take_the_path_of_the_general_way(delay, servers):
+    def trace(speed):
+        net, job, queue = shop("-job.work")
+        net.param("one", 1)
+        work = {job.work: f"ceil(Uniform(0, {min(servers, 9)})) / 2"}  # so that some end together
+        net.event("arrive", pg.Exponential(rate=0.5), outputs={queue: 3}, assign=work)
+        cases = [pg.Case(1, outputs=queue), pg.Case(9)]
+        net.event("serve", delay, inputs=queue, servers=servers, speed=speed, cases=cases, memory="age")
+        net.event("recall", pg.Exponential(rate=0.1), inputs=queue, outputs=net.place("away", holds=job))
+        net.event("back", pg.Exponential(rate=1), inputs="away", outputs=queue)
+        sim = pg.Simulation(net, seed=1, trace=True)
+        assert sim._machine.state.arrays["handlings"]["steady"][1] == (speed == 1)
+        return sim.run(max_firings=600).trace
+
+    short, general = trace(1), trace("one")
+    assert list(short.events) == list(general.events) and list(short.cases) == list(general.cases)
+    assert short.times == approx(general.times, rel=1e-12)
