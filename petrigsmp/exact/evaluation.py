@@ -16,7 +16,7 @@ from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.projection import up_to_a_time
 from petrigsmp.exact.rewards.answers import Answers
 from petrigsmp.exact.solvable import check_all_leave
-from petrigsmp.exact.stopping import means_until_stop, until_stop
+from petrigsmp.exact.stopping import integral_until_stop, means_until_stop, until_stop
 from petrigsmp.exact.symmetry.group import symmetry_of
 from petrigsmp.exact.symmetry.measures import equivalents
 from petrigsmp.net import fn
@@ -86,7 +86,7 @@ class Evaluation:
                 process = Process(self._task, self._read(some), cut, self._is_whole)
                 if questions is not None:
                     check_all_leave(questions.net, process, [answers.terms[k] for k in some])
-                answers.in_the_long_run(process, self._after_means(process, some))
+                answers.in_the_long_run(process, self._after_stopped(process, some))
             if key == ZERO.key and process.is_whole:
                 self.whole = process
             self._describe(process)
@@ -106,14 +106,19 @@ class Evaluation:
     def _read(self, some: list[int]) -> list[Expr]:
         return [self.request.stop, *(expr for k in some for expr in self._answers.terms[k].args)]
 
-    def _after_means(self, process: Process, some: list[int]) -> list[int]:
-        """Work out the time averages of runs that stop, and return the other terms."""
-        terms, request = self._answers.terms, self.request
-        means = [k for k in some if isinstance(terms[k], kinds.Mean) and request.stop is not ZERO]
-        if means:
-            found = means_until_stop(process, [terms[k].args[0] for k in means], request.stop, request.ends)
-            self._answers.values.update(zip(means, found, strict=True))
-        return [k for k in some if k not in means]
+    def _after_stopped(self, process: Process, some: list[int]) -> list[int]:
+        """Work out the terms that depend on when a run with `stop` ends, and return the others."""
+        terms, request, found = self._answers.terms, self.request, dict[int, Any]()
+        if request.stop is ZERO:
+            return some
+        if means := [k for k in some if isinstance(terms[k], kinds.Mean)]:
+            values = means_until_stop(process, [terms[k].args[0] for k in means], request.stop, request.ends)
+            found.update(zip(means, values, strict=True))
+        for k in (k for k in some if isinstance(terms[k], kinds.Integral) and request.ends is None):
+            if (total := integral_until_stop(process, terms[k].args[0])) is not None:
+                found[k] = total
+        self._answers.values.update(found)
+        return [k for k in some if k not in found]
 
     def _at_times(self, cut: Expr, some: list[int], observed: dict[str, Expr]) -> Process:
         answers, ends, stop = self._answers, self.request.ends, self.request.stop
@@ -123,7 +128,7 @@ class Evaluation:
             sampled = {name: fn.where(stop, 0, x) for name, x in observed.items()} | {None: ~stop}
 
         def answer(process: Process, watched: list[Expr]) -> tuple[list[np.ndarray], list[Any]]:
-            every, others = sampled | dict(enumerate(watched)), self._after_means(process, some)
+            every, others = sampled | dict(enumerate(watched)), self._after_stopped(process, some)
             found: dict[Any, np.ndarray] = answers.at_times(process, others, every, ends)
             with np.errstate(invalid="ignore"):
                 self.samples |= {name: found[name] / found.get(None, 1.0) for name in observed}

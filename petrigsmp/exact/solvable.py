@@ -29,7 +29,8 @@ def solvable_measures(net: Net, options: Options) -> dict[str, Measure]:
     measures = default_measures(net) if given is None else given
     problems = {}
     for name, measure in measures.items():
-        check.measure(measure, name)
+        if given is not None:
+            check.measure(measure, name)
         reasons = (_why_identity_matters(net, x) or _why_unsolved(x, options) for x in measure.terms())
         if problem := next(filter(None, reasons), ""):
             problems[name] = f"measure {name!r}: {problem}, or estimate it with replicate"

@@ -9,7 +9,6 @@ from scipy import special
 
 from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.common.progress import Progress
-from petrigsmp.exact.chains.matrices import row_sums
 from petrigsmp.exact.chains.uniformization import TOLERANCE, Jumps, poisson_chances
 from petrigsmp.exact.process import Process
 from petrigsmp.net import fn
@@ -42,6 +41,20 @@ def until_stop(measure: Measure, stop: Expr) -> Measure:
     return measure.with_terms(ended)
 
 
+def _is_dead(process: Process) -> np.ndarray:
+    """Tell in which markings nothing fires. Without `until`, a run ends there even if it has not stopped."""
+    return np.diff(process.graph.first) == 0
+
+
+def integral_until_stop(process: Process, expr: Expr) -> float | None:
+    """Return an integral over runs without `until`, or None if it goes on changing in one that never ends."""
+    limit = process.limit
+    if process.values(expr, (limit.for_ever.times > 0) & ~_is_dead(process)).any():
+        return None
+    times = limit.on_the_way.times
+    return float(times @ process.values(expr, times > 0))
+
+
 def means_until_stop(
     process: Process, expressions: list[Expr], stop: Expr, times: np.ndarray | None
 ) -> np.ndarray:
@@ -57,7 +70,7 @@ def means_until_stop(
     ends = (process.values(stop, tangible) != 0)[tangible]
     goes_on, lasting = ~ends, np.zeros(len(ends))
     if times is None:  # a run also ends in a deadlock, and one that never ends has its long-run average
-        ends |= row_sums(chain.rates) == 0
+        ends |= _is_dead(process)[tangible]
         goes_on, lasting = ~process.limit.recurrent[tangible], process.limit.long_run.times[tangible] * ~ends
     if chain.start[ends].any():  # a run that takes no time has no average
         return np.full((len(expressions), *np.shape(times)), math.nan)

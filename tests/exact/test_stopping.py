@@ -44,6 +44,18 @@ def test_a_mean_is_that_of_each_runs_own_average():
     assert math.isnan(pg.solve(net, "x", stop="x")["x"])
 
 
+def test_a_deadlock_ends_a_run_but_idle_firings_do_not():
+    net, measures = token("start", "end", "stuck"), {"length": pg.Integral(1), "m": "start"}
+    net.event(
+        "choose", exp(2), inputs="start", cases=[pg.Case(1, outputs="end"), pg.Case(3, outputs="stuck")]
+    )
+    assert dict(pg.solve(net, measures, stop="end")) == pytest.approx({"length": 0.5, "m": 1})
+    net.event("idle", exp(1), tests="stuck")
+    assert pg.solve(net, {"m": "start"}, stop="end")["m"] == pytest.approx(0.25)
+    with pytest.raises(pg.AnalysisError, match="needs until="):
+        pg.solve(net, measures, stop="end")
+
+
 def test_runs_that_never_stop_count_with_their_long_run():
     net = token("start", "end", "on", "off")
     net.event("choose", exp(1), inputs="start", cases=[pg.Case(1, outputs="end"), pg.Case(3, outputs="on")])
