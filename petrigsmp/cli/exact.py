@@ -68,7 +68,7 @@ def check(file: str, as_json: bool, symmetry: bool, strict: bool, **options: Any
         "invariants": lambda: pg.invariants(net, **limits),
         "reachability": lambda: pg.reachability(net, symmetry=symmetry, **options),
     }
-    document, faults = {}, []
+    document, faults = {}, list[str]()
     for title, find in parts.items():
         try:
             found = find()

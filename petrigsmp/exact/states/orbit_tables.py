@@ -79,7 +79,7 @@ def _fill_sites(
     sites, names = symmetry.classes[0].domain.sites, symmetry.formulas.place_names
     cells = {name: p for p, name in enumerate(net.places)}
     starts: dict[Hashable, int] = {}
-    rows, subscripts, size = [], list[tuple[int, int]](), 0
+    rows, subscripts, size = list[tuple[int, ...]](), list[tuple[int, int]](), 0
     incidences: list[list[int]] = [[] for _ in numbers]
     for place, moving in symmetry.subscripts.items():
         family, positions = sites.of[place]

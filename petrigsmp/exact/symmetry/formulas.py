@@ -71,7 +71,7 @@ class Formulas:
     def _delay(self, delay: Delay | None) -> int:
         if delay is None:
             return self.formula(None)
-        label: Hashable = type(delay)
+        label: Hashable = type(delay).__name__
         if delay.is_distribution:
             label = delay.with_args([Name(str(k)) for k in range(len(delay.args))]).key
         return self.formula(label, map(self.expr, delay.args))

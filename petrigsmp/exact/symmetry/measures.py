@@ -48,13 +48,13 @@ class _Equivalents:
             return term
         if isinstance(term, kinds.Count | kinds.Throughput):
             orbits = sorted(self.symmetry.event_orbits[name] for name in term.events)
-            return self._firsts.setdefault((type(term), *orbits), term)
+            return self._firsts.setdefault((type(term).__name__, *orbits), term)
         is_linear = isinstance(term, kinds.Mean | kinds.Integral | kinds.Final)
         if is_linear and (mean := self._averaged(term.args[0])) is not None:
             return term.with_args([mean])
         formulas = self.formulas
         events = formulas.formula("at", [formulas.events[x] for x in getattr(term, "events", ())], False)
-        label = type(term), getattr(term, "final", None), getattr(term, "quantile", None)
+        label = type(term).__name__, getattr(term, "final", None), getattr(term, "quantile", None)
         whole = formulas.formula(label, [events, *map(formulas.expr, term.args)])
         return self._firsts.setdefault(self._standard(whole), term)
 
@@ -118,7 +118,7 @@ class _Equivalents:
         return images
 
     def _renamed(self, expr: Expr, permutation: Permutation) -> Expr:
-        if isinstance(expr, Name) and (place := self.formulas.places.get(expr.name)) in permutation:
+        if isinstance(expr, Name) and (place := self.formulas.places.get(expr.name, -1)) in permutation:
             return Name(self.formulas.place_names[permutation[place]])
         return expr.with_args([self._renamed(arg, permutation) for arg in expr.args]) if expr.args else expr
 

@@ -97,3 +97,22 @@ def random_family_net(seed, flaws=0.0, general=False):
         )
         net.event("part", pg.Exponential(rate=1 + y[b]), over=(a, b), inputs=link[a, b])
     return net
+
+
+def random_grid_net(seed):
+    """Switches over two indices. The rates decide whether rows, columns, both or neither can move."""
+    rng, net = random.Random(seed), pg.Net(str(seed))
+    shape = rng.choice([(2, 2), (2, 3), (3, 2), (3, 3)])
+    r, c = net.index("r", shape[0]), net.index("c", shape[1])
+    on, alarm = net.place("on", over=(r, c), capacity=1), net.place("alarm", over=r, capacity=1)
+    rates = np.ones(shape)
+    rates[rng.choice([(0, 0), 0, (slice(None), 1), ()])] = 2
+    rate = net.param("rate", rates, over=(r, c))[r, c]
+    row, column = on[r, :].sum(), on[:, c].sum()
+    load = rng.choice([row, row + alarm[r], column, row * column, on.sum(), on[r, 0], on[0, c]])
+    net.event("set", pg.Exponential(rate=rate), over=(r, c), outputs=on[r, c], guard=on.sum() < 4)
+    net.event("reset", pg.Exponential(rate=1 + load), over=(r, c), inputs=on[r, c])
+    if rng.random() < 0.5:
+        net.event("raise", pg.Immediate(), over=r, outputs=alarm[r], guard=row > 1)
+        net.event("clear", pg.Exponential(rate=1), over=r, inputs=alarm[r], assign={on[r, :]: 0})
+    return net

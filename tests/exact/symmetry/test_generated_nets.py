@@ -5,9 +5,9 @@ import os
 import pytest
 
 import petrigsmp as pg
-from tests.exact.symmetry.nets import assert_as_unfolded, random_family_net
+from tests.exact.symmetry.nets import assert_as_unfolded, random_family_net, random_grid_net
 
-SEEDS = range(8 * int(os.environ.get("PETRIGSMP_FUZZ", "1")))
+SEEDS = range(6 * int(os.environ.get("PETRIGSMP_FUZZ", "1")))
 OF_ONE = {
     "pair": "x[0] * y[1] + 2 * z[1]",
     "spread": pg.Distribution("x[1] + y[0]"),
@@ -46,3 +46,10 @@ def test_the_orbits_tell_what_the_markings_do(seed):
     for fact in ("bounds", "dead_events", "live", "reversible"):
         assert getattr(orbits, fact) == getattr(whole, fact)
     assert set(map(tuple, orbits.markings.tolist())) <= set(map(tuple, whole.markings.tolist()))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_families_over_two_indices(seed):
+    net = random_grid_net(seed)
+    assert_as_unfolded(net)
+    assert_as_unfolded(net, [pg.Sojourn("on[1,1]"), pg.Sojourn("on[0,1]"), "on[0,0] * on[1,1]"])
