@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petrigsmp.exact.chains.stationary import Solver
+from petrigsmp.exact.counting import Counters
 from petrigsmp.exact.distributions import quadrature
 from petrigsmp.exact.phases.choice import with_phases_if_needed
 from petrigsmp.exact.phases.expansion import Expansion
@@ -27,6 +28,7 @@ from petrigsmp.net.measures import Measure
 from petrigsmp.net.net import Net
 
 KINDS = ("Markov", "phase-type", "semi-Markov", "Markov regenerative")
+_SAMPLE = "\0"  # begins the name of a measure that stands for a sample
 
 
 class Request(NamedTuple):
@@ -74,6 +76,9 @@ class Evaluation:
         self._is_whole = questions is None
         net, timed = request.net if expansion is None else expansion.net, request.ends is not None
         self._task = Task(net, request.params, request.max_states, request.progress, self.solver)
+        sampled = [] if questions is None else list(questions.observed)
+        if questions is not None and request.ends is not None:
+            questions = _without_counters(request, questions)
         measures, observed = ({}, {}) if questions is None else self._with_symmetry(questions)
         if request.stop is not ZERO:
             measures = {name: until_stop(measure, request.stop) for name, measure in measures.items()}
@@ -90,10 +95,14 @@ class Evaluation:
             if key == ZERO.key and process.is_whole:
                 self.whole = process
             self._describe(process)
+        if len(observed) < len(sampled):
+            counted = {name: value for name, value, _ in answers.rows(True)}
+            self.samples = {name: counted.get(_SAMPLE + name, self.samples.get(name)) for name in sampled}
 
     def rows(self) -> Iterator[tuple[str, Any, str]]:
         """Yield each name with its value, and a note if that is not finite."""
-        return self._answers.rows(self.request.ends is not None)
+        rows = self._answers.rows(self.request.ends is not None)
+        return (row for row in rows if not row[0].startswith(_SAMPLE))
 
     def _with_symmetry(self, questions: Questions) -> tuple[dict[str, Measure], dict[str, Expr]]:
         """Give the task the net's symmetry, and return measures and samples that leave most of it."""
@@ -158,6 +167,19 @@ class Evaluation:
             )
         self.n_markings = max(self.n_markings, process.graph.size)
         self.kind = max(self.kind, kind, key=KINDS.index)
+
+
+def _without_counters(request: Request, questions: Questions) -> Questions:
+    """Ask for counts of firings in place of the places that only hold those, which may be unbounded."""
+    as_counts = Counters(request.net).as_counts
+    measures = {name: measure.with_terms(as_counts) for name, measure in questions.measures.items()}
+    observed = {}
+    for name, expr in questions.observed.items():
+        if request.stop is ZERO and not isinstance(counts := as_counts(kinds.Final(expr)), kinds.Final):
+            measures[_SAMPLE + name] = counts
+        else:
+            observed[name] = expr
+    return questions._replace(measures=measures, observed=observed)
 
 
 def _by_cut(terms: dict[int, Measure], needs_whole: bool) -> dict[Hashable, tuple[Expr, list[int]]]:

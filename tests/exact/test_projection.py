@@ -45,6 +45,19 @@ def test_infinitely_many_servers_with_phases():
     assert solution["n"] == pytest.approx(2 * (2 - 5 * math.exp(-3)), rel=1e-9)
 
 
+def test_the_mean_of_a_counter_needs_no_markings():
+    net = population(50, "0.1 * X", "0.11 * X")
+    net.place("dead", 7)
+    net.replace("death", outputs={"dead": 2})
+    solution = pg.solve(net, {"dead": pg.Final("dead")}, times=[5, 50])
+    expected = 7 + 2 * 50 * 11 * -np.expm1([-0.05, -0.5])
+    assert list(solution) == ["dead"]
+    assert list(solution.samples) == ["X", "dead"]
+    assert solution.curves["dead"] == pytest.approx(expected, rel=1e-9)
+    assert solution.samples["dead"] == pytest.approx(expected, rel=1e-9)
+    assert solution.n_markings < 1000
+
+
 def test_gene_expression():
     net = pg.Net()
     for reaction, constant in [("-> M", 2), ("M ->", 1), ("M -> M + P", 3), ("P ->", 0.5)]:
