@@ -96,8 +96,8 @@ class Evaluation:
                 self.whole = process
             self._describe(process)
         if len(observed) < len(sampled):
-            counted = {name: value for name, value, _ in answers.rows(True)}
-            self.samples = {name: counted.get(_SAMPLE + name, self.samples.get(name)) for name in sampled}
+            rows = {name: value for name, value, _ in answers.rows(True)}
+            self.samples = {x: self.samples[x] if x in observed else rows[_SAMPLE + x] for x in sampled}
 
     def rows(self) -> Iterator[tuple[str, Any, str]]:
         """Yield each name with its value, and a note if that is not finite."""
@@ -137,7 +137,8 @@ class Evaluation:
             sampled = {name: fn.where(stop, 0, x) for name, x in observed.items()} | {None: ~stop}
 
         def answer(process: Process, watched: list[Expr]) -> tuple[list[np.ndarray], list[Any]]:
-            every, others = sampled | dict(enumerate(watched)), self._after_stopped(process, some)
+            every: dict[Any, Expr] = sampled | dict(enumerate(watched))
+            others = self._after_stopped(process, some)
             found: dict[Any, np.ndarray] = answers.at_times(process, others, every, ends)
             with np.errstate(invalid="ignore"):
                 self.samples |= {name: found[name] / found.get(None, 1.0) for name in observed}

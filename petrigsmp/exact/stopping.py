@@ -73,7 +73,7 @@ def means_until_stop(
         ends |= _is_dead(process)[tangible]
         goes_on, lasting = ~process.limit.recurrent[tangible], process.limit.long_run.times[tangible] * ~ends
     if chain.start[ends].any():  # a run that takes no time has no average
-        return np.full((len(expressions), *np.shape(times)), math.nan)
+        return np.full(len(expressions) if times is None else (len(expressions), len(times)), math.nan)
     where = tangible.copy()
     where[tangible] = ~ends
     values = np.column_stack([process.values(expr, where)[tangible] for expr in expressions])
@@ -108,7 +108,8 @@ def _averages_by_step(
     """Return the parts of the averages over n + 1 markings of the runs that then end, and of all that run."""
     columns = np.zeros((len(values), 1 + values.shape[1]))  # the probability, and the sums weighted by it
     columns[:, 0] = process.markov.start * goes_on
-    ended, going, ending, kept = [], [], 1.0 * ends, 1.0 * goes_on[:, None]
+    ended, going = list[np.ndarray](), list[np.ndarray]()
+    ending, kept = 1.0 * ends, 1.0 * goes_on[:, None]
     with Progress(process.task.progress, "uniformizing", unit=" steps") as bar:
         while not going or (len(going) < most and columns[:, 0].sum() > _NEGLIGIBLE):
             if len(going) > 3 * _MOST_STEPS:

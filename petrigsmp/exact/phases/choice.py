@@ -36,7 +36,7 @@ def with_phases_if_needed(
             plain = error
     left: dict[str, str] = {}
     lengths: dict[str, int] = {}
-    phased = None
+    phased: AnalysisError | None = None
     while phased is None and (expansion := Expansion(net, params, fit, left, lengths)).clocks:
         try:
             return work(expansion)
