@@ -83,7 +83,7 @@ class _Grid:
         median = octaves[np.argmax(above <= 0.5)]
         self.fastest = size**2 / (median if _TAIL < median < 1 else 1.0)
         first = min(max(octaves[np.argmax(above < 1 - 100 * _TAIL)], size / self.fastest), 0.25)
-        last = max(octaves[min(np.count_nonzero(above > _TAIL), len(octaves) - 1)], 4.0)
+        last = max(octaves[np.count_nonzero(above[:-1] > _TAIL)], 4.0)
         self.size, self.points, self.stretches = size, points, 1 + round(math.log2(last / first))
         self.steps = np.repeat(first / points * 2.0 ** np.maximum(np.arange(self.stretches) - 1, 0), points)
         self.survival = (law.survival(mean * np.cumsum(self.steps)) - never) / (1 - never)
