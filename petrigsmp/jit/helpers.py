@@ -13,7 +13,18 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core import bytecode, cgutils, compiler, funcdesc, interpreter, ir_utils, lowering, ssa, typing
+from numba.core import (
+    bytecode,
+    cgutils,
+    compiler,
+    funcdesc,
+    interpreter,
+    ir_utils,
+    lowering,
+    ssa,
+    types,
+    typing,
+)
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
@@ -35,12 +46,12 @@ class Helper(JITCodeLibrary):
         self.attributes = attributes
         with ConfigStack().enter(flags), context.push_code_library(self):
             code = _in_ssa_form(function)
-            types, result, calls, _ = type_inference_stage(_Resolver(), context, code, args, None)
+            typemap, result, calls, _ = type_inference_stage(_Resolver(), context, code, args, None)
             self.signature = typing.signature(result, *args)
             code = PreLowerStripPhis()._strip_phi_nodes(code)
             code._definitions = ir_utils.build_definitions(code.blocks)
             self.body = funcdesc.PythonFunctionDescriptor.from_specialized_function(
-                code, types, result, calls, context.mangler, inline=True, noalias=False, abi_tags=()
+                code, typemap, result, calls, context.mangler, inline=True, noalias=False, abi_tags=()
             )
             _Lowering(context, self, self.body, code).lower()
 
@@ -114,6 +125,20 @@ def _resolved(question: str, *args: Any) -> Any:
 
 
 class _Lowering(lowering.Lower):
+    def lower_expr(self, result: Any, expr: Any) -> Any:
+        """Step through a range by comparing with its end. Numba's keeps a count besides, to no use."""
+        if expr.op != "iternext" or self.typeof(expr.value.name) != types.range_iter64_type:
+            return super().lower_expr(result, expr)
+        b, pair = self.builder, self.context.make_helper(self.builder, result)
+        steps = self.context.make_helper(b, types.range_iter64_type, self.loadvar(expr.value.name))
+        pair.first = value = b.load(steps.iter)
+        b.store(b.add(value, steps.step, flags=["nsw"]), steps.iter)
+        rises = b.icmp_signed(">", steps.step, value.type(0))
+        pair.second = b.select(
+            rises, b.icmp_signed("<", value, steps.stop), b.icmp_signed(">", value, steps.stop)
+        )
+        return pair._getvalue()
+
     def lower_binop(self, result: Any, expr: Any, op: Any) -> Any:
         """Apply an operator without first trying its forms for constants, which LLVM finds as well."""
         if op is operator.pow:

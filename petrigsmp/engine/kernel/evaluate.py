@@ -4,7 +4,7 @@ import math
 
 from petrigsmp.engine.kernel.model import Instruction, Law
 from petrigsmp.engine.kernel.requests import BAD_VALUE, CALL, NAN_CONDITION, ask
-from petrigsmp.engine.kernel.sampling.laws import check_arguments, sample
+from petrigsmp.engine.kernel.sampling.laws import check_arguments, is_plainly_valid, sample
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.trace import record_draw
 from petrigsmp.jit import Table, cold, inline
@@ -193,7 +193,8 @@ def _passes(check: int, x: float) -> bool:
 @cold
 def draw_value(s: State, index: int, x: Table[float]) -> float:
     """Draw a value for an effect or an initial marking."""
-    check_arguments(s, index, x)
+    if unlikely(not is_plainly_valid(s, s.laws[index], x)):
+        check_arguments(s, index, x)
     value = sample(s, s.laws[index], x, s.choices[s.event])
     if s.tracing:
         record_draw(s, value)
@@ -211,7 +212,11 @@ def arguments_of(s: State, index: int) -> Table[float]:
 
 @cold
 def _evaluate_arguments(s: State, index: int, law: Law) -> None:
-    for i in range(law.operands, law.operands + law.count):
-        s.arguments[i] = evaluate(s, s.operands[i])
-    check_arguments(s, index, s.arguments + law.operands)
+    operands, x = s.operands + law.operands, s.arguments + law.operands
+    for i in range(law.count):
+        x[i] = evaluate(s, operands[i])
+    if unlikely(not is_plainly_valid(s, law, x)):
+        for i in range(law.count, law.written):
+            x[i] = evaluate(s, operands[i])
+        check_arguments(s, index, x)
     s.ready[index] = law.fixed

@@ -127,7 +127,8 @@ class Law(Struct):
     components: i4
     components_end: i4
     operands: i4  # where its arguments start, both among the operands and among their values
-    count: i4  # how many arguments it has
+    count: i4  # how many arguments it reads
+    written: i4  # how many it has with those that only an error shows, such as the mean that a rate is from
     fixed: bool  # whether they stay the same throughout a run
     is_delay: bool
     atomic: bool

@@ -17,6 +17,7 @@ from petrigsmp.engine.lower.rows import Each, Rows, first_of
 from petrigsmp.engine.lower.schedules import least_gap
 from petrigsmp.net import delays
 from petrigsmp.net.delays import Delay
+from petrigsmp.net.delays.moments import WithMoments
 from petrigsmp.net.delays.scipy_stats import ScipyDelay
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, constant
 
@@ -158,7 +159,8 @@ class Laws:
                 (_family(part.delay, is_delay), part.start, weight, *self._data(part.delay))
             )
         start = self.operands.add(operands, self.code.members)
-        row = (first, len(self.components), start, len(arguments), fixed, is_delay, delay.atomic)
+        count = len(delay.usual) if is_delay and isinstance(delay, WithMoments) else len(arguments)
+        row = (first, len(self.components), start, count, len(arguments), fixed, is_delay, delay.atomic)
         law = self.rows.add([row], self.code.members)
         self._starts.append(first_of(law))
         self._delays.append((delay, fixed))

@@ -109,7 +109,7 @@ class Clocks:
         """Return the rows of values that a law's arguments have in some markings, and which each one has."""
         tables = self.graph.lowered.model.arrays
         law = tables["laws"][index]
-        operands = tables["operands"][law["operands"] : law["operands"] + law["count"]]
+        operands = tables["operands"][law["operands"] : law["operands"] + law["written"]]
         columns = [self._tabulate(operand, where)[where] for operand in operands]
         if all((column == column[0]).all() for column in columns):
             return np.array([[column[0] for column in columns]]), 0
