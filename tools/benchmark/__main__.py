@@ -16,6 +16,7 @@ PARTS = [
     "classes",
     "job_shop",
     "everyday",
+    "flows",
     "many_clocks",
     "building",
     "overheads",
