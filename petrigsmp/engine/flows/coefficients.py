@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from petrigsmp.engine.flows.kernel.state import DEGREE, NODES, ORDER, STAGES, Complex
+from petrigsmp.engine.flows.kernel.state import DEGREE, NODES, ORDER, STAGES, SUMS, Complex
 
 
 @cache
@@ -32,9 +32,12 @@ def explicit_tables() -> dict[str, np.ndarray]:
 
     interpolant = DOP853.D * np.array([[1], [1], [-1], [-1]])
     rows = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA, DOP853.E5, DOP853.E3, *interpolant]
+    weights = np.zeros((STAGES + 1, SUMS))  # with a last row of zeros
+    for k, row in enumerate(rows):
+        weights[: len(row), k] = row
     return {
         "explicit_times": np.concatenate([DOP853.C, [1], DOP853.C_EXTRA]),
-        "explicit_weights": np.concatenate([np.pad(row, (0, STAGES - len(row))) for row in rows]),
+        "explicit_weights": weights.ravel(),
         "explicit_nodes": np.arange(ORDER) % 2.0,
     }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +14,7 @@ from petrigsmp.engine.faults import located
 from petrigsmp.engine.flows.kernel import state
 from petrigsmp.engine.flows.kernel.diagnostics import SHORTEST_WAIT
 from petrigsmp.engine.flows.kernel.main import flow
-from petrigsmp.engine.flows.kernel.state import DEEPEST, NODES, ORDER, ROW, STAGES, SYSTEMS, FlowState
+from petrigsmp.engine.flows.kernel.state import DEEPEST, NODES, ORDER, ROW, SUMS, SYSTEMS, FlowState
 from petrigsmp.engine.flows.lowering import LoweredFlows
 from petrigsmp.engine.host import number_from
 from petrigsmp.engine.kernel.state import State
@@ -43,7 +44,7 @@ _WARNINGS_OF_CONDITIONS = {
 }
 _CARRIED = ("epoch", "piece", "stretch", "polynomials", "triggers")
 _OF_A_DEPARTURE = ("departure", "saved_cells", "saved_peaks", "saved_timers")  # they have the plan's layout
-_FOR_EACH_PLACE = ("values", "slopes", "ends", "rough_ends", "end_slopes", "noise", "damping", "tolerances")
+_FOR_EACH_PLACE = ("values", "slopes", "ends", "rough_slopes", "end_slopes", "noise", "damping", "tolerances")
 
 _lowered: WeakKeyDictionary[Plan, LoweredFlows] = WeakKeyDictionary()
 
@@ -62,13 +63,14 @@ class Flows:
         n, curves = f.n_places, f.arrays["curves"]
         most_arguments = int((curves["arguments_end"] - curves["arguments"]).max())
         f.allocate(
-            polynomials=n * ROW, kept_polynomials=n * ROW, stages=n * STAGES, saved_cells=run.n_cells,
+            polynomials=n * ROW, kept_polynomials=n * ROW, stages=n * SUMS, saved_cells=run.n_cells,
             saved_peaks=f.n_watches, saved_timers=f.n_triggers, wholes=len(f.arrays["registers"]),
             pending=DEEPEST + 2, samples=(1 + most_arguments) * NODES, series=(NODES + 1) * NODES,
             antiderivative=NODES + 1, turns=NODES + 2, **dict.fromkeys(_FOR_EACH_PLACE, n),
         )  # fmt: skip
-        f.serial = 1
-        f.runs = np.frombuffer((ctypes.c_char * State.dtype.itemsize).from_address(run.address), State.dtype)  # type: ignore[assignment]
+        f.serial, f.work_to_compile = 1, self.lowered.work_to_compile
+        record: Any = (ctypes.c_char * State.dtype.itemsize).from_address(run.address)
+        f.runs = np.frombuffer(record, State.dtype)  # type: ignore[assignment]
         run.flows, run.flow_entry = f.address, address_of(flow)
 
     def under(self, plan: Plan, run: State) -> Flows:
@@ -90,6 +92,8 @@ class Flows:
             s.request_value = number_from(function, f.arrays["registers"][registers].tolist(), self.plan, s)
         elif request == state.NEEDS_PATTERN:
             self._allocate_matrices()
+        elif request == state.NEEDS_CODE:
+            f.flow_code = self.lowered.compile_rates()
         elif request in _FAULTS:
             names = brief(", ".join(map(repr, lowered.net.flows)))
             raise located(self.plan, s, index, _FAULTS[request].format(names))

@@ -14,6 +14,7 @@ from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.flows.coefficients import chebyshev_tables, explicit_tables, implicit_tables
 from petrigsmp.engine.flows.formulas import INEQUALITIES, Formula, applied, as_formula, gap_of, jump_in, moves
 from petrigsmp.engine.flows.kernel.state import AREA, CONDITION, PEAK, Curve, FlowModel, Trigger, Watch
+from petrigsmp.engine.flows.machine_code import compiled, cost_of_compiling
 from petrigsmp.engine.flows.programs import Programs
 from petrigsmp.engine.flows.sparsity import Pattern, pattern_of
 from petrigsmp.engine.kernel import model
@@ -37,13 +38,11 @@ class LoweredFlows:
 
         rates = [self._smooth(rate, f"the flow of {name!r}") for name, rate in flows.items()]
         together, places, self._reads = applied("+", *rates), [], []
-        for row, (name, rate) in enumerate(zip(flows, rates, strict=True)):
+        for k, (name, rate) in enumerate(zip(flows, rates, strict=True)):
             curve = programs.curve_of([rate], Formula("rate", degree=rate.degree))
             self._reads.append(programs.rows_read(curve))
-            places.append((lowered.cell_of[name], curve, programs.register(rate), row in self._reads[row]))
-        first = len(programs.operations)
+            places.append((lowered.cell_of[name], curve, programs.register(rate), k in self._reads[k]))
         tables.rates = programs.curve_of(rates, Formula("rates"))
-        self._n_operations = len(programs.operations) - first
         is_irregular = together.breaks or together.arguments
         tables.irregularities = programs.curve_of([], together) if is_irregular else model.NONE
 
@@ -74,11 +73,19 @@ class LoweredFlows:
             "triggers": triggers,
             "watches": np.array(watches, Watch.dtype),
         }
+        row = self.tables["curves"][tables.rates]
+        self.rate_operations = tables.arrays["operations"][row["moving"] : row["checks"]]
+        self.work_to_compile = cost_of_compiling(self.rate_operations)
+
+    def compile_rates(self) -> int:
+        """Return the address of the rates' machine code, which later runs ask for at once."""
+        self.work_to_compile = 0
+        return compiled(self.rate_operations, self.model.arrays["places"]["slope"].tolist())
 
     @cached_property
     def pattern(self) -> Pattern:
         """The pattern of the implicit method's matrices."""
-        return pattern_of(self._reads, self._n_operations)
+        return pattern_of(self._reads, len(self.rate_operations))
 
     def _smooth(self, expr: Expr, role: str) -> Formula:
         if (jump := jump_in(expr, self._rows)) is not None:

@@ -139,6 +139,8 @@ class Programs:
 
     def _level(self, register: int) -> tuple[int, int]:
         """Return the row of a place and the register of a fixed level, if a register is their difference."""
+        if self._is_place(register):
+            return register - PLACES, self._keyed(repr(0.0))
         if register in self._made_by and self._made_by[register][0][0] == vm.SUBTRACT:
             left, right = self._made_by[register][1]
             for place, level in ((left, right), (right, left)):

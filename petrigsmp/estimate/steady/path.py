@@ -28,7 +28,7 @@ from petrigsmp.net.net import Net
 from petrigsmp.net.tokens.whole_net import follows_tokens
 
 _BUDGET, PATIENCE = 10**9, 1 << 24  # firings
-_SLOWNESS_OF_FLOWS = 1000
+_SLOWNESS_OF_FLOWS = 100
 _MOST_TOKENS = 1_000_000
 
 

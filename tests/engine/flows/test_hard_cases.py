@@ -252,3 +252,16 @@ def test_a_run_may_end_where_its_flow_does_but_not_go_on():
 def test_an_unknown_operator_is_not_passed_over():
     with pytest.raises(NotImplementedError, match="'novel'"):
         as_formula(Op("novel", [ONE]), {}, {})
+
+
+def test_a_crossing_just_past_the_end_of_a_step_is_not_doubted():
+    def started():
+        net = flowing(on=(0, 0), x=(0, "on * (2 - x)"))
+        net.event("start", pg.Deterministic(1e4), inputs=net.place("idle", 1), assign={"on": 1})
+        return net
+
+    sim = pg.Simulation(started())
+    sim.run(until=1e4 + 0.2)
+    wait = float(sim._machine.host.flows.state.piece["end"]) * (1 + 5e-7)
+    found = crossings(started(), f"x >= {2 - 2 * math.exp(-wait)}", 1e4 + 9)
+    assert found == pytest.approx([1e4 + wait], abs=1e-9)

@@ -8,6 +8,7 @@ from petrigsmp.engine.flows.kernel.curves import (
     holds,
     holds_at,
     is_rounding,
+    prepare,
     value_at,
     value_now,
 )
@@ -91,6 +92,7 @@ def put_on_levels(f: FlowState) -> None:
     for i in range(f.n_triggers):
         gap = f.curves[f.triggers[i].curve]
         if f.triggers[i].met and gap.row != NONE:
+            prepare(f, gap)
             cell = f.runs[0].cells[f.places[gap.row].cell]
             passed, cell.value = cell.value, f.registers[gap.level]
             if cell.value != passed and not _all_met(f):

@@ -69,7 +69,7 @@ def run(f: FlowState, start: int, end: int, jitter: float) -> None:
         registers[operation.target] = value
 
 
-@cold
+@inline
 def _other(f: FlowState, operation: Operation, jitter: float) -> float:
     code, left, right = operation.code, f.registers[operation.left], f.registers[operation.right]
     if code == READ_CELL:

@@ -12,6 +12,7 @@ from petrigsmp.engine.flows.kernel.curves import (
     is_noise,
     load,
     place_at,
+    prepare,
     report,
     value_at,
 )
@@ -64,7 +65,9 @@ def check_crossing(f: FlowState, trigger: Trigger, end: float, falls_due: bool) 
 
 @kernel
 def _is_all_but_met(f: FlowState, gap: Curve, grazed: float, end: float) -> bool:
-    return grazed <= end and not has_breaks(gap) and is_noise(f, gap, grazed) and not holds_at(f, gap, grazed)
+    if grazed > end or has_breaks(gap):
+        return False
+    return is_noise(f, gap, grazed) and not (holds_at(f, gap, grazed) or _arrives(f, grazed))
 
 
 @kernel
@@ -100,7 +103,7 @@ def stalls(f: FlowState, gap: Curve, time: float) -> bool:
             for row in range(f.n_places):
                 f.values[row] = place_at(f, row, f.piece.end)
             followed = solved_piece(f, f.piece.end, math.inf)
-            certain = _first_certain(f, gap, f.piece.start) if followed else NONE
+            certain = _first_certain(f, gap, max(f.piece.start, time)) if followed else NONE
             if certain != NONE or not followed:
                 break
         _copy_piece(f, f.piece, f.polynomials, f.kept_piece, f.kept_polynomials)
@@ -113,9 +116,10 @@ def stalls(f: FlowState, gap: Curve, time: float) -> bool:
 @cold
 def _first_certain(f: FlowState, gap: Curve, start: float) -> int:
     """Return the first truth of a comparison in the rest of the piece that no place's error would change."""
-    share = _LEAST_SHARE
+    # A crossing may lie just past the end of the piece.
+    share, rest = _LEAST_SHARE, max(f.piece.end - start, 1e-3 * (f.piece.end - f.piece.start))
     while share <= 1:
-        load(f, gap, start + (f.piece.end - start) * share)
+        load(f, gap, start + rest * share)
         truth, certain = holds(gap, evaluate(f, gap, 0.0)), True
         for i in range(2 * gap.reads, 2 * gap.reads_end):
             register = PLACES + f.lists[i >> 1]
@@ -132,6 +136,7 @@ def _first_certain(f: FlowState, gap: Curve, start: float) -> int:
 @kernel
 def _arrives(f: FlowState, time: float) -> bool:
     """Tell whether the flow comes to a stop in a finite time, as under a square root."""
+    prepare(f, f.curves[f.rates])
     near = _change_of_rates(f, time, 1.0)
     return near > 0 and not is_lipschitz(near, _change_of_rates(f, time, 100.0))
 
@@ -155,6 +160,6 @@ def _copy_piece(f: FlowState, to: Piece, to_rows: Table[float], piece: Piece, ro
     to.error, to.at_rest, to.exists, to.blocked = piece.error, piece.at_rest, piece.exists, piece.blocked
     to.next_length, to.first_length = piece.next_length, piece.first_length
     to.stiff, to.against, to.patience = piece.stiff, piece.against, piece.patience
-    to.explicit_length, to.paid = piece.explicit_length, piece.paid
+    to.explicit_length, to.paid, to.steps = piece.explicit_length, piece.paid, piece.steps
     for i in range(f.n_places * ROW):
         to_rows[i] = rows[i]

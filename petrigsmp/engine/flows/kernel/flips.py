@@ -35,11 +35,12 @@ def smooth_flip(f: FlowState, gap: Curve, start: float, end: float, strict: bool
 
     If `strict`, the search also ends where the curve has no finite value, and sets `f.undefined`.
     """
+    passes = math.inf if gap.row == NONE else _most_passes(f, gap)
+    if passes == 0 or start >= end:
+        return math.inf
     truth = holds_at(f, gap, start)
-    if gap.row != NONE and _passes_once_at_most(f, gap):
-        return (
-            flip_between(f, gap, start, end) if start < end and holds_at(f, gap, end) != truth else math.inf
-        )
+    if passes == 1:
+        return flip_between(f, gap, start, end) if holds_at(f, gap, end) != truth else math.inf
     span, before = f.span, start
     cover(f, start, end)
     while next_span(f, gap, False):
@@ -70,14 +71,19 @@ def _grazes(f: FlowState, gap: Curve, time: float) -> bool:
 
 
 @kernel
-def _passes_once_at_most(f: FlowState, gap: Curve) -> bool:
-    """Tell whether the place of a gap is monotone along the piece, or stays away from the level."""
+def _most_passes(f: FlowState, gap: Curve) -> float:
+    """Return a bound on how often the place of a gap passes its level along the piece."""
     prepare(f, gap)
     c, level, bend = f.polynomials + gap.row * ROW, f.registers[gap.level], 0.0
-    if f.piece.degree > 1:
-        for k in range(2, ORDER + 1):
-            bend += 1.01 * k * abs(c[k])
-    return not math.isnan(level) and (abs(c[1]) >= bend or abs(c[0] - level) > 1.01 * abs(c[1]) + bend)
+    if math.isnan(level):
+        return math.inf
+    if f.piece.degree == 1:
+        return 1.0
+    for k in range(2, ORDER + 1):
+        bend += 1.01 * k * abs(c[k])
+    if abs(c[0] - level) > 1.01 * abs(c[1]) + bend + 1e-15 * abs(level):
+        return 0.0
+    return 1.0 if abs(c[1]) >= bend else math.inf
 
 
 @kernel

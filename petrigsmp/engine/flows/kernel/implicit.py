@@ -9,15 +9,14 @@ import math
 from petrigsmp.engine.flows.kernel.curves import evaluate, place_at, prepare, set_time
 from petrigsmp.engine.flows.kernel.rates import (
     begin_piece,
-    dot,
     evaluate_rates,
     expand,
     set_tolerances,
     slope_of,
 )
 from petrigsmp.engine.flows.kernel.sparse_lu import factorize, solve
-from petrigsmp.engine.flows.kernel.state import ORDER, PLACES, ROW, STAGES, SYSTEMS, FlowState
-from petrigsmp.jit import cold, kernel
+from petrigsmp.engine.flows.kernel.state import ORDER, PLACES, ROW, SUMS, SYSTEMS, TINY, FlowState
+from petrigsmp.jit import Table, cold, inline, kernel
 
 _NUDGE = 1.5e-8
 _CONVERGED, _MOST_ITERATIONS = 0.03, 16
@@ -39,8 +38,8 @@ def find_jacobian(f: FlowState, start: float) -> None:
             if f.is_read[i]:
                 other = f.order[f.columns[i]]
                 value = f.values[other]
-                size = max(abs(value), abs(f.slopes[other]) * f.piece.explicit_length)
-                places[other] = value + math.copysign(_NUDGE * (size if size > 0 else _NUDGE), value)
+                size = abs(value) if value else abs(f.slopes[other]) * f.piece.explicit_length
+                places[other] = value + math.copysign(_NUDGE * max(size, TINY), value)
                 derivative = (evaluate(f, rate, 0.0) - f.slopes[f.order[p]]) / (places[other] - value)
                 f.jacobian[i], places[other] = derivative if abs(derivative) < math.inf else 0.0, value
         f.damping[f.order[p]] = abs(f.jacobian[f.diagonal[p]])
@@ -58,7 +57,7 @@ def implicit_step(f: FlowState, start: float, end: float) -> float:
     for row in range(f.n_places):
         for k in range(ORDER):
             ahead = place_at(f, row, start + f.implicit_nodes[k + 1] * length)
-            f.stages[row * STAGES + k] = ahead - place_at(f, row, start)
+            f.stages[row * SUMS + k] = ahead - place_at(f, row, start)
     if not _collocates(f, start, length):
         return math.inf
     begin_piece(f, start, end, ORDER)
@@ -74,11 +73,11 @@ def _collocates(f: FlowState, start: float, length: float) -> bool:
     for iteration in range(_MOST_ITERATIONS):
         for k in range(ORDER):
             for row in range(f.n_places):
-                f.registers[PLACES + row] = f.values[row] + f.stages[row * STAGES + k]
+                f.registers[PLACES + row] = f.values[row] + f.stages[row * SUMS + k]
             evaluate_rates(f, start + f.implicit_nodes[k + 1] * length)
             for row in range(f.n_places):
-                slope = dot(f.implicit_slopes + k * ORDER, f.stages + row * STAGES, ORDER)
-                f.stages[row * STAGES + ORDER + k] = length * slope_of(f, row) - slope
+                slope = _dot(f.implicit_slopes + k * ORDER, f.stages + row * SUMS)
+                f.stages[row * SUMS + ORDER + k] = length * slope_of(f, row) - slope
         _correct(f)
         if not set_tolerances(f, start, length):
             return False
@@ -94,6 +93,14 @@ def _collocates(f: FlowState, start: float, length: float) -> bool:
     return False
 
 
+@inline
+def _dot(left: Table[float], right: Table[float]) -> float:
+    total = 0.0
+    for k in range(ORDER):
+        total += left[k] * right[k]
+    return total
+
+
 @kernel
 def _correct(f: FlowState) -> None:
     for i in range(f.n_places * ORDER):
@@ -101,7 +108,7 @@ def _correct(f: FlowState) -> None:
     for system in range(SYSTEMS):
         into, out_of = f.to_systems + system * ORDER, f.from_systems + system * ORDER
         for p in range(f.n_places):
-            residuals, re, im = f.stages + (f.order[p] * STAGES + ORDER), 0.0, 0.0
+            residuals, re, im = f.stages + (f.order[p] * SUMS + ORDER), 0.0, 0.0
             for k in range(ORDER):
                 re, im = re + into[k].re * residuals[k], im + into[k].im * residuals[k]
             f.unknowns[p].re, f.unknowns[p].im = re, im
@@ -112,8 +119,8 @@ def _correct(f: FlowState) -> None:
                 corrections[k] += out_of[k].re * x.re - out_of[k].im * x.im
     for row in range(f.n_places):
         for k in range(ORDER):
-            f.stages[row * STAGES + k] += f.corrections[row * ORDER + k]
-        f.ends[row], f.end_slopes[row] = f.values[row] + f.stages[row * STAGES + ORDER - 1], slope_of(f, row)
+            f.stages[row * SUMS + k] += f.corrections[row * ORDER + k]
+        f.ends[row], f.end_slopes[row] = f.values[row] + f.stages[row * SUMS + ORDER - 1], slope_of(f, row)
 
 
 @kernel
@@ -121,7 +128,7 @@ def _interpolate(f: FlowState, row: int) -> None:
     """Find a place's polynomial through the stages, by divided differences."""
     c, nodes = f.polynomials + row * ROW, f.implicit_nodes
     for k in range(1, ORDER + 1):
-        c[k] = f.stages[row * STAGES + k - 1] / nodes[k]
+        c[k] = f.stages[row * SUMS + k - 1] / nodes[k]
     for level in range(1, ORDER):
         for k in range(level + 1, ORDER + 1):
             c[k] = (c[k] - c[level]) / (nodes[k] - nodes[level])

@@ -3,11 +3,17 @@
 import math
 
 from petrigsmp.engine.flows.kernel.asymptotes import stop_short_of_equilibria
-from petrigsmp.engine.flows.kernel.curves import prepare
+from petrigsmp.engine.flows.kernel.curves import place_at, prepare
 from petrigsmp.engine.flows.kernel.explicit import explicit_step, interpolate
-from petrigsmp.engine.flows.kernel.flips import next_cut
+from petrigsmp.engine.flows.kernel.flips import smooth_flip
 from petrigsmp.engine.flows.kernel.implicit import find_jacobian, implicit_step
-from petrigsmp.engine.flows.kernel.rates import RELATIVE_TOLERANCE, begin_piece, find_slopes, lower_noise
+from petrigsmp.engine.flows.kernel.rates import (
+    RELATIVE_TOLERANCE,
+    begin_piece,
+    count_step,
+    find_slopes,
+    lower_noise,
+)
 from petrigsmp.engine.flows.kernel.resolution import resolves, sample
 from petrigsmp.engine.flows.kernel.state import (
     DEEPEST,
@@ -16,7 +22,6 @@ from petrigsmp.engine.flows.kernel.state import (
     LOWEST,
     PLACES,
     ROW,
-    STAGES,
     FlowState,
 )
 from petrigsmp.engine.flows.kernel.stiffness import choose_method, require_pattern
@@ -28,7 +33,8 @@ _GROWTH, _EXPLICIT_GROWTH, _IMPLICIT_GROWTH, _REST = 2.0, 10.0, 4.0, 16.0  # fro
 _SAFETY, _LEAST_FACTOR = 0.9, 0.1
 _FIRST_STEP, _FIRST_SHARE = 1e-4, 1e-2  # of a run: from values of 0, and else of the time for them to double
 _SHORTEST, _TOO_SHORT = 2.5e-15, 1e-300  # for a step: a share of its time, and a length
-_MOST_BLOCKED, _MOST_AIMS = 200, 3
+_CRAWL, _MOST_BLOCKED = 1e-10, 20_000  # a share of the time, and how many shorter steps in a row are a fault
+_MOST_AIMS = 3
 
 
 @kernel
@@ -68,7 +74,7 @@ def solved_piece(f: FlowState, start: float, limit: float) -> bool:
     lower_noise(f, f.slopes)
     if is_first:
         begin_piece(f, start, start, 1)
-        piece.next_length = _first_length(f, start)
+        piece.next_length, piece.steps = _first_length(f, start), 0
     if piece.stiff:
         require_pattern(f)
         find_jacobian(f, start)
@@ -101,14 +107,14 @@ def _first_length(f: FlowState, start: float) -> float:
 @kernel
 def _step(f: FlowState, start: float, limit: float) -> bool:
     """Try steps until one is accurate and smooth, and propose the length of the next."""
-    piece, rates = f.piece, f.curves[f.rates]
+    piece = f.piece
     end, growth = min(start + piece.next_length, limit), _IMPLICIT_GROWTH if piece.stiff else _EXPLICIT_GROWTH
     is_smooth, aims, blocked = f.irregularities == NONE, 0, False
     while True:
         length = end - start
         if end < limit and length < max(_SHORTEST * start, _TOO_SHORT):
             return False
-        f.runs[0].work_to_tick -= STAGES * (4 * f.n_places + rates.checks - rates.moving)
+        count_step(f)
         error = implicit_step(f, start, end) if piece.stiff else explicit_step(f, start, length)
         # A step across a kink fails, but it shows about where to aim the next.
         aiming = 1 < error < math.inf and not is_smooth and aims < _MOST_AIMS
@@ -121,7 +127,7 @@ def _step(f: FlowState, start: float, limit: float) -> bool:
         factor = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
         if error <= 1:
             break
-        kink = next_cut(f, f.curves[f.irregularities], start + 1e-3 * length, end) if aiming else math.inf
+        kink = _next_kink(f, start + 1e-3 * length) if aiming else math.inf
         if kink < end:
             end, aims = kink, aims + 1
         else:
@@ -130,8 +136,9 @@ def _step(f: FlowState, start: float, limit: float) -> bool:
             piece.next_length = end - start
     proposal = length * min(factor, growth)
     piece.next_length = max(proposal, piece.next_length) if factor > growth else proposal
-    # Against the edge of a domain, steps too short to change a place could go on for ever.
-    piece.blocked = piece.blocked + 1 if blocked and length < SAME_INSTANT * (f.epoch.origin + start) else 0
+    # Steps that lead nowhere could go on for ever: at the edge of a domain, they may not even change a place.
+    is_tiny = length < (SAME_INSTANT * (f.epoch.origin + start) if blocked else _CRAWL * start)
+    piece.blocked = piece.blocked + 1 if is_tiny else 0
     return piece.blocked < _MOST_BLOCKED
 
 
@@ -141,7 +148,7 @@ def _smooth_until(f: FlowState) -> float:
     piece, curve = f.piece, f.curves[f.irregularities]
     start, length = piece.start, piece.end - piece.start
     after = start * (1 + SAME_INSTANT)
-    end = min(next_cut(f, curve, after, piece.end), piece.end)
+    end = min(_next_kink(f, after), piece.end)
     if end - start < 1e-6 * length:  # go well past it, since a place may not even change on the way there
         end = start + max(2 * (end - start), 1e-20 * length)
     for _ in range(DEEPEST if curve.arguments < curve.arguments_end else 0):
@@ -155,9 +162,27 @@ def _smooth_until(f: FlowState) -> float:
     return end
 
 
+@cold
+def _next_kink(f: FlowState, start: float) -> float:
+    """Like `next_cut`, but for the kinks that a place stays as close to as its error, which may be all."""
+    curve, end, kink = f.curves[f.irregularities], f.piece.end, math.inf
+    for i in range(curve.breaks, curve.breaks_end):
+        gap = f.curves[f.lists[i]]
+        flip = smooth_flip(f, gap, start, min(kink, end), False)
+        if flip < kink and not (gap.row != NONE and _stays_at(f, gap.row, f.registers[gap.level])):
+            kink = flip
+    return kink
+
+
+@kernel
+def _stays_at(f: FlowState, row: int, level: float) -> bool:
+    middle = place_at(f, row, (f.piece.start + f.piece.end) / 2)
+    return max(abs(f.values[row] - level), abs(middle - level), abs(f.ends[row] - level)) <= f.tolerances[row]
+
+
 @kernel
 def _run_dry(f: FlowState, start: float, limit: float) -> bool:
-    """Make the instant in which places come to rest at 0, where they have no digits left to keep."""
+    """Make the instant in which places come to rest at 0 or pass it, where they have no digits to keep."""
     length, any_dry = SAME_INSTANT * start, False
     begin_piece(f, start, min(start + length, limit), 1)
     for row in range(f.n_places):
@@ -171,6 +196,8 @@ def _run_dry(f: FlowState, start: float, limit: float) -> bool:
     for row in range(f.n_places):
         c = f.polynomials + row * ROW
         if (c[LOWEST] == 0 or c[HIGHEST] == 0) and f.end_slopes[row] != 0:
-            return False
+            if not 0 < f.end_slopes[row] / c[1] < 2:
+                return False
+            c[LOWEST], c[HIGHEST] = -math.inf, math.inf
     f.piece.next_length, f.piece.exists = length, True
-    return any_dry
+    return any_dry and f.piece.blocked < _MOST_BLOCKED

@@ -2,15 +2,18 @@
 
 import math
 
-from petrigsmp.engine.flows.kernel.curves import run, set_time
+from petrigsmp.engine.flows.kernel.curves import report, run, set_time
+from petrigsmp.engine.flows.kernel.intrinsics import call_with_table
 from petrigsmp.engine.flows.kernel.state import (
     HIGHEST,
     JITTER,
     LEAST_ERROR,
     LOWEST,
+    NEEDS_CODE,
     ORDER,
     PLACES,
     ROW,
+    STAGES,
     TINY,
     FlowState,
 )
@@ -21,14 +24,28 @@ RELATIVE_TOLERANCE = 1e-10
 # length. It may be off by the first share of where a first try took it, or the second of the largest place.
 _OF_REACH, _OF_LARGEST = 1e-16, 1e-50
 _HIGHEST_POWER = 14.0
+_LAST_DIGIT = 2.0**-52
 
 
 @inline
 def evaluate_rates(f: FlowState, time: float) -> None:
     """Evaluate all rates for the places in the registers."""
-    rates = f.curves[f.rates]
     set_time(f, time)
-    run(f, rates.moving, rates.checks, 0.0)
+    if f.flow_code:
+        call_with_table(f.flow_code, f.registers)
+    else:
+        run(f, f.curves[f.rates].moving, f.curves[f.rates].checks, 0.0)
+
+
+@kernel
+def count_step(f: FlowState) -> None:
+    """Count the work of a step towards the next tick, and towards compiling the rates."""
+    operations = STAGES * (f.curves[f.rates].checks - f.curves[f.rates].moving)
+    f.runs[0].work_to_tick -= 4 * STAGES * f.n_places + operations
+    f.work_to_compile -= operations
+    if f.work_to_compile < 0:
+        f.work_to_compile = math.inf
+        report(f, NEEDS_CODE, 0)
 
 
 @inline
@@ -54,6 +71,8 @@ def lower_noise(f: FlowState, slopes: Table[float]) -> None:
     A value near 0 whose rate is a difference of large terms cannot be had any better than those.
     """
     rates = f.curves[f.rates]
+    for register in range(PLACES + f.n_places):
+        f.registers[register] *= 1 + _LAST_DIGIT
     run(f, rates.moving, rates.checks, JITTER)
     for row in range(f.n_places):
         noise = abs(slope_of(f, row) - slopes[row])
@@ -102,11 +121,3 @@ def expand(c: Table[float], nodes: Table[float]) -> None:
         if nodes[k] != 0:
             for j in range(k, ORDER):
                 c[j] -= nodes[k] * c[j + 1]
-
-
-@inline
-def dot(left: Table[float], right: Table[float], count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += left[k] * right[k]
-    return total

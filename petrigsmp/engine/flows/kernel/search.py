@@ -33,7 +33,7 @@ def next_stretch(f: FlowState, s: State, next_firing: float) -> None:
         trigger.budget, trigger.spent_by, trigger.grazes = timer.budget, math.nan, math.inf
     stretch.trigger, stretch.problem = NONE, 0
     if followed:
-        _search(f, s)
+        _search(f, s, next_firing)
     else:
         begin_piece(f, start, start, 1)
         stretch.end, stretch.problem = start, BAD_FLOW
@@ -46,7 +46,7 @@ def count_age_of(f: FlowState, s: State, hazard: Trigger) -> None:
 
 
 @kernel
-def _search(f: FlowState, s: State) -> None:
+def _search(f: FlowState, s: State, next_firing: float) -> None:
     piece, stretch = f.piece, f.stretch
     # A crossing just past the end may belong to an instant at the end.
     stretch.end = piece.end + min(look_ahead(f, piece.end), 1e-3 * (piece.end - piece.start))
@@ -56,7 +56,7 @@ def _search(f: FlowState, s: State) -> None:
             continue
         if trigger.is_hazard:
             count_age_of(f, s, trigger)
-            time = time_to_spend(f, trigger, piece.start, min(stretch.end, piece.end))
+            time = time_to_spend(f, trigger, piece.start, min(stretch.end, piece.end, next_firing))
             f.born = 0.0
         else:
             f.grazed = math.inf

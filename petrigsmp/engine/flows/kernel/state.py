@@ -2,7 +2,7 @@
 
 from petrigsmp.engine.kernel.evaluate import COS
 from petrigsmp.engine.kernel.state import Cell, State
-from petrigsmp.jit import Struct, Table, i4
+from petrigsmp.jit import Struct, Table, i4, u8
 
 TINY = 1e-290  # below this, floats soon lose their digits
 JITTER = 1e-15  # the share by which values are disturbed, to show the rounding noise of a formula
@@ -14,8 +14,8 @@ EXPONENT, DIVISOR, ANGLE = range(3)  # kinds of argument
 AREA, PEAK, CONDITION = range(3)  # kinds of watch
 
 # What the compiled code tells Python, or asks of it.
-CALLS, NEEDS_PATTERN, BAD_FLOW, BAD_HAZARD, BAD_CONDITION, ZENO = range(1, 7)
-SHORT_WAIT, CROSSING_STALLS, CONDITION_STALLS, CONDITION_TOUCHES = range(7, 11)
+CALLS, NEEDS_PATTERN, NEEDS_CODE, BAD_FLOW, BAD_HAZARD, BAD_CONDITION, ZENO = range(1, 8)
+SHORT_WAIT, CROSSING_STALLS, CONDITION_STALLS, CONDITION_TOUCHES = range(8, 12)
 
 # A place's row of `polynomials`: the coefficients, the bounds that it keeps to, and an error it may have.
 ORDER = 7
@@ -24,6 +24,7 @@ DEGREE = 16  # of the series for a curve that is no polynomial
 NODES = DEGREE + 1
 DEEPEST = 100  # halvings of a span
 STAGES = 16  # of the explicit method, with those of its interpolant
+SUMS = 24  # room for the weighted sums of those
 SYSTEMS = 4  # linear systems that the ORDER stages of the implicit method come to
 
 
@@ -133,9 +134,10 @@ class Piece(Struct):
     exists: bool  # in this epoch
     next_length: float
     first_length: float  # what the first step of the last epoch proposed
-    blocked: int  # how many tiny steps in a row ran into values that are not finite
+    blocked: int  # how many steps in a row have made no headway
     stiff: bool
     against: int  # how many steps have spoken for the other method
+    steps: int  # by the explicit method, in this epoch
     patience: float
     explicit_length: float  # of the step after which the implicit method took over
     paid: bool  # whether that has made longer steps since
@@ -261,16 +263,20 @@ class FlowState(FlowModel):
     antiderivative: Table[float]
     turns: Table[float]
 
+    # The rates as machine code: its address or 0, and the operations to carry out before asking for it.
+    flow_code: u8
+    work_to_compile: float
+
     # Room for a step, with a number for each place.
     values: Table[float]
     slopes: Table[float]
     ends: Table[float]
-    rough_ends: Table[float]
+    rough_slopes: Table[float]
     end_slopes: Table[float]
     noise: Table[float]
     damping: Table[float]  # the rate at which the place forgets noise, as far as the method knows
     tolerances: Table[float]
-    stages: Table[float]  # STAGES for each place
+    stages: Table[float]  # SUMS for each place
     stiffness: float  # the length of the last explicit step, times the fastest rate of change that it met
     kept_piece: Piece  # while looking ahead
     kept_polynomials: Table[float]
