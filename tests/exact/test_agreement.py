@@ -23,6 +23,11 @@ def assert_agree(net, solution, measures, seldom, **runs):
         assert abs(values.mean() - exact) <= allowed, name
 
 
+def assert_short_runs_agree(net, *more):
+    measures = [pg.Final("a"), pg.Mean("b"), pg.Integral("a * c"), *more, *map(pg.Count, net.events)]
+    assert_agree(net, pg.solve(net, measures, until=2), measures, 5e-4, n=20_000, until=2)
+
+
 def assert_long_runs_agree(net):
     measures = [*net.places, "a * b", *map(pg.Throughput, net.events), pg.Sojourn(["a", "b"])]
     assert_agree(net, pg.solve(net, measures), measures, 1e-4, n=200, warmup=50, until=1000)
@@ -35,18 +40,23 @@ def assert_long_runs_agree(net):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_markov_nets(seed):
     net = random_net(seed)
-    measures = [pg.Final("a"), pg.Mean("b"), pg.Integral("a * c"), pg.Reached("a == 2", before="b == 2")]
-    measures += map(pg.Count, net.events)
-    assert_agree(net, pg.solve(net, measures, until=2), measures, 5e-4, n=20_000, until=2)
+    assert_short_runs_agree(net, pg.Reached("a == 2", before="b == 2"))
     assert_long_runs_agree(net)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_semi_markov_nets(seed):
-    assert_long_runs_agree(random_net(seed, general=2, memory="resample"))
+    net = random_net(seed, general=2, memory="resample")
+    assert_long_runs_agree(net)
+    if seed % 2:
+        net.replace("e0", first="Uniform(0, 1 + a)")
+        assert_short_runs_agree(net)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_markov_regenerative_nets(seed):
     nets = (random_net(1000 * seed + k, general=1 + seed % 2) for k in range(1000))
-    assert_long_runs_agree(next(net for net in nets if pg.classify(net).regenerative))
+    net = next(net for net in nets if pg.classify(net).regenerative)
+    assert_long_runs_agree(net)
+    if seed % 2:
+        assert_short_runs_agree(net)

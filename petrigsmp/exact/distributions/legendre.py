@@ -29,7 +29,14 @@ def gauss(order: int) -> Rule:
 
 def legendre(x: np.ndarray, count: int) -> np.ndarray:
     """Return the first polynomials at some points, along a new last axis."""
-    return np.polynomial.legendre.legvander(2 * x - 1, count - 1)
+    x, values = 2 * x - 1, np.empty((max(count, 2), *x.shape))
+    values[0], values[1] = 1.0, x
+    for k in range(2, count):  # Bonnet's recursion, in place
+        row, product = values[k], x * values[k - 1]
+        np.subtract(product, values[k - 2], out=row)
+        row *= 1 - 1 / k
+        row += product
+    return np.moveaxis(values[:count], 0, -1)
 
 
 @cache

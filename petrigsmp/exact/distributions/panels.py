@@ -127,7 +127,9 @@ def march(
             low = start + done * unit
             narrowest = 2.0 ** math.ceil(math.log2(max(least, NARROWEST * low) / unit))
             step = max(step, narrowest)
-            share = step if done + step <= total else 2.0 ** math.floor(math.log2(total - done))
+            share = min(step, total)
+            while done % share and total < math.inf:  # or else slivers would be left before the edge
+                share /= 2
             panel = Panel(low, share * unit, rule, share <= narrowest)
             excess, result = attempt(panel)
             attempts += 1

@@ -16,7 +16,7 @@ from petrigsmp.exact.regenerative.ageing import Chain, FollowedDelay, Stretch
 from petrigsmp.exact.regenerative.stiff_chain import NEGLIGIBLE
 
 _PASSES = ((10, 1e-5), (12, 1e-7), (14, 1e-8), (16, 1e-9), (20, 1e-10), (24, 1e-11))  # order and tolerance
-_LONGEST = 1e200
+_LONGEST = 1e100
 
 
 def stop_followed(

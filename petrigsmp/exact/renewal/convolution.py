@@ -38,7 +38,8 @@ class Convolution:
         jumps, some = every[filled[:, -1]], every[filled[:, :order].any(axis=1)]
         self.lags, self.atoms = kernel.edges[jumps], onwards[kernel.rows(jumps, np.array([order + 1]))]
         self.has_density = len(some) > 0
-        self._edges, self._panels = kernel.edges, some
+        self._edges, self._places = kernel.edges, np.full(len(every), -1)
+        self._places[some] = np.arange(len(some))
         self._lows, self._highs = kernel.edges[some], kernel.edges[some + 1]
         terms = sparse.vstack([self.atoms, onwards[kernel.rows(some, np.arange(order))]], format="csr")
         self._terms, entries = terms.T, terms.tocoo()
@@ -61,7 +62,7 @@ class Convolution:
         step, order = self._step(width), self.order
         moments = history.moments(now, *self._intervals(width, reach), 2 * order)
         terms = self._by_term(step.weights, moments, reach)
-        self._add_instants(terms[len(self.lags) :], history, now, width)
+        self._add_instants(terms[len(self.lags) :], history, now, width, reach)
         right = self._terms @ terms.transpose(0, 2, 1).reshape(-1, order) * _norms(order, width)
         found = right if step.factors is None else step.factors.solve(right.ravel()).reshape(right.shape)
         return np.where(np.abs(found).max(axis=1) * width > NEGLIGIBLE, found.T, 0.0)
@@ -86,26 +87,27 @@ class Convolution:
         terms[jumps : jumps + reach * order] = dense.reshape(-1, order, last)
         return terms
 
-    def _add_instants(self, terms: np.ndarray, history: History, now: float, width: float) -> None:
-        first, last = np.searchsorted(history.instants, [now - self._highs[-1], now + width])
+    def _add_instants(
+        self, terms: np.ndarray, history: History, now: float, width: float, reach: int
+    ) -> None:
+        first, last = np.searchsorted(history.instants, [now - self._highs[max(reach - 1, 0)], now + width])
         if first == last:
             return
         edges, rule, order, slack = self._edges, gauss(self.order), self.order, BLUR * now
-        ages = now - history.instants[first:last]
+        ages, masses = now - history.instants[first:last], history.masses[first:last]
         ages[np.abs(ages) <= slack] = 0.0
         corners = np.append(0.0, edges[edges > 100 * slack])
         which, panels, starts, lengths = pairs(
             edges, snapped(ages, corners, slack), snapped(ages + width, corners, slack)
         )
+        some = np.flatnonzero(self._places[panels] >= 0)
+        some = some[np.argsort(panels[some], kind="stable")]
+        which, panels, starts, lengths = which[some], panels[some], starts[some], lengths[some]
         steps = lengths[:, None] * rule.nodes
         outer = legendre(((starts - edges[panels])[:, None] + steps) / np.diff(edges)[panels, None], order)
         inner = legendre(((starts - ages[which])[:, None] + steps) / width, order)
-        weights = products(outer, inner, lengths[:, None] * rule.weights).reshape(len(which), order**2)
-        for panel in np.intersect1d(panels, self._panels):
-            place, some = order * np.searchsorted(self._panels, panel), panels == panel
-            terms[place : place + order] += (weights[some].T @ history.masses[first + which[some]]).reshape(
-                order, order, -1
-            )
+        each = products(outer, inner, lengths[:, None] * rule.weights)[..., None] * masses[which, None, None]
+        terms += summed(self._places[panels], each, len(self._lows)).reshape(terms.shape)
 
     def _step(self, width: float) -> Step:
         mantissa, exponent = math.frexp(width)

@@ -59,7 +59,12 @@ class Opening:
         edges = slice(graph.first[marking], graph.first[marking + 1])
         if lasting := [clocks for clocks in held if clocks.carries_first[edges].any()]:
             clocks = lasting[0]
-            if sum(c.counts for c in self._every)[builder.states(markings, clocks.carries_first)].max() > 1:
+            if (
+                np.sum([c.counts for c in self._every], axis=0)[
+                    builder.states(markings, clocks.carries_first)
+                ].max()
+                > 1
+            ):
                 raise _unsolved(lasting, "outlives a firing and runs beside another clock")
             law = partial(clocks.first_law, origin)
             self.periods.append(builder.subordinated(rows, markings, clocks.carries_first, clocks, law))

@@ -31,9 +31,11 @@ class History:
         self._coefficients[self._count], self._edges[self._count + 1] = coefficients, end
         self._count += 1
 
-    def whole_panels(self, first: int, last: int) -> np.ndarray:
-        """Return the integral of the density over a range of panels."""
-        return np.diff(self._edges[first : last + 1]) @ self._coefficients[first:last, 0]
+    def mean_since(self, time: float) -> np.ndarray:
+        """Return the mean density of the panels that end after a time."""
+        first = np.searchsorted(self.edges, time, "right") - 1
+        edges = self.edges[first:]
+        return np.diff(edges) @ self._coefficients[first : self._count, 0] / (edges[-1] - edges[0])
 
     def moments(self, now: float, lows: np.ndarray, highs: np.ndarray, count: int) -> np.ndarray:
         """Integrate the density times the first Legendre polynomials of intervals, which count from `now`."""
@@ -86,4 +88,4 @@ def overlaps(
 
 def products(one: np.ndarray, other: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the quadrature of each product of two sets of functions, which lie along the last axis."""
-    return np.ascontiguousarray(one.swapaxes(-1, -2)) @ np.ascontiguousarray(other * weights[..., None])
+    return one.swapaxes(-1, -2) @ (other * weights[..., None])

@@ -4,32 +4,56 @@ from __future__ import annotations
 
 import heapq
 import math
-from bisect import bisect_left, bisect_right
 
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError
 from petrigsmp.common.progress import Progress
 from petrigsmp.engine.interface.kernel import SAME_INSTANT
-from petrigsmp.exact.distributions.panels import NARROWEST, growth
 from petrigsmp.exact.renewal.convolution import Convolution
-from petrigsmp.exact.renewal.history import History
+from petrigsmp.exact.renewal.history import BLUR, History
 from petrigsmp.exact.renewal.kernel import Kernel
+from petrigsmp.exact.renewal.mesh import Mesh
 from petrigsmp.exact.renewal.periods import NEGLIGIBLE
 
 _MOST_INSTANTS = 500_000
 _MOST_NUMBERS = 100_000_000
 _MOST_ATTEMPTS = 100_000
-_RECENT = 31 / 32  # an error is weighed against the starts since this share of the time
+_RECENT = 1 / 32  # of the time so far
 
 
-def history_of(kernel: Kernel, initial: np.ndarray, marks: list[float], bar: Progress) -> History:
-    """Return the starts up to the last of some `marks`, which are times at which a panel must end."""
+def history_of(
+    kernel: Kernel, initial: np.ndarray, marks: list[float], tolerance: float, narrowest: float, bar: Progress
+) -> History:
+    """Return the starts up to the last of some `marks`, which are times at which a panel must end.
+
+    A panel is split until it meets the tolerance or is the share `narrowest` of the times that matter.
+    Its moments are exact even then, which is all that counts from afar.
+    """
     convolution = Convolution(kernel)
     history = History(*_instants(convolution, initial, marks[-1]), kernel.accuracy.order)
-    if convolution.has_density:
-        _add_density(history, convolution, kernel, marks, bar)
-    return history
+    if not convolution.has_density:
+        return history
+    order, floor = kernel.accuracy.order, kernel.accuracy.floor
+    mesh = Mesh(kernel, history.instants, marks, narrowest)
+    total, recent = history.masses.sum(axis=0) + NEGLIGIBLE, np.zeros(history.size)
+    reach = convolution.reach(np.ones(history.size), recent)
+    for _ in range(min(_MOST_ATTEMPTS, _MOST_NUMBERS // (order * history.size))):
+        now, width = mesh.now, mesh.propose()
+        coefficients = convolution.next_panel(history, now, width, reach)
+        sizes = np.abs(coefficients)
+        # A narrow panel need not be better than the starts around it, unless its density is far below theirs.
+        around = np.minimum(recent, 100 * sizes[0]) * _RECENT * now
+        allowed = tolerance * (sizes[0] * width + around + floor) + 10 * order * BLUR * now * sizes[0]
+        if not mesh.accepts(float((sizes[-2:].sum(axis=0) * width / allowed).max())):
+            continue
+        history.append(mesh.now, coefficients)
+        if mesh.now >= marks[-1] * (1 - SAME_INSTANT):
+            return history
+        total, recent = total + sizes[0] * width, np.abs(history.mean_since((1 - _RECENT) * mesh.now))
+        reach = convolution.reach(total, 1e-4 * tolerance * recent + NEGLIGIBLE / mesh.now)
+        bar.update(mesh.now)
+    raise AnalysisError(f"following its periods past time {mesh.now:g} takes too many steps")
 
 
 def _instants(convolution: Convolution, initial: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
@@ -57,78 +81,3 @@ def _instants(convolution: Convolution, initial: np.ndarray, horizon: float) -> 
                 f"its delays add up to more than {most:,} different times, from time {now * unit:g} on"
             )
     return np.array(times), np.array(masses)
-
-
-class _Breakpoints:
-    """Where the density may not be smooth: at one that a panel ended at, plus one of the kernel's.
-
-    A panel that can pass over one ends its line, which keeps their number small.
-    """
-
-    def __init__(self, kernel: Kernel, instants: np.ndarray) -> None:
-        self._lags = kernel.breakpoints[1:]
-        times = np.unique(instants[:, None] + kernel.breakpoints)
-        self._times: list[float] = times[np.append(True, np.diff(times) > SAME_INSTANT * times[1:])].tolist()
-
-    def between(self, low: float, high: float) -> list[float]:
-        first = bisect_right(self._times, low * (1 + SAME_INSTANT))
-        return self._times[first : bisect_right(self._times, high * (1 + SAME_INSTANT))]
-
-    def pass_on(self, time: float) -> None:
-        for later in (time + lag for lag in self._lags):
-            place = bisect_left(self._times, later * (1 - SAME_INSTANT))
-            if place == len(self._times) or self._times[place] > later * (1 + SAME_INSTANT):
-                self._times.insert(place, later)
-
-
-def _add_density(
-    history: History, convolution: Convolution, kernel: Kernel, marks: list[float], bar: Progress
-) -> None:
-    order, tolerance, floor, earliest = kernel.accuracy
-    breakpoints, total = _Breakpoints(kernel, history.instants), history.masses.sum(axis=0)
-    now, step, skipped, recent = (
-        0.0,
-        _power_of_two(min(earliest, 4 * kernel.edges[-1])),
-        0,
-        np.zeros(history.size),
-    )
-    reach, failures = convolution.reach(np.ones(history.size), recent), 0
-    for _ in range(min(_MOST_ATTEMPTS, _MOST_NUMBERS // (order * history.size))):
-        narrowest = 2 * _power_of_two(max(kernel.accuracy.least_width, NARROWEST * now))
-        step, mark = max(step, narrowest), marks[bisect_right(marks, now * (1 + SAME_INSTANT))]
-        width = mark - now if mark <= (now + step) * (1 + SAME_INSTANT) else step
-        ahead = breakpoints.between(now, now + width)[: skipped + 1]
-        at_breakpoint = bool(ahead) and (len(ahead) > skipped or ahead[-1] > now + width / 2)
-        width = ahead.pop() - now if at_breakpoint else width
-        coefficients = convolution.next_panel(history, now, width, reach)
-        masses = np.abs(coefficients) * width
-        allowed = tolerance * (masses[0] + recent + floor) + 1e-14 * now * np.abs(coefficients[0])
-        excess = float((masses[-2:].sum(axis=0) / allowed).max())
-        if not excess <= 1 and (ahead or width > narrowest):
-            failures += not ahead
-            skipped, step = (
-                len(ahead) // 2,
-                step if ahead else _power_of_two(0.99 * width) / 2 ** min(failures - 1, 2),
-            )
-            continue
-        now += width
-        history.append(now, coefficients)
-        if now >= marks[-1] * (1 - SAME_INSTANT):
-            return
-        if at_breakpoint:
-            breakpoints.pass_on(now)
-        step = max(step, _power_of_two(width) * (growth(excess, order) if excess <= 1 else 2))
-        skipped, failures = max(skipped, 2 * len(ahead) + at_breakpoint), 0
-        edges = history.edges
-        first = np.searchsorted(edges, _RECENT * now, "right") - 1
-        recent = np.abs(history.whole_panels(first, len(edges) - 1)) * (
-            (1 - _RECENT) * now / (now - edges[first])
-        )
-        total += masses[0]
-        reach = convolution.reach(total + NEGLIGIBLE, (1e-3 * tolerance * recent + NEGLIGIBLE) / now)
-        bar.update(now)
-    raise AnalysisError(f"following its periods past time {now:g} takes too many steps")
-
-
-def _power_of_two(width: float) -> float:
-    return 2.0 ** math.floor(math.log2(width))

@@ -14,10 +14,10 @@ from petrigsmp.engine.interface.runtime import columns_of, columns_read, formula
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.rewards.formulas import limit_of
 from petrigsmp.exact.rewards.long_run import LongRun
-from petrigsmp.exact.rewards.transient import curves, shares_of
+from petrigsmp.exact.rewards.transient import Sample, curves, shares_of
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.measure_arithmetic import accumulates
-from petrigsmp.net.measures import Distribution, Final, Measure
+from petrigsmp.net.measures import Distribution, Measure
 
 T = TypeVar("T", Measure, Expr)
 
@@ -78,7 +78,7 @@ class Answers:
             for row in shares_of(process, self._distributions[k])
         ]
         asked = [(self._owners[k], x) for k, x in (*[(k, self.terms[k]) for k in some], *rows)]
-        found = iter(curves(process, asked + [(name, Final(x)) for name, x in observed.items()], times))
+        found = iter(curves(process, asked + [(name, Sample(x)) for name, x in observed.items()], times))
         self.values.update(zip(some, found, strict=False))
         for (k, row), curve in zip(rows, found, strict=False):
             if curve.any():
@@ -102,4 +102,7 @@ class Answers:
                 )
                 notes = filter(None, map(self._notes.get, columns_read(formula)))
                 is_finite = np.isfinite(np.ravel(value)[-1])
-                yield name, value, "" if is_finite else next(notes, "it divides by 0, or no firing counts")
+                note = "" if is_finite else next(notes, "it divides by 0, or no firing counts")
+                if not timed and value == 0 and any(self._rates.get(k) for k in columns_read(formula)):
+                    note = "a term grows for ever; divide it by Integral(1) for its rate"
+                yield name, value, note

@@ -12,6 +12,7 @@ from petrigsmp.common.errors import AnalysisError
 from petrigsmp.exact.chains.uniformization import transient
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.renewal.curves import renewal_curves
+from petrigsmp.exact.renewal.periodic import period_of, periodic_curves
 from petrigsmp.exact.renewal.yields import Rewards
 from petrigsmp.exact.rewards.impulses import impulses
 from petrigsmp.net import measures as kinds
@@ -31,6 +32,12 @@ class Share(kinds.Distribution):
         self.value = value
 
 
+class Sample(kinds.Final):
+    """What is observed beside the measures."""
+
+    __slots__ = ()
+
+
 def shares_of(process: Process, distribution: kinds.Distribution) -> list[Share]:
     """Return a row for each value in a tangible marking."""
     tangible = ~process.graph.vanishing
@@ -44,15 +51,14 @@ def constant_of(process: Process, term: Constant) -> float:
 
 def curves(process: Process, measures: list[tuple[str, Measure]], times: np.ndarray) -> list[np.ndarray]:
     """Return named measures at each of the times. For `Reached`, the process is cut where it is decided."""
-    method = _by_renewal if process.clocks else _by_uniformization
+    method = _by_periods if process.clocks else _by_uniformization
     found, batch = [], 1 + _MOST_REWARDS // process.graph.size
     for some in (measures[start : start + batch] for start in range(0, len(measures), batch)):
         values = method(process, (_reward(process, *each) for each in some), times)
         for (_, measure), curve in zip(some, values.T, strict=True):
-            is_constant = isinstance(measure, Constant)
             found.append(
                 np.full(len(times), constant_of(process, measure))
-                if is_constant
+                if isinstance(measure, Constant)
                 else _curve(measure, curve, times)
             )
     return found
@@ -67,7 +73,7 @@ def probabilities(process: Process, time: float) -> np.ndarray:
     rewards = Rewards(
         each, sparse.csr_array((len(graph.labels), each.shape[1])), np.ones(each.shape[1], bool)
     )
-    return renewal_curves(graph, process.clocks, rewards, times, process.task.progress)[0][0]
+    return _with_clocks(process, rewards, ~rewards.levels, times)[0][0]
 
 
 class _Reward(NamedTuple):
@@ -76,6 +82,7 @@ class _Reward(NamedTuple):
     values: np.ndarray
     of_edges: bool
     is_level: bool
+    is_sample: bool = False
 
 
 def _reward(process: Process, name: str, measure: Measure) -> _Reward:
@@ -92,13 +99,13 @@ def _reward(process: Process, name: str, measure: Measure) -> _Reward:
         raise AnalysisError(f"measure {name!r}: {error}") from None
     if isinstance(measure, Share):
         return _Reward(1.0 * (values == measure.value) * tangible, False, measure.final)
-    return _Reward(values, False, isinstance(measure, kinds.Final | Constant))
+    return _Reward(values, False, isinstance(measure, kinds.Final | Constant), isinstance(measure, Sample))
 
 
 def _by_uniformization(process: Process, rewards: Iterable[_Reward], times: np.ndarray) -> np.ndarray:
     graph, chain, solver = process.graph, process.markov, process.task.solver
     found = []
-    for values, of_edges, is_level in rewards:
+    for values, of_edges, is_level, _ in rewards:
         if of_edges:
             found.append(
                 (*chain.collect(np.bincount(graph.sources, graph.amounts * values, graph.size)), False)
@@ -112,19 +119,29 @@ def _by_uniformization(process: Process, rewards: Iterable[_Reward], times: np.n
     return np.where(levels, result.at, at_once + result.until)
 
 
-def _by_renewal(process: Process, rewards: Iterable[_Reward], times: np.ndarray) -> np.ndarray:
+def _by_periods(process: Process, rewards: Iterable[_Reward], times: np.ndarray) -> np.ndarray:
     graph, solver = process.graph, process.task.solver
-    sizes, of_markings, of_edges, levels = (graph.size, len(graph.labels)), [], [], []
-    for reward in rewards:
-        for kind, rows in enumerate((of_markings, of_edges)):
-            rows.append(
-                sparse.csr_array(reward.values[None] if kind == reward.of_edges else (1, sizes[kind]))
-            )
-        levels.append(reward.is_level)
-    every = Rewards(sparse.vstack(of_markings).T.tocsr(), sparse.vstack(of_edges).T.tocsr(), np.array(levels))
-    values, error = renewal_curves(graph, process.clocks, every, times, process.task.progress)
-    solver.methods["renewal equation"], solver.error = None, max(solver.error, error)
+    none = sparse.csr_array((1, graph.size)), sparse.csr_array((1, len(graph.labels)))
+    found = []
+    for values, of_edges, *flags in rewards:
+        row = sparse.csr_array(values[None])
+        found.append((none[0], row, flags) if of_edges else (row, none[1], flags))
+    of_markings, of_firings, every_flags = zip(*found, strict=True)
+    levels, sampled = np.array(every_flags).T
+    every = Rewards(sparse.vstack(of_markings).T.tocsr(), sparse.vstack(of_firings).T.tocsr(), levels)
+    values, error, method = _with_clocks(process, every, sampled, times)
+    solver.methods[method], solver.error = None, max(solver.error, error)
     return values
+
+
+def _with_clocks(
+    process: Process, rewards: Rewards, sampled: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, float, str]:
+    """Return the rewards of a net with general clocks by time, their relative error, and the method."""
+    every, progress = process.clocks, process.task.progress
+    if period := period_of(every):
+        return *periodic_curves(every[0], period, rewards, times, progress), "uniformization"
+    return *renewal_curves(every, rewards, sampled, times, progress), "renewal equation"
 
 
 def _curve(measure: Measure, values: np.ndarray, times: np.ndarray) -> np.ndarray:
