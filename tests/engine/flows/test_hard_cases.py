@@ -265,3 +265,9 @@ def test_a_crossing_just_past_the_end_of_a_step_is_not_doubted():
     wait = float(sim._machine.host.flows.state.piece["end"]) * (1 + 5e-7)
     found = crossings(started(), f"x >= {2 - 2 * math.exp(-wait)}", 1e4 + 9)
     assert found == pytest.approx([1e4 + wait], abs=1e-9)
+
+
+def test_a_flow_into_a_pole_away_from_0_is_a_fault():
+    for rate in ("-1 / (x - 1)", "-1 / (x - 1)**2"):
+        with pytest.raises(pg.SimulationError, match="cannot be followed"):
+            pg.simulate(flowing(x=(2, rate)), until=1)

@@ -106,6 +106,16 @@ def test_a_kink_at_0_does_not_hold_a_place_up(places, until, level):
     )
 
 
+@pytest.mark.parametrize("onset", np.linspace(1.1, 7.3, 6))
+def test_an_empty_store_starts_to_fill_at_a_kink(onset):
+    def level(start, outflow):
+        net = flowing(c=(0, 1), x=(start, f"max(0, c - {onset}) - {outflow}"))
+        return pg.simulate(net, until=onset + 2).marking["x"]
+
+    assert level(1, "60 * x") == pytest.approx(2 / 60 - 1 / 3600, rel=1e-8)
+    assert level(0, "3.5 * sqrt(max(x, 0))") == pytest.approx(1 / 4, rel=1e-8)  # x = (t / 4)**2
+
+
 def test_a_flow_that_is_infinitely_stiff_is_a_fault_and_no_endless_run():
     with pytest.raises(pg.SimulationError, match="cannot be followed"):
         pg.simulate(flowing(x=(0, "time()**2 - sqrt(max(x, 0))")), until=3)

@@ -2,7 +2,7 @@
 
 import math
 
-from petrigsmp.engine.flows.kernel.state import LEAST_ERROR, PEAK, ROW, FlowState
+from petrigsmp.engine.flows.kernel.state import LARGEST, LEAST_ERROR, PEAK, ROW, FlowState
 from petrigsmp.engine.kernel.state import Cell, State
 from petrigsmp.jit import Table, cold, kernel
 
@@ -39,7 +39,7 @@ def _begin_run(f: FlowState) -> None:
     piece, f.epoch.usual = f.piece, _FIRST_LENGTH
     piece.first_length, piece.blocked, piece.stiff, piece.against, piece.patience = 0.0, 0, False, 0, 1.0
     for row in range(f.n_places):
-        f.polynomials[row * ROW + LEAST_ERROR] = 0.0
+        f.polynomials[row * ROW + LEAST_ERROR] = f.polynomials[row * ROW + LARGEST] = 0.0
     for i in range(f.n_triggers):
         f.triggers[i].widest, f.triggers[i].hurried, f.triggers[i].brief = 0.0, 0, 0
 

@@ -67,7 +67,9 @@ def _grazes(f: FlowState, gap: Curve, time: float) -> bool:
         c = f.polynomials + f.lists[i] * ROW
         if c[LOWEST] > -math.inf or c[HIGHEST] < math.inf:  # an equilibrium does
             return False
-    return f.piece.error > 0 and gap.reads < gap.reads_end and is_noise(f, gap, time)
+    if f.piece.error == 0 or gap.reads == gap.reads_end or not is_noise(f, gap, time):
+        return False
+    return not (is_noise(f, gap, f.piece.start) and is_noise(f, gap, f.piece.end))
 
 
 @kernel

@@ -18,6 +18,7 @@ from petrigsmp.engine.flows.kernel.resolution import resolves, sample
 from petrigsmp.engine.flows.kernel.state import (
     DEEPEST,
     HIGHEST,
+    LARGEST,
     LEAST_ERROR,
     LOWEST,
     PLACES,
@@ -69,6 +70,7 @@ def _find_first_slopes(f: FlowState, start: float) -> bool:
 def solved_piece(f: FlowState, start: float, limit: float) -> bool:
     """Like `next_piece`, by a step of the solver that has no kink of a rate in it, nor room for a pulse."""
     piece, is_first = f.piece, not f.piece.exists
+    last = piece.end - piece.start if piece.exists and piece.degree == 1 else 0.0  # of `_pass_zero`
     if not _find_first_slopes(f, start):
         return False
     lower_noise(f, f.slopes)
@@ -79,12 +81,19 @@ def solved_piece(f: FlowState, start: float, limit: float) -> bool:
         require_pattern(f)
         find_jacobian(f, start)
     if not _step(f, start, limit):
-        return _run_dry(f, start, limit)
+        least = SAME_INSTANT * start
+        if piece.blocked >= _MOST_BLOCKED:
+            return False
+        return (2 * last > least and _pass_zero(f, start, limit, 2 * last)) or _pass_zero(
+            f, start, limit, least
+        )
     if is_first:
         piece.first_length, piece.exists = piece.next_length, True
     for row in range(f.n_places):
-        if abs(f.ends[row]) * RELATIVE_TOLERANCE > f.polynomials[row * ROW + LEAST_ERROR]:
-            f.polynomials[row * ROW + LEAST_ERROR] = 0.0
+        c = f.polynomials + row * ROW
+        c[LARGEST] = max(c[LARGEST], abs(c[0]))
+        if abs(f.ends[row]) * RELATIVE_TOLERANCE > c[LEAST_ERROR]:
+            c[LEAST_ERROR] = 0.0
     choose_method(f, piece.end - start)
     stop_short_of_equilibria(f)
     return True
@@ -180,24 +189,28 @@ def _stays_at(f: FlowState, row: int, level: float) -> bool:
     return max(abs(f.values[row] - level), abs(middle - level), abs(f.ends[row] - level)) <= f.tolerances[row]
 
 
-@kernel
-def _run_dry(f: FlowState, start: float, limit: float) -> bool:
-    """Make the instant in which places come to rest at 0 or pass it, where they have no digits to keep."""
-    length, any_dry = SAME_INSTANT * start, False
+@cold
+def _pass_zero(f: FlowState, start: float, limit: float, length: float) -> bool:
+    """Make a straight piece for the instant in which places come to rest at 0, pass it or leave it.
+
+    They have no digits to keep there. Tell whether that is all that stopped the solver, unlike a pole.
+    """
     begin_piece(f, start, min(start + length, limit), 1)
     for row in range(f.n_places):
         c, value = f.polynomials + row * ROW, f.values[row]
         c[1] = f.slopes[row]
         ahead = value + length * c[1]
         if value > 0 >= ahead or value < 0 <= ahead:
-            c[LOWEST if value > 0 else HIGHEST], ahead, any_dry = 0.0, 0.0, True
+            c[LOWEST if value > 0 else HIGHEST], ahead = 0.0, 0.0
         f.registers[PLACES + row] = ahead
-    find_slopes(f, start, f.end_slopes)
+    fits = find_slopes(f, start + length, f.end_slopes) and length > 0
     for row in range(f.n_places):
-        c = f.polynomials + row * ROW
-        if (c[LOWEST] == 0 or c[HIGHEST] == 0) and f.end_slopes[row] != 0:
-            if not 0 < f.end_slopes[row] / c[1] < 2:
-                return False
+        c, slope = f.polynomials + row * ROW, f.end_slopes[row]
+        meets_zero = c[LOWEST] == 0 or c[HIGHEST] == 0
+        if slope / c[1] > 0:
             c[LOWEST], c[HIGHEST] = -math.inf, math.inf
-    f.piece.next_length, f.piece.exists = length, True
-    return any_dry and f.piece.blocked < _MOST_BLOCKED
+        is_accurate = length * abs(slope - c[1]) <= RELATIVE_TOLERANCE * max(abs(c[0]), c[LARGEST])
+        is_brief = length <= SAME_INSTANT * start and (c[0] == 0 or (meets_zero and 0 <= slope / c[1] < 2))
+        fits &= is_accurate or is_brief
+    f.piece.next_length, f.piece.exists, f.piece.blocked = length, True, f.piece.blocked + 1
+    return fits

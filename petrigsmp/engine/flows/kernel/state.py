@@ -17,9 +17,10 @@ AREA, PEAK, CONDITION = range(3)  # kinds of watch
 CALLS, NEEDS_PATTERN, NEEDS_CODE, BAD_FLOW, BAD_HAZARD, BAD_CONDITION, ZENO = range(1, 8)
 SHORT_WAIT, CROSSING_STALLS, CONDITION_STALLS, CONDITION_TOUCHES = range(8, 12)
 
-# A place's row of `polynomials`: the coefficients, the bounds that it keeps to, and an error it may have.
+# A place's row of `polynomials`: the coefficients, the bounds that it keeps to, an error that it may have,
+# and the largest size that it has had.
 ORDER = 7
-LOWEST, HIGHEST, LEAST_ERROR, ROW = range(ORDER + 1, ORDER + 5)
+LOWEST, HIGHEST, LEAST_ERROR, LARGEST, ROW = range(ORDER + 1, ORDER + 6)
 DEGREE = 16  # of the series for a curve that is no polynomial
 NODES = DEGREE + 1
 DEEPEST = 100  # halvings of a span
