@@ -225,7 +225,7 @@ def test_joints_of_one_size_are_drawn_by_weight():
     assert_share(events[::2] == "b+c", 0.75)
 
 
-@pytest.mark.parametrize("count", [2, 6, 23, 3000])
+@pytest.mark.parametrize("count", [2, 6, 23, 600, 9000])
 def test_many_clocks_fire_in_the_order_of_their_ends_and_the_youngest_are_cancelled(count):
     net = pg.Net()
     inside = net.place("inside", 2 * count)
@@ -234,3 +234,20 @@ def test_many_clocks_fire_in_the_order_of_their_ends_and_the_youngest_are_cancel
     ends = [clock.remaining for clock in simulation.clocks["leave"]]
     simulation.set(inside, count)
     assert simulation.run().trace.times == pytest.approx(sorted(ends[:count]), rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "delay", [pg.LogNormal(0, 1), pg.Deterministic(1), pg.Empirical([0.5, 1, 3])], ids=str
+)
+def test_thousands_of_clocks_end_when_they_say_while_others_start(delay):
+    net = pg.Net()
+    net.event("enter", pg.Exponential(rate=1000), outputs={net.place("inside"): 3})
+    net.event("leave", delay, inputs="inside", servers=math.inf)
+    simulation = pg.Simulation(net, seed=1, trace=True)
+    simulation.run(until=2)
+    ends = np.array([2 + clock.remaining for clock in simulation.clocks["leave"]])
+    trace = simulation.run(until=6).trace
+    left = trace.times[trace.events == "leave"]
+    ends = ends[ends < left[-1]]
+    assert len(ends) > 2500 and (np.diff(trace.times) >= 0).all()
+    assert left[np.searchsorted(left, ends - 1e-12)] == pytest.approx(ends, abs=1e-12)

@@ -55,6 +55,7 @@ class Detail(Struct):
     hazard: i4  # operand: the rate that is thinned, if `thinned`
     thinned: bool
     fires_alone: bool  # whether it is GENERAL, and its clocks can neither tie nor be rejected
+    is_steady: bool  # whether besides they all have speed 1 and one fixed delay
     decides: bool
     has_cases: bool
     memory: i1

@@ -118,7 +118,9 @@ def _clear_clocks(s: State) -> None:
         if s.events[e].queues:
             s.rivals[e].position = s.rivals[e].members_due = 0
         if s.events[e].kind == GENERAL:
-            s.stations[detail_of(s, e).station].atomic = s.events[e].atomic
+            station = s.stations[detail_of(s, e).station]
+            station.atomic, station.keeps_time = s.events[e].atomic, detail_of(s, e).is_steady
+            station.speed = 1.0 if station.keeps_time else station.speed
     s.n_due = 0
     for rank in range(s.n_ranks):
         s.races[rank].time, s.races[rank].rivals = 0.0, 0
@@ -127,6 +129,7 @@ def _clear_clocks(s: State) -> None:
         station = s.stations[i]
         station.serial = station.running = station.due = station.youngest = station.suspended = 0
         station.scheduled = station.waiting.room = station.due_clocks.room = 0
+        station.waiting.far.room = station.due_clocks.far.room = 0
         clear_heap(station.waiting)
         clear_heap(station.due_clocks)
 

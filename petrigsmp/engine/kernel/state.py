@@ -78,13 +78,20 @@ class Key(Struct):
     low: int
 
 
-class Heap(Struct):
-    """A block of `heap_keys`. See `clocks/heaps.py`."""
+class Block(Struct):
+    """A part of `heap_keys`, which is in use up to `end`."""
 
-    first: i4  # the clock with the least key, or 0
     start: i4
     end: i4
     room: i4
+
+
+class Heap(Block):
+    """See `clocks/heaps.py`."""
+
+    first: i4  # the clock with the least key, or 0
+    far: Block
+    horizon: Key
 
 
 class Station(Struct):
@@ -103,6 +110,7 @@ class Station(Struct):
     youngest: i4
     suspended: i4  # the oldest
     atomic: bool
+    keeps_time: bool  # whether its speed is always 1, so that its work is the time itself
     scheduled: i4  # the clock whose end is in the calendar, 0 for none, or NONE if that is out of date
     waiting: Heap
     due_clocks: Heap
@@ -325,7 +333,7 @@ class State(Model):
     free_clock: int
     clocks: Table[Clock]
     clock_arguments: Table[float]
-    heap_positions: Table[i4]  # of each running clock
+    heap_positions: Table[i4]  # of each running clock; `~position` among the far keys
     n_heap_keys: int
     heap_room: int
     heap_keys: Table[Key]

@@ -41,6 +41,7 @@ class Detail(NamedTuple):
     hazard: int
     thinned: int = False
     fires_alone: int = False
+    is_steady: int = False
     decides: int = False
     has_cases: int = False
     memory: int = model.DISCARD
@@ -130,6 +131,7 @@ class EventRows:
                 atomic or self.general or {"thinned", "relatives"} & extra.keys()
             ):
                 extra["fires_alone"] = bool(constant(event.weight))
+                extra["is_steady"] = extra["fires_alone"] and not memoryless and self._has_one_delay(event)
         only_shifts, shifts = self._effect(event, extra)
         return (
             kind, memoryless, "condition" in extra, factors.is_product, factors.is_pair, only_shifts, atomic,
@@ -176,17 +178,13 @@ class EventRows:
         delay = event.delay
         if not delay.is_distribution:
             return _kind_without_a_law(event)
-        plain = (
-            constant(event.speed) == 1
-            and constant(event.servers) == 1
-            and event.memory == "enabling"
-            and event.first is None
-        )
-        return (
-            model.TIMED
-            if plain and not self.general and all(map(self.code.is_fixed, delay.args))
-            else model.GENERAL
-        )
+        plain = constant(event.servers) == 1 and event.memory == "enabling" and not self.general
+        return model.TIMED if plain and self._has_one_delay(event) else model.GENERAL
+
+    def _has_one_delay(self, event: Event) -> bool:
+        """Tell whether all of an event's clocks run at speed 1, and under the same delay."""
+        is_fixed = all(map(self.code.is_fixed, event.delay.args))
+        return is_fixed and constant(event.speed) == 1 and event.first is None
 
     def _rate(self, event: Event, extra: dict[str, Each]) -> Factors:
         """Return the three cells whose product is a memoryless event's rate, or else lower that in full."""

@@ -16,22 +16,24 @@ from petrigsmp.engine.kernel.clocks.heaps import clear_heap, heap_insert, heap_r
 from petrigsmp.engine.kernel.clocks.instants import is_now, note_delay
 from petrigsmp.engine.kernel.clocks.pool import free_clock
 from petrigsmp.engine.kernel.clocks.ties import set_due
-from petrigsmp.engine.kernel.compensated_sums import add, difference
+from petrigsmp.engine.kernel.compensated_sums import add, add_roughly, difference
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import DISCARD, KEEP, NONE, REPEAT
 from petrigsmp.engine.kernel.requests import ABOVE_BOUND, TOO_MANY_CLOCKS, ask
 from petrigsmp.engine.kernel.rules import detail_of, is_enabled
 from petrigsmp.engine.kernel.sampling.streams import exponential, uniform
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, SAME_INSTANT, State, Station
-from petrigsmp.jit import cold, inline, inlined, kernel
-from petrigsmp.jit.intrinsics import truncated
+from petrigsmp.jit import cold, inline, kernel
+from petrigsmp.jit.intrinsics import truncated, unlikely
 
 
 @inline
 def station_of(s: State, e: int) -> Station:
     """Return an event's station, with its work read at the current time."""
     station = s.stations[detail_of(s, e).station]
-    if station.running:
+    if station.keeps_time:
+        station.work, station.work_low = s.now, s.now_low
+    elif station.running:
         elapsed = difference(s.now, s.now_low, station.at, station.at_low)
         station.work, station.work_low = add(
             station.work, station.work_low, max(elapsed, 0.0) * station.speed
@@ -52,6 +54,51 @@ def visit_general(s: State, e: int) -> None:
     """Bring an event's clocks into line with the marking."""
     s.event = e
     wanted = _clocks_wanted(s, e) if is_enabled(s, e) else 0
+    station = s.stations[detail_of(s, e).station]
+    if not station.keeps_time or station.running > wanted or unlikely(station.suspended != 0):
+        _bring_into_line(s, e, wanted)
+        return
+    while station.running < wanted:
+        c = set_clock(s, e)
+        s.clocks[c].serial = station.serial
+        station.serial += 1
+        run_from_now(s, station, c)
+    if not is_scheduled(s, e, station):
+        schedule_first(s, e, station)
+
+
+@inline
+def run_from_now(s: State, station: Station, c: int) -> None:
+    """Start a new clock of a station that keeps time."""
+    station.work, station.work_low, station.at, station.at_low = s.now, s.now_low, s.now, s.now_low
+    link_clock(s, station, c)
+    if station.atomic:
+        _wait_anew(s, station, c, 0.0)
+        return
+    clock = s.clocks[c]
+    clock.born, clock.born_low, clock.due = s.now, s.now_low, False
+    end, end_low = add_roughly(s.now, s.now_low, clock.life)
+    heap_insert(s, station.waiting, c, end, end_low)
+    s.work_to_tick -= 8
+
+
+@inline
+def schedule_first(s: State, e: int, station: Station) -> None:
+    """Like `reschedule`, for a station that keeps time."""
+    if station.atomic or unlikely(station.due | s.rivals[e].position != 0):
+        reschedule(s, e, station_of(s, e))
+        return
+    station.scheduled = station.waiting.first
+    clock = s.clocks[station.scheduled]
+    if station.scheduled and clock.life < math.inf:
+        when, s.timers[e].low = add_roughly(clock.born, clock.born_low, clock.life)
+        schedule(s, e, when)
+    else:
+        unschedule(s, e)
+
+
+@cold
+def _bring_into_line(s: State, e: int, wanted: int) -> None:
     if _is_in_line(s, e, wanted):
         return
     station = station_of(s, e)
@@ -62,9 +109,9 @@ def visit_general(s: State, e: int) -> None:
         if delay_changed(s, e):
             adapt_all(s, e, station)
         while station.running < wanted:
-            _start_one(s, e, station)
+            start_one(s, e, station)
     if not is_scheduled(s, e, station):
-        _reschedule(s, e, station)
+        reschedule(s, e, station)
 
 
 @inline
@@ -315,6 +362,3 @@ def redraw_station(s: State, e: int) -> None:
             redraw(s, e, c, s.clocks[c].age)
         c = s.clocks[c].younger
     reschedule(s, e, station)
-
-
-_start_one, _reschedule = inlined(start_one), inlined(reschedule)

@@ -39,7 +39,8 @@ def make_initial_tokens(s: TokenState) -> None:
         queue.waiting = queue.n_waiting = queue.n_serving = queue.serving = queue.fresh = queue.changed = 0
         queue.at = queue.at_low = queue.race = queue.picked = 0.0
         if s.handlings[s.inputs[q].event].steady:
-            s.stations[s.handlings[s.inputs[q].event].station].speed = 1.0
+            station = s.stations[s.handlings[s.inputs[q].event].station]
+            station.speed, station.keeps_time = 1.0, True
     for line in range(s.n_token_lines):
         s.passages[line].was_in = s.passages[line].stays = False
     for place in range(s.n_places):
