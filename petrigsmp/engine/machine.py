@@ -25,7 +25,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.distributions import SLOTS
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.kernel.tokens.state import TokenState
-from petrigsmp.engine.lower.methods import pick_method
+from petrigsmp.engine.lower.methods import for_direct_method, pick_method, present_rates
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.measure_formulas import named_values
@@ -75,7 +75,7 @@ class Machine:
         refuse_leaping(options.method)
         self.method = pick_method(lowered, options.method)
         if self.method == "direct" and not self.needs_whole_rates:
-            lowered = lowered.for_direct_method
+            lowered = for_direct_method(lowered)
         self.plan = plan = plan_for(lowered, options.questions, self.plan_type)
         if lowered.tokens:
             self.state_type, self.entry = self.with_tokens(net)
@@ -152,6 +152,10 @@ class Machine:
     def marking(self) -> np.ndarray:
         """Return what each place holds."""
         return self.state.arrays["cells"]["value"][: self.state.n_places].copy()
+
+    def rates(self) -> np.ndarray:
+        """Return each event's present rate, under the direct method."""
+        return present_rates(self.plan.lowered, self.state)
 
     def replicate(self, first: int, count: int) -> Runs:
         """Make the runs with indices from `first` on, in one call of the kernel."""

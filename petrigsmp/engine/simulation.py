@@ -212,7 +212,7 @@ class Simulation(Checkpointed):
             )
         with self._reading():
             s = machine.state
-            readings = Readings(s, machine.plan.lowered.rates(s) if s.direct else None)
+            readings = Readings(s, machine.rates() if s.direct else None)
         return ByName("event", machine.plan.lowered.event_index, lambda _, e: readings.of_event(e))
 
     @exclusive

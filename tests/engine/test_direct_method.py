@@ -107,7 +107,7 @@ def test_the_rates_around_a_hub_are_right_at_every_step(sites):
                 else math.prod(map(marking.get, taken.split(" + ")))
             )
             expected.append(constants[equation] * ways)
-        assert machine.plan.lowered.rates(machine.state) == pytest.approx(expected)
+        assert machine.rates() == pytest.approx(expected)
         assert machine.state.arrays["sums"][:16].sum() == pytest.approx(sum(expected))
         simulation.step()
     assert machine.state.visits < 60 * 12 + len(net.events)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,35 +14,26 @@ from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.engine.kernel import model
 from petrigsmp.engine.kernel.evaluate import IS_AMOUNT, TIME
 from petrigsmp.engine.kernel.model import NONE
-from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.lower.affected import affected_lists
+from petrigsmp.engine.lower.affected import affected_by_each
 from petrigsmp.engine.lower.code import Code, stream_keys
 from petrigsmp.engine.lower.events import EventRows
 from petrigsmp.engine.lower.formulas import content
-from petrigsmp.engine.lower.hubs import factored, is_worth_factoring
 from petrigsmp.engine.lower.laws import Laws
-from petrigsmp.engine.lower.nodes import LARGE, NetNodes
+from petrigsmp.engine.lower.nodes import NetNodes
 from petrigsmp.engine.lower.operations import Checked, InCell, Node, is_fixed
-from petrigsmp.engine.lower.rows import Each
+from petrigsmp.engine.lower.rows import Each, distinct, starts_of
 from petrigsmp.engine.lower.schedules import fill_schedules
+from petrigsmp.engine.lower.switches import switches_among
 from petrigsmp.engine.lower.token_events import TokenEventRows
 from petrigsmp.engine.lower.token_places import TokenPlaces
 from petrigsmp.net.arithmetic import value_or
-from petrigsmp.net.delays import Deterministic, Timetable
 from petrigsmp.net.edges import waking_places
 from petrigsmp.net.expr import ONE, Const, constant
-from petrigsmp.net.families.joins import ranges
 from petrigsmp.net.families.members import numbers_of
 from petrigsmp.net.memoryless import why_not_memoryless
 from petrigsmp.net.net import Net, unfolded
 from petrigsmp.net.nodes import Place
 from petrigsmp.net.tokens.whole_net import has_tokens
-
-# An event with a constant effect keeps the list of those it affects, if that walk is at most this long.
-# Without a limit the lists would be quadratic around a hub.
-_LONGEST_LIST = 48
-_MOST_SWITCHES = 1000
-_AT_A_TIME = 1 << 15  # events whose lists are worked out together
 
 
 class Lowered:
@@ -51,11 +41,6 @@ class Lowered:
 
     `net` is the net unfolded. Its families are lowered as arrays, a template at a time.
     """
-
-    is_direct = False
-    hubs: np.ndarray | None = None
-    rate_code: np.ndarray | None = None  # once its runs have lasted for enough ticks to make it
-    ticks, ticks_to_compile = 0, 1.0
 
     @collector_paused()
     def __init__(self, net: Net, general: bool = False) -> None:
@@ -66,6 +51,7 @@ class Lowered:
         self.code = code = Code(self.cell_of, self.place_index)
         self.laws = laws = Laws(code)
         self.plans: dict[Any, Any] = {}
+        self.for_direct_method: Any = None  # see `methods.py`
         n_places = len(self.place_names)
         self._given = np.concatenate([np.zeros(n_places), nodes.parameter_values()])
         self.capacity_cells = np.full(n_places, NONE, np.int32)
@@ -85,14 +71,16 @@ class Lowered:
             relatives=rows.relatives, readers=readers, first_reader=first_reader,
         )  # fmt: skip
         keeps_clock = ~np.isin(events["kind"], (model.IMMEDIATE, model.JOINT)) & ~events["memoryless"]
-        self.switches = self._switches(events, np.flatnonzero(keeps_clock))
+        self.switches = switches_among(np.flatnonzero(keeps_clock), events, tables.arrays, nodes)
         keeps_clock[self.switches] = False
         self.not_direct = self._why_not_direct(np.flatnonzero(keeps_clock))
         self.is_markov = not (self.not_direct or len(self.switches))
         keys, by_leaf = nodes.keys_and_order(ordered=self.not_direct is None)
         tables.n_leaves = len(events)
         events["leaf"][by_leaf] = np.arange(len(events))
-        tables.fill(affected=_list_affected(events, tables.arrays), events=events, by_leaf=by_leaf, keys=keys)
+        tables.fill(
+            affected=affected_by_each(events, tables.arrays), events=events, by_leaf=by_leaf, keys=keys
+        )
         tables.n_places, tables.n_events, tables.n_resampled = n_places, len(events), rows.resampled.end
         tables.n_stations, tables.n_ranks = rows.n_stations, len(rows.ranks)
         fill_schedules(tables, self.net.schedules, code)
@@ -103,36 +91,6 @@ class Lowered:
         self.most_changes += 2 * tables.n_schedules
         self.has_queue = bool(events["queues"].any())
         self.flowing = bool(net.flows) or bool((events["kind"] == model.EXTERNAL).any())
-
-    @cached_property
-    def for_direct_method(self) -> Lowered:
-        """The tables that a plain run by the direct method takes, in which hubs may be factored out."""
-        twin = copy.copy(self)
-        twin.plans, twin.is_direct, tables = {}, True, self.model.arrays
-        if not is_worth_factoring(tables):
-            return twin
-        if found := factored(tables, self._real_places(), self.place_names, self.code.constant(1.0)):
-            twin.model, twin.hubs = model.Model(self.model), found.hubs
-            twin.model.has_hubs, twin.model.n_leaves = True, len(found.by_leaf)
-            first_reader = _starts(found.places_read, len(self.place_names))
-            twin.model.fill(first_reader=first_reader, readers=found.readers, by_leaf=found.by_leaf)
-            affected = _list_affected(found.events, twin.model.arrays)
-            twin.model.fill(affected=affected, events=found.events, node_factors=found.node_factors)
-        return twin
-
-    def rates(self, s: State) -> np.ndarray:
-        """Return each event's present rate under the direct method."""
-        rates = s.arrays["sums"][s.first_rate + s.arrays["events"]["leaf"]]
-        return rates if self.hubs is None else rates * s.arrays["cells"]["value"][self.hubs]
-
-    def _real_places(self) -> np.ndarray:
-        is_real = np.zeros(len(self.place_names), bool)
-        for p, place in [
-            *self.nodes.places,
-            *[(members, x.node) for members, x in self.nodes.place_templates],
-        ]:
-            is_real[p] = place.real
-        return is_real
 
     def fill_code(self) -> None:
         """Put the cells, programs and laws in the tables. Whoever adds to `code` or `laws` calls it again."""
@@ -198,8 +156,8 @@ class Lowered:
                         np.int64
                     )  # a long sum has several for each
                     edges.append(cells * n_events + np.repeat(e, max(len(cells) // len(e), 1)))
-        sources, readers = np.divmod(_distinct(np.concatenate(edges)), max(n_events, 1))
-        return events, _starts(sources, len(self.place_names)).astype(np.int32), readers.astype(np.int32)
+        sources, readers = np.divmod(distinct(np.concatenate(edges)), max(n_events, 1))
+        return events, starts_of(sources, len(self.place_names)).astype(np.int32), readers.astype(np.int32)
 
     @cached_property
     def rates_are_fixed(self) -> bool:
@@ -231,24 +189,6 @@ class Lowered:
                 return event.name
         return None
 
-    def _switches(self, events: np.ndarray, clocked: np.ndarray) -> np.ndarray:
-        """Return those of the events with a clock that act at set times, whatever the memoryless ones do."""
-        clocked = clocked[events["atomic"][clocked] & (events["kind"][clocked] != model.EXTERNAL)]
-        tables, rated = self.model.arrays, events[events["memoryless"]]
-        if not 0 < len(clocked) <= _MOST_SWITCHES or len(tables["resampled"]) or self.tokens:
-            return clocked[:0]
-        details = tables["details"][rated["detail"]]
-        outcomes = tables["outcomes"][
-            ranges(details["outcomes"], details["outcomes_end"] - details["outcomes"])
-        ]
-        changed = np.zeros(len(self.place_names), bool)
-        for rows, table in [(rated, "shifts"), (outcomes, "shifts"), (outcomes, "updates")]:
-            changed[tables[table]["cell"][ranges(rows[table], rows[f"{table}_end"] - rows[table])]] = True
-        woken = tables["readers"][np.repeat(changed, np.diff(tables["first_reader"]))]
-        free = np.setdiff1d(clocked, woken).tolist()
-        delays = [self.net.events[self.event_names[e]].delay for e in free]
-        return np.compress([isinstance(x, Deterministic | Timetable) for x in delays], free).astype(int)
-
     def _why_not_direct(self, clocked: np.ndarray) -> str | None:
         """Say why the direct method does not apply, given the other events with clocks, or return None."""
         if self.tokens:
@@ -261,52 +201,7 @@ class Lowered:
 
 def grouped(keys: np.ndarray, items: np.ndarray, n_keys: int) -> tuple[np.ndarray, np.ndarray]:
     """Return where the items of each key start, with one entry more for the end, and the items by key."""
-    return _starts(keys, n_keys), items[np.argsort(keys, kind="stable")]
-
-
-def _starts(keys: np.ndarray, n_keys: int) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=n_keys))])
-
-
-def _distinct(numbers: np.ndarray) -> np.ndarray:
-    """Sort numbers in place, and return each once."""
-    numbers.sort(kind="stable")  # which merges the runs that they come in
-    is_new = np.ones(len(numbers), bool)
-    np.not_equal(numbers[1:], numbers[:-1], out=is_new[1:])
-    return numbers if is_new.all() else numbers[is_new]
-
-
-def _list_affected(events: np.ndarray, tables: dict[str, np.ndarray]) -> np.ndarray:
-    """Do the walk from event to place to event ahead of time, where it is short and always the same."""
-    lists, end = [np.empty(0, np.int32)], 0
-    for first in range(0, len(events), _AT_A_TIME):
-        some = events[first : first + _AT_A_TIME]
-        starts, woken = _affected_by(some, first, tables, len(events) >= LARGE)
-        starts += end
-        some["affected"], some["affected_end"], end = starts[:-1], starts[1:], end + len(woken)
-        lists.append(woken)
-    return np.concatenate(lists)
-
-
-def _affected_by(
-    events: np.ndarray, first: int, tables: dict[str, np.ndarray], is_large: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return where the list of each of some events starts, and the lists. They are from number `first` on."""
-    first_reader = tables["first_reader"]
-    is_known = events["only_shifts"] | (events["shifts"] < events["shifts_end"])
-    fixed = is_known & (events["kind"] != model.JOINT) & (len(tables["resampled"]) == 0)
-    if is_large:
-        return affected_lists(events, first, fixed, tables, _LONGEST_LIST)
-    n_shifts = np.where(fixed, events["shifts_end"] - events["shifts"], 0)
-    owners = np.repeat(np.arange(len(events)), n_shifts)
-    places = tables["shifts"]["cell"][ranges(events["shifts"], n_shifts)]
-    n_readers = (first_reader[places + 1] - first_reader[places]).astype(np.int64)
-    listed = fixed & (np.bincount(owners, n_readers, len(events)) <= _LONGEST_LIST)
-    n_readers *= listed[owners]
-    pairs = np.repeat(owners << 32, n_readers) | tables["readers"][ranges(first_reader[places], n_readers)]
-    own = np.flatnonzero(listed)
-    pairs = _distinct(np.concatenate([pairs, own << 32 | own + first]))
-    return _starts(pairs >> 32, len(events)), pairs.astype(np.int32)
+    return starts_of(keys, n_keys), items[np.argsort(keys, kind="stable")]
 
 
 def _lower_general(net: Net) -> Lowered:

@@ -63,3 +63,15 @@ class Rows:
         if len(self._blocks) > 1:
             self._blocks = [np.concatenate(self._blocks, dtype=self.dtype)]
         return self._blocks[0]
+
+
+def starts_of(keys: np.ndarray, n_keys: int) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=n_keys))])
+
+
+def distinct(numbers: np.ndarray) -> np.ndarray:
+    """Sort numbers in place, and return each once."""
+    numbers.sort(kind="stable")  # which merges the runs that they come in
+    is_new = np.ones(len(numbers), bool)
+    np.not_equal(numbers[1:], numbers[:-1], out=is_new[1:])
+    return numbers if is_new.all() else numbers[is_new]

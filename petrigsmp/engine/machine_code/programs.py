@@ -11,7 +11,7 @@ import numpy as np
 
 from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.engine.kernel.state import State
-from petrigsmp.engine.lower.net import Lowered
+from petrigsmp.engine.lower.methods import DirectLowered
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.engine.machine_code.rates import Rates
 from petrigsmp.engine.machine_code.translation import TRANSLATED, Known, Shape, module_of, shape_of
@@ -33,33 +33,33 @@ def take_machine_code(s: State, plan: Plan) -> None:
     """Give a state what has been compiled for its plan so far."""
     if plan.machine_code is not None:
         compile_programs(s, plan)
-    if plan.lowered.rate_code is not None:
+    if isinstance(plan.lowered, DirectLowered) and plan.lowered.rate_code is not None:
         compile_rates(s, plan.lowered)
 
 
 def compile_what_pays(s: State, plan: Plan) -> None:
     """Count a tick, and compile whatever the runs so far have spent as much time on as that takes."""
     lowered = plan.lowered
-    if lowered.is_direct and not s.has_rate_code and (s.firings or s.row):
+    if isinstance(lowered, DirectLowered) and not s.has_rate_code and (s.firings or s.row):
         lowered.ticks += 1
         if lowered.ticks >= lowered.ticks_to_compile:
-            lowered.ticks_to_compile = Rates(s).work / _WORK_OF_A_TICK
+            lowered.ticks_to_compile = Rates(s, lowered).work / _WORK_OF_A_TICK
             if lowered.ticks >= lowered.ticks_to_compile:
                 compile_rates(s, lowered)
     if not s.has_machine_code and s.interpreted > _FIXED_COST + _COST_OF_EACH * len(s.arrays["code"]):
         compile_programs(s, plan)
 
 
-def compile_rates(s: State, lowered: Lowered) -> None:
+def compile_rates(s: State, lowered: DirectLowered) -> None:
     """Give a state under the direct method the functions for its net's rates."""
     with _lock:
         if lowered.rate_code is None:
-            lowered.rate_code = _rate_addresses(s)
+            lowered.rate_code = _rate_addresses(s, lowered)
     s.rate_code, s.has_rate_code = lowered.rate_code, True  # type: ignore[assignment]
 
 
-def _rate_addresses(s: State) -> np.ndarray:
-    module, numbers = Rates(s).module()
+def _rate_addresses(s: State, lowered: DirectLowered) -> np.ndarray:
+    module, numbers = Rates(s, lowered).module()
     text, addresses = str(module), np.zeros(s.n_events, np.uint64)
     key = blake2b(text.encode()).digest()
     if numbers and key not in _rate_functions and len(_rate_functions) < _MOST_NETS_KEPT:

@@ -16,6 +16,7 @@ from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.engine.kernel.direct_method import BRANCH, ROOT
 from petrigsmp.engine.kernel.rules import LARGEST_RATE
 from petrigsmp.engine.kernel.state import State
+from petrigsmp.engine.lower.methods import DirectLowered
 from petrigsmp.engine.machine_code.translation import FLOAT, TRANSLATED, WORD, Translation, new_function
 
 _MOST_EVENTS = 1000
@@ -31,9 +32,9 @@ Visited = tuple[int, ...]
 class Rates:
     """Which events' firings get a function, and the events that each of those visits."""
 
-    def __init__(self, s: State) -> None:
+    def __init__(self, s: State, lowered: DirectLowered) -> None:
         self.tables, self.first_rate, self.has_hubs = s.arrays, s.first_rate, s.has_hubs
-        self.n_places = s.n_places
+        self.lowered = lowered
         events = s.arrays["events"][: s.n_events if s.n_events <= _MOST_EVENTS else 0]
         work = {e: cost for e in np.flatnonzero(events["memoryless"]).tolist() if (cost := self._work(e))}
         lists = [tuple(s.arrays["affected"][x["affected"] : x["affected_end"]].tolist()) for x in events]
@@ -71,7 +72,7 @@ class Rates:
 
     def _program(self, operand: int) -> list[tuple[int, int]]:
         code = self.tables["code"][~operand:][: _MOST_WORK + 1]
-        return code[: np.argmax(code["code"] == vm.RETURN) + 1 or None].tolist()  # type: ignore[no-any-return]
+        return code[: np.argmax(code["code"] == vm.RETURN) + 1 or None].tolist()
 
     def _write(self, t: Translation, events: Visited) -> None:
         b, leaves = t.b, self.tables["events"]["leaf"]
@@ -97,14 +98,21 @@ class Rates:
         b, row = t.b, self.tables["events"][e]
         event = {field: int(row[field]) for field in row.dtype.names}
         values = [t.cell(x) if x >= 0 else t.run_known(self._program(x)) for x in self._operands(e)]
-        if not values:
-            first, second, third = (t.cell(event[f"factor_{x}"]) for x in "abc")
+        factors = [] if values else [event[f"factor_{x}"] for x in "abc"]
+        if factors:
+            first, second, third = (FLOAT(1) if k == self.lowered.one else t.cell(k) for k in factors)
             values = [b.fmul(b.fmul(first, second), b.fsub(third, FLOAT(event["is_pair"])))]
         tests = [b.fcmp_unordered("!=", value, FLOAT(0)) for value in values[1:]]
         for need, least in [(event[f"need_{x}"], event[f"least_{x}"]) for x in "ab"]:
-            if least or need < self.n_places:  # which may be real, and below 0
+            if need != self.lowered.one and not self._vanishes_below(need, least, factors, event["is_pair"]):
                 tests.append(b.fcmp_ordered(">=", t.cell(need), FLOAT(least)))
         return b.select(_folded(b.and_, tests), values[0], FLOAT(0)) if tests else values[0]
+
+    def _vanishes_below(self, place: int, least: int, factors: list[int], is_pair: int) -> bool:
+        """Tell whether a product is 0 by itself while a place has too few tokens, as in mass action."""
+        if self.lowered.is_real[place] or place not in factors[: 3 - is_pair]:
+            return False
+        return least <= (2 if is_pair and factors[2] == place else 1)
 
 
 def _folded(combine: Any, values: Iterable[Any]) -> Any:

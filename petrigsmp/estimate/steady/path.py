@@ -216,7 +216,7 @@ class Path:
 
     def _waiting(self) -> np.ndarray:
         s = self.state
-        waiting = self.machine.plan.lowered.rates(s) > 0 if s.direct else np.zeros(s.n_events, bool)
+        waiting = self.machine.rates() > 0 if s.direct else np.zeros(s.n_events, bool)
         if s.has_calendar:
             waiting |= s.arrays["calendar"]["time"][s.first_leaf :][: s.n_events].view(float) < math.inf
         return waiting
