@@ -32,7 +32,7 @@ from petrigsmp.net.net import Net, folded
 
 # The fields and tables of a state that have to do with addresses. They stay as a new machine has them.
 _OF_THIS_PROCESS = (
-    "host", "specials", "machine_code", "has_machine_code", "rate_code", "has_rate_code", "flows",
+    "host", "specials", "machine_code", "has_machine_code", "rate_code", "rate_code_width", "flows",
     "flow_entry", "runs", "flow_code", "work_to_compile",
 )  # fmt: skip
 # The attributes of a machine that its constructor makes from the net.

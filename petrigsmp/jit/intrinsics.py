@@ -135,11 +135,12 @@ def pick_share(_: Any, shares: Any, width: Any, fraction: Any) -> Any:
 
 
 @intrinsic
-def call_program(_: Any, address: Any, code: Any, cells: Any, now: Any, age: Any) -> Any:
-    """Call a function of two tables and two floats that returns a float."""
+def call_program(_: Any, address: Any, args: Any) -> Any:
+    """Call a function that returns a float, with a tuple of tables and floats."""
 
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLE, [_POINTER, _POINTER, _DOUBLE, _DOUBLE])
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        given = cgutils.unpack_tuple(builder, values[1])
+        kind = ir.FunctionType(_DOUBLE, [value.type for value in given])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), given)
 
-    return types.float64(types.uint64, code, cells, types.float64, types.float64), emit
+    return types.float64(types.uint64, args), emit

@@ -10,7 +10,7 @@ from petrigsmp.engine.kernel.compensated_sums import add_roughly
 from petrigsmp.engine.kernel.sampling.streams import derived_word, exponential, fraction, next_word
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import Table, inline, kernel
-from petrigsmp.jit.intrinsics import pick_share, unlikely
+from petrigsmp.jit.intrinsics import call_program, pick_share, unlikely
 
 ROOT, BRANCH = 16, 8  # the children of node k start at ROOT + BRANCH * k
 
@@ -49,6 +49,18 @@ def add_up(s: State) -> None:
         node = (node - ROOT) >> 3
         total = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
         s.sums[node] = total * s.cells[s.node_factors[node]].value if s.has_hubs else total
+
+
+@inline
+def renew_ahead(s: State, e: int) -> bool:
+    """Enter the rates as an event's firing will leave them, if there is machine code for that.
+
+    Tell whether that was done. As it does not wait for the new marking, the next pick comes sooner.
+    """
+    row = s.rate_code + e * s.rate_code_width
+    if not (s.rate_code_width and row[0]):
+        return False
+    return not unlikely(math.isnan(call_program(row[0], (row, s.cells, s.sums))))
 
 
 @inline

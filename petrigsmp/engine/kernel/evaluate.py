@@ -40,7 +40,7 @@ def evaluate(s: State, operand: int) -> float:
 def run_program(s: State, start: int) -> float:
     if s.has_machine_code and s.machine_code[start]:
         s.work_to_tick -= 4
-        value = call_program(s.machine_code[start], s.code + start, s.cells, s.now, s.age)
+        value = call_program(s.machine_code[start], (s.code + start, s.cells, s.now, s.age))
         if not unlikely(math.isnan(value)):  # else there may be a fault, which is left to the stack machine
             return value
     return _interpret(s, start)

@@ -3,6 +3,7 @@
 from petrigsmp.engine.kernel.clocks.due import open_instant
 from petrigsmp.engine.kernel.clocks.servers import spend_alone, spend_clock
 from petrigsmp.engine.kernel.clocks.ties import set_due, winner
+from petrigsmp.engine.kernel.direct_method import renew_ahead
 from petrigsmp.engine.kernel.model import GENERAL, JOINT, NONE
 from petrigsmp.engine.kernel.pauses import must_pause, pause
 from petrigsmp.engine.kernel.rules import apply_outcome, apply_shifts, detail_of, weigh_cases
@@ -34,10 +35,11 @@ def main_loop(s: State, direct: bool) -> int:
         e = _trigger(s, direct)  # step 2: the holding time, and the event that ends it
         if unlikely(e == NONE):
             continue
+        renewed = direct and renew_ahead(s, e)
         case = _fire(s, e)  # step 3: the next marking
         if s.watching:
             _observe(s, e, case)
-        visit_affected(s, e, direct)  # steps 4 to 6: new, old and cancelled clocks
+        visit_affected(s, e, direct, renewed)  # steps 4 to 6: new, old and cancelled clocks
 
 
 @inline

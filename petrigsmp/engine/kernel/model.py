@@ -213,8 +213,8 @@ class Model(Struct):
     interpreted: int  # how many instructions the stack machine has run
     has_machine_code: bool
     machine_code: Table[u8]  # at the start of a program, the address of a function that does the same, or 0
-    has_rate_code: bool
-    rate_code: Table[u8]  # for each event, the address of a function that does its visits, or 0
+    rate_code_width: int  # 0 until there is such code
+    rate_code: Table[u8]  # a row for each event: see `machine_code/rates.py`
     laws: Table[Law]
     components: Table[Component]
     operands: Table[i4]

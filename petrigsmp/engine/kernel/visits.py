@@ -15,7 +15,7 @@ from petrigsmp.engine.kernel.rules import detail_of, has_needs, is_enabled, rate
 from petrigsmp.engine.kernel.sampling.streams import next_word
 from petrigsmp.engine.kernel.state import State
 from petrigsmp.jit import cold, inline, kernel
-from petrigsmp.jit.intrinsics import call_program, unlikely
+from petrigsmp.jit.intrinsics import unlikely
 
 _WORK = 4
 
@@ -77,26 +77,18 @@ def _visit_uncommon(s: State, e: int) -> None:
 
 
 @inline
-def visit_affected(s: State, e: int, direct: bool) -> None:
+def visit_affected(s: State, e: int, direct: bool, is_done: bool) -> None:
     """Visit an event that fired and those that its changes concern, and find the next timed firing."""
     event = s.events[e]
     affected, count = s.affected + event.affected, event.affected_end - event.affected
     if unlikely(count == 0):
         affected, count = s.woken, walk(s, e)
-    if not (direct and _visit_by_machine_code(s, e)):
+    if not is_done:
         for i in range(count):
             visit(s, affected[i], direct)
     s.visits += count
     s.work_to_tick -= _WORK * count
     plan(s, direct)
-
-
-@inline
-def _visit_by_machine_code(s: State, e: int) -> bool:
-    """Renew the rates at once if there is a function for that, and tell whether it did."""
-    if not (s.has_rate_code and s.rate_code[e]):
-        return False
-    return not unlikely(math.isnan(call_program(s.rate_code[e], s.sums, s.cells, 0.0, 0.0)))
 
 
 @cold

@@ -40,7 +40,7 @@ def take_machine_code(s: State, plan: Plan) -> None:
 def compile_what_pays(s: State, plan: Plan) -> None:
     """Count a tick, and compile whatever the runs so far have spent as much time on as that takes."""
     lowered = plan.lowered
-    if isinstance(lowered, DirectLowered) and not s.has_rate_code and (s.firings or s.row):
+    if isinstance(lowered, DirectLowered) and not s.rate_code_width and (s.firings or s.row):
         lowered.ticks += 1
         if lowered.ticks >= lowered.ticks_to_compile:
             lowered.ticks_to_compile = Rates(s, lowered).work / _WORK_OF_A_TICK
@@ -54,20 +54,18 @@ def compile_rates(s: State, lowered: DirectLowered) -> None:
     """Give a state under the direct method the functions for its net's rates."""
     with _lock:
         if lowered.rate_code is None:
-            lowered.rate_code = _rate_addresses(s, lowered)
-    s.rate_code, s.has_rate_code = lowered.rate_code, True  # type: ignore[assignment]
+            lowered.rate_code = _rate_rows(Rates(s, lowered))
+    s.rate_code, s.rate_code_width = lowered.rate_code.ravel(), lowered.rate_code.shape[1]  # type: ignore[assignment]
 
 
-def _rate_addresses(s: State, lowered: DirectLowered) -> np.ndarray:
-    module, numbers = Rates(s, lowered).module()
-    text, addresses = str(module), np.zeros(s.n_events, np.uint64)
-    key = blake2b(text.encode()).digest()
+def _rate_rows(rates: Rates) -> np.ndarray:
+    module, numbers = rates.module()
+    key = blake2b((text := str(module)).encode()).digest()
     if numbers and key not in _rate_functions and len(_rate_functions) < _MOST_NETS_KEPT:
         _rate_functions[key] = compile_module(text, len(set(numbers.values())))
-    for e, number in numbers.items() if key in _rate_functions else ():
-        addresses[e] = _rate_functions[key][number]
-    addresses.flags.writeable = False
-    return addresses
+    rows = rates.rows({e: _rate_functions[key][k] for e, k in numbers.items() if key in _rate_functions})
+    rows.flags.writeable = False
+    return rows
 
 
 def compile_programs(s: State, plan: Plan) -> None:

@@ -2,6 +2,9 @@
 
 The function knows its cells, so it has no loop, and works out what several rates share only once. Where the
 rates are cheap, one function renews them all for every event: that costs less than a mispredicted call.
+
+It is called before the marking changes. An event's row has the address of its function, or 0, and then what
+the event adds to each place in which those that share the function differ.
 """
 
 from __future__ import annotations
@@ -35,6 +38,7 @@ class Rates:
     def __init__(self, s: State, lowered: DirectLowered) -> None:
         self.tables, self.first_rate, self.has_hubs = s.arrays, s.first_rate, s.has_hubs
         self.lowered = lowered
+        self.columns: dict[int, int] = {}  # of the rows, by place
         events = s.arrays["events"][: s.n_events if s.n_events <= _MOST_EVENTS else 0]
         work = {e: cost for e in np.flatnonzero(events["memoryless"]).tolist() if (cost := self._work(e))}
         lists = [tuple(s.arrays["affected"][x["affected"] : x["affected_end"]].tolist()) for x in events]
@@ -54,8 +58,21 @@ class Rates:
             {some: k for k, some in enumerate(dict.fromkeys(self.visited.values()))},
         )
         for some, k in numbers.items():
-            self._write(Translation(new_function(module, k)), some)
+            gains = [self._gains(e) for e, visited in self.visited.items() if visited == some]
+            self._write(_AfterFiring(new_function(module, k, FLOAT.as_pointer()), gains, self.columns), some)
         return module, {e: numbers[some] for e, some in self.visited.items()}
+
+    def rows(self, addresses: dict[int, int]) -> np.ndarray:
+        """Return the row of each event, given the address of its function."""
+        rows = np.zeros((len(self.tables["events"]), 1 + len(self.columns)), np.uint64)
+        for e, address in addresses.items():
+            gains = self._gains(e)
+            rows[e, 0], rows[e, 1:].view(float)[:] = address, [gains.get(place, 0) for place in self.columns]
+        return rows
+
+    def _gains(self, e: int) -> dict[int, int]:
+        event = self.tables["events"][e]
+        return dict(self.tables["shifts"][event["shifts"] : event["shifts_end"]].tolist())
 
     def _work(self, e: int) -> int:
         """Return about how many operations a rate takes, or 0 if it cannot be translated."""
@@ -81,7 +98,7 @@ class Rates:
         t.require(
             b.and_(b.fcmp_ordered(">=", least, FLOAT(0)), b.fcmp_ordered("<", total, FLOAT(LARGEST_RATE)))
         )
-        table, level = b.bitcast(t.table, FLOAT.as_pointer()), list(sums)
+        table, level = t.more[0], list(sums)
         while level := sorted({(node - ROOT) // BRANCH for node in level if node >= ROOT}):
             for node in level:
                 children = range(ROOT + BRANCH * node, ROOT + BRANCH * (node + 1))
@@ -113,6 +130,21 @@ class Rates:
         if self.lowered.is_real[place] or place not in factors[: 3 - is_pair]:
             return False
         return least <= (2 if is_pair and factors[2] == place else 1)
+
+
+class _AfterFiring(Translation):
+    """Reads each cell as it will be once one of some events, which have these gains, has fired."""
+
+    def __init__(self, function: ir.Function, gains: list[dict[int, int]], columns: dict[int, int]) -> None:
+        super().__init__(function)
+        self.gains, self.columns = gains, columns
+
+    def known_cell(self, index: int) -> Any:
+        b, value, (gain, *others) = self.b, super().known_cell(index), {x.get(index, 0) for x in self.gains}
+        if not others:
+            return b.fadd(value, FLOAT(gain)) if gain else value
+        column = self.columns.setdefault(index, 1 + len(self.columns))
+        return b.fadd(value, b.load(b.gep(b.bitcast(self.table, FLOAT.as_pointer()), [WORD(column)])))
 
 
 def _folded(combine: Any, values: Iterable[Any]) -> Any:

@@ -41,19 +41,18 @@ def shape_of(instructions: np.ndarray) -> np.ndarray:
     return np.column_stack([codes, kept]).astype(np.int32)
 
 
-def new_function(module: ir.Module, number: int) -> ir.Function:
-    """Add the function f0, f1 or so on. It takes a table, the cells, the time and an age."""
-    table = _BYTE.as_pointer()
-    function = ir.Function(module, ir.FunctionType(FLOAT, [table, table, FLOAT, FLOAT]), f"f{number}")
+def new_function(module: ir.Module, number: int, *more: ir.Type) -> ir.Function:
+    """Add the function f0, f1 or so on. It takes a table, the cells, and more."""
+    function = ir.Function(module, ir.FunctionType(FLOAT, [_BYTE.as_pointer()] * 2 + [*more]), f"f{number}")
     function.attributes.add("nounwind")
     return function
 
 
 def module_of(shapes: list[tuple[Shape, Known]]) -> ir.Module:
-    """Return a module with a function for each shape, whose table is the program."""
+    """Return a module with a function for each shape, of a program, the cells, the time and an age."""
     module = ir.Module()
     for k, (shape, known) in enumerate(shapes):
-        translation = Translation(new_function(module, k))
+        translation = Translation(new_function(module, k, FLOAT, FLOAT))
         translation.b.ret(translation.run(shape, known))
     return module
 
@@ -63,7 +62,7 @@ class Translation:
 
     def __init__(self, function: ir.Function) -> None:
         self.block = function.append_basic_block
-        self.table, self.cells, self.now, self.age = function.args
+        self.table, self.cells, *self.more = function.args
         self.b, self.fault = ir.IRBuilder(self.block()), self.block()
         ir.IRBuilder(self.fault).ret(FLOAT(math.nan))
         self.stack: list[Any] = []
@@ -141,7 +140,7 @@ class Translation:
         if code == vm.LOAD:
             return self.cell(self._argument(at))
         if code in (vm.TIME, vm.AGE):
-            return self.now if code == vm.TIME else self.age
+            return self.more[code - vm.TIME]
         if code == vm.LOOK_UP:
             first, *words = self.known[at + 1 : at + 2 + 5 * kept]
             key: Any = (
@@ -260,4 +259,7 @@ class Translation:
         if not isinstance(index, int | ir.Constant):
             return self._load(self.cells, self.b.mul(index, WORD(size)), FLOAT)
         known = getattr(index, "constant", index)
-        return self._once((vm.LOAD, known), lambda: self._load(self.cells, WORD(known * size), FLOAT))
+        return self._once((vm.LOAD, known), lambda: self.known_cell(known))
+
+    def known_cell(self, index: int) -> Any:
+        return self._load(self.cells, WORD(index * Cell.dtype.itemsize), FLOAT)

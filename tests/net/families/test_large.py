@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import petrigsmp as pg
-from petrigsmp.engine.lower import blake2b, nodes
+from petrigsmp.engine.lower import affected, blake2b, nodes
 from petrigsmp.engine.lower import net as lowering
 from tests.net.families.twins import twins
 
@@ -50,8 +50,8 @@ def test_the_compiled_lists_of_affected_events_are_those_of_a_small_net(seed, mo
     i, hub = net.index("spoke", 47 + seed % 3), net.place("hub")  # around the longest list
     net.event("drain", pg.Exponential(rate=1), over=i, inputs=hub, outputs=net.place("rim", over=i)[i])
     small = lowering.Lowered(net).model.arrays
-    monkeypatch.setattr(lowering, "LARGE", 1)
-    monkeypatch.setattr(lowering, "_AT_A_TIME", 7)
+    monkeypatch.setattr(affected, "LARGE", 1)
+    monkeypatch.setattr(affected, "_AT_A_TIME", 7)
     large = lowering.Lowered(net).model.arrays
     assert large["affected"].tolist() == small["affected"].tolist()
     assert large["events"].tolist() == small["events"].tolist()
