@@ -159,6 +159,9 @@ class Solution(Tabular, Mapping[str, float]):
         """Return what `to_json` writes. A number that is not finite is None."""
         return json.loads(self.to_json())
 
+    def _curve_columns(self) -> dict[str, Mapping[str, np.ndarray]]:
+        return {"value": self._curves, **({"error": self._curve_errors} if self.approximation else {})}
+
     def _sheet(self) -> Sheet:
         facts = {
             "kind": self.kind, "methods": self.methods, "error": self.error, "markings": self.n_markings,
