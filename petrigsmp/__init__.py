@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from petrigsmp.formats import *  # noqa: F403
     from petrigsmp.view import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.append(MovedModules())
 

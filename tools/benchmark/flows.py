@@ -1,4 +1,4 @@
-"""Nets with flows, beside the README's clinic and a loop around SciPy's `solve_ivp`.
+"""Nets with flows, beside the tutorial's clinic and a loop around SciPy's `solve_ivp`.
 
 The loop uses the same explicit method and tolerance, and integrates the measure as one more equation.
 """

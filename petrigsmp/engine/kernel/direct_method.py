@@ -36,7 +36,7 @@ def set_rate(s: State, e: int, rate: float) -> None:
     node = s.first_rate + s.events[e].leaf
     s.sums[node] = rate
     if node >= ROOT and node & -BRANCH != s.unsummed:
-        add_up(s)
+        _add_up_to_meet(s, s.unsummed, node)
         s.unsummed = node & -BRANCH
 
 
@@ -45,10 +45,23 @@ def add_up(s: State) -> None:
     """Bring the sums above the leaves that were last entered up to date."""
     node, s.unsummed = s.unsummed, 0
     while node >= ROOT:
-        x = s.sums + (node & -BRANCH)
-        node = (node - ROOT) >> 3
-        total = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
-        s.sums[node] = total * s.cells[s.node_factors[node]].value if s.has_hubs else total
+        node = _add_siblings(s, node)
+
+
+@inline
+def _add_up_to_meet(s: State, node: int, other: int) -> None:
+    """Like `add_up` from one leaf, but leave out the sums that are above another too."""
+    while node >= ROOT and node ^ other >= BRANCH:
+        node, other = _add_siblings(s, node), (other - ROOT) >> 3
+
+
+@inline
+def _add_siblings(s: State, node: int) -> int:
+    """Give a node's parent its sum, and return that parent."""
+    x, parent = s.sums + (node & -BRANCH), (node - ROOT) >> 3
+    total = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
+    s.sums[parent] = total * s.cells[s.node_factors[parent]].value if s.has_hubs else total
+    return parent
 
 
 @inline

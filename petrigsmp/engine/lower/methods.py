@@ -53,6 +53,9 @@ class DirectLowered(Lowered):
             first_reader = starts_of(found.places_read, len(self.place_names))
             self.model.fill(first_reader=first_reader, readers=found.readers, by_leaf=found.by_leaf)
             affected = affected_by_each(found.events, self.model.arrays)
+            lengths = found.events["affected_end"] - found.events["affected"]
+            owners = np.repeat(np.arange(len(lengths)), lengths)
+            affected = affected[np.lexsort((found.events["leaf"][affected], owners))]  # neighbours share sums
             self.model.fill(affected=affected, events=found.events, node_factors=found.node_factors)
 
     @cached_property
