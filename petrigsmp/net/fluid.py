@@ -235,10 +235,13 @@ def _vanishes(rate: Expr, place: Expr) -> bool:
         return rate.key in (place.key, 0.0)
     if op in ("*", "min"):
         return any(_vanishes(arg, place) for arg in args)
-    if op in ("/", "**", "sqrt") or isinstance(rate, Over):
+    if op in ("/", "sqrt") or (op == "**" and (constant(args[1]) or 0) >= 0) or isinstance(rate, Over):
         return _vanishes(args[0], place)
     if op == "where":
-        return _vanishes(args[2], place)  # the first branch of mass action is that of two equal members
+        # Where two members of a family are one species, mass action names only one of them.
+        members = args[1].walk() if isinstance(place, Member) and is_static(args[0]) else ()
+        alike = [x for x in members if isinstance(x, Member) and x.family == place.family]  # type: ignore[attr-defined]
+        return _vanishes(args[2], place) and any(_vanishes(args[1], x) for x in (place, *alike))
     return op in ("+", "-", "max") and all(_vanishes(arg, place) for arg in args)
 
 

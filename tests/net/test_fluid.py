@@ -49,6 +49,13 @@ def test_a_queue_drains_at_the_rate_of_its_servers_and_is_never_negative():
     assert end(net, 50)["queue"] == pytest.approx(math.exp(-1))
 
 
+def test_a_rate_that_is_constant_on_one_branch_cannot_overdraw_its_input():
+    net = pg.Net()
+    queue, is_steady = net.place("queue", 100), net.param("is_steady", 1)
+    net.event("serve", pg.Exponential(rate=pg.fn.where(is_steady > 0, 2, 3 * queue)), inputs=queue)
+    assert end(net, 50)["queue"] == pytest.approx(math.exp(-1))  # 99 go at rate 2, and the last decays
+
+
 def test_cases_schedules_hazards_and_guards():
     net = pg.Net()
     a, b, c = net.place("a"), net.place("b"), net.place("c")
