@@ -35,10 +35,21 @@ def _is_zero(expr: Expr, species: str, count: int, params: Numbers) -> bool:
 
 def directions(law: Expr, reactants: Numbers, params: Numbers) -> tuple[Expr, Expr] | None:
     """Return the two terms of a law that is a difference, perhaps times or over common factors."""
-    return _split(
+    both = _split(
         law,
         lambda factor: value_or(factor, params, None) is not None or _counts_ways(factor, reactants, params),
     )
+    if both and all(_has_negative_factor(term, params) for term in both):
+        return -both[1], -both[0]
+    return both
+
+
+def _has_negative_factor(expr: Expr, params: Numbers) -> bool:
+    """Tell whether the constants of a product, or of each product in a sum, make it negative."""
+    if (value := value_or(expr, params, None)) is not None:
+        return value < 0
+    op, signs = getattr(expr, "op", ""), (_has_negative_factor(arg, params) for arg in expr.args)
+    return sum(signs) % 2 == 1 if op in ("*", "/") else op == "+" and all(signs)
 
 
 def _counts_ways(factor: Expr, reactants: Numbers, params: Numbers) -> bool:

@@ -92,6 +92,7 @@ def test_mathml(load, formula, value):
         ("cell * (A * (A - 1) - 3 * B) / (1 + A)", 42 / 8, 15 / 8),
         ("-3 * B + A * (A - 1)", 42, 15),
         ("(3 - cell) * (A * (A - 1) + -1 * B)", 84, 10),
+        ("(cell - 3) * (B - A * (A - 1))", 84, 10),
     ],
 )
 def test_a_reversible_reaction_is_split(load, law, forward, reverse):
