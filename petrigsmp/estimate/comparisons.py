@@ -50,8 +50,8 @@ class Comparison(Results):
 def compare(
     first: Net,
     second: Net | Mapping[Any, float] | None = None,
+    *more: Any,
     measures: Any = None,
-    *,
     params: Any = None,
     **options: Any,
 ) -> Comparison:
@@ -62,8 +62,10 @@ def compare(
     Parameters
     ----------
     first, second
-        Two nets; or a net, and the parameters that differ in the second. `compare(net, one, other)` takes
-        two sets of parameters.
+        Two nets; or a net, and the parameters that differ in the second.
+    *more
+        The measures. Or, after one set of parameters, another and then the measures, as in
+        `compare(net, one, other, measures)`.
     measures
         As for `simulate`. Left out, they are those of the default measures that both nets have.
     params
@@ -84,9 +86,16 @@ def compare(
     first, second = unfolded(first), unfolded(second)  # type: ignore[arg-type]
     effort, options = split_effort(options)
     options = with_common_numbers(options) | {"seed": check_seed(options.get("seed"))}
-    if isinstance(second, Mapping) and _are_parameters(measures, first):
+    if (
+        isinstance(second, Mapping)
+        and more
+        and (more[1:] or measures is not None or _are_parameters(more[0], first))
+    ):
         both = check_params(first, params)
-        second, measures, params = None, None, [both | check_params(first, x) for x in (second, measures)]
+        second, more, params = None, more[1:], [both | check_params(first, x) for x in (second, more[0])]
+    if len(more) + (measures is not None) > 1:
+        raise NetError("compare takes its measures once; put several in a list or a mapping")
+    measures = more[0] if more else measures
     sides = _sides(first, second, params)
     checked = [check_run_options(net, measures, options | {"params": values}) for net, values in sides]
     nets = [net for net, _ in sides]

@@ -144,6 +144,11 @@ def test_control_variates_serve_a_net_that_flows():
 def test_two_sets_of_parameters_in_a_row_are_not_taken_for_measures():
     results = pg.compare(poisson(7), {"rate": 1}, {"rate": 1.5}, until=10, n=500, seed=1)
     assert near(results["call"], 0.5)
+    sides, calls = (poisson(7), {"rate": 1}, {"rate": 1.5}), {"n": pg.Count("call")}
+    assert near(pg.compare(*sides, calls, until=10, n=500, seed=1)["n"], 5)
+    assert near(pg.compare(*sides, measures=calls, until=10, n=500, seed=1)["n"], 5)
+    with pytest.raises(pg.NetError, match="measures once"):
+        pg.compare(*sides, calls, measures=calls)
 
 
 def test_an_option_that_only_replicate_has():
