@@ -25,6 +25,13 @@ def bits(**where):
     return results.to_json(), [array.tobytes() for array in arrays]
 
 
+def leaps(**where):
+    net = pg.Net()
+    net.place("A", 100_000)
+    net.reaction("A -> B", 1)
+    return pg.replicate(net, {"A": pg.Final("A")}, until=1, n=100, seed=3, method="leap", **where)
+
+
 def test_threads_and_processes_give_the_same_bits():
     alone = bits(workers=1)
     assert bits(workers=2) == bits(workers=7) == alone
@@ -61,6 +68,9 @@ def test_dask_gives_the_same_bits_even_if_a_worker_is_killed():
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, **local) as cluster, distributed.Client(cluster) as client:
         assert bits(executor=client.get_executor()) == bits(workers=1)
+        leapt = leaps(executor=client.get_executor())
+        assert leapt.to_json() == leaps(workers=1).to_json() and "tau-leaping" in leapt.approximation
+        assert leapt["A"].value == pytest.approx(100_000 / np.e, rel=0.01)
         with pytest.raises(pg.NetError, match="get_executor"):
             bits(executor=client)
         killer = Killer(client)
