@@ -56,9 +56,7 @@ ENDING = together(
     option("--until", type=TIME, help="End a run at this time."),
     option("--max-firings", type=WHOLE, help="End a run after this many firings."),
 )
-TIMES = option(
-    "--times", type=NUMBERS, help="Each measure's curve, for --json or --plot: 1,2,5 or START:STOP:STEP."
-)
+TIMES = option("--times", type=NUMBERS, help="Curves, for --json, --csv or --plot: 1,2,5 or START:STOP:STEP.")
 STOP = option("--stop", metavar="CONDITION", help="End a run once this holds, as in 'queue > 20'.")
 RUNNING = together(
     option("--warmup", type=TIME, help="Measure nothing before this time."),

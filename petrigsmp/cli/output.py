@@ -90,6 +90,7 @@ class Report:
     def __init__(self, options: Options) -> None:
         check_distinct_files()
         self.as_json, self.csv = options.pop("as_json"), options.pop("csv")
+        self.writes_curves = False
         self.plot, self.style = options.pop("plot", None), take(options, "kind", "names")
         if self.as_json and self.csv == STANDARD_OUTPUT:
             raise click.UsageError("--json and --csv - both print; give --csv a file")
@@ -97,8 +98,9 @@ class Report:
             raise click.UsageError(f"{'--kind' if 'kind' in self.style else '--show'} needs --plot")
 
     def check_times(self, options: Options) -> None:
-        if options["times"] and not (self.as_json or self.plot):
-            raise click.UsageError("--times needs --json or --plot, which alone hold the curves")
+        if options["times"] and not (self.as_json or self.csv or self.plot):
+            raise click.UsageError("--times needs --json, --csv or --plot, which alone hold the curves")
+        self.writes_curves = bool(options["times"]) and not self.as_json
 
     def check_measures(self, net: pg.Net, options: Options) -> None:
         """Refuse, before the work, to plot a measure that will not be there."""
@@ -127,13 +129,13 @@ class Report:
 
     def _table(self, result: Any) -> None:
         if self.csv == STANDARD_OUTPUT:
-            show(result.to_csv())
+            show(result.to_csv(curves=self.writes_curves))
             if approximation := getattr(result, "approximation", ""):
                 tell(f"approximate: {approximation}")
             return
         show(result.to_json() if self.as_json else _text(result))
         if self.csv is not None:
-            result.to_csv(self.csv)
+            result.to_csv(self.csv, curves=self.writes_curves)
 
     def draw(self, result: Any) -> None:
         """Plot a result, if a plot is wanted."""

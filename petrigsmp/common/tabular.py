@@ -49,9 +49,25 @@ class Tabular:
         """Return the table that people read."""
         return self._sheet()
 
-    def _flat_sheet(self) -> Sheet:
+    def _curve_columns(self) -> dict[str, Mapping[str, np.ndarray]]:
+        """Return what is known at each of `times`, by column and then by measure."""
+        return {}
+
+    def _curve_sheet(self) -> Sheet:
+        """Return a table with a row for each measure and time."""
+        columns, times = self._curve_columns(), getattr(self, "times", None)
+        if times is None or not columns.get("value"):
+            raise Error("there are no curves: they come from replicate, compare, solve and sweep with times=")
+        rows = [
+            [name, *row]
+            for name in columns["value"]
+            for row in np.column_stack([times, *(each[name] for each in columns.values())]).tolist()
+        ]
+        return self._sheet()._replace(columns=["measure", "time", *columns], rows=rows, keys=2)
+
+    def _flat_sheet(self, curves: bool) -> Sheet:
         """Return the table for a format that keeps only rows, in which each says if it is approximate."""
-        sheet = self._sheet()
+        sheet = self._curve_sheet() if curves else self._sheet()
         if not (approximation := sheet.facts.get("approximation")):
             return sheet
         rows = [[*row, approximation] for row in sheet.rows]
@@ -78,21 +94,24 @@ class Tabular:
         document = {**sheet.facts, "notes": list(sheet.notes), "rows": rows}
         return _saved(json.dumps(_plain(document), indent=2, allow_nan=False) + "\n", path)
 
-    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return CSV, and write it to `path` if there is one.
+    def to_csv(self, path: str | os.PathLike[str] | None = None, *, curves: bool = False) -> str:
+        """Return CSV, and write it to `path` if there is one. `curves` is as for `to_pandas`.
 
         Text that a spreadsheet would take for a formula gets a leading apostrophe. NaN is an empty cell.
         """
-        sheet, lines = self._flat_sheet(), []
+        sheet, lines = self._flat_sheet(curves), []
         for row in (sheet.columns, *sheet.rows):
             # The writer quotes only those line breaks that occur in its own line ending.
             csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(csv_cell, row))
             lines.append(line.getvalue().removesuffix("\r\n") + "\n")
         return _saved("".join(lines), path)
 
-    def to_pandas(self) -> Any:
-        """Return a `pandas.DataFrame`, with the seed and the like in its `attrs`."""
-        pandas, sheet = import_pandas(), self._flat_sheet()
+    def to_pandas(self, *, curves: bool = False) -> Any:
+        """Return a `pandas.DataFrame`, with the seed and the like in its `attrs`.
+
+        With `curves` it has a row for each measure at each of the `times`.
+        """
+        pandas, sheet = import_pandas(), self._flat_sheet(curves)
         frame = pandas.DataFrame(list(sheet.rows), columns=list(sheet.columns))
         frame = frame.set_index(list(sheet.columns[: sheet.keys]))
         frame.attrs.update(_plain(sheet.facts))

@@ -26,10 +26,10 @@ def is_exact(estimate: Estimate) -> bool:
 
 def bounds(estimate: Estimate, risk: float) -> tuple[float, float]:
     """Return the least and the most that the true value can be. An unreliable estimate says nothing."""
-    if not (estimate.reliable and math.isfinite(estimate.half_width)):
-        return -math.inf, math.inf
     if is_exact(estimate):
         return estimate.low, estimate.high
+    if not (estimate.reliable and math.isfinite(estimate.half_width)):
+        return -math.inf, math.inf
     value, n, level, terms = estimate.value, estimate.n, 1 - 2 * risk, _terms(estimate)
     if terms is not None and 0 <= estimate.low <= estimate.high <= 1 and np.isin(terms, (0, 1)).all():
         share = proportion_estimate(int(terms.sum()), len(terms), level)

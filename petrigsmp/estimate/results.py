@@ -133,6 +133,9 @@ class Results(Tabular, Mapping[str, Estimate]):
         sheet = Sheet(self._heading, ["measure", *fields, "converged"], rows, self._facts(), self._notes())
         return sheet.marked(self.approximation)
 
+    def _curve_columns(self) -> dict[str, Mapping[str, np.ndarray]]:
+        return {title: self._curves.view(row) for row, title in enumerate(("value", "low", "high"))}
+
     def _display(self) -> Sheet:
         columns, rows = displayed(list(self.values()), self.confidence)
         named = [[name, *row] for name, row in zip(self, rows, strict=True)]
@@ -183,7 +186,7 @@ def exported_fields(estimates: list[Estimate]) -> list[str]:
 
 def displayed(estimates: list[Estimate], confidence: float) -> tuple[list[str], list[list[str]]]:
     """Return the columns and rows that show estimates, with no more digits than mean something."""
-    fields, rows = _optional_fields(estimates), []
+    fields, rows = [field for field in _optional_fields(estimates) if field != "sigma"], []
     for estimate in estimates:
         value, half, low, high = rounded(
             estimate, estimate.value, estimate.half_width, estimate.low, estimate.high

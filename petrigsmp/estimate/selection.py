@@ -20,8 +20,10 @@ from petrigsmp.estimate.joint_bounds import bounds, is_exact, is_surely_less
 from petrigsmp.estimate.results import Results
 from petrigsmp.estimate.stopping_rule import check_goal
 from petrigsmp.net.arithmetic import NotKnown, value_of
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import Expr, Name, as_expr, as_number
 from petrigsmp.net.families.subscripts import Member
+from petrigsmp.net.net import Net, unfolded
 
 Point = dict[str, float]
 MEETS, FAILS, UNDECIDED = "meets", "fails", "undecided"
@@ -122,7 +124,7 @@ class Selection(Tabular):
 
     def _display(self) -> Sheet:
         sheet = self._sheet()
-        width = 1 if self._is_exact else 3
+        width = 1 if self._is_exact and not self.approximation else 3
         columns = [title for each in self._constraints for title in (str(each), "low", "high")[:width]]
         kept = sheet.keys + 1
         rows = []
@@ -183,6 +185,7 @@ class Objective(NamedTuple):
 def select(
     points: list[Point],
     results: Sequence[Results],
+    net: Net | None,
     minimize: Any,
     maximize: Any,
     at_least: Any,
@@ -192,11 +195,15 @@ def select(
     """Do the work of `Sweep.best`."""
     if (minimize is None) == (maximize is None):
         raise NetError("best takes one of minimize= and maximize=")
-    title, estimates = _objective(maximize if minimize is None else minimize, points, results)
+    title, estimates = _objective(maximize if minimize is None else minimize, points, results, net)
     constraints = [Constraint(name, x, math.inf) for name, x in _limits(at_least, "at_least", results[0])]
     constraints += [Constraint(name, -math.inf, x) for name, x in _limits(at_most, "at_most", results[0])]
     confidence = check_goal(None, None, confidence).confidence
     return Selection(points, results, Objective(title, estimates, minimize is None), constraints, confidence)
+
+
+def _has(results: Results, name: str) -> bool:
+    return name in results or results._is_unseen_value(name)
 
 
 def _limits(given: Any, role: str, results: Results) -> list[tuple[str, float]]:
@@ -208,16 +215,18 @@ def _limits(given: Any, role: str, results: Results) -> list[tuple[str, float]]:
         with naming("the limit of", name):
             if not math.isfinite(limit := as_number(value)):
                 raise NetError(f"expected a finite number, not {limit}")
-        members = [name] if name in results else [row for row in results if row.startswith(f"{name}[")]
+        members = [name] if _has(results, name) else [row for row in results if row.startswith(f"{name}[")]
         if not members:
             raise unknown("measure", name, results)
         limits += [(member, limit) for member in members]
     return limits
 
 
-def _objective(given: Any, points: list[Point], results: Sequence[Results]) -> tuple[str, list[Estimate]]:
+def _objective(
+    given: Any, points: list[Point], results: Sequence[Results], net: Net | None
+) -> tuple[str, list[Estimate]]:
     name = getattr(given, "name", given)
-    if isinstance(name, str) and name in results[0]:
+    if isinstance(name, str) and _has(results[0], name):
         if name in points[0]:
             raise NetError(f"{name!r} is a measure and a parameter too; give the measure another name")
         return name, [each[name] for each in results]
@@ -230,21 +239,30 @@ def _objective(given: Any, points: list[Point], results: Sequence[Results]) -> t
         if len(values := list(given)) != len(points):
             raise NetError(f"the objective has {len(values):,} values for {len(points):,} points")
     else:
-        values = _formula(given, known, list(results[0]))
+        values = _formula(given, known, list(results[0]), net)
     with naming("the", "objective"):
         return "objective", [exact_estimate(x, 0, 1.0) for x in map(as_number, values)]
 
 
-def _formula(given: Any, known: list[Point], measures: list[str]) -> list[float]:
+def _formula(given: Any, known: list[Point], measures: list[str], net: Net | None) -> list[float]:
+    """Return a formula's value at each point. Without the net, only the points' own parameters are known."""
     try:
-        expr = _with_members_named(as_expr(given))
-        return [value_of(expr, each) for each in known]
+        if net is None:
+            expr, usual = _with_members_named(as_expr(given)), {}
+        else:
+            net = unfolded(net)
+            expr = Checker(net, strict=False).expr(given, "it", ())
+            usual = {name: net.params[name].value for name in expr.names if name in net.params}
+        return [value_of(expr, usual | each) for each in known]
     except (NetError, NotKnown, ArithmeticError, ValueError) as error:
         cause = f"{brief(error.args[0])} is not one of those" if isinstance(error, NotKnown) else str(error)
+        cause = cause.removeprefix("it: ")
+        if isinstance(given, str) and given.isidentifier() and "did you mean" not in cause:
+            cause += suggestion(given, [*measures, *known[0]])
         raise NetError(
-            f"the objective {brief(repr(str(given)))} must be one measure, or a formula of the parameters "
-            f"that the sweep was given: {cause}{suggestion(given, [*measures, *known[0]])}. For a formula "
-            "of measures, sweep that as a measure"
+            f"the objective {brief(repr(str(given)))} must be one measure, or a formula of the parameters"
+            f"{' that the sweep was given' * (net is None)} ({cause}). For a formula of measures, sweep that "
+            "as a measure"
         ) from None
 
 

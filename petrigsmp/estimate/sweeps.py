@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -51,6 +52,7 @@ class Sweep(Tabular):
     """
 
     _FACTS: tuple[str, ...] = ("converged", "reason", "seed", "confidence", "grid")
+    _net: Net | None = None  # for the parameters that an objective reads
 
     def __init__(
         self,
@@ -74,6 +76,10 @@ class Sweep(Tabular):
         swept = cls(grid, [done[i] for i in sorted(done)], points=[points[i] for i in sorted(done)])
         swept.reason = f"{cause} after {len(done):,} points"
         return swept
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the net out, as it may have functions that do not pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_net"}
 
     @property
     def converged(self) -> bool:
@@ -105,7 +111,8 @@ class Sweep(Tabular):
             How often all that the result states is true at once. By default it is the sweep's.
         """
         level = self.confidence if confidence is None else confidence
-        return select(self.points, self._as_results(), minimize, maximize, at_least, at_most, level)
+        results = self._as_results()
+        return select(self.points, results, self._net, minimize, maximize, at_least, at_most, level)
 
     def _as_results(self) -> list[Results]:
         return self._results
@@ -128,17 +135,32 @@ class Sweep(Tabular):
         return [estimate for results in self for estimate in results.values()]
 
     def _table(self, columns: list[str], cells: Sequence[Sequence[Any]]) -> Sheet:
-        pairs = list(zip(self.points, self._as_results(), strict=True))
-        keys = [[*point.values(), name] for point, results in pairs for name in results]
+        keys = [[*point.values(), name] for point, results in self._pairs() for name in results]
+        rows = [[*key, *rest] for key, rest in zip(keys, cells, strict=True)]
+        return self._by_point(["measure", *columns], rows, 1)
+
+    def _curve_sheet(self) -> Sheet:
+        sheets = [(point, results._curve_sheet()) for point, results in self._pairs()]
+        widest = max(
+            (sheet.columns for _, sheet in sheets), key=len
+        )  # an exact point has no column of errors
+        rows = [
+            [*point.values(), *row, *[0.0] * (len(widest) - len(row))]
+            for point, sheet in sheets
+            for row in sheet.rows
+        ]
+        return self._by_point(widest, rows, 2)
+
+    def _by_point(self, columns: Sequence[str], rows: list[list[Any]], keys: int) -> Sheet:
+        """Return a table whose rows start with their point, and go on with so many more keys."""
+        pairs, titles = zip(self.points, self._as_results(), strict=True), list(self.grid)
         notes = [f"at {shown(at)}: {note}" for at, results in pairs for note in results._notes()]
-        columns, titles = ["measure", *columns], list(self.grid)
         if not set(titles).isdisjoint(columns):
             titles = [f"param {title}" for title in titles]
         facts = {name: getattr(self, name) for name in self._FACTS}
-        rows = [[*key, *rest] for key, rest in zip(keys, cells, strict=True)]
         made = "solved" if self.seed is None else f"seed {self.seed}"
         heading = f"{len(self):,} point{'s' * (len(self) != 1)}, {made}"
-        return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + 1).marked(
+        return Sheet(heading, [*titles, *columns], rows, facts, notes, len(titles) + keys).marked(
             self.approximation
         )
 
@@ -165,10 +187,12 @@ class SolvedSweep(Sweep):
         return list(map(self._without_noise, self._results))
 
     def _without_noise(self, solution: Any) -> Results:
-        estimates = {
-            name: exact_estimate(value, 0, self.confidence)._with(solution.notes.get(name, ""))
-            for name, value in solution.items()
-        }
+        estimates = {}
+        for name, value in solution.items():
+            error = solution.errors[name] if solution.approximation and math.isfinite(value) else 0.0
+            estimates[name] = exact_estimate(value, 0, self.confidence)._with(
+                solution.notes.get(name, ""), low=value - error, high=value + error
+            )
         results = Results(estimates, "", n=0, seed=0, params=solution.params, confidence=self.confidence)
         results._mark(self.approximation)
         return results
@@ -254,6 +278,7 @@ def sweep(
                 error.add_note(f"at {shown(next(at for i, at in enumerate(points) if i not in done))}")
             raise
     swept = kind(values, list(done.values()), points=own)
+    swept._net = folded(net).copy()
     if not swept.converged:
         warn(f"not converged {swept.reason}")
     if not exact:

@@ -33,6 +33,10 @@ def test_curves_are_saved(cli):
     found = cli.json("simulate queue.graphml -n 2000 --seed 1 --times 1,2 -m", "idle=1 - Reached(queue > 0)")
     assert found["curves"]["idle"] == pytest.approx([math.exp(-1), math.exp(-2)], abs=0.04)
     assert found["curve_intervals"]["idle"][0][0] < found["curves"]["idle"][0]
+    table = cli.ok(
+        "simulate queue.graphml -n 2000 --seed 1 --times 1,2 --csv - -m", "idle=1 - Reached(queue > 0)"
+    )
+    assert [float(row.split(",")[2]) for row in table.stdout.splitlines()[1:]] == found["curves"]["idle"]
 
 
 @pytest.mark.parametrize(

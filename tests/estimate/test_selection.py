@@ -89,6 +89,14 @@ def test_common_random_numbers_tell_apart_points_whose_intervals_overlap():
     assert found.point == {"rate": 1.02} and found.certain
 
 
+def test_a_limit_may_be_on_a_value_that_the_first_point_never_saw():
+    net = pg.Net()
+    net.event("call", pg.Exponential(rate=net.param("rate", 1)), outputs=net.place("calls"))
+    swept = pg.sweep(net, {"rate": [0, 3]}, {"n": pg.Distribution("calls", final=True)}, until=1, seed=1)
+    assert swept.best("rate", at_least={"n=3": 0.1}).point == {"rate": 3}  # whose share is 0.224
+    assert swept.best(maximize="n=3").point == {"rate": 3}
+
+
 def test_solved_points_are_judged_exactly():
     """A path stays for good on one side, which it picks with odds of `odds` to 1."""
     net = pg.Net()

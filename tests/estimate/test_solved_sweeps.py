@@ -53,11 +53,56 @@ def test_plots_have_the_values_and_the_curves():
     assert ax.lines[0].get_ydata().tolist() == pytest.approx(curves[:, -1]) and not ax.get_title("left")
 
 
-def test_fitted_phases_are_marked_and_have_their_errors():
+def wearing_out(**options):
     net = pg.Net()
     up = net.place("up", 2)
     net.event("fail", pg.Weibull(2, scale=net.param("life", 1)), inputs=up, servers=2)
-    swept = pg.sweep(net, {"life": [1, 2]}, {"left": pg.Final(up)}, exact=True, until=1, phases=12)
+    return pg.sweep(net, {"life": [1, 2]}, {"left": pg.Final(up)}, exact=True, phases=12, **options)
+
+
+def test_a_limit_within_the_error_of_fitted_phases_is_undecided():
+    swept = wearing_out(until=1)
+    between = (swept["left"][0] + 2 / math.e) / 2  # the fitted value and the true one
+    choice = swept.best("life", at_least={"left": between})
+    assert (choice.point, choice.rivals, choice.undecided) == ({"life": 2}, [{"life": 1}], [{"life": 1}])
+    assert swept.best("life", at_least={"left": 0.5}).certain
+
+
+def test_an_infinite_mean_time_meets_a_lower_limit():
+    life = {"life": pg.HittingTime("down > 0")}
+    swept = pg.sweep(unit(), {"failure": [1, 0]}, life, exact=True)
+    assert swept.best("repair", at_least={"life": 10}).point == {"failure": 0}
+
+
+@pytest.mark.parametrize("size", [2, 200])
+def test_a_cost_reads_any_parameter_and_sums_over_families(size):
+    net = unit()
+    i = net.index("i", size)
+    price = net.param("price", np.arange(size), over=i)
+    swept = pg.sweep(net, {"repair": [1, 3]}, exact=True)
+    net.replace("failure", value=100)
+    for cost in (price.sum() * net.params["repair"] + price[1], "sum(price[i], over=i) * repair + failure"):
+        costs = swept.best(cost).to_pandas()["objective"].tolist()
+        assert costs == [math.comb(size, 2) * repair + 1 for repair in (1, 3)]
+    with pytest.raises(pg.NetError, match="that the sweep was given"):
+        pickle.loads(pickle.dumps(swept)).best("repair + failure")
+
+
+def test_curves_are_exported():
+    swept = pg.sweep(unit(), RATES, times=[1, 2], n=4000, seed=1)
+    frame = swept.to_pandas(curves=True)
+    assert frame.index.names == ["repair", "measure", "time"] and list(frame) == ["value", "low", "high"]
+    for (mu, _, time), (value, low, high) in zip(frame.index, frame.to_numpy(), strict=True):
+        assert abs(value - (mu + math.exp(-(1 + mu) * time)) / (1 + mu)) < high - low < 0.04
+    assert swept[0].to_csv(curves=True).startswith("measure,time,value,low,high\nworks,1.0,0.5")
+    fitted = wearing_out(times=[0.5, 1]).to_pandas(curves=True).loc[1, "left", 0.5]
+    assert abs(fitted["value"] - 2 * math.exp(-0.25)) <= fitted["error"] < 0.1
+    with pytest.raises(pg.Error, match="no curves"):
+        wearing_out(until=1).to_csv(curves=True)
+
+
+def test_fitted_phases_are_marked_and_have_their_errors():
+    swept = wearing_out(until=1)
     for row in json.loads(swept.to_json())["rows"]:
         assert abs(row["value"] - 2 * math.exp(-(row["life"] ** -2))) <= row["error"] < 0.1
     assert "approximate" in repr(swept) and "approximate" in repr(swept.best("left"))
