@@ -222,6 +222,7 @@ class Name(Expr):
 
     __slots__ = ("name",)
     name: str
+    is_variable = False  # an index or an attribute, whose comparison Python's `if` must not decide
 
     def __init__(self, name: str) -> None:
         object.__setattr__(self, "name", name)
@@ -282,7 +283,8 @@ class Op(Expr):
     def __bool__(self) -> bool:
         if self.op in ("==", "!="):
             left, right = self.args
-            if isinstance(left, Name) and isinstance(right, Name):
+            are_names = isinstance(left, Name) and isinstance(right, Name)
+            if are_names and (left is right or not (left.is_variable or right.is_variable)):  # type: ignore[attr-defined]
                 return (left is right) == (self.op == "==")
         return super().__bool__()
 

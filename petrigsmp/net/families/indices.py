@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.expr import Expr, Name
@@ -33,6 +33,7 @@ class Index(Name):
     first: int = 0
     labels: tuple[str, ...] | tuple[int, ...] | None = None
     cyclic: bool = False
+    is_variable = True
 
     @property
     def indices(self) -> tuple[Index, ...]:
@@ -81,6 +82,12 @@ class Index(Name):
         return super().__ne__(self._label_or(other))
 
     __hash__ = Name.__hash__
+
+    def __index__(self) -> NoReturn:
+        raise NetError(
+            f"the index {self.name!r} stands for all of its values, so it cannot pick from a list; make "
+            f"that a parameter, as in net.param('rate', [...], over={self.name})[{self.name}]"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Index, (self.name, self.length, self.first, self.labels, self.cyclic)
@@ -174,7 +181,7 @@ def new_index(name: str, values: Any, cyclic: bool | None) -> Index:
     if isinstance(values, Index):
         index = replace(values, name=name, cyclic=values.cyclic if cyclic is None else bool(cyclic))
     elif isinstance(values, range) and values.step == 1:
-        index = Index(name, len(values), values.start, None, bool(cyclic))
+        index = Index(name, values.stop - values.start, values.start, None, bool(cyclic))
     elif (size := _whole(values)) is not None:
         index = Index(name, size, 0, None, bool(cyclic))
     elif isinstance(values, Iterable) and not isinstance(values, str | bytes | set | frozenset | Expr):
