@@ -74,7 +74,7 @@ def by_prefix(what: str, name: Any, known: Iterable[str], value_of: Callable[[st
         if any(x.startswith(f"{name}[") and x.endswith("]") for x in shared_out):
             return by_prefix(what, name, shared_out, lambda x: by_prefix(what, x, known, value_of))
     if not members:
-        raise unknown(what, name, known)
+        raise unknown(what, name, known if "[" in str(name) else (x.partition("[")[0] for x in known))
     rows = [tuple(member[len(name) + 1 : -1].split(",")) for member in members]
     labels = [list(dict.fromkeys(column)) for column in zip(*rows, strict=False)]
     shape = list(map(len, labels))

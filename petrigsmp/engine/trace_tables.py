@@ -35,13 +35,15 @@ def firings_of(trace: Trace, moves: np.ndarray) -> np.ndarray:
 def table_of(trace: Trace, token: Any, silent: bool | None, activities: bool = False) -> Columns:
     """Do the work of `Trace.to_pandas`. With `activities`, a table of firings is meant as an event log."""
     is_log = token is not False and (token is not None or has_tokens(trace.net))
-    events = unfolded(trace.net).events
+    events, unlogged = unfolded(trace.net).events, unfolded(trace.net).silent
     if silent is None:
         silent = not (is_log or activities)
-    shown = np.array([silent or name not in trace.net.silent for name in events], bool)[_event_indices(trace)]
+    shown = np.array([silent or name not in unlogged for name in events], bool)[_event_indices(trace)]
     if is_log:
         table = _event_log(trace, logged_types(trace.net, token), shown)
         firings = table["firing"]
+        if not any(x.cases for name, x in trace.net.events.items() if silent or name not in trace.net.silent):
+            del table["case"]
     else:
         firings = np.flatnonzero(shown)
         table = {"time": trace.times[firings], "event": trace.events[firings], "case": trace.cases[firings]}
@@ -88,11 +90,11 @@ def _event_log(trace: Trace, kinds: list[int], shown: np.ndarray) -> Columns:
         "born": values[:, BORN],
         "entered": entered,
     }
-    if not any(event.cases for event in trace.net.events.values()):
-        del table["case"]
     for k in kinds:
         own = moves["kind"] == k
         for column, field in list(enumerate(fields_of(types[k])))[len(BUILT_IN) :]:
+            if field.startswith("_"):
+                continue
             title = f"{types[k].name}.{field}" if field in _RESERVED else field
             table.setdefault(title, np.full(len(rows), np.nan))[own] = values[own, column]
     return table

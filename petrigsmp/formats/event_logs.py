@@ -64,10 +64,10 @@ def timescale(unit: Any, origin: Any) -> Timescale | None:
         return None
     try:
         start = datetime(1970, 1, 1, tzinfo=UTC) if origin is None else as_date(origin)
-    except ValueError as problem:
+        is_utc = start.tzinfo is not None
+        start = start.astimezone(UTC) if is_utc else start
+    except (ValueError, OverflowError) as problem:
         raise NetError(f"origin: {problem}") from None
-    is_utc = start.tzinfo is not None
-    start = start.astimezone(UTC) if is_utc else start
     return Timescale(datetime.combine(start.date(), start.time()), length, is_utc)
 
 

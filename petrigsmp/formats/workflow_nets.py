@@ -6,7 +6,7 @@ from collections import Counter
 
 from petrigsmp.common.errors import NetError, quoted
 from petrigsmp.common.warnings import warn
-from petrigsmp.net.delays import Immediate
+from petrigsmp.net.delays import Delay, Immediate
 from petrigsmp.net.expr import ONE, constant
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event, Place
@@ -40,13 +40,18 @@ def _event_feature(event: Event, net: Net) -> str:
     for field in _PLAIN_EVENT:
         if getattr(event, field) is not None and (field == "guard" or getattr(event, field)):
             return f"{field}="
-    if not (event.delay.is_distribution or isinstance(event.delay, Immediate)) or event.first is not None:
+    if not takes_each_case_alone(event.delay) or event.first is not None:
         return "first=" if event.first is not None else f"a {type(event.delay).__name__}"
     if any(count.key != ONE.key for count in (*event.inputs.values(), *event.outputs.values())):
         return "an arc whose multiplicity is not 1"
     if any(name in net.places for expr in event.expressions() for name in expr.names):
         return "an expression that reads a place"
     return "" if event.inputs else "no input"
+
+
+def takes_each_case_alone(delay: Delay) -> bool:
+    """Tell whether a delay can give each case a clock of its own."""
+    return delay.is_distribution or isinstance(delay, Immediate)
 
 
 def first_marking(net: Net) -> Marking:

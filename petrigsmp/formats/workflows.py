@@ -17,7 +17,13 @@ from petrigsmp.formats.draft import DEFAULT_DELAY, NO_TIMING, annotate
 from petrigsmp.formats.files import read
 from petrigsmp.formats.pnml.preselection import before_preselection
 from petrigsmp.formats.rewrite import new_name
-from petrigsmp.formats.workflow_nets import check_plain, first_marking, last_markings, warn_if_unsound
+from petrigsmp.formats.workflow_nets import (
+    check_plain,
+    first_marking,
+    last_markings,
+    takes_each_case_alone,
+    warn_if_unsound,
+)
 from petrigsmp.net.delays import Delay, Immediate, as_delay
 from petrigsmp.net.expr import as_expr, as_number, constant
 from petrigsmp.net.measures import Mean, Sojourn
@@ -25,6 +31,8 @@ from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, Param, Place
 
 Need = tuple[tuple[str, int], ...]  # how many of each resource
+
+_TASK = "_task"  # the attribute that says which activity a case waits for; logs leave it out
 
 
 def workflow(
@@ -110,7 +118,7 @@ class _Builder:
                 f"the resource {taken[0]!r} has the name of a place, event or parameter of the net"
             )
         self.sizes: dict[str, Param] = {name: self.net.param(name, size) for name, size in sizes.items()}
-        self.case = self.net.token(self._name("case"), **({"task": 0} if sizes else {}))
+        self.case = self.net.token(self._name("case"), **({_TASK: 0} if sizes else {}))
         for name, place in source.places.items():
             self.net.place(name, holds=self.case, label=place.label)
         self.busy = {name: self.net.place(self._name(f"{name} busy")) for name in sizes}
@@ -139,10 +147,10 @@ class _Builder:
         self.net.measure("open cases", Mean(opened))
 
     def add_activity(self, event: Event, delay: Delay, weight: Any, need: Need) -> None:
-        name, choice = event.name, dict[str, Any]()
-        with naming("the weight of", name):
-            choice = {"weight": as_expr(weight), "priority": event.priority if event.immediate else 0}
-        if constant(as_expr(weight)) == 0:
+        with naming("the weight of", name := event.name):
+            weight = as_expr(weight)
+        choice: dict[str, Any] = {"weight": weight, "priority": event.priority if event.immediate else 0}
+        if constant(weight) == 0:
             choice = {"weight": 1, "priority": self.last_resort}
         if isinstance(delay, Immediate) and not need:
             self.net.event(
@@ -164,8 +172,8 @@ class _Builder:
         if need not in self.queues:
             self.queues[need] = self._place(f"waiting for {_spelled(need)}"), []
         queue, tasks = self.queues[need]
-        tasks.append(Case(self.case.task == len(tasks), outputs=running))
-        return {"outputs": queue, "assign": {self.case.task: len(tasks) - 1}}
+        tasks.append(Case(self.case[_TASK] == len(tasks), outputs=running))
+        return {"outputs": queue, "assign": {self.case[_TASK]: len(tasks) - 1}}
 
     def add_resources(self) -> None:
         for name, size in self.sizes.items():
@@ -210,12 +218,12 @@ def _delays(net: Net, given: Any) -> dict[str, Delay]:
     named = _by_activity(net, given, "delays")
     untimed = [name for name in delays if name not in named and delays[name].key == DEFAULT_DELAY.key]
     if visible := [name for name in untimed if name not in net.silent]:
-        warn(
-            f"{quoted(visible)} keep the delay {DEFAULT_DELAY}, which files without timing get; give delays="
-        )
+        warn(f"the delay of {quoted(visible)} is {DEFAULT_DELAY}, as in a file without timing; give delays=")
     for name, delay in named.items():
         with naming("the delay of", name):
             delays[name] = as_delay(delay)
+            if not takes_each_case_alone(delays[name]):
+                raise NetError(f"expected a distribution or Immediate(), not {brief(delays[name])}")
     return delays | {name: Immediate() for name in untimed if name in net.silent}
 
 

@@ -409,6 +409,13 @@ def _allowed_in(measure: Measure) -> tuple[str, ...]:
     return () if follows_changes else ("flow",)
 
 
+def check_flow_unread(measure: Measure, name: str, place: str) -> None:
+    """Raise the error that adding a measure would, had a place been flowing by then."""
+    for term in (measure.measure if isinstance(measure, MeasureFamily) else measure).terms():
+        if "flow" not in _allowed_in(term) and any(place in arg.names for arg in term.args):
+            raise NetError(f"measure {name!r}: {_stale_flow(place)}")
+
+
 def add_counts(first: Expr, second: Expr) -> Expr:
     """Return the multiplicity of two arcs to one place."""
     if isinstance(first, Const) and isinstance(second, Const):

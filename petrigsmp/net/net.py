@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import NetError, naming
 from petrigsmp.net.arguments import check_choice, check_label, check_position, check_priority
-from petrigsmp.net.checks import Checker
+from petrigsmp.net.checks import Checker, check_flow_unread
 from petrigsmp.net.contents import TABLES, Contents, check_name
 from petrigsmp.net.delays import Decision, Together, as_delay
 from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, waking_places
@@ -18,6 +18,7 @@ from petrigsmp.net.expr import ONE, ZERO, Const, Expr, ExprLike, as_expr, as_num
 from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of, new_index
 from petrigsmp.net.families.resolution import check_axes, check_no_label
 from petrigsmp.net.families.subscripts import Member, family_of
+from petrigsmp.net.frozen import Table
 from petrigsmp.net.measures import Measure, MeasureFamily, as_measure
 from petrigsmp.net.nodes import (
     MAX_COUNT,
@@ -68,7 +69,9 @@ class Net(Contents):
         """The nets that were included, by name, and those that they had included."""
         from petrigsmp.net.parts import Part
 
-        return {name: Part(self, name) for name in self._parts}
+        parts = Table[Part]("part")
+        parts.update({name: Part(self, name) for name in self._parts})
+        return parts
 
     def token(self, name: str, /, **attributes: float) -> Token:
         """Add a type of tokens with identity, given its numeric attributes and their defaults."""
@@ -310,7 +313,8 @@ class Net(Contents):
 
         `reaction("2 P -> P2", c)` is an event of rate c P (P - 1) / 2. Nothing is written `0`. An equation
         with `<->` takes the `reverse` constant too, and returns both events. An event is named by its
-        equation without subscripts, or else `name` and `name_reverse`. `guard` and `over` are as for `event`.
+        equation, a family by that without subscripts, or else `name` and `name_reverse`. `guard` and `over`
+        are as for `event`.
         """
         from petrigsmp.net.reactions import reaction
 
@@ -359,6 +363,8 @@ class Net(Contents):
                 self._check_rows(derivative, axes)
         for event in self._users.of(flowing.name, self._events):
             self._check_as_flowing(event, flowing.name)
+        for name, measure in self._measures.items():
+            check_flow_unread(measure, name, flowing.name)
         self._add(self._flows, flowing.name, derivative)
 
     def schedule(
@@ -374,12 +380,13 @@ class Net(Contents):
         """Add a real place that can only be read, and that takes each of `values` from its time on.
 
         `values` is `{time: value}` or a pandas Series, and a value may read parameters and the indices of
-        `over`. With a `period` the table repeats, and without one the last value stays.
+        `over`. A family's value may also be an array or a mapping by label, and its table a DataFrame with a
+        column for each member. With a `period` the table repeats, and without one the last value stays.
         """
         self._claim(name, "schedule")
         check = self._checker(axes := self._axes(over, "schedule", name))
         with naming("schedule", name):
-            schedule = checked_schedule(values, period, check)
+            schedule = checked_schedule(values, period, axes, check)
             for value in schedule.values if check.saw_family else ():
                 self._check_rows(value, axes)
         place = self.place(name, schedule.initial, real=True, label=label, position=position, over=over)

@@ -10,18 +10,18 @@ from petrigsmp.common.errors import NetError, brief, unknown
 from petrigsmp.common.warnings import warn
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Delay, Together, name_of
-from petrigsmp.net.expr import ONE, Const, Expr, Name, Op, as_expr, binary
+from petrigsmp.net.expr import ONE, Expr, Name, Op, as_expr, binary
 from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of, shape_of
 from petrigsmp.net.families.resolution import has_members
 from petrigsmp.net.families.subscripts import (
     Array,
-    Label,
     Member,
     Over,
     Reference,
     Slice,
     family_of,
     position_in,
+    subscript_position,
 )
 from petrigsmp.net.measures import Measure, MeasureFamily, OfEvent, Sojourn
 from petrigsmp.net.net import Net
@@ -49,7 +49,7 @@ class Part:
         name, prefix = f"{self.name}.{inner}", f"{self.name}."
         if name in net._parts:
             return Part(net, name)
-        tables: list[Mapping[str, Any]] = [net._places, net._events, net._params, net._indices]
+        tables: list[Mapping[str, Any]] = [net._places, net._events, net._params, net._indices, net._measures]
         for table in tables:
             if name in table:
                 return table[name]
@@ -126,10 +126,7 @@ class _Copier:
         else:
             self.shared[key] = check.expr(target, role, ("flow", "time", "token"))
         shared, holds = self.shared[key], getattr(node, "holds", None)
-        places = [
-            self.net._places.get(end.family if isinstance(end, Member) else getattr(end, "name", ""))
-            for end in (shared if isinstance(shared, list) else [shared])
-        ]
+        places = list(map(self._place_of, shared if isinstance(shared, list) else [shared]))
         if holds is not None and any(place is None or place.holds != holds for place in places):
             raise NetError(f"{key!r} holds {holds.name!r}, so it can be shared only with a place that does")
         boundless = [place for place in places if place is not None and place.capacity is None]
@@ -140,6 +137,7 @@ class _Copier:
             )
 
     def _shared_family(self, node: Any, target: Any, check: Checker, role: str) -> Any:
+        target = target.tolist() if hasattr(target, "tolist") and not hasattr(target, "items") else target
         if isinstance(target, list | tuple) and len(node.indices) == 1:
             if len(target) != node.indices[0].length:
                 raise NetError(f"{role} must list {node.indices[0].length} things, not {len(target)}")
@@ -192,7 +190,7 @@ class _Copier:
                 self._place(place)
         for name, order in self.late_orders.items():
             net.replace(name, order=order)
-        for event in part._events.values():
+        for event in sorted(part._events.values(), key=lambda event: bool(event.members)):  # joints last
             self._event(event)
         for name, flow in part._flows.items():
             if name in self.shared:
@@ -201,6 +199,8 @@ class _Copier:
         for name, measure in part._measures.items():
             row = measure.measure if isinstance(measure, MeasureFamily) else measure
             net.measure(self.renamed(name), row.with_terms(self._measure), over=self._over(measure))
+        if part.silent:
+            net._annotations["silent"] = net.silent | set(map(self.renamed, part.silent))
 
     def _for_each(self, values: Any) -> Any:
         if not hasattr(values, "shape"):
@@ -275,8 +275,15 @@ class _Copier:
         if target is None:
             return self._member(member.family, subscripts)
         ours = member.args[0].indices  # type: ignore[attr-defined]
+        if member.has_slices and _relations(member) - (
+            set() if isinstance(target, list) else _relations(target)
+        ):
+            raise NetError(
+                f"{member.family!r} is over a relation, so {member} means fewer members than what it is "
+                "shared with has; in the part, give that relation to the over= of fn.sum or fn.each"
+            )
         if isinstance(target, list):
-            return Op("select", [position_in(ours[0], _as_number(subscripts[0])), *target])
+            return Op("select", [subscript_position(ours[0], subscripts[0]), *target])
         given = iter(zip(subscripts, ours, strict=True))
         pairs = zip(target.subscripts, target.args[0].indices, strict=True)
         return Member(
@@ -287,7 +294,7 @@ class _Copier:
         """Rewrite a sum or an arc whose body is a member. A list has no slice, so that takes an index."""
         body: Any = expr.body
         axes, where = list(map(self.expr, expr.axes)), self.expr(expr.where)
-        if isinstance(self.shared.get(body.family), list) and body.has_slices:
+        if isinstance(self.shared.get(body.family), list) and body.has_slices and not _relations(body):
             (index,) = body.args[0].indices
             fresh = self.renamed(f"each_{index.name}")
             variable = (
@@ -303,33 +310,39 @@ class _Copier:
             return spread if spread.args[2:] else spread.args[0]
         return self.expr(end.expr if isinstance(end, Reference) else Name(end))
 
-    def _is_place(self, end: Expr) -> bool:
+    def _place_of(self, end: Expr) -> Place | None:
         end = end.body if isinstance(end, Over) and end.kind == "each" else end
-        return (end.family if isinstance(end, Member) else getattr(end, "name", None)) in self.net._places
+        return self.net._places.get(end.family if isinstance(end, Member) else getattr(end, "name", ""))
 
-    def _written(self, arcs: Mapping[str, Expr]) -> _Arcs:
+    def _written(self, arcs: Mapping[str, Expr], verb: str = "changes") -> _Arcs:
         pairs = [(self._end(end), self.expr(value)) for end, value in arcs.items()]
         for name, (end, _) in zip(arcs, pairs, strict=True):
-            if not self._is_place(end):
+            if self._place_of(end) is None:
+                is_list = isinstance(self.shared[family_of(name)], list)
+                needed = "a family of places, or a slice of one" if is_list else "a place"
                 raise NetError(
-                    f"the part changes {family_of(name)!r}, so that can be shared only with a place"
+                    f"the part {verb} {family_of(name)!r}, so that can be shared only with {needed}"
                 )
         return _Arcs(pairs)
 
     def _read(self, arcs: Mapping[str, Expr], op: str, conditions: list[Expr]) -> _Arcs:
-        """Return tests or inhibitors. One of an expression, or a place's second, becomes a condition."""
-        pairs: dict[str, tuple[Expr, Expr]] = {}
+        """Return tests or inhibitors. One of an expression becomes a condition.
+
+        So does one that sharing leads to the place or family of another, as arcs that meet would add up.
+        """
+        pairs, sources = [], dict[str, str]()
         for name, given in arcs.items():
             end, count = self._end(name), self.expr(given)
-            if self._is_place(end) and str(end) not in pairs:
-                pairs[str(end)] = end, count
+            place = self._place_of(end)
+            if place is not None and sources.setdefault(place.name, family_of(name)) == family_of(name):
+                pairs.append((end, count))
             elif isinstance(end, Over) and end.kind == "each":
                 conditions.append(Over("min", binary(op, end.body, count), end.where, end.axes) > 0)
             elif isinstance(end, Member) and end.has_slices:
                 conditions.append(binary(op, Over("min" if op == ">=" else "max", end), count))
             else:
                 conditions.append(binary(op, end, count))
-        return _Arcs(list(pairs.values()))
+        return _Arcs(pairs)
 
     def _delay(self, delay: Delay) -> Delay:
         if isinstance(delay, Together):
@@ -378,17 +391,21 @@ class _Copier:
             events = list(map(self._event_name, measure.events))
             measure = measure.with_events(events[0] if isinstance(measure.event, str) else events)
         if isinstance(measure, Sojourn):
-            return Sojourn(list(self._written(dict.fromkeys(measure.places, ONE))), measure.quantile)
+            return Sojourn(
+                list(self._written(dict.fromkeys(measure.places, ONE), "counts the tokens of")),
+                measure.quantile,
+            )
         return measure.with_args(list(map(self.expr, measure.args)))
 
 
-def _as_number(subscript: Expr) -> Expr:
-    return Const(subscript.value) if isinstance(subscript, Label) else subscript
+def _relations(member: Any) -> set[bytes]:
+    """Return the tuples of each relation that a member's family is over."""
+    return {axis.rows.tobytes() for axis in member.args[0].over if isinstance(axis, Relation)}
 
 
 def _translated(subscript: Expr, ours: Index, theirs: Index) -> Expr:
     """Return the value of another index that stands where a subscript does in ours."""
     if isinstance(subscript, Slice) or ours.content == theirs.content or not ours.is_range:
         return subscript
-    position = position_in(ours, _as_number(subscript))
+    position = subscript_position(ours, subscript)
     return position + theirs.first if theirs.first else position

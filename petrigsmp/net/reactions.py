@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.common.warnings import warn
 from petrigsmp.net.delays import Exponential
-from petrigsmp.net.expr import Const, Expr, Name, Op, as_expr, binary
-from petrigsmp.net.families.indices import Axes, Index
-from petrigsmp.net.families.subscripts import Label, Member, position_in
+from petrigsmp.net.expr import Expr, Name, Op, as_expr, binary
+from petrigsmp.net.families.indices import Axes
+from petrigsmp.net.families.resolution import member_named
+from petrigsmp.net.families.subscripts import Member, subscript_position
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Event
 from petrigsmp.net.rollback import all_or_nothing
@@ -46,16 +47,15 @@ def reaction(
     net: Net, equation: str, rates: Sequence[Any], name: str | None, over: Axes, **options: Any
 ) -> Event | tuple[Event, ...]:
     """Add the event of each direction of an equation, and the places that the net lacks."""
-    left, right, is_reversible = _parse(equation)
+    left, right, is_reversible = _parse(equation, net)
     if len(rates) != 1 + is_reversible:
         raise NetError(
             "<-> takes two rate constants, forward and reverse"
             if is_reversible
             else "-> takes one rate constant; write <-> for both directions"
         )
-    names = [f"{_spell(left)} -> {_spell(right)}", f"{_spell(right)} -> {_spell(left)}"]
-    if name is not None:
-        names = [name, f"{name}_reverse"]
+    sides = [_spell(side, bool(over)) for side in (left, right)]
+    names = [" -> ".join(sides), " -> ".join(sides[::-1])] if name is None else [name, f"{name}_reverse"]
     events = []
     with all_or_nothing(net):
         for term in (*left, *right):
@@ -95,24 +95,21 @@ def mass_action(rate: Expr, reactants: Sequence[Term], compared: int = 0) -> Exp
 
 
 def _same_member(first: Any, second: Any) -> Expr:
-    def position(index: Index, subscript: Expr) -> Expr:
-        return position_in(index, Const(subscript.value) if isinstance(subscript, Label) else subscript)
-
     triples = zip(first.args[0].indices, first.subscripts, second.subscripts, strict=True)
-    return reduce(and_, [position(index, a) == position(index, b) for index, a, b in triples])
+    return reduce(and_, [subscript_position(x, a) == subscript_position(x, b) for x, a, b in triples])
 
 
-def _parse(equation: str) -> tuple[list[Term], list[Term], bool]:
+def _parse(equation: str, net: Net) -> tuple[list[Term], list[Term], bool]:
     arrows = [match for match in _ARROW.finditer(equation) if match.lastgroup]
     if len(arrows) != 1:
         raise NetError("an equation has one arrow, -> or <->, as in 'A + 2 B -> C'")
-    left, right = _side(equation[: arrows[0].start()]), _side(equation[arrows[0].end() :])
+    left, right = _side(equation[: arrows[0].start()], net), _side(equation[arrows[0].end() :], net)
     if not left and not right:
         raise NetError("it has neither reactants nor products")
     return left, right, arrows[0].lastgroup == "both"
 
 
-def _side(text: str) -> list[Term]:
+def _side(text: str, net: Net) -> list[Term]:
     terms: dict[Any, Term] = {}
     text, start = "" if text.strip() in _NOTHING else text, 0
     while start < len(text):
@@ -123,7 +120,7 @@ def _side(text: str) -> list[Term]:
                 "whole coefficients above 0, and backticks around a name that is no identifier"
             )
         quoted = match["name"] if match["name"][0] == "`" else f"`{match['name']}`"
-        species: Any = as_expr(quoted + (match["subscripts"] or ""))
+        species: Any = _species(as_expr(quoted + (match["subscripts"] or "")), net)
         if getattr(species, "has_slices", False):
             raise NetError(f"{species} is several species; give over= for a reaction for each")
         count += terms[species.key].coefficient if species.key in terms else 0
@@ -132,8 +129,18 @@ def _side(text: str) -> list[Term]:
     return list(terms.values())
 
 
-def _spell(side: Sequence[Term]) -> str:
-    return " + ".join(name if count == 1 else f"{count} {name}" for count, name, _ in side) or "0"
+def _species(written: Any, net: Net) -> Expr:
+    """With or without backticks, `X[0]` is the place of that very name if there is one, and else a member."""
+    if written.name in net.places:
+        return Name(str(written.name))
+    member = member_named(written.name, net.places) if isinstance(written, Name) else None
+    return written if member is None else member
+
+
+def _spell(side: Sequence[Term], is_family: bool) -> str:
+    """Return a side as in an event's name. A family's members get their subscripts after that name."""
+    named = [(count, name if is_family else species.name) for count, name, species in side]  # type: ignore[attr-defined]
+    return " + ".join(name if count == 1 else f"{count} {name}" for count, name in named) or "0"
 
 
 def _arcs(side: Sequence[Term]) -> dict[Any, int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from petrigsmp.common.errors import NetError, suggestion, unknown
+from petrigsmp.common.errors import NetError, listed, suggestion, unknown
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.edges import Users
 from petrigsmp.net.families.resolution import split_name
@@ -25,11 +25,14 @@ def replace(net: Net, given: Any, changes: dict[str, Any]) -> Any:
             values.flat[net._members_of(family.name).find(found[1])] = parameter_value(name, changes["value"])
             return replace(net, family.name, {"value": values})
         raise NetError(f"{name!r} is a member of a family, which is replaced as a whole")
+    if old is None and (name in net._measures or name in net._indices or name in net._parts):
+        raise NetError(f"replace changes a place, an event or a parameter, which {name!r} is not")
     if old is None:
         raise unknown("place, event or parameter", name, [*net._places, *net._events, *net._params])
     known = [field for field in _arguments(net, old) if field not in ("name", "over")]
     for field in changes.keys() - known:
-        raise NetError(f"replace cannot change {field}= of {name!r}{suggestion(field, known)}")
+        advice = suggestion(field, known) or f"; it takes {listed(f'{each}=' for each in known)}"
+        raise NetError(f"replace cannot change {field}= of {name!r}{advice}")
     saved: list[tuple[dict[str, Any], Any, Any]] = []
     try:
         new = _remake(net, old, changes, saved)

@@ -11,6 +11,7 @@ from petrigsmp.common.errors import NetError, brief
 from petrigsmp.net.delays import literal
 from petrigsmp.net.delays.timetable import Timetable, checked_times
 from petrigsmp.net.expr import Expr
+from petrigsmp.net.families.indices import Axes
 from petrigsmp.net.syntax.printer import format_number
 
 if TYPE_CHECKING:
@@ -53,11 +54,14 @@ class Schedule:
         return f"Schedule({brief(self)}{f', period={format_number(self.period)}' if self.period else ''})"
 
 
-def checked_schedule(values: Any, period: Any, check: Checker) -> Schedule:
+def checked_schedule(values: Any, period: Any, over: Axes, check: Checker) -> Schedule:
     """Return the arguments of `Net.schedule` as a schedule."""
-    if not (isinstance(values, Mapping) or (hasattr(values, "items") and getattr(values, "ndim", 0) == 1)):
+    if over and hasattr(values, "iterrows"):
+        pairs = list(values.iterrows())
+    elif isinstance(values, Mapping) or (hasattr(values, "items") and getattr(values, "ndim", 0) == 1):
+        pairs = list(values.items())
+    else:
         raise NetError(f"it takes {{time: value}} or a pandas Series, not {brief(repr(values))}")
-    pairs = list(values.items())
     if not pairs:
         raise NetError("it needs at least one value")
     times = checked_times([time for time, _ in pairs], "its table")
@@ -75,12 +79,19 @@ def checked_schedule(values: Any, period: Any, check: Checker) -> Schedule:
             f"its period must be longer than its last time, {format_number(times[-1])}, not "
             f"{format_number(period)}"
         )
-    roles = [f"its value at time {format_number(time)}" for time in times]
-    exprs = [
-        check.without_places(check.content(value, role, True), role)
-        for (_, value), role in zip(rows, roles, strict=True)
-    ]
+    exprs = [_value(value, f"its value at time {format_number(time)}", over, check) for time, value in rows]
     return Schedule(tuple(times), tuple(exprs), period)
+
+
+def _value(given: Any, role: str, over: Axes, check: Checker) -> Expr:
+    if over:
+        from petrigsmp.net.families.arrays import is_collection, member_formula
+
+        try:
+            given = member_formula(given, over) if is_collection(given) else given
+        except NetError as error:
+            raise NetError(f"{role}: {error}") from None
+    return check.without_places(check.content(given, role, True), role)
 
 
 def why_timed_by_tables(net: Net) -> str | None:

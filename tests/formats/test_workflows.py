@@ -151,5 +151,21 @@ def test_a_file_is_read_with_a_warning_only_for_what_stays_without_timing(tmp_pa
     with warnings.catch_warnings(action="error"):
         net = pg.workflow(path, D(5), delays={"work": D(2)})
     assert pg.simulate(net, until=50)["cycle time"] == 2
-    with pytest.warns(UserWarning, match="'work' keep the delay"):
+    with pytest.warns(UserWarning, match="the delay of 'work' is"):
         pg.workflow(str(path), D(5))
+
+
+def test_the_log_has_no_bookkeeping_also_as_a_part_and_unfolded():
+    office = pg.workflow(process(work="i > o"), D(2), resources={"clerk": 1}, needs={"work": "clerk"})
+    firm = pg.Net()
+    firm.include("office", office, over=firm.index("k", 1))
+    saved = pg.from_networkx(firm.to_networkx())
+    for net, work in ((office, "work"), *((net, "office.work[0]") for net in (firm, saved, firm.unfold()))):
+        log = pg.simulate(net, until=5.5, trace=True).trace.to_pandas()
+        assert list(log) == ["id", "event", "start", "end", "token", "firing", "born", "entered"]
+        assert log[["event", "start", "end"]].to_numpy().tolist() == [[work, 2, 3], [work, 4, 5]]
+
+
+def test_a_delay_that_cannot_time_each_case_is_refused():
+    with pytest.raises(pg.NetError, match="the delay of 'work': expected a distribution"):
+        pg.workflow(process(work="i > o"), D(2), delays={"work": pg.Timetable([1])})

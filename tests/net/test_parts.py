@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 
 import petrigsmp as pg
@@ -173,3 +174,53 @@ def test_a_failed_replace_leaves_the_net_as_it_was(name, changes, message):
     with pytest.raises(pg.NetError, match=message):
         net.replace(name, **changes)
     assert net == before
+
+
+@pytest.mark.parametrize(("role", "tokens", "counts"), [("tests", 1, [3, 3]), ("inhibitors", [1, 0], [0, 0])])
+def test_arcs_that_sharing_makes_meet_in_one_copy_each_hold_alone(role, tokens, counts):
+    gate = pg.Net()
+    gate.event("look", ONE, **{role: [gate.place("a"), gate.place("b")]})
+    net = pg.Net()
+    i = net.index("i", 2)
+    x = net.place("x", tokens, over=i)
+    net.include("gate", gate, over=i, share={"a": x[0], "b": x[i]})
+    assert pg.simulate(net, until=3.5).count("gate.look").tolist() == counts
+
+
+def test_a_slice_over_a_relation_does_not_grow_by_sharing():
+    part, net = pg.Net(), pg.Net()
+    for each in (part, net):
+        over = each.index("a", 2), each.index("b", 2)
+        each.place("link", 1, over=each.relation("wired", over, [(0, 1)]))
+    part.measure("links", pg.Final(part.places["link"].sum()))
+    with pytest.raises(pg.NetError, match="'link' is over a relation"):
+        net.include("p", part, share={"link": net.place("any", 1, over=over)})
+    net.include("p", part, share={"link": "link"})
+    assert pg.simulate(net, until=1)["p.links"] == 1
+
+
+def test_a_part_is_copied_whatever_order_replace_has_left_it_in():
+    part = pg.Net()
+    for name in ("both", "a", "b"):
+        part.event(name, ONE)
+    part.replace("both", delay="Together(a, b)", outputs=part.place("met"))
+    net = pg.Net()
+    net.include("p", part)
+    assert pg.simulate(net, until=2.5).marking["p.met"] == 2
+
+
+def test_a_part_gives_its_measures_and_takes_an_array_for_a_family():
+    part = pg.Net()
+    part.measure("cost", pg.Final(part.param("price", 0, over=part.index("k", 2)).sum()))
+    net = pg.Net()
+    included = net.include("shop", part, share={"price": np.array([5, 6])})
+    assert pg.simulate(net, until=1, measures={"twice": 2 * included["cost"]})["twice"] == 22
+    with pytest.raises(pg.NetError, match="did you mean 'shop'"):
+        net.parts["shp"]
+
+
+def test_replace_says_what_it_can_change():
+    with pytest.raises(pg.NetError, match="cannot change rate= of 'fail'; it takes delay=, inputs="):
+        pump().replace("fail", rate=2)
+    with pytest.raises(pg.NetError, match="which 'available' is not"):
+        pump().replace("available", measure="down")

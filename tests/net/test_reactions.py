@@ -102,3 +102,14 @@ def test_a_dimerization_takes_the_short_path_at_the_right_rate(method):
     # Six pairs, and then one.
     time = pg.replicate(net, {"time": pg.HittingTime("P == 0")}, n=40_000, seed=1, method=method)["time"]
     assert abs(time.value - (1 / 3 + 2)) < 4 * time.stderr
+
+
+@pytest.mark.parametrize("unfold", [False, True])
+def test_the_same_equations_serve_a_family_and_its_unfolded_net(unfold):
+    net = pg.Net()
+    net.place("X", over=net.index("a", 3))
+    net = net.unfold() if unfold else net
+    net.reaction("X[0] + `X[0]` -> X[1]", 1)
+    net.reaction("X[1] -> X[2]", 1)
+    rates = {name: value_of(x.delay.rate, {"X[0]": 7, "X[1]": 5}) for name, x in net.unfold().events.items()}
+    assert rates == {"2 X[0] -> X[1]": 21, "X[1] -> X[2]": 5}

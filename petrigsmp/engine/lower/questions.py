@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from petrigsmp.common.errors import NetError, brief
+from petrigsmp.common.errors import NetError, brief, suggestion, unknown
 from petrigsmp.net import measures as kinds
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.expr import ONE, Expr, Name, as_expr
@@ -13,6 +14,8 @@ from petrigsmp.net.families.subscripts import Family, Member, Over
 from petrigsmp.net.families.unfolding import Unfolded
 from petrigsmp.net.measures import Measure, as_measure
 from petrigsmp.net.net import Net, folded, unfolded
+
+_WORDS = re.compile(r"[\w. ]+")  # text that may be meant as a name
 
 
 class Questions(NamedTuple):
@@ -56,6 +59,11 @@ def _measure_of(net: Net, given: Any) -> Measure:
                 break
             if given in named.measures:
                 return named.measures[given]
+        if _WORDS.fullmatch(given) and suggestion(given, folded(net).measures):
+            try:
+                Checker(folded(net), strict=False).expr(given, "", ("flow",))
+            except NetError:
+                raise unknown("measure", given, folded(net).measures) from None
     return as_measure(given)
 
 

@@ -27,6 +27,7 @@ _BLOCK = 4_000_000
 _TYPES = ("uint8", "uint16", "int32", "float64")
 _PACKED = re.compile(r"packed\(\s*+([0-9]{1,18})\s*+,\s*+(\w++)\s*+,([\w\s,]++)\)")
 _NUMBERS = re.compile(r"(?:[-+0-9.eE\[\],\s]|math\.inf)++")
+_NUMBER, _LAST_COMMA = re.compile(r"[^\[\],\s]++"), re.compile(r"(?<=[^\[,\s]),\s*+\]")
 
 
 def is_array(value: object) -> bool:
@@ -107,9 +108,11 @@ def _listed(values: np.ndarray) -> str:
 
 
 def _numbers(text: str) -> Any:
+    """Read a list, in which numbers may be spelled as Python allows and JSON does not, such as .5."""
     try:
         if _NUMBERS.fullmatch(text):
-            return json.loads(text.replace("math.inf", "Infinity"), parse_int=float)
+            spelled = _NUMBER.sub(lambda number: json.dumps(float(number[0].replace("math.", ""))), text)
+            return json.loads(_LAST_COMMA.sub("]", spelled))
     except (ValueError, RecursionError):
         pass
     raise FormatError(f"expected a list of numbers such as [1, 0.5, math.inf], not {short(text)}")

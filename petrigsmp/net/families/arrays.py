@@ -31,7 +31,7 @@ def member_values(given: Any, over: Axes, missing: float | np.ndarray | None) ->
     if hasattr(given, "stack") and hasattr(given, "columns"):  # a DataFrame
         given = {(row, column): value for column in given.columns for row, value in given[column].items()}
     if hasattr(given, "items"):
-        values = _by_label(list(given.items()), over, missing)
+        values = _by_label(_flattened(list(given.items()), indices_of(over)), over, missing)
     elif isinstance(given, set | frozenset):
         raise NetError("a set has no order; give a list, or a mapping by label")
     else:
@@ -43,6 +43,26 @@ def member_values(given: Any, over: Axes, missing: float | np.ndarray | None) ->
         raise NetError("expected numbers, but one is nan")
     numbers.flags.writeable = False
     return Array(numbers)
+
+
+def _flattened(items: list[tuple[Any, Any]], indices: Sequence[Index]) -> list[tuple[Any, Any]]:
+    """Return the items of a mapping whose values may be rows, with a label of each index in each key."""
+    if len(indices) < 2 or not any(is_collection(value) for _, value in items):
+        return items
+    flat = []
+    for key, row in items:
+        labels = key if isinstance(key, tuple) else (key,)
+        if not is_collection(row) or len(labels) >= len(indices):
+            flat.append((key, row))
+            continue
+        index, *rest = indices[len(labels) :]
+        if not hasattr(row, "items"):
+            if isinstance(row, Set) or len(row := list(row)) != index.length:
+                raise NetError(f"its row for {key!r} must list {index.length} values, or map labels to them")
+            row = dict(zip(index.all_labels, row, strict=True))
+        inner = _flattened(list(row.items()), [index, *rest])
+        flat += [((*labels, *(more if isinstance(more, tuple) else (more,))), value) for more, value in inner]
+    return flat
 
 
 def _in_shape(given: Any, over: Axes) -> np.ndarray:
@@ -91,6 +111,12 @@ def _by_label(items: list[tuple[Any, Any]], over: Axes, missing: float | np.ndar
             f"the mapping gives a value to {given.sum():,} of its {given.size:,} members, not to all"
         )
     return values
+
+
+def member_formula(given: Any, over: Axes) -> Expr:
+    """Like `member_values`, where an `Array` cannot stand."""
+    values = member_values(given, over, None)
+    return _selected(values.values, over) if isinstance(values, Array) else values
 
 
 def _selected(values: np.ndarray, over: Axes) -> Expr:

@@ -126,11 +126,18 @@ def _value(expr: Expr, b: Bindings) -> Any:
     if op in _COMPARISONS:
         return np.where(np.isnan(values[0]) | np.isnan(values[1]), math.nan, _COMPARISONS[op](*values))
     if op == "select":
-        return np.select([values[0] == k for k in range(len(values) - 1)], values[1:], math.nan)
+        return _select(*values)
     if op in ("and", "or"):
         join = (lambda x, y: _where(x, y, 0.0)) if op == "and" else (lambda x, y: _where(x, 1.0, y))
         return _where(reduce(join, values), 1.0, 0.0)
     return _where(*values) if op == "where" else _where(values[0], 0.0, 1.0)
+
+
+def _select(position: Any, *branches: Any) -> Any:
+    if any(map(np.ndim, branches)):
+        return np.select([position == k for k in range(len(branches))], branches, math.nan)
+    is_valid = np.isin(position, np.arange(len(branches)))
+    return np.array([*branches, math.nan])[np.where(is_valid, position, -1).astype(int)]
 
 
 def _where(condition: Any, then: Any, otherwise: Any) -> Any:

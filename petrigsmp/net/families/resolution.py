@@ -21,6 +21,7 @@ from petrigsmp.net.families.subscripts import (
     check_count,
     is_static,
     position_in,
+    spell_axes,
 )
 from petrigsmp.net.nodes import Param, ParamFamily, Place, PlaceFamily
 from petrigsmp.net.syntax.printer import format_name
@@ -37,11 +38,11 @@ def has_members(node: object) -> bool:
 
 def split_name(name: str, table: Mapping[str, Any]) -> tuple[Any, str] | None:
     """Return the family of a name such as "route[3,day]", and the text between its brackets."""
-    start = name.find("[") if name.endswith("]") else -1
+    start = name.rfind("[") if name.endswith("]") else -1
     while start != -1:
         if has_members(family := table.get(name[:start])):
             return family, name[start + 1 : -1]
-        start = name.find("[", start + 1)
+        start = name.rfind("[", 0, start)
     return None
 
 
@@ -199,7 +200,10 @@ class Resolver:
             given *= len(indices)
         check_count(family.name, indices, len(given))
         if member.has_slices and not slices:
-            raise NetError(f"{brief(member)} is several members: write {brief(member)}.sum(), or one of them")
+            raise NetError(
+                f"{brief(member)} is several members: write {brief(member)}.sum(), or one of them; "
+                f"a formula in members is summed by fn.sum(..., over={spell_axes(family.over)})"
+            )
         self.check.saw_family = True
         return Member(
             head, [self._value_of(index, x, bound) for x, index in zip(given, indices, strict=True)]

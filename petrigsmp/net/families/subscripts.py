@@ -95,8 +95,8 @@ class Member(Op):
         return Member(args[0], args[1:])  # type: ignore[arg-type]
 
     def spelled(self) -> str:
-        words = self.family.split(".")
-        family = self.family if all(format_name(word) == word for word in words) else format_name(self.family)
+        is_plain = self.family != "math.inf" and all(format_name(x) == x for x in self.family.split("."))
+        family = self.family if is_plain else format_name(self.family)
         return f"{family}[{', '.join(map(str, self.subscripts))}]"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -294,3 +294,8 @@ def position_in(index: Index, value: Expr) -> Expr:
         )
     offset = value - index.first if index.first else value
     return offset % index.length if index.cyclic else offset
+
+
+def subscript_position(index: Index, subscript: Expr) -> Expr:
+    """Like `position_in`, for a subscript. A label has no meaning outside one, so it becomes its number."""
+    return position_in(index, Const(subscript.value) if isinstance(subscript, Label) else subscript)

@@ -44,6 +44,10 @@ class Unfolded(Net):
             self._flows.update(zip(names, expression_rows(net, flow, b), strict=True))
         for name, schedule in net._schedules.items():
             self._schedules.update(_schedule_rows(net, name, schedule))
+        self._annotations.update(net._annotations)
+        if silent := net.silent:
+            families = self.event_numbers.families
+            self._annotations["silent"] = frozenset(x for name in silent for x in families.get(name, [name]))
         self._check = Checker(self)
         del self._measures
 
@@ -121,7 +125,7 @@ class Unfolded(Net):
     def copy(self) -> Net:
         """Return the plain net, with an object for each member."""
         plain = Net(self._name)
-        for table in ("_tokens", "_params", "_places", "_events", "_flows", "_schedules"):
+        for table in ("_tokens", "_params", "_places", "_events", "_flows", "_schedules", "_annotations"):
             getattr(plain, table).update(getattr(self, table).items())
         plain._measures.update({name: x.with_terms(_written_out) for name, x in self._measures.items()})
         plain._note_bracketed()

@@ -18,6 +18,7 @@ class Attribute(Name):
     """An attribute of the token at hand, named like "job.due"."""
 
     __slots__ = ()
+    is_variable = True
 
     @property
     def kind(self) -> str:
@@ -47,9 +48,9 @@ class Token:
         for field, value in defaults.items():
             if field in BUILT_IN:
                 raise NetError(f"every token has {field!r} already")
-            if not field.isidentifier() or field.startswith("_"):
+            if not field.isidentifier() or field.startswith("__"):
                 raise NetError(
-                    f"the name of an attribute is an identifier that starts with a letter, not {field!r}"
+                    f"the name of an attribute is an identifier that does not start with __, not {field!r}"
                 )
             try:
                 self._defaults[field] = as_number(value)
@@ -69,7 +70,7 @@ class Token:
         return Attribute(f"{self.name}.{field}")
 
     def __getattr__(self, field: str) -> Attribute:
-        if field.startswith("_") or field == "name":
+        if field.startswith("__") or field in self.__slots__:
             raise AttributeError(field)
         try:
             return self[field]

@@ -180,3 +180,11 @@ def test_a_sojourn_in_some_members_comes_back(dump, load):
     back = load(dump(net))
     assert back == net
     assert back.unfold().measures["elsewhere[1]"].places == ("x[0]", "x[2]")
+
+
+def test_a_list_may_spell_its_numbers_as_python_does():
+    net = pg.Net()
+    net.param("p", [0.5, 2, 3], over=net.index("i", 3))
+    graph = net.to_networkx()
+    graph.graph["params"] = "p over i = [.5, 2., +3,]"
+    assert pg.from_networkx(graph) == net

@@ -137,3 +137,74 @@ def test_a_sojourn_looks_at_the_members_that_touch_its_places():
     assert dict(run) == dict.fromkeys(measures, 0.25)
     assert run.stays("calm").overtaking == "" != run.stays("all").overtaking
     assert run.stays("raced").overtaking == "both 'go[150]' and 'quit[151]' take from 'x[150]'"
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "5 if a == b else 1",
+        "a != b and x[a] > 0",
+        "5 if shift == 'day' else 1",
+        "5 if job.kind == best else 1",
+    ],
+)
+def test_python_does_not_decide_what_depends_on_an_index_or_an_attribute(written):
+    net, a, x = decay()
+    names = {"a": a, "x": x, "b": net.index("b", a), "shift": net.index("shift", ["day", "night"])}
+    with pytest.raises(pg.NetError, match="has no truth value"):
+        eval(written, names | {"job": net.token("job", kind=0), "best": net.param("best", 0)})
+
+
+def test_an_index_into_a_list_is_told_to_use_a_parameter():
+    _, i, _ = decay()
+    with pytest.raises(pg.NetError, match="make that a parameter"):
+        [1, 2, 3][i]
+
+
+@pytest.mark.parametrize(
+    "given", [{"night": [3, 4], "day": [1, 2]}, {"day": {1: 2, 0: 1}, ("night", 0): 3, "night": {1: 4}}]
+)
+def test_a_mapping_may_hold_rows(given):
+    net = pg.Net()
+    over = net.index("shift", ["day", "night"]), net.index("k", 2)
+    assert net.param("p", given, over=over).value.tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(pg.NetError, match="its row for 'day' must list 2 values"):
+        net.place("x", {"day": [1]}, over=over)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [{0: [1, 2], 8: {"west": 4, "east": 3}}, pd.DataFrame({"west": [2, 4], "east": [1, 3]}, index=[0, 8])],
+)
+def test_a_schedule_may_give_each_member_its_own_values(table):
+    net = pg.Net()
+    net.schedule("staff", table, period=24, over=net.index("ward", ["east", "west"]))
+    assert [pg.simulate(net, until=t).marking["staff"].tolist() for t in (7, 9)] == [[1, 2], [3, 4]]
+    assert pg.from_networkx(net.to_networkx()) == net
+
+
+@pytest.mark.parametrize("name", ["x[", "x[a]b", "math.inf"])
+def test_a_familys_name_may_look_like_other_text(name):
+    net, i, _ = decay()
+    odd = net.place(name, [4, 5, 6], over=i)
+    net.measure("odd", pg.Final(odd[2]))
+    assert pg.from_networkx(net.to_networkx()) == net
+    assert pg.simulate(net.unfold(), until=1)["odd"] == 6
+
+
+def test_a_misspelt_measure_gets_a_suggestion():
+    net, _, _ = decay()
+    net.place("lift")
+    with pytest.raises(pg.NetError, match="no measure named 'lef'; did you mean 'left'"):
+        pg.simulate(net, until=1, measures=["lef"])
+    with pytest.raises(pg.NetError, match="did you mean 'left'"):
+        pg.simulate(net, until=1)["lef"]
+    assert pg.simulate(net, until=1, measures=["lift"])["lift"] == 0
+
+
+def test_a_flow_that_a_measure_could_not_follow_is_refused_in_either_order():
+    net, i, _ = decay()
+    level = net.place("level", real=True, over=i)
+    net.measure("floods", 2 * pg.Episodes(level[i] > 1), over=i)
+    with pytest.raises(pg.NetError, match="measure 'floods': 'level' flows"):
+        net.flow(level, 1)
