@@ -50,7 +50,7 @@ from petrigsmp.net.measures import (
 )
 from petrigsmp.net.net import Net
 from petrigsmp.net.nodes import Case, Event, Param, Place
-from petrigsmp.net.parts import Part
+from petrigsmp.net.parts.part import Part
 from petrigsmp.net.tokens.types import Token
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from petrigsmp.common.warnings import warn
 from petrigsmp.formats.report import At
 from petrigsmp.net.checks import Checker
 from petrigsmp.net.delays import Exponential, Together
+from petrigsmp.net.effects import add_counts
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, binary, constant
 from petrigsmp.net.families.indices import Axis, Index
 from petrigsmp.net.families.subscripts import family_of
@@ -151,7 +152,7 @@ class Draft:
         if (end := end or place.name) in arcs:
             if role in ("test", "inhibitor"):
                 raise FormatError(f"it is a second {role} arc between them; keep one, with its multiplicity")
-            count = plus(arcs[end], count)
+            count = add_counts(arcs[end], count)
         arcs[end] = count
 
     def build(self, begun: Net | None = None) -> Net:
@@ -258,13 +259,6 @@ def annotate(net: Net, silent: Iterable[str], final_markings: list[dict[str, int
         "final_markings": tuple(marking for marking in markings if marking),
     }
     net._annotations = {key: value for key, value in found.items() if value}
-
-
-def plus(first: Expr, second: Expr) -> Expr:
-    """Return a sum, which is a number if both terms are."""
-    if type(first) is Const and type(second) is Const:
-        return Const(first.value + second.value)
-    return binary("+", first, second)
 
 
 def new_case(weight: Any, assign: Any) -> Case:

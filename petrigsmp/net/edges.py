@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from petrigsmp.net.effects import outcomes, shifts
 from petrigsmp.net.expr import ONE, Expr
 from petrigsmp.net.families.subscripts import Reference, family_of
 from petrigsmp.net.nodes import Event, Place
+
+if TYPE_CHECKING:
+    from petrigsmp.net.contents import Contents
 
 KINDS = ("enabling", "rate", "modify", "catalyst")
 
@@ -62,6 +65,16 @@ def places_by_kind(event: Event, places: Mapping[str, Place]) -> dict[str, list[
 def waking_places(event: Event, places: Mapping[str, Place]) -> list[str]:
     """Return the places whose change makes the engine visit the event: its enabling and rate places."""
     return _places(_enabling_names(event, places) + _rate_names(event), places)
+
+
+def wakers(net: Contents) -> tuple[dict[str, list[str]], list[str]]:
+    """Return the events that each place wakes, and those that every firing does."""
+    woken: dict[str, list[str]] = {}
+    places = net.places
+    for name, event in net.events.items():
+        for place in waking_places(event, places):
+            woken.setdefault(place, []).append(name)
+    return woken, [name for name, event in net.events.items() if event.memory == "resample"]
 
 
 def modified_places(event: Event) -> Mapping[str, object]:

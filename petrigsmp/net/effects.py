@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from petrigsmp.net.expr import Const, Expr, constant
+from petrigsmp.net.expr import Const, Expr, binary, constant
 from petrigsmp.net.nodes import Case, Event, Place
 
 
@@ -78,3 +78,10 @@ def _outcome(event: Event, case: Case) -> dict[str, Change]:
         if shift or given or taken is not None:
             changes[name] = Change(shift, tuple(given), taken)
     return changes
+
+
+def add_counts(first: Expr, second: Expr) -> Expr:
+    """Return the multiplicity of two arcs to one place."""
+    if isinstance(first, Const) and isinstance(second, Const):
+        return Const(first.value + second.value)
+    return binary("+", first, second)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from dataclasses import replace as changed
@@ -10,14 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 from petrigsmp.common.errors import NetError, naming
 from petrigsmp.net.arguments import check_choice, check_label, check_position, check_priority
-from petrigsmp.net.checks import Checker, check_flow_unread
+from petrigsmp.net.checks import Checker
 from petrigsmp.net.contents import TABLES, Contents, check_name
 from petrigsmp.net.delays import Decision, Together, as_delay
-from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, waking_places
-from petrigsmp.net.expr import ONE, ZERO, Const, Expr, ExprLike, as_expr, as_number, constant
+from petrigsmp.net.edges import KINDS, Edge, modified_places, places_by_kind, wakers
+from petrigsmp.net.event_checks import (
+    check_whole_event,
+    checked_arcs,
+    checked_assign,
+    checked_cases,
+    checked_delay,
+    checked_servers,
+)
+from petrigsmp.net.expr import ONE, ZERO, Const, Expr, ExprLike, as_number
 from petrigsmp.net.families.indices import Axes, Index, Relation, indices_of, new_index
 from petrigsmp.net.families.resolution import check_axes, check_no_label
-from petrigsmp.net.families.subscripts import Member, family_of
 from petrigsmp.net.frozen import Table
 from petrigsmp.net.measures import Measure, MeasureFamily, as_measure
 from petrigsmp.net.nodes import (
@@ -34,7 +40,7 @@ from petrigsmp.net.nodes import (
     Position,
     arguments,
 )
-from petrigsmp.net.schedules import checked_schedule, read_only
+from petrigsmp.net.schedules import checked_schedule
 from petrigsmp.net.tokens.events import columns_of, with_token_options
 from petrigsmp.net.tokens.places import held_tokens
 from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
@@ -42,9 +48,7 @@ from petrigsmp.net.tokens.types import PLAIN, Token, fields_of
 if TYPE_CHECKING:
     import networkx
 
-    from petrigsmp.net.parts import Part
-
-_INFINITE = Const(math.inf)
+    from petrigsmp.net.parts.part import Part
 
 
 class Net(Contents):
@@ -67,7 +71,7 @@ class Net(Contents):
     @property
     def parts(self) -> Mapping[str, Part]:
         """The nets that were included, by name, and those that they had included."""
-        from petrigsmp.net.parts import Part
+        from petrigsmp.net.parts.part import Part
 
         parts = Table[Part]("part")
         parts.update({name: Part(self, name) for name in self._parts})
@@ -177,14 +181,7 @@ class Net(Contents):
 
                 family = place_family(name, tokens, capacity, bool(real), label, position, axes, check)
                 return self._add_family(self._places, changed(family, **held))
-            start: Expr = ZERO
-            if type(tokens) is not int or tokens:
-                start = check.without_places(check.content(tokens, "tokens", real, ("draw",)), "tokens")
-            most = None if capacity is None or constant(as_expr(capacity)) == math.inf else capacity
-            if most is not None:
-                most = check.without_places(check.content(most, "capacity", real), "capacity")
-                if isinstance(start, Const) and isinstance(most, Const) and start.value > most.value:
-                    raise NetError(f"its {start} tokens are more than its capacity of {most}")
+            start, most = check.tokens_and_capacity(tokens, capacity, real)
             place = Place(name, start, most, bool(real), check_label(label), check_position(position), **held)
             for part in (start, most) if check.saw_family else ():
                 self._check_rows(ZERO if part is None else part, ())
@@ -261,23 +258,22 @@ class Net(Contents):
         check = self._checker(axes := () if over is None else self._axes(over, "event", name))
         check.has_token = True
         try:
-            assigned, sets = check.assign(assign)
-            infinite = (type(servers) is float and servers == math.inf) or _is_infinite(servers, self)
+            assigned, sets = checked_assign(check, assign)
             event = Event(
                 name,
-                check.delay(as_delay(delay), "delay", on_change == "keep"),
-                check.arcs(inputs, "inputs"),
-                check.arcs(outputs, "outputs"),
-                check.arcs(tests, "tests"),
-                check.arcs(inhibitors, "inhibitors"),
+                checked_delay(check, as_delay(delay), "delay", on_change == "keep"),
+                checked_arcs(check, inputs, "inputs"),
+                checked_arcs(check, outputs, "outputs"),
+                checked_arcs(check, tests, "tests"),
+                checked_arcs(check, inhibitors, "inhibitors"),
                 None if guard is None else check.expr(guard, "guard"),
                 assigned,
-                check.cases(cases),
+                checked_cases(check, cases),
                 check.amount(speed, "speed", False),
-                _INFINITE if infinite else check.amount(servers, "servers", True),
+                checked_servers(check, servers),
                 check_choice(memory, "memory", MEMORIES),
                 check_choice(on_change, "on_change", ON_CHANGES),
-                None if first is None else check.delay(as_delay(first), "first", True),
+                None if first is None else checked_delay(check, as_delay(first), "first", True),
                 check_priority(priority),
                 check.amount(weight, "weight", False),
                 check_label(label),
@@ -289,7 +285,7 @@ class Net(Contents):
                 event = with_token_options(event, check, order, preempt, match)
             if isinstance(event.delay, Decision) and len(event.cases) < 2:
                 raise NetError("a Decision needs two or more cases, which are its actions")
-            check.whole_event(event)
+            check_whole_event(check, event)
             if axes or check.saw_family:
                 return self._add_family(
                     self._events,
@@ -345,27 +341,9 @@ class Net(Contents):
         `Crossing`, a `Hazard`'s rate and a delay with `on_change="keep"`. A family flows as a whole, and
         its rate may read its indices.
         """
-        flowing = self._check.place(place.family if isinstance(place, Member) else place)
-        axes = getattr(flowing, "over", ())
-        if flowing.name in self._schedules:
-            raise read_only(flowing.name)
-        if isinstance(place, Member) and place.key != Member(flowing, indices_of(axes)).key:
-            raise NetError(
-                f"the flow of {place}: a family flows as a whole; where() can give members a rate of 0"
-            )
-        role = f"the flow of {flowing.name!r}"
-        if not flowing.real or flowing.capacity is not None or flowing.name in self._flows:
-            raise NetError(f"{role}: a flow needs a real place that has no capacity and no other flow")
-        check = self._checker(axes)
-        derivative = check.expr(rate, role, ("time", "flow"))
-        if check.saw_family:
-            with naming("the flow of", flowing.name):
-                self._check_rows(derivative, axes)
-        for event in self._users.of(flowing.name, self._events):
-            self._check_as_flowing(event, flowing.name)
-        for name, measure in self._measures.items():
-            check_flow_unread(measure, name, flowing.name)
-        self._add(self._flows, flowing.name, derivative)
+        from petrigsmp.net.flows import add_flow
+
+        add_flow(self, place, rate)
 
     def schedule(
         self,
@@ -392,16 +370,6 @@ class Net(Contents):
         place = self.place(name, schedule.initial, real=True, label=label, position=position, over=over)
         self._add(self._schedules, name, schedule)
         return place
-
-    def _check_as_flowing(self, event: Event, place: str) -> None:
-        """Raise the error that adding an event would, had the place been flowing by then."""
-        trial = Net()
-        trial._params, trial._places, trial._flows = self._params, self._places, {place: ZERO}
-        trial._events.update({family_of(name): self._events[name] for name in event.members})
-        trial._tokens = self._tokens
-        trial._indices, trial._former, trial._members = self._indices, self._former, dict(self._members)
-        trial._check = Checker(trial)
-        trial._add_like(event)
 
     def measure(self, name: str, measure: Measure | ExprLike, *, over: Any = None) -> Measure:
         """Add a measure that is reported when a call names none. A bare expression means its Mean.
@@ -437,7 +405,7 @@ class Net(Contents):
             right side may read `over`, as `link[i + 1]` does. What the part only reads may be shared with
             any expression, and a family with a slice or a list.
         """
-        from petrigsmp.net.parts import include
+        from petrigsmp.net.parts.copying import include
 
         self._claim(name, "part")
         axes = self._axes(over, "part", name)
@@ -494,7 +462,7 @@ class Net(Contents):
         if (plain := unfolded(self)) is not self:
             return plain.affected(event)
         fired = self._check.event(event)
-        woken, resampled = self._derive(_wakers)
+        woken, resampled = self._derive(wakers)
         reached = [name for place in modified_places(fired) for name in woken.get(place, ())]
         return {fired.name, *fired.members, *resampled, *reached}
 
@@ -547,21 +515,3 @@ def parameter_value(name: str, value: Any) -> float:
         return as_number(value)
     except NetError as error:
         raise NetError(f"parameter {name!r}: {error}") from None
-
-
-def _is_infinite(servers: Any, net: Net) -> bool:
-    if type(servers) is int:
-        return False
-    if isinstance(servers, str) and servers == "inf":
-        return servers not in net.params and servers not in net.places and servers not in net.indices
-    return constant(as_expr(servers)) == math.inf
-
-
-def _wakers(net: Net) -> tuple[dict[str, list[str]], list[str]]:
-    """Return the events that each place wakes, and those that every firing does."""
-    woken: dict[str, list[str]] = {}
-    places = net.places
-    for name, event in net.events.items():
-        for place in waking_places(event, places):
-            woken.setdefault(place, []).append(name)
-    return woken, [name for name, event in net.events.items() if event.memory == "resample"]

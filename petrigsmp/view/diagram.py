@@ -27,7 +27,7 @@ from petrigsmp.view.state_sketch import sketch_states
 
 if TYPE_CHECKING:
     from petrigsmp.exact import Reachability
-    from petrigsmp.net.parts import Part
+    from petrigsmp.net.parts.part import Part
 
 MOST_LINKS = 4000
 _MOST_IN_NOTEBOOK = 150

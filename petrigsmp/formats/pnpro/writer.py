@@ -8,7 +8,6 @@ from petrigsmp.common.errors import quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.formats.cases import without_cases
 from petrigsmp.formats.constants import evaluate, is_fixed
-from petrigsmp.formats.draft import plus
 from petrigsmp.formats.expressible import cannot_express, plain_net
 from petrigsmp.formats.layout import positions
 from petrigsmp.formats.pnpro.page import GRID, HEIGHT, WIDTHS
@@ -18,7 +17,7 @@ from petrigsmp.formats.report import At
 from petrigsmp.formats.xml.markup import DECLARATION, identifiers, start_tag
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Exponential
-from petrigsmp.net.effects import outcomes
+from petrigsmp.net.effects import add_counts, outcomes
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Name, binary, constant, total
 from petrigsmp.net.memoryless import can_change, is_memoryless
 from petrigsmp.net.net import Net
@@ -201,7 +200,9 @@ class _Writer:
             # Not every tool reads guards, but an arc there and back would count towards the servers.
             if constant(event.servers) == 1 and name not in event.inputs:
                 arcs["INPUT"][name] = count
-                arcs["OUTPUT"][name] = plus(count, event.outputs[name]) if name in event.outputs else count
+                arcs["OUTPUT"][name] = (
+                    add_counts(count, event.outputs[name]) if name in event.outputs else count
+                )
             else:
                 conditions.append(Name(name) >= count)
         for name, change in outcomes(event)[0].items():

@@ -11,8 +11,8 @@ import numpy as np
 
 from petrigsmp.common.errors import NetError, brief
 from petrigsmp.common.warnings import warn
-from petrigsmp.net.checks import add_counts
 from petrigsmp.net.delays import Delay, Together
+from petrigsmp.net.effects import add_counts
 from petrigsmp.net.expr import ONE, ZERO, Const, Expr, Op, constant
 from petrigsmp.net.families import bindings
 from petrigsmp.net.families.bindings import Bindings

@@ -37,7 +37,7 @@ from petrigsmp.view.symbols import COLOURS, HALOS, MOST_DOTS, dot_offsets
 
 if TYPE_CHECKING:
     from petrigsmp.engine import Clock, Run, Trace
-    from petrigsmp.net.parts import Part
+    from petrigsmp.net.parts.part import Part
 
 _CLOCKS_LISTED, _MOST_PARAMS = 4, 20
 _CLOCK_EFFORT = 200_000_000  # events times firings, since each reading copies all clocks
