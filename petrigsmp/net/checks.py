@@ -11,6 +11,7 @@ from petrigsmp.common.errors import NetError, brief, unknown
 from petrigsmp.net.arguments import is_count
 from petrigsmp.net.delays import name_of
 from petrigsmp.net.expr import ONE, ZERO, Const, Draw, Expr, Name, Op, as_expr, constant
+from petrigsmp.net.families.indices import Index
 from petrigsmp.net.families.resolution import Resolver
 from petrigsmp.net.families.subscripts import Member, Over
 from petrigsmp.net.measure_arithmetic import Constant, Formula
@@ -117,6 +118,11 @@ class Checker:
                 return NetError(f"{name!r} is {kind}, not {'an' if what[0] in 'ei' else 'a'} {what}")
         if self.unfolding is not None and self.unfolding.folded._has_node(name):
             return NetError(f"{name!r} is a family; name one of its members")
+        for index in self.indices.values():
+            if isinstance(index, Index) and index.has_words and index.position(name) is not None:
+                return NetError(
+                    f"there is no {what} named {name!r}; the number of that label is {index.name}[{name!r}]"
+                )
         if name == "inf":
             return NetError(f"there is no {what} named 'inf'; infinity is written math.inf")
         return unknown(what, name, known)

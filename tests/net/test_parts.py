@@ -224,3 +224,10 @@ def test_replace_says_what_it_can_change():
         pump().replace("fail", rate=2)
     with pytest.raises(pg.NetError, match="which 'available' is not"):
         pump().replace("available", measure="down")
+
+
+@pytest.mark.parametrize("name", ["thermostat", "tcp_window"])
+def test_a_net_with_flows_and_resets_has_a_copy_for_each_member(name):
+    whole, part = pg.Net(), pg.example(name)
+    whole.include("p", part, over=whole.index("i", 2))
+    assert list(whole.unfold().flows) == [f"p.{place}[{k}]" for place in part.flows for k in range(2)]

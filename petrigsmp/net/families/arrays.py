@@ -76,7 +76,8 @@ def _in_shape(given: Any, over: Axes) -> np.ndarray:
         except ValueError:
             raise NetError("its rows are of different lengths") from None
     if values.dtype.kind not in "biufO":
-        raise NetError(f"expected numbers, not {brief(repr(given))}")
+        advice = '; the number of a label is index["label"]' * (values.dtype.kind == "U")
+        raise NetError(f"expected numbers, not {brief(repr(given))}{advice}")
     shape, whole = shape_of(over), shape_of(indices_of(over))
     if values.shape == whole != shape and len(over) == 1:  # a matrix, of which a relation picks its entries
         return values[tuple(over[0].rows.T)]  # type: ignore[union-attr]

@@ -83,6 +83,14 @@ class Index(Name):
 
     __hash__ = Name.__hash__
 
+    def __getitem__(self, label: Any) -> int:
+        """Return the number that a label stands for, as a token's attribute or a table holds it."""
+        if (position := self.position(str(label))) is None:
+            raise NetError(f"there is no label {brief(repr(label))}: {self.extent()}")
+        return position if self.has_words else int(label)
+
+    __iter__ = None
+
     def __index__(self) -> NoReturn:
         raise NetError(
             f"the index {self.name!r} stands for all of its values, so it cannot pick from a list; make "

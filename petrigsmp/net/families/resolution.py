@@ -168,18 +168,28 @@ class Resolver:
         return member_named(name, self.check.params) if found is None else found
 
     def member(
-        self, member: Member, bound: Collection[str], slices: bool = False, routes: bool = False
+        self,
+        member: Member,
+        bound: Collection[str],
+        slices: bool = False,
+        as_arc: bool = False,
+        routes: bool = False,
     ) -> Expr:
-        """Return a member of a place, a parameter or a relation. A literal name such as "x[2]" is a Name."""
+        """Return a member of a place, a parameter or a relation. A literal name such as "x[2]" is a Name.
+
+        As the end of an arc it is not read, so what an expression may read there does not concern it.
+        """
         check, family = self.check, self._node(member.family)
         if type(member.args[0]) is Name and (literal := self._literal(member)) is not None:
-            return self._name(Name(literal), bound)
+            return Name(literal) if as_arc else self._name(Name(literal), bound)
         if family is None:
             raise check.missing(member.family, "family", [*check.places, *check.params])
         if not isinstance(family, PlaceFamily | ParamFamily | Relation):
             raise NetError(f"{member.family!r} is no family, so it takes no subscripts")
         if isinstance(family, Relation):
             check_axes(member.args[0], check)
+        elif as_arc:
+            check.place(member.args[0])
         else:
             self.leaf(member.args[0])
         resolved = self.subscripts(member, family, family, bound, slices)
@@ -262,7 +272,11 @@ class Resolver:
             body = Member(body, [Slice()])
         elif type(body) is Name and self._node(body.name) is None:
             body = body if (named := self._member_named(body.name)) is None else named
-        body = self.member(body, inner, True, routes) if isinstance(body, Member) else self.expr(body, inner)
+        body = (
+            self.member(body, inner, True, as_arc, routes)
+            if isinstance(body, Member)
+            else self.expr(body, inner)
+        )
         self.check.saw_family = True
         is_idle = axes and all(isinstance(axis, Index) and axis.name in bound for axis in axes)
         if is_idle and self.check.strict and not getattr(body, "has_slices", False):
@@ -308,7 +322,7 @@ class Resolver:
         if isinstance(given, Over):
             found = self._over(given, bound, True, routes)
         elif isinstance(given, Member):
-            found = self.member(given, bound, True, routes)
+            found = self.member(given, bound, True, True, routes)
         else:
             place = check.place(given)
             if has_members(place):

@@ -208,3 +208,21 @@ def test_a_flow_that_a_measure_could_not_follow_is_refused_in_either_order():
     net.measure("floods", 2 * pg.Episodes(level[i] > 1), over=i)
     with pytest.raises(pg.NetError, match="measure 'floods': 'level' flows"):
         net.flow(level, 1)
+
+
+@pytest.mark.parametrize("flows_first", [True, False])
+@pytest.mark.parametrize("every", [False, True])
+def test_an_event_sets_and_adds_to_members_that_flow(flows_first, every):
+    net = pg.Net()
+    i = net.index("i", 2)
+    level = net.place("level", real=True, over=i)
+    if flows_first:
+        net.flow(level, i + 1)
+    end, over = (fn.each(level[i], over=i), None) if every else (level[i], i)
+    net.event("empty", pg.Timetable([2]), over=over, assign={end: 0})
+    net.event("pour", pg.Timetable([3]), over=over, outputs={end: 10})
+    if not flows_first:
+        net.flow(level, i + 1)
+    assert pg.simulate(net, until=5).marking["level"] == pytest.approx([13, 16])
+    with pytest.raises(pg.NetError, match="'level' flows"):
+        net.event("draw", ONE, over=over, inputs=end)
