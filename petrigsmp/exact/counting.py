@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import reduce
 
 from petrigsmp.exact.states.explorer import counters
 from petrigsmp.net.effects import outcomes, shifts
-from petrigsmp.net.expr import Const, Name, constant
-from petrigsmp.net.measure_arithmetic import Constant, Formula
+from petrigsmp.net.expr import Const, Name, Op, constant
+from petrigsmp.net.measure_arithmetic import Constant, Formula, combined
 from petrigsmp.net.measures import Count, Final, Measure
 from petrigsmp.net.net import Net
 
@@ -30,9 +31,21 @@ class Counters:
             self._gains.pop(name, None)
 
     def as_counts(self, term: Measure) -> Measure:
-        """Return the `Final` of such a place as a sum of counts, and any other term as it is."""
-        if not (isinstance(term, Final) and isinstance(term.expr, Name) and term.expr.name in self._gains):
+        """Return a `Final` that is linear in such places by way of counts, and any other term as it is."""
+        if not isinstance(term, Final) or self._gains.keys().isdisjoint(term.expr.names):
             return term
-        name = term.expr.name
-        gains = (Formula("*", [Constant(Const(x)), Count(event)]) for event, x in self._gains[name].items())
-        return Formula("+", [Constant(self._net.places[name].tokens), *gains])
+        expr = term.expr
+        if isinstance(expr, Name):
+            gains = self._gains[expr.name].items()
+            counts = (Formula("*", [Constant(Const(x)), Count(event)]) for event, x in gains)
+            return Formula("+", [Constant(self._net.places[expr.name].tokens), *counts])
+        if not isinstance(expr, Op):
+            return term
+        varies = [not self._net.places.keys().isdisjoint(arg.names) for arg in expr.args]
+        is_scaled = (expr.op == "*" and sum(varies) == 1) or (expr.op == "/" and not varies[1])
+        if not (is_scaled or expr.op in ("+", "-")):
+            return term
+        parts = (
+            self.as_counts(Final(x)) if v else Constant(x) for x, v in zip(expr.args, varies, strict=True)
+        )
+        return reduce(lambda left, right: combined(expr.op, left, right), parts)

@@ -13,6 +13,7 @@ from petrigsmp.exact.distributions import quadrature
 from petrigsmp.exact.phases.choice import with_phases_if_needed
 from petrigsmp.exact.phases.expansion import Expansion
 from petrigsmp.exact.phases.refinement import what_refinement_misses
+from petrigsmp.exact.phases.smoothing import Smoothing
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.projection import up_to_a_time
 from petrigsmp.exact.rewards.answers import Answers
@@ -72,12 +73,13 @@ class Evaluation:
         self.kind, self.n_markings, self.lost = "Markov", 0, 0.0
         self.samples: dict[str, np.ndarray] = {}
         self.doubt = ""  # what the error of a fit leaves out
+        self._smoothing = None if request.ends is None else Smoothing(request.ends)
         self.whole: Process | None = None
         self._is_whole = questions is None
         net, timed = request.net if expansion is None else expansion.net, request.ends is not None
         self._task = Task(net, request.params, request.max_states, request.progress, self.solver)
         sampled = [] if questions is None else list(questions.observed)
-        if questions is not None and request.ends is not None:
+        if questions is not None and (timed or request.stop is not ZERO):
             questions = _without_counters(request, questions)
         measures, observed = ({}, {}) if questions is None else self._with_symmetry(questions)
         if request.stop is not ZERO:
@@ -103,6 +105,14 @@ class Evaluation:
         """Yield each name with its value, and a note if that is not finite."""
         rows = self._answers.rows(self.request.ends is not None)
         return (row for row in rows if not row[0].startswith(_SAMPLE))
+
+    def errors(self) -> dict[str, Any]:
+        """Return the absolute error that the methods may leave in each value."""
+        return dict(self._answers.errors(lambda _, size: np.maximum(self.solver.error * size, self.lost)))
+
+    def swings(self) -> dict[str, Any]:
+        """Return how far each value may be off for the swings in time that fitted delays smooth away."""
+        return {} if self._smoothing is None else dict(self._answers.errors(self._smoothing.error))
 
     def _with_symmetry(self, questions: Questions) -> tuple[dict[str, Measure], dict[str, Expr]]:
         """Give the task the net's symmetry, and return measures and samples that leave most of it."""
@@ -158,14 +168,15 @@ class Evaluation:
     def _describe(self, process: Process) -> None:
         solver, expansion, kind = self.solver, self.expansion, process.kind
         laws = (law for clocks in process.clocks for law in clocks.laws.values())
-        if self.request.ends is None and any(law.parts for law in laws):
+        timed = self.request.ends is not None
+        if not timed and any(law.parts for law in laws):
             solver.methods["quadrature"], solver.error = None, max(solver.error, quadrature.TOLERANCE)
         if expansion is not None and expansion.is_used_in(process.graph):
             solver.methods = {"phases": None} | solver.methods
             kind = "phase-type" if kind == "Markov" else kind
-            self.doubt = self.doubt or what_refinement_misses(
-                expansion, process, self.request.ends is not None
-            )
+            self.doubt = self.doubt or what_refinement_misses(expansion, process.graph, timed)
+            if self._smoothing is not None:
+                self._smoothing.add(expansion, process.graph, self.request.params)
         self.n_markings = max(self.n_markings, process.graph.size)
         self.kind = max(self.kind, kind, key=KINDS.index)
 

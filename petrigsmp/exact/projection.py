@@ -262,8 +262,9 @@ class _Need(NamedTuple):
         size = _largest_rate(process, term) * (until if accumulates(term) else 1.0)
         known = np.isfinite(values) & (values != 0)
         error = float((size * lost[known] / np.abs(values[known])).max(initial=0))
-        if values[-1] == 0 and any(name in places for arg in term.args for name in arg.names):
-            return cls(error, 0.0, 1e100)  # it may be that the bounds hide all of it
+        # The bounds may hide all of a value. Under general clocks, to look further is seldom worth its cost.
+        if values[-1] == 0 and (not process.clocks or any(x in places for a in term.args for x in a.names)):
+            return cls(error, 0.0, 1e100)
         of_size = size * lost[-1] / max(np.abs(values[known]).max(initial=0), 1.0)
         return cls(error, of_size, min(error / TOLERANCE, 1e100))
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.engine.interface.runtime import Options, default_measures
 from petrigsmp.exact.process import Process
@@ -27,18 +27,20 @@ def solvable_measures(net: Net, options: Options) -> dict[str, Measure]:
     """Return the measures to solve. One that has no method is refused, or left out if it is the net's."""
     given, check = options.questions.measures, Checker(net, strict=False)
     measures = default_measures(net) if given is None else given
-    problems = {}
+    problems: dict[str, list[str]] = {}  # with the measures that have each
     for name, measure in measures.items():
         if given is not None:
             check.measure(measure, name)
         reasons = (_why_identity_matters(net, x) or _why_unsolved(x, options) for x in measure.terms())
         if problem := next(filter(None, reasons), ""):
-            problems[name] = f"measure {name!r}: {problem}, or estimate it with replicate"
-    for problem in problems.values():
-        if given is not None or len(problems) == len(measures):
-            raise AnalysisError(problem)
-        warn(f"leaving out {problem}")
-    return {name: measure for name, measure in measures.items() if name not in problems}
+            problems.setdefault(problem, []).append(name)
+    left_out = set[str]().union(*problems.values())
+    for problem, names in problems.items():
+        advice = f"{problem}, or estimate it with replicate"
+        if given is not None or len(left_out) == len(measures):
+            raise AnalysisError(f"measure {names[0]!r}: {advice}")
+        warn(f"leaving out measure{'s' * (len(names) > 1)} {quoted(names)}: {advice}")
+    return {name: measure for name, measure in measures.items() if name not in left_out}
 
 
 def solvable_expression(net: Net, expr: Expr, role: str) -> Expr:

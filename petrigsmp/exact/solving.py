@@ -120,9 +120,10 @@ def _add(solution: Solution, request: Request, questions: Questions) -> Evaluati
     solution._samples |= {name: curve[:-1] for name, curve in found.samples.items()}
     values, has_curves = _values(found), request.ends is not None and solution.times is not None
     misfits = _misfits(solution, found, questions._replace(observed={}))
+    errors = found.errors()
     for name, value in values.items():
         size, misfit = np.abs(np.where(np.isfinite(value), value, 0.0)), misfits.get(name, 0.0)
-        error = np.maximum(found.solver.error * size, found.lost) + misfit
+        error = np.broadcast_to(errors[name] + misfit, size.shape).copy()
         solution._values[name], solution._errors[name] = float(value[-1]), float(error[-1])
         if has_curves:
             solution._curves[name], solution._curve_errors[name] = value[:-1], error[:-1]
@@ -131,6 +132,8 @@ def _add(solution: Solution, request: Request, questions: Questions) -> Evaluati
     for name, _, note in found.rows():
         if solution.until == 0 and math.isnan(values[name][-1]):
             note = "there is no time to average over"
+        elif not note and request.stop is not ZERO and math.isnan(values[name][-1]):
+            note = "a run can stop at time 0, and then has no average"
         if note:
             solution.notes[name] = note
     return found
@@ -154,7 +157,9 @@ def _misfits(solution: Solution, found: Evaluation, questions: Questions) -> dic
     def refitted(phases: int, max_states: int) -> Approximation:
         return _approximation(evaluate(request._replace(phases=phases, max_states=max_states), questions))
 
-    return fit_errors(_approximation(found), found.n_markings, request.max_states, refitted)
+    errors = fit_errors(_approximation(found), found.n_markings, request.max_states, refitted)
+    swings = found.swings()
+    return {name: error + swings.get(name, 0.0) for name, error in errors.items()}
 
 
 def _approximation(found: Evaluation) -> Approximation:

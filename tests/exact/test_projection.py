@@ -108,3 +108,18 @@ def test_too_few_markings_say_what_is_lost():
 def test_a_bounded_net_is_never_truncated():
     with pytest.raises(pg.AnalysisError, match="more than 50 markings"):
         pg.solve(queue(1, 2, 100), until=1, max_states=50)
+
+
+def test_a_rare_event_beyond_the_first_bounds_is_not_taken_for_impossible():
+    """The alarm is raised by the 40th arrival of a Poisson process."""
+    net = population(0, 1)
+    net.event("raise", pg.Immediate(), guard="X >= 40", outputs=net.place("alarm", capacity=1))
+    solution = pg.solve(net, {"p": pg.Reached("alarm"), "n": pg.Count("raise")}, until=2)
+    assert list(solution.values()) == pytest.approx([stats.poisson.sf(39, 2)] * 2, rel=1e-8, abs=0)
+
+
+def test_the_error_of_a_formula_is_that_of_its_terms():
+    measures = {"p": pg.Reached("X > 0"), "rest": 1e6 * (1 - pg.Reached("X > 0"))}
+    solution = pg.solve(population(0, 1), measures, until=30)
+    assert solution.errors["rest"] == pytest.approx(1e6 * solution.errors["p"])
+    assert abs(solution["rest"] - 1e6 * math.exp(-30)) <= solution.errors["rest"]

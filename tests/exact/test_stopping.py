@@ -102,3 +102,31 @@ def test_a_marking_that_lasts_no_time_stops_nothing():
 def test_refusals(service, measure, message):
     with pytest.raises(pg.AnalysisError, match=message):
         pg.solve(queue(1, service, 4), {"m": measure}, stop="n == 4")
+
+
+def retries():
+    """Three tasks are done in turn. A try succeeds with probability 1/4, or fails in one of three ways."""
+    net = pg.Net()
+    i, left = net.index("i", 3), net.place("left", 3)
+    failed = net.place("failed", over=i)
+    net.event("fail", pg.Exponential(rate=1), over=i, tests=left, outputs=failed[i])
+    net.event("succeed", pg.Exponential(rate=1), inputs=left)
+    return net, left, failed
+
+
+def test_a_place_that_only_counts_needs_no_bound():
+    net, left, failed = retries()
+    measures = {"one": pg.Final(failed[0]), "cost": pg.Final(2 * failed.sum() - failed[1] / 3 + left + 5)}
+    assert dict(pg.solve(net, measures, stop=left == 1, max_states=100)) == pytest.approx(
+        {"one": 2, "cost": 12 - 2 / 3 + 1 + 5}
+    )
+
+
+def test_measures_that_are_left_out_for_one_reason_share_a_warning():
+    net, left, _ = retries()
+    net.measure("rate", pg.Throughput("fail[i]"), over="i")
+    net.measure("left", pg.Mean(left))
+    with pytest.warns(UserWarning, match=r"leaving out measures 'rate\[0\]', 'rate\[1\]'") as caught:
+        solution = pg.solve(net, stop=left == 3)
+    assert len(caught) == 1
+    assert solution.notes == {"left": "a run can stop at time 0, and then has no average"}

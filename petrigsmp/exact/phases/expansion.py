@@ -81,12 +81,12 @@ class Expansion:
     @property
     def fitted(self) -> list[Event]:
         """The events whose phases are not exact. A search may add to them."""
-        return [clocks.event for clocks in self.clocks.values() if clocks.table.distances]
+        return [clocks.event for clocks in self.clocks.values() if clocks.table.fits]
 
     @property
     def distances(self) -> dict[Delay, float]:
         """How far each delay that was fitted is from its fit."""
-        return {delay: x for clocks in self.clocks.values() for delay, x in clocks.table.distances.items()}
+        return {delay: x.distance for each in self.clocks.values() for delay, x in each.table.fits.items()}
 
     def is_used_in(self, graph: Graph) -> bool:
         """Tell whether a clock with phases ever runs in a graph of the net."""
@@ -100,6 +100,14 @@ class Expansion:
         edges = (owners >= 0)[graph.labels]
         pairs = np.unique(graph.sources[edges].astype(int) * len(events) + owners[graph.labels[edges]])
         return np.bincount(pairs // len(events), minlength=graph.size)
+
+    def running_at_the_start(self, graph: Graph) -> set[str]:
+        """Return the events that can have a clock with phases running when time begins to pass."""
+        reached = graph.initial > 0
+        while not reached[following := graph.targets[(reached & graph.vanishing)[graph.sources]]].all():
+            reached[following] = True
+        names, labels = list(self.net.events), graph.labels[(reached & ~graph.vanishing)[graph.sources]]
+        return {self._steps.get(names[e], names[e]) for e in np.unique(labels)} & self.clocks.keys()
 
     def _clocks(
         self, event: Event, params: Mapping[str, float], fit: int | None, length: int

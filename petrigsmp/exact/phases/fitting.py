@@ -26,6 +26,7 @@ _BINDING = 1e3  # the weight of the total probability and of the mean
 _OF_MOMENTS, _BESIDE_JUMPS = (10.0, 3.0), (60.0, 60.0)
 _STARTS = list(itertools.product((0.2, 0.45, 0.7, 1.0, 1.4, 2.0, 3.0, 4.5), (0.0, 1.0, 2.5, 6.0), (0.0, 1.0)))
 _SEARCHES, _TRIALS = 3, 100
+_FREQUENCIES = 2 * math.pi * np.geomspace(0.75, 5, 100)  # in units of the mean
 
 
 class NoFit(ValueError):
@@ -33,10 +34,13 @@ class NoFit(ValueError):
 
 
 class Fit(NamedTuple):
-    """Phases, and the area between their distribution function and the law's, in units of the mean."""
+    """Phases for a law of some mean, and how far they are from it."""
 
     phases: Coxian
-    distance: float
+    mean: float
+    distance: float  # the area between the two distribution functions, in units of the mean
+    gap: float  # their greatest difference
+    persistence: float  # the share of an oscillation that outlasts one delay of the law
 
 
 def fitted_phases(law: Law, most: int) -> Fit:
@@ -54,8 +58,9 @@ def fitted_phases(law: Law, most: int) -> Fit:
         emphasis = _BESIDE_JUMPS if np.isfinite(law.values).any() else _OF_MOMENTS
         rates, shares = _Problem(_Grid(law, never, mean, most, points), moments, emphasis).solve()
     fine = _Grid(law, never, mean, most, 16 * points)
-    distance = float(fine.steps @ np.abs(fine.survivals(rates) @ shares - fine.survival))
-    return Fit(Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never)), distance)
+    gaps = np.abs(fine.survivals(rates) @ shares - fine.survival)
+    phases = Coxian.of(np.append(rates / mean, 0.0), np.append((1 - never) * shares, never))
+    return Fit(phases, mean, float(fine.steps @ gaps), float(gaps.max()), fine.persistence())
 
 
 def _moment(law: Law, power: int) -> float:
@@ -99,6 +104,11 @@ class _Grid:
             for _ in range(self.points):
                 rows.append(rows[-1] @ moves)
         return np.cumsum(rows[1:], axis=1)
+
+    def persistence(self) -> float:
+        """Return the greatest modulus of the characteristic function, at periods up to about the mean."""
+        masses, middles = -np.diff(self.survival, prepend=1.0), np.cumsum(self.steps) - self.steps / 2
+        return min(float(np.abs(np.exp(1j * np.outer(_FREQUENCIES, middles)) @ masses).max()), 1.0)
 
 
 class _Problem:

@@ -11,7 +11,7 @@ import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, quoted
 from petrigsmp.exact.phases.expansion import Expansion
-from petrigsmp.exact.process import Process
+from petrigsmp.exact.states.graph import Graph
 from petrigsmp.net.delays import Delay
 
 _MARGIN = 1.5  # the error does not fall evenly; tools/phase_errors.py compares it with the true one
@@ -75,16 +75,15 @@ def _change(one: np.ndarray, other: np.ndarray | float) -> np.ndarray:
         return np.where((one == other) | (np.isnan(one) & np.isnan(other)), 0.0, np.abs(one - other))
 
 
-def what_refinement_misses(expansion: Expansion, process: Process, timed: bool) -> str:
+def what_refinement_misses(expansion: Expansion, graph: Graph, timed: bool) -> str:
     """Say which exact instants a fit blurs, however fine it is."""
     atomic = [name for name, clocks in expansion.clocks.items() if clocks.table.blurs_atoms]
     if not atomic:
         return ""
-    graph, doubts = process.graph, []
-    running = expansion.running(graph, atomic)[~graph.vanishing]
-    if (running > 1).any():
+    doubts = []
+    if (expansion.running(graph, atomic)[~graph.vanishing] > 1).any():
         doubts.append("what happens if two of them end together, or keep in step")
-    if timed and not process.clocks and running[process.markov.start > 0].any():
+    if timed and expansion.running_at_the_start(graph).intersection(atomic):
         doubts.append("the jump in a value at a time when one of them ends for certain")
     if not doubts:
         return ""

@@ -40,7 +40,7 @@ class PhaseTable:
         self, event: Event, net: Net, params: Mapping[str, float], fit: int | None, has_idle: bool
     ) -> None:
         self.event, self.fit = event, fit
-        self.distances: dict[Delay, float] = {}  # of each delay that was fitted, from its fit
+        self.fits: dict[Delay, Fit] = {}
         self._net, self._params = net, params
         self.onward: list[float] = [0.0] * has_idle
         self.exits: list[float] = [0.0] * has_idle
@@ -55,7 +55,7 @@ class PhaseTable:
     @property
     def blurs_atoms(self) -> bool:
         """Whether a delay that was fitted has a finite value with a positive probability."""
-        return any(delay.atomic and np.isfinite(_law(delay).values).any() for delay in self.distances)
+        return any(delay.atomic and np.isfinite(_law(delay).values).any() for delay in self.fits)
 
     def onward_rate(self, phase: Expr) -> Expr:
         return self._look_up(self.onward, phase)
@@ -119,8 +119,8 @@ class PhaseTable:
                 return exact
             if self.fit is None:
                 raise NoPhases(self.event.name)
-            phases, self.distances[known] = _fitted(known, self.fit)
-            return phases
+            self.fits[known] = _fitted(known, self.fit)
+            return self.fits[known].phases
         except NetError as error:
             raise NoPhases(self.event.name, f"its delay is {error}") from None
         except NoFit as error:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 
 from petrigsmp.common.by_name import row_name
 from petrigsmp.common.errors import AnalysisError
-from petrigsmp.engine.interface.runtime import columns_of, columns_read, formula_value
+from petrigsmp.engine.interface.runtime import columns_of, columns_read, formula_slopes, formula_value
 from petrigsmp.exact.process import Process
 from petrigsmp.exact.rewards.formulas import limit_of
 from petrigsmp.exact.rewards.long_run import LongRun
 from petrigsmp.exact.rewards.transient import Sample, curves, shares_of
 from petrigsmp.net.expr import Expr
-from petrigsmp.net.measure_arithmetic import accumulates
+from petrigsmp.net.measure_arithmetic import Constant, accumulates
 from petrigsmp.net.measures import Distribution, Measure
 
 T = TypeVar("T", Measure, Expr)
@@ -106,3 +106,23 @@ class Answers:
                 if not timed and value == 0 and any(self._rates.get(k) for k in columns_read(formula)):
                     note = "a term grows for ever; divide it by Integral(1) for its rate"
                 yield name, value, note
+
+    def errors(self, of_term: Callable[[Measure, np.ndarray], Any]) -> Iterator[tuple[str, Any]]:
+        """Yield each name with its absolute error, given that of a term. A formula's is to first order."""
+
+        def error(k: int, value: Any) -> Any:
+            size = np.abs(np.where(np.isfinite(value), value, 0.0))
+            return 0.0 if isinstance(self._columns[k], Constant) else of_term(self._columns[k], size)
+
+        columns = self.values | {k: rate for k, rate in self._rates.items() if rate}
+        for name, m in self._numbers.items():
+            if m in self._shares:
+                yield from ((row_name(name, x), error(m, share)) for x, share in self._shares[m].items())
+            elif m not in self._formulas:
+                yield name, error(m, self.values[m])
+            else:
+                slopes = formula_slopes(self._formulas[m], columns).items()
+                yield (
+                    name,
+                    sum(np.where(np.isfinite(x), np.abs(x), 0) * error(k, columns[k]) for k, x in slopes),
+                )

@@ -139,3 +139,21 @@ def test_delays_without_a_fit_are_refused(delay, message):
 def test_phases_are_checked(phases):
     with pytest.raises(pg.NetError, match="phases must be"):
         pg.solve(lone(exp(1)), phases=phases)
+
+
+@pytest.mark.parametrize("phases", [2, 4, 8])
+@pytest.mark.parametrize(
+    "life",
+    [pg.LogNormal(mean=1, sd=0.2), pg.Mixture([(0.7, pg.Uniform(0.2, 0.4)), (0.3, pg.Uniform(2, 3))])],
+)
+def test_the_error_covers_swings_that_every_coarse_fit_smooths_away(life, phases):
+    """The truth is from the renewal equation, which needs no fit for one clock."""
+    net = token("up")
+    net.place("down")
+    net.event("fail", life, inputs="up", outputs="down")
+    net.event("mend", exp(5), inputs="down", outputs="up")
+    measures, times = {"up": pg.Final("up"), "cost": 100 * pg.Count("fail")}, [0.87, 1.3, 2.1, 3.7]
+    truth, fitted = pg.solve(net, measures, times=times), pg.solve(net, measures, times=times, phases=phases)
+    for name in measures:
+        assert (abs(fitted.curves[name] - truth.curves[name]) <= fitted.curve_errors[name]).all()
+    assert fitted.errors["up"] < 0.1
