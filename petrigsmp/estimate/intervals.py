@@ -99,7 +99,8 @@ class Estimate:
         if not self.missing:
             return self
         note = "leaves out the censored runs, so it is below the true mean" * (self.horizon is not None)
-        return mean_estimate(values[~np.isnan(values)], self.confidence)._with(note)
+        mean = mean_estimate(values[~np.isnan(values)], self.confidence)
+        return mean._with(note, approximation=self.approximation)
 
     def _linearized(self) -> np.ndarray:
         return self._runs() if self._linear is None else self._linear

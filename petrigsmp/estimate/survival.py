@@ -80,7 +80,8 @@ def restricted_mean(estimate: Estimate, horizon: float | None) -> Estimate:
     end = _checked(known if horizon is None else horizon, known)
     if end.ndim:
         raise AnalysisError(f"a restricted mean takes one time, not {brief(repr(horizon))}")
-    return mean_estimate(np.minimum(hits, end), estimate.confidence, signed=False)
+    mean = mean_estimate(np.minimum(hits, end), estimate.confidence, signed=False)
+    return mean._with(approximation=estimate.approximation)
 
 
 def _hits(estimate: Estimate) -> tuple[np.ndarray, float]:

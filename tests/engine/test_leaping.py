@@ -308,6 +308,9 @@ def test_every_result_says_that_it_is_approximate():
         }
         assert set(result.to_pandas()["approximation"]) == {result.approximation}
     assert "approximate: tau-leaping" in repr(swept[0]["x"])
+    with pytest.warns(UserWarning, match="censored"):
+        hit = pg.replicate(net, {"hit": pg.HittingTime("x > 63200")}, n=20, **options)["hit"]
+    assert hit.missing and hit.restricted_mean().approximation == hit.where_defined().approximation != ""
     exact = pg.simulate(net, until=1)
     assert (exact.method, exact.approximation) == ("direct", "")
     assert "approximation" not in exact.to_csv()
