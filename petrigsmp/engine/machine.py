@@ -33,7 +33,7 @@ from petrigsmp.engine.options import Options, refuse_leaping
 from petrigsmp.engine.token_tables import ask_of_tokens, prepare_tokens
 from petrigsmp.net.expr import Expr
 from petrigsmp.net.net import Net
-from petrigsmp.net.tokens.races import warn_of_patience_in_service
+from petrigsmp.net.tokens.pitfalls import warn_of_pitfalls
 from petrigsmp.net.tokens.whole_net import refuse_tokens
 
 REASONS = {
@@ -83,7 +83,7 @@ class Machine:
         self.host = Host(plan, s)
         if s.n_stations and self.has_ages:
             warn_of_cancelled_clocks(net, options.params)
-            warn_of_patience_in_service(net)
+            warn_of_pitfalls(net)
         self.start_marking = np.empty(0)  # of a traced run
         self.branched = False
         self.reason = ""  # why `advance` last returned
