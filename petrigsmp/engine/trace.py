@@ -15,7 +15,7 @@ from petrigsmp.engine.kernel.model import NONE, SCHEDULED
 from petrigsmp.engine.kernel.tokens.state import Move, TokenState
 from petrigsmp.engine.machine import Machine
 from petrigsmp.engine.options import check_whole
-from petrigsmp.engine.trace_tables import ID, firings_of, table_of, token_types
+from petrigsmp.engine.trace_tables import ID, Columns, firings_of, table_of, token_types
 from petrigsmp.net.net import folded, unfolded
 from petrigsmp.net.tokens.types import fields_of
 from petrigsmp.net.tokens.whole_net import has_tokens
@@ -217,6 +217,10 @@ class Trace:
         from petrigsmp.formats.event_logs import as_frame, timescale
 
         return as_frame(table_of(self, token, silent), timescale(unit, origin))
+
+    def _log(self) -> Columns:
+        """Return the columns of `to_pandas`, for a caller that cannot count on pandas."""
+        return table_of(self, None, None)
 
     def to_csv(
         self,

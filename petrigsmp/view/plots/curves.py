@@ -27,11 +27,11 @@ def curves(ax: Axes, result: Any, names: list[str] | None) -> None:
                 each.curves[name]  # raises the reason
     names, series = choose_series(ax, result, names, attrgetter("curves"), "measure")
     entries = list[tuple[Any, str]]()
-    for i, (each, name, label) in enumerate(series):
-        (line,) = ax.plot(each.times, each.curves[name], linewidth=1.3, **style.pen(i))
+    for each, name, label, pen in series:
+        (line,) = ax.plot(each.times, each.curves[name], linewidth=1.3, **pen)
         entries.append((line, label))
         if isinstance(each, Results) and each.times is not None:
-            ax.fill_between(each.times, *each.curve_intervals[name], **_shade(i))
+            ax.fill_between(each.times, *each.curve_intervals[name], **_shade(pen["color"]))
             style.caption(ax, f"{each.n:,} runs")
             style.caption(ax, f"shaded: {style.level(each)}s")
     inexact = (isinstance(each, Results) or each.approximation for each in by_label(result).values())
@@ -51,7 +51,7 @@ def survival(ax: Axes, result: Results | Estimate, names: list[str] | None) -> N
     for i, name in enumerate(names):
         times, values, low, high = survival_of(known[name], None)
         (line,) = ax.step(times, values, where="post", linewidth=1.3, **style.pen(i))
-        ax.fill_between(times, low, high, step="post", **_shade(i))
+        ax.fill_between(times, low, high, step="post", **_shade(style.colour(i)))
         entries.append((line, style.text(name)))
     style.caption(ax, f"{result.n:,} runs; shaded: {style.level(result)}s")
     if len(names) == 1 and (censored := known[names[0]].missing):
@@ -63,5 +63,5 @@ def survival(ax: Axes, result: Results | Estimate, names: list[str] | None) -> N
     style.legend(ax, entries)
 
 
-def _shade(index: int) -> dict[str, Any]:
-    return {"color": style.colour(index), "alpha": _SHADE, "linewidth": 0}
+def _shade(colour: str) -> dict[str, Any]:
+    return {"color": colour, "alpha": _SHADE, "linewidth": 0}

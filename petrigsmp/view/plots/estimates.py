@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from petrigsmp.common.errors import AnalysisError
+from petrigsmp.common.errors import AnalysisError, UnknownName
 from petrigsmp.engine import Run, Stays
 from petrigsmp.engine.interface.runtime import FIFO, Tallied
 from petrigsmp.estimate import Comparison, Estimate, Results, Sweep
@@ -39,13 +39,19 @@ def band(ax: Axes, result: Any, names: list[str] | None) -> None:
     def families(each: Any) -> list[str]:
         return [x for x in names or () if x not in each.samples and style.rows_of(x, each.samples)]
 
-    chosen, series = choose_series(ax, result, names, lambda each: [*each.samples, *families(each)], "sample")
+    def sampled(each: Any) -> list[str]:
+        return [*each.samples, *families(each)]
+
+    try:
+        chosen, series = choose_series(ax, result, names, sampled, "sample")
+    except UnknownName as error:
+        raise UnknownName(f"{error} (observe= says what the runs sample)") from None
     style.note_totals(ax, families(series[0].result))
     entries = list[tuple[Any, str]]()
-    for i, (each, name, label) in enumerate(series):
+    for each, name, label, pen in series:
         paths = style.total(each.samples, name)
-        means = _shade_runs(ax, each, paths, style.colour(i)) if isinstance(each, Results) else paths
-        (line,) = ax.plot(each.times, means, linewidth=1.3, **style.pen(i))
+        means = _shade_runs(ax, each, paths, pen["color"]) if isinstance(each, Results) else paths
+        (line,) = ax.plot(each.times, means, linewidth=1.3, **pen)
         entries.append((line, label if len(series) > 1 else "mean"))
     if level := levels(result):
         key = style.colour(0) if len(series) == 1 else style.GREY
@@ -70,37 +76,42 @@ def _shade_runs(ax: Axes, results: Results, paths: np.ndarray, colour: str) -> l
 
 
 def intervals(ax: Axes, result: Any, names: list[str] | None) -> None:
-    """Draw a row for each measure, with a dot for each result."""
+    """Draw a row for each measure, with a dot for each result. One measure has a row for each result."""
     results, entries = by_label(result), list[tuple[Any, str]]()
     names = style.choose(ax, names, next(iter(results.values())), "measure", style.MOST_ROWS)
     check_all_have(result, names, list, "measure")
+    by_result = len(names) == 1 < len(results)
     for i, (label, each) in enumerate(results.items()):
         values, errors = style.with_errors([each[name] for name in names])
-        rows = np.arange(len(names)) + _ROW * ((i + 0.5) / len(results) - 0.5)
+        rows = np.arange(len(names)) + (i if by_result else _ROW * ((i + 0.5) / len(results) - 0.5))
         dots = ax.errorbar(values, rows, xerr=errors, fmt="o", color=style.colour(i), capsize=4, markersize=4)
         entries.append((dots, label))
     if any(isinstance(each, Comparison) for each in results.values()):
         ax.axvline(0, color=style.GREY, linewidth=0.8)
-    style.label_rows(ax, names, "measure")
+    if by_result:
+        ax.set_yticks(range(len(results)), list(results))
+        ax.set_ylim(len(results) - 0.5, -0.5)
+    else:
+        style.label_rows(ax, names, "measure")
+        style.legend(ax, entries)
     _note_convergence(ax, result)
     ax.grid(axis="y", linewidth=0.3)
     level = levels(result)
-    ax.set_xlabel(quantity(result, []) + f", with its {level}" * bool(level))
-    style.legend(ax, entries)
+    ax.set_xlabel(quantity(result, names * by_result) + f", with its {level}" * bool(level))
 
 
 def family(ax: Axes, result: Any, names: list[str] | None) -> None:
     """Draw the members of a measure against their subscripts, such as the wait in each hour of the day."""
     names, series = choose_series(ax, result, names, style.families_in, "family of measures")
-    subscripts = [[row[len(name) + 1 : -1] for row in style.rows_of(name, each)] for each, name, _ in series]
+    subscripts = [[row[len(name) + 1 : -1] for row in style.rows_of(name, each)] for each, name, *_ in series]
     every = list(dict.fromkeys(subscript for own in subscripts for subscript in own))
     are_numbers = all(map(style.is_whole_number, every))
     position = {subscript: int(subscript) if are_numbers else k for k, subscript in enumerate(every)}
     entries = list[tuple[Any, str]]()
-    for i, ((each, name, label), own) in enumerate(zip(series, subscripts, strict=True)):
+    for (each, name, label, line_pen), own in zip(series, subscripts, strict=True):
         own.sort(key=position.__getitem__)
         values, errors = style.with_errors([each[f"{name}[{subscript}]"] for subscript in own])
-        pen: dict[str, Any] = style.pen(i) | ({} if are_numbers else {"linestyle": "none"})
+        pen = line_pen if are_numbers else style.pen(len(entries)) | {"linestyle": "none"}
         x = [position[subscript] for subscript in own]
         bars = errors if isinstance(each, Results) else None
         line = ax.errorbar(x, values, bars, marker="o", markersize=4, capsize=3, linewidth=1.2, **pen)
@@ -183,12 +194,18 @@ def stays(ax: Axes, result: Run | Results | Estimate | Stays, names: list[str] |
     )
     entries: list[tuple[Any, str]] = [(bars, f"{found.count:,.0f} {'firings' if is_tally else 'stays'}")]
     for stay, label, dashes in ((median, "median", "-"), (high, "95% within", "--")):
-        entries.append((ax.axvline(stay, color=style.colour(1), linestyle=dashes), f"{label} {stay:.3g}"))
+        entries.append(
+            (ax.axvline(stay, color=style.colour(1), linestyle=dashes), f"{label} {_rounded(stay)}")
+        )
     style.caption(ax, "tokens can overtake one another, so only the mean is right" * bool(found.overtaking))
-    style.caption(ax, f"the longest {_TAIL:.1%}, up to {longest:.3g}, are left out" * (end < longest))
+    style.caption(ax, f"the longest {_TAIL:.1%}, up to {_rounded(longest)}, are left out" * (end < longest))
     ax.set(xlabel=style.text(name) + f", {FIFO}" * (not (found.followed or is_tally)), xlim=(edges[0], None))
     ax.set_ylabel("% of firings" if is_tally else "% of tokens")
     style.legend(ax, entries)
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
 def _stays_of(ax: Axes, result: Any, names: list[str] | None) -> tuple[str, Stays]:

@@ -37,8 +37,9 @@ def plot(
         Without a kind, it is the first of these that the result has the data for.
 
         - `Run` or `Trace`: "path", the places as steps (from `trace=True` or `times=`); "clocks", the reading
-          of each clock, and "timeline", each event's firings (from a trace); "stays", of a `Sojourn`
-          or a `Tally` with a quantile; "distribution", of a `Distribution`; "values", of the measures.
+          of each clock, "timeline", each event's firings, and "gantt", its work on each token (from a trace);
+          "stays", of a `Sojourn` or a `Tally` with a quantile; "distribution", of a `Distribution`;
+          "values", of the measures.
         - `Results`: "band", the mean over runs at the sample `times`; "intervals", of the estimates;
           "histogram", of a measure's values by run; "stays"; "distribution"; "curves", of the measures at
           the `times`; "survival", of a `HittingTime`; "family", a measure's members by their subscript.
@@ -102,10 +103,15 @@ def _painters(result: Any) -> dict[str, Painter]:
     """Return the kinds of plot that a result can have, the usual one first."""
     from petrigsmp.engine import Run, Stays, Trace
     from petrigsmp.estimate import Estimate, Gradient, Results, Sweep
-    from petrigsmp.view.plots import curves, estimates, runs, values
+    from petrigsmp.view.plots import curves, estimates, gantt, runs, values
     from petrigsmp.view.plots.scenarios import Scenarios
 
-    of_trace: dict[str, Painter] = {"path": runs.path, "clocks": runs.clocks, "timeline": runs.timeline}
+    of_trace: dict[str, Painter] = {
+        "path": runs.path,
+        "clocks": runs.clocks,
+        "timeline": runs.timeline,
+        "gantt": gantt.gantt,
+    }
     spreads: dict[str, Painter] = {"histogram": estimates.histogram, "stays": estimates.stays}
     of_values: dict[str, Painter] = {"distribution": values.distribution, "values": values.values}
     of_several: dict[str, Painter] = {

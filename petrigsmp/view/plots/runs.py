@@ -102,7 +102,7 @@ def _thinned(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def timeline(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
     """Draw a row for each event, with a mark at each firing."""
-    trace = _trace_of(run, "a timeline")
+    trace = trace_of(run, "a timeline")
     names = style.choose(ax, names, _with_members(trace, trace.net.events, names), "event", style.MOST_ROWS)
     for row, name in enumerate(names):
         times = trace.times[_fired(trace, name)]
@@ -116,7 +116,7 @@ def timeline(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
 
 def clocks(ax: Axes, run: Run | Trace, names: list[str] | None) -> None:
     """Draw Haas's picture: each clock runs down from where it was set, and its event fires at 0."""
-    trace = _trace_of(run, "a plot of clocks")
+    trace = trace_of(run, "a plot of clocks")
     if not trace._has_clocks:
         raise AnalysisError('the direct method keeps no clocks: run with method="clocks"')
     timed = [name for name, event in trace.net.events.items() if not (event.immediate or event.members)]
@@ -174,7 +174,7 @@ def _members(ax: Axes, trace: Trace, name: str) -> list[str]:
     return list(islice(members, _CLOCKED_MEMBERS))
 
 
-def _trace_of(run: Run | Trace, what: str) -> Trace:
+def trace_of(run: Run | Trace, what: str) -> Trace:
     trace = run if isinstance(run, Trace) else run.trace
     if trace is None:
         raise AnalysisError(f"{what} needs every firing: run with trace=True")

@@ -53,6 +53,7 @@ class Series(NamedTuple):
     result: Any
     name: str
     label: str
+    pen: dict[str, Any]
 
 
 def choose_series(
@@ -63,11 +64,12 @@ def choose_series(
     most = 1 if len(results) > 1 and names is None else len(style.COLOURS)
     names = style.choose(ax, names, known(next(iter(results.values()))), what, most)
     check_all_have(result, names, known, what)
-    return names, [
-        Series(each, name, ", ".join(filter(None, (style.text(name) * (len(names) > 1 or not label), label))))
-        for name in names
-        for label, each in results.items()
-    ]
+    series = []
+    for i, name in enumerate(names):
+        for k, (label, each) in enumerate(results.items()):
+            words = ", ".join(filter(None, (style.text(name) * (len(names) > 1 or not label), label)))
+            series.append(Series(each, name, words, style.pen_in_grid(i, len(names), k, len(results))))
+    return names, series
 
 
 def check_all_have(result: Any, names: list[str], known: Callable[[Any], Collection[str]], what: str) -> None:

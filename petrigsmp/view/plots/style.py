@@ -33,6 +33,14 @@ def pen(index: int) -> dict[str, Any]:
     return {"color": colour(index), "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)]}
 
 
+def pen_in_grid(row: int, rows: int, column: int, columns: int) -> dict[str, Any]:
+    """Return the style of a line that varies in two ways: by colour in one, and by dashes in the other."""
+    if min(rows, columns) == 1 or min(rows, columns) > len(_DASHES) or max(rows, columns) > len(COLOURS):
+        return pen(row * columns + column)
+    hue, dashes = (row, column) if rows > columns else (column, row)
+    return {"color": colour(hue), "linestyle": _DASHES[dashes]}
+
+
 def text(name: str) -> str:
     """Return a name as a label, cut short if it is long."""
     return literal(name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…")

@@ -21,11 +21,11 @@ def distribution(ax: Axes, result: Any, names: list[str] | None) -> None:
     if names is None:
         names = list(distribution_rows(next(iter(by_label(result).values()))))[:1] or None
     names, series = choose_series(ax, result, names, distribution_rows, "Distribution measure")
-    rows = [distribution_rows(each)[name] for each, name, _ in series]
+    rows = [distribution_rows(each)[name] for each, name, *_ in series]
     every = np.unique([value for own in rows for value in own])
     gap = np.diff(every).min() if len(every) > 1 else 1.0
     width, entries = 0.8 * max(gap, np.ptp(every) / 400) / len(series), list[tuple[Any, str]]()
-    for i, ((each, _, label), own) in enumerate(zip(series, rows, strict=True)):
+    for i, ((each, _, label, _), own) in enumerate(zip(series, rows, strict=True)):
         x = np.array(list(own)) + (i - (len(series) - 1) / 2) * width
         shares = [each[row] for row in own.values()]
         entries.append((ax.bar(x, list(map(float, shares)), width, color=style.colour(i)), label))

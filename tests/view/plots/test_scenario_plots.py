@@ -60,7 +60,7 @@ def test_scenarios_without_times_get_a_dot_or_a_bar_each():
     solved = {rate: pg.solve(decay(1), ALIVE, until=1, params={"rate": rate}) for rate in (1, 2)}
     dots = [each.lines[0] for each in plot(solved).containers]
     assert [line.get_xdata()[0] for line in dots] == pytest.approx(np.exp([-1, -2]))
-    assert dots[0].get_ydata()[0] < 0 < dots[1].get_ydata()[0]
+    assert dots[0].get_ydata()[0] < dots[1].get_ydata()[0]
     shares = {"left": pg.Distribution("atoms", final=True)}
     solved = {rate: pg.solve(decay(1), shares, until=1, params={"rate": rate}) for rate in (1, 2)}
     assert [bar.get_height() for bar in plot(solved).patches][1::2] == pytest.approx(np.exp([-1, -2]))
@@ -93,3 +93,26 @@ def test_a_plot_of_leaps_says_that_it_is_approximate():
     for result in pg.simulate(net, **options), runs, runs["alive"], swept, {"a": exact, "b": runs}:
         assert "approximate: tau-leaping with epsilon=0.03" in plot(result).get_title("left")
     assert "approximate" not in plot(exact).get_title("left")
+
+
+def test_members_differ_by_colour_and_scenarios_by_dashes():
+    net = lamps(["a", "b", "c"])
+    solved = {rate: pg.solve(net, times=TIMES[1:], params={"rate": rate}) for rate in (1, 2)}
+    lines = plot(solved, names="lit").lines
+    assert [line.get_linestyle() for line in lines] == ["-", "--"] * 3
+    colours = [line.get_color() for line in lines]
+    assert colours[::2] == colours[1::2] and len(set(colours)) == 3
+
+
+def test_one_measure_has_a_row_for_each_scenario():
+    solved = {f"rate {x}": pg.solve(decay(), ALIVE, until=1, params={"rate": x}) for x in (1, 2)}
+    ax = plot(solved, kind="intervals")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["rate 1", "rate 2"]
+    dots = [each.lines[0].get_xydata()[0] for each in ax.containers]
+    assert dots == [pytest.approx([3 * np.exp(-1), 0]), pytest.approx([3 * np.exp(-2), 1])]
+    assert ax.get_xlabel() == "alive"
+
+
+def test_what_was_not_sampled_is_told_how_to_be():
+    with pytest.raises(pg.NetError, match=r"no sample named 'total'.*observe="):
+        plot(pg.replicate(decay(), times=TIMES, n=2, seed=1), names="total")
