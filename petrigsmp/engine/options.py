@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from petrigsmp.common.errors import NetError, brief, naming, unknown
+from petrigsmp.common.errors import NetError, UnknownName, brief, naming, unknown
 from petrigsmp.engine.kernel.state import SAME_INSTANT
 from petrigsmp.engine.lower.questions import Questions, in_names_of, named_expressions, named_measures
 from petrigsmp.net.arguments import check_choice
@@ -177,6 +177,11 @@ def check_params(net: Net, params: Any) -> dict[str, float]:
             members.update(zip(whole._members_of(name), given.ravel().tolist(), strict=True))
         elif name in plain.params:
             values[plain.params[name].name] = parameter_value(name, value)
+        elif name in whole.places or name in plain.places:
+            raise UnknownName(
+                f"there is no parameter named {name!r}, which is a place; to vary its tokens at the start, "
+                "give it a parameter for them: net.replace(place, tokens=net.param(name, value))"
+            )
         else:
             raise unknown("parameter", name, plain.params)
     return members | values  # a member's own value wins over its family's
