@@ -129,6 +129,13 @@ def test_servers_are_as_busy_as_their_load():
     assert holds("process-model", "assessor utilization", 15 / 20)
 
 
+def test_the_time_course_follows_the_equations_of_the_means():
+    (line,) = re.findall(r"^\[50\..*\]$", text_of("sbml"), re.MULTILINE)
+    rates = np.array([[-0.2, 0.2, 0], [0.2, -0.2, 0], [0, 30, -1]])
+    means = [(expm(rates * t) @ [1, 0, 50])[2] for t in (0, 1, 2, 5)]
+    assert list(map(float, line[1:-1].split())) == pytest.approx(means, abs=4 * 13.3 / math.sqrt(4000))
+
+
 def test_the_epidemic_has_its_final_size():
     offspring, attack = 0.035 * 5 * np.array([[9, 6, 1], [2, 8, 1], [1, 3, 3]]), np.ones(3)
     for _ in range(200):
