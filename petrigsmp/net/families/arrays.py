@@ -115,9 +115,13 @@ def _by_label(items: list[tuple[Any, Any]], over: Axes, missing: float | np.ndar
 
 
 def member_formula(given: Any, over: Axes) -> Expr:
-    """Like `member_values`, where an `Array` cannot stand."""
-    values = member_values(given, over, None)
-    return _selected(values.values, over) if isinstance(values, Array) else values
+    """Like `member_values`, for finite values where an `Array` cannot stand."""
+    if any(isinstance(axis, Relation) for axis in over):
+        raise NetError("over a relation, put the numbers in a parameter, and give its member here")
+    if not isinstance(values := member_values(given, over, None), Array):
+        return values
+    check_amounts(values.values, "each", whole=False)
+    return _selected(values.values, over)
 
 
 def _selected(values: np.ndarray, over: Axes) -> Expr:

@@ -181,6 +181,8 @@ def test_a_schedule_may_give_each_member_its_own_values(table):
     net.schedule("staff", table, period=24, over=net.index("ward", ["east", "west"]))
     assert [pg.simulate(net, until=t).marking["staff"].tolist() for t in (7, 9)] == [[1, 2], [3, 4]]
     assert pg.from_networkx(net.to_networkx()) == net
+    with pytest.raises(pg.NetError, match="its value at time 8: each must be finite"):
+        net.replace("staff", values={0: 1, 8: [1, np.inf]})
 
 
 @pytest.mark.parametrize("name", ["x[", "x[a]b", "math.inf"])
