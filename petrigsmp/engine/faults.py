@@ -9,6 +9,7 @@ import numpy as np
 from petrigsmp.common.errors import LISTED, SimulationError, brief, quoted
 from petrigsmp.engine.kernel import requests
 from petrigsmp.engine.kernel.state import MOST_CLOCKS, State
+from petrigsmp.engine.lower.methods import hub_counts
 from petrigsmp.engine.lower.plan import Plan
 from petrigsmp.net.syntax.printer import format_name, format_number
 
@@ -25,10 +26,10 @@ def fault(plan: Plan, s: State) -> SimulationError:
         values = s.arrays["arguments"][start : start + len(delay.args)].tolist()
         negative = f"a delay cannot be negative, but it reaches {_shown(min(values))}"
         problem = f"{brief(delay)}: {delay.problem(values) or negative}"
-    elif request == requests.BAD_RATE and 0 < value < np.inf:
-        e, problem = index, f"the rate has exploded to {value:.3g}"
     elif request == requests.BAD_RATE:
-        e, problem = index, f"the rate must be finite and 0 or more, not {_shown(value)}"
+        e, rate = index, value * (float(hub_counts(lowered, s)[index]) or 1)
+        problem = f"the rate must be finite and 0 or more, not {_shown(rate)}"
+        problem = f"the rate has exploded to {rate:.3g}" if 0 < rate < np.inf else problem
     elif request == requests.OVERFLOW:
         problem = f"the count in {lowered.place_names[index]!r} overflows: {value:.17g} is past 2**53 - 1"
     elif request == requests.NAN_CONDITION:

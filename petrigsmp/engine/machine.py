@@ -25,7 +25,7 @@ from petrigsmp.engine.kernel.state import State
 from petrigsmp.engine.kernel.statistics.distributions import SLOTS
 from petrigsmp.engine.kernel.statistics.sojourns import BINS
 from petrigsmp.engine.kernel.tokens.state import TokenState
-from petrigsmp.engine.lower.methods import for_direct_method, pick_method, present_rates
+from petrigsmp.engine.lower.methods import for_direct_method, hub_counts, pick_method
 from petrigsmp.engine.lower.net import Lowered, lower
 from petrigsmp.engine.lower.plan import Plan, plan_for
 from petrigsmp.engine.measure_formulas import named_values
@@ -155,7 +155,8 @@ class Machine:
 
     def rates(self) -> np.ndarray:
         """Return each event's present rate, under the direct method."""
-        return present_rates(self.plan.lowered, self.state)
+        s = self.state
+        return s.arrays["sums"][s.first_rate + s.arrays["events"]["leaf"]] * hub_counts(self.plan.lowered, s)
 
     def replicate(self, first: int, count: int) -> Runs:
         """Make the runs with indices from `first` on, in one call of the kernel."""

@@ -127,10 +127,19 @@ def test_the_path_around_a_hub_does_not_depend_on_the_order_of_building():
     assert (one.time, dict(one.marking)) == (other.time, dict(other.marking))
 
 
-def test_a_net_whose_hub_runs_dry_is_dead():
+def market():
     net = pg.Net()
-    i, stock = net.index("i", 50), net.place("stock", 7)
+    i, stock, k = net.index("i", 50), net.place("stock", 7), net.param("k", 1)
     buyers = net.place("buyers", 3, over=i)
-    net.event("buy", pg.Exponential(rate=stock * buyers[i]), over=i, inputs=[stock, buyers[i]])
-    run = pg.simulate(net, seed=1)
+    net.event("buy", pg.Exponential(rate=k * stock * buyers[i]), over=i, inputs=[stock, buyers[i]])
+    return net
+
+
+def test_a_net_whose_hub_runs_dry_is_dead():
+    run = pg.simulate(market(), seed=1)
     assert (run.reason, run.firings, run.marking["stock"]) == ("deadlock", 7, 0)
+
+
+def test_a_fault_names_the_rate_with_its_hub():
+    with pytest.raises(pg.SimulationError, match=r"not -21\b"):
+        pg.simulate(market(), params={"k": -1})

@@ -74,9 +74,8 @@ def for_direct_method(lowered: Lowered) -> DirectLowered:
     return lowered.for_direct_method
 
 
-def present_rates(lowered: Lowered, s: State) -> np.ndarray:
-    """Return each event's rate in a run by the direct method."""
-    rates = s.arrays["sums"][s.first_rate + s.arrays["events"]["leaf"]]
+def hub_counts(lowered: Lowered, s: State) -> np.ndarray:
+    """Return for each event the factor that the kernel leaves out of its rate."""
     if isinstance(lowered, DirectLowered) and lowered.hubs is not None:
-        rates *= s.arrays["cells"]["value"][lowered.hubs]
-    return rates
+        return s.arrays["cells"]["value"][lowered.hubs]
+    return np.ones(s.n_events)
