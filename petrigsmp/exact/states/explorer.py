@@ -31,6 +31,7 @@ MAX_STATES = 5_000_000
 _LARGEST_NUMBER = 2**31 - 2
 _FIRST_ROOM = 256
 _MANY_EDGES = 1 << 20  # from here on their room no longer doubles
+_LITTLE_MEMORY = 1 << 20  # bytes, for which to look up the limit takes longer than the search
 _WORK_BETWEEN_TICKS = 1 << 21
 # Each widening packs all markings anew, so after this many the places are no longer widened one by one.
 _SINGLE_WIDENINGS = 24
@@ -201,9 +202,9 @@ class Explorer(Machine):
         arrays = self.state.arrays
         sizes = {name: array.nbytes for name, array in arrays.items()}
         sizes |= {name: length * arrays[name].itemsize for name, length in lengths.items()}
-        if sum(sizes.values()) > memory_limit() / 2:
+        if (size := sum(sizes.values())) > _LITTLE_MEMORY and size > memory_limit() / 2:
             raise self.too_many("they fill half of the memory that this process may use")
-        growth = sum(sizes.values()) - sum(array.nbytes for array in arrays.values())
+        growth = size - sum(array.nbytes for array in arrays.values())
         require_memory(growth, f"more than {self.state.n_markings:,} markings")
         for name, length in lengths.items():
             arrays[name].resize(length, refcheck=False)
