@@ -25,6 +25,8 @@ from petrigsmp.net.net import Net
 
 # A net that no method suits usually shows it this early, and is then not blamed for its size.
 _FIRST_LOOK = 20_000
+# With more clocks, a look at so many markings for each, in which few members move, comes before that.
+_FEW_CLOCKS, _EACH_CLOCK, _FEW_MEMBERS = 20, 30, 2
 
 
 class Task(NamedTuple):
@@ -50,17 +52,16 @@ class Process:
     ) -> None:
         self.task = task
         unread = set() if whole else counters(task.net, [*expressions, cut_where])
-        looks = [(task.max_states, unread)]
-        if unread or (general_events(task.net) and task.max_states > _FIRST_LOOK):
-            looks.insert(0, (min(_FIRST_LOOK, task.max_states), set()))
-        symmetry = NO_SYMMETRY if whole else task.symmetry
+        looks, early = [(task.max_states, unread)], min(_FIRST_LOOK, task.max_states)
+        n_general, symmetry = len(general_events(task.net)), NO_SYMMETRY if whole else task.symmetry
+        if unread or (n_general and task.max_states > early):
+            looks.insert(0, (early, set()))
+        if n_general > _FEW_CLOCKS and symmetry:  # breadth first, two members' clocks would meet too late
+            few_move = cut_where | symmetry.others_have_moved(_FEW_MEMBERS)
+            self._search(Explorer(task.net, task.params, (), few_move), min(early, _EACH_CLOCK * n_general))
         for limit, forget in looks:
             explorer = Explorer(task.net, task.params, expressions, cut_where, forget, symmetry)
-            self.graph = graph = Graph(explorer, limit, task.progress)
-            self.clocks = clocks_of(graph)
-            if reasons := obstacles(graph, self.clocks):
-                raise AnalysisError(f"no exact method suits this net: {listed(reasons, 2, '; ')}; {ADVICE}")
-            if graph.complete:
+            if (graph := self._search(explorer, limit)).complete:
                 break
         else:
             raise explorer.too_many("max_states")
@@ -72,6 +73,14 @@ class Process:
                 f"the clock of {quoted(hasty)} can be due at the very instant at which the question seems "
                 "decided, so that the marking would not count; estimate with replicate instead"
             )
+
+    def _search(self, explorer: Explorer, limit: int) -> Graph:
+        """Find up to so many markings, and refuse the net if they show that no method suits it."""
+        self.graph = Graph(explorer, limit, self.task.progress)
+        self.clocks = clocks_of(self.graph)
+        if reasons := obstacles(self.graph, self.clocks):
+            raise AnalysisError(f"no exact method suits this net: {listed(reasons, 2, '; ')}; {ADVICE}")
+        return self.graph
 
     def require_markov(self, subject: str) -> None:
         if self.clocks:

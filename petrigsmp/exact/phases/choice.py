@@ -43,7 +43,10 @@ def with_phases_if_needed(
         except NoPhases as problem:
             left[problem.event] = problem.reason
         except NeedsOrder as problem:
-            lengths[problem.event] = 2 * lengths.get(problem.event, 1)
+            # The members of a family stay interchangeable, and do not each need a search to find this out.
+            family = problem.event.partition("[")[0]
+            alike = (name for name in net.events if name.partition("[")[0] == family)
+            lengths |= dict.fromkeys(alike, 2 * lengths.get(problem.event, 1))
         except TooManyMarkings as error:
             phased = TooManyMarkings(f"{_why_many(expansion, lengths)}, {error}")
         except AnalysisError as error:

@@ -22,9 +22,10 @@ from petrigsmp.exact.phases.clocks import (
     any_of,
     memory_of,
 )
-from petrigsmp.exact.phases.table import NoPhases, PhaseTable
+from petrigsmp.exact.phases.table import NoPhases, PhaseRows, PhaseTable
 from petrigsmp.exact.regenerative.general_clocks import general_events
 from petrigsmp.exact.states.graph import Graph
+from petrigsmp.exact.symmetry.formulas import ClockPlaces
 from petrigsmp.net import fn
 from petrigsmp.net.delays import Delay, Exponential, Immediate
 from petrigsmp.net.expr import ONE, ZERO, Expr, Name, constant
@@ -60,6 +61,7 @@ class Expansion:
         self.original, self.net, self.left = net, net.copy(), dict(left)
         self.clocks: dict[str, PhasedClocks] = {}
         self._steps: dict[str, str] = {}  # the event whose clock each one moves on
+        self._growing_rows = PhaseRows(has_idle=True)
         self._starting = Name(self._unused("starting"))
         self._in_joints = {name for event in net.events.values() for name in event.members}
         for event in general_events(net):
@@ -74,9 +76,8 @@ class Expansion:
             self._rewrite()
 
     @property
-    def places(self) -> dict[str, list[str]]:
-        """The places that hold the clocks of each event."""
-        return {name: clocks.names for name, clocks in self.clocks.items()}
+    def places(self) -> dict[str, ClockPlaces]:
+        return {name: ClockPlaces(each.names, type(each)) for name, each in self.clocks.items()}
 
     @property
     def fitted(self) -> list[Event]:
@@ -120,7 +121,8 @@ class Expansion:
         varies = any(x is not None and can_change(x, net.places) for x in (event.delay, event.first))
         is_counted = constant(event.servers) != 1 and not (varies or length)
         is_plain = not varies and event.first is None and memory_of(event, varies) != "repeat"
-        table = PhaseTable(event, net, params, fit, has_idle=not (is_plain or is_counted))
+        rows = self._growing_rows if varies else PhaseRows(has_idle=not (is_plain or is_counted))
+        table = PhaseTable(event, net, params, fit, rows)
         kind, what, size = (Counted, "phase", len(table.exits)) if is_counted else (InOrder, "clock", length)
         names = [self._unused(f"{event.name} ({what} {i + 1})") for i in range(size or 1)]
         return kind(table, net.places, names, self._starting)

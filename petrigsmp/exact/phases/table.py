@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -29,24 +29,44 @@ class NoPhases(Exception):
         self.event, self.reason = event, reason
 
 
+class PhaseRows:
+    """Rows of consecutively numbered phases. With `has_idle`, number 0 stands for no clock."""
+
+    def __init__(self, has_idle: bool) -> None:
+        self.onward: list[float] = [0.0] * has_idle
+        self.exits: list[float] = [0.0] * has_idle
+        self.origins = [0] * has_idle  # the first phase of each one's row, or -1 in a first delay
+        self.memoryless: set[int] = set()  # the rows of exponential delays
+        self._starts: dict[Hashable, int] = {}
+
+    def start(self, phases: Coxian, is_memoryless: bool, arguments: Sequence[float], is_first: bool) -> int:
+        """Return the first number of a delay's row, which is added if it is new."""
+        key = is_first, is_memoryless, *arguments, phases.onward.tobytes(), phases.exits.tobytes()
+        if key not in self._starts:
+            self._starts[key] = start = len(self.exits)
+            self.onward += phases.onward.tolist()
+            self.exits += phases.exits.tolist()
+            self.origins += [-1 if is_first else start] * len(phases.exits)
+            self.memoryless |= {start} if is_memoryless else set()
+        return self._starts[key]
+
+
 class PhaseTable:
     """The phases of an event's delay and of its first delay, each in a row of consecutive numbers.
 
     A delay that reads the marking has a row for each value of its arguments. The search adds those as it
-    meets them, by calling back. With `has_idle`, number 0 is no phase but stands for no clock.
+    meets them, by calling back. So all such events must share their `rows`, or a number would mean another
+    phase once a symmetry has exchanged two of them.
     """
 
     def __init__(
-        self, event: Event, net: Net, params: Mapping[str, float], fit: int | None, has_idle: bool
+        self, event: Event, net: Net, params: Mapping[str, float], fit: int | None, rows: PhaseRows
     ) -> None:
         self.event, self.fit = event, fit
         self.fits: dict[Delay, Fit] = {}
         self._net, self._params = net, params
-        self.onward: list[float] = [0.0] * has_idle
-        self.exits: list[float] = [0.0] * has_idle
-        self._origins = [0] * has_idle  # the first phase of each one's row, or -1 in a first delay
-        self._rows: dict[tuple[float, ...], int] = {}
-        self._memoryless: set[int] = set()
+        self.onward, self.exits, self._rows = rows.onward, rows.exits, rows
+        self._starts: dict[tuple[float, ...], int] = {}
         self.varies = can_change(event.delay, net.places)
         self.grows = self.varies or (event.first is not None and can_change(event.first, net.places))
         self.start = self._starting(event.delay, self._start)
@@ -90,10 +110,10 @@ class PhaseTable:
         return self._row(self.event.first, arguments, is_first=True)
 
     def _adapt(self, phase: int, *arguments: float) -> int:
-        start, origin = self._start(*arguments), self._origins[phase]
+        start, origin = self._start(*arguments), self._rows.origins[phase]
         if origin in (start, -1):
             return phase
-        if phase and self.event.on_change == "follow" and not self._memoryless >= {origin, start}:
+        if phase and self.event.on_change == "follow" and not self._rows.memoryless >= {origin, start}:
             raise NoPhases(
                 self.event.name,
                 "a running clock follows a change of its delay, which takes its age; change its speed=, or "
@@ -103,24 +123,20 @@ class PhaseTable:
 
     def _row(self, delay: Delay, arguments: Sequence[float], is_first: bool) -> int:
         key = (is_first, *arguments)
-        if key not in self._rows:
-            self._rows[key] = start = len(self.exits)
-            phases = self._phases(delay, arguments, start)
-            self.onward += phases.onward.tolist()
-            self.exits += phases.exits.tolist()
-            self._origins += [-1 if is_first else start] * len(phases.exits)
-        return self._rows[key]
+        if key not in self._starts:
+            self._starts[key] = self._rows.start(*self._phases(delay, arguments), arguments, is_first)
+        return self._starts[key]
 
-    def _phases(self, delay: Delay, arguments: Sequence[float], start: int) -> Coxian:
+    def _phases(self, delay: Delay, arguments: Sequence[float]) -> tuple[Coxian, bool]:
+        """Return the phases of a delay, and whether it is memoryless."""
         try:
             known = delay.with_args([Const(float(value)) for value in arguments])
             if (exact := exact_phases(known)) is not None:
-                self._memoryless |= {start} if len(exact.exits) == 1 else set()
-                return exact
+                return exact, len(exact.exits) == 1
             if self.fit is None:
                 raise NoPhases(self.event.name)
             self.fits[known] = _fitted(known, self.fit)
-            return self.fits[known].phases
+            return self.fits[known].phases, False
         except NetError as error:
             raise NoPhases(self.event.name, f"its delay is {error}") from None
         except NoFit as error:

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from petrigsmp.exact.symmetry.formulas import Permutation
+from petrigsmp.exact.symmetry.formulas import ClockPlaces, Permutation
 from petrigsmp.net.families.indices import Index
 from petrigsmp.net.families.numbering import Numbering
 from petrigsmp.net.families.unfolding import Unfolded
@@ -38,13 +38,13 @@ class Sites:
     """The sites of the places that are members of families, or that hold the clocks of members."""
 
     def __init__(
-        self, net: Unfolded, places: Mapping[str, int], clock_places: Mapping[str, Sequence[str]]
+        self, net: Unfolded, places: Mapping[str, int], clock_places: Mapping[str, ClockPlaces]
     ) -> None:
         self.of: dict[int, Site] = {}
         self.indices: dict[Hashable, tuple[Index, ...]] = {}  # by family
         for name in net.places:
             self._add(places[name], net.place_numbers, name, None)
-        for event, names in clock_places.items():
+        for event, (names, _) in clock_places.items():
             for k, name in enumerate(names):
                 self._add(places[name], net.event_numbers, event, k)
         self.at = {site: place for place, site in self.of.items()}

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from petrigsmp.net.delays import Delay
 from petrigsmp.net.expr import CHAINED, Call, Const, Draw, Expr, Name, Op
@@ -21,18 +21,22 @@ _ASSOCIATIVE = (*CHAINED, "min", "max")
 _COMMUTATIVE = (*_ASSOCIATIVE, "==", "!=")
 
 
-class Formulas:
-    """A table that holds each formula once, after its parts. The first formulas are the places.
+class ClockPlaces(NamedTuple):
+    """Further places that belong to an event and move with it, to another event of the same `layout`."""
 
-    `clock_places` has, by event, further places that belong to it and move with it.
-    """
+    names: Sequence[str] = ()
+    layout: Hashable = None
+
+
+class Formulas:
+    """A table that holds each formula once, after its parts. The first formulas are the places."""
 
     def __init__(
-        self, net: Net, params: Mapping[str, float], clock_places: Mapping[str, Sequence[str]]
+        self, net: Net, params: Mapping[str, float], clock_places: Mapping[str, ClockPlaces]
     ) -> None:
         self.net, self._clock_places = net, clock_places
         self.values = {name: param.value for name, param in net.params.items()} | dict(params)
-        self.place_names = [*net.places, *(name for names in clock_places.values() for name in names)]
+        self.place_names = [*net.places, *(name for each in clock_places.values() for name in each.names)]
         self.places = {name: p for p, name in enumerate(self.place_names)}
         self._labels: dict[Hashable, int] = {}
         self._rows: list[tuple[int, bool, tuple[int, ...]]] = [(-1, True, ())] * len(self.places)
@@ -89,15 +93,16 @@ class Formulas:
             for case in event.cases
         )
         members = (self._event(self.net.events[name]) for name in event.members)
+        clock_names, layout = self._clock_places.get(event.name, ClockPlaces())
         parts = [
             *map(self._delay, (event.delay, event.first)),
             *(self._arcs(getattr(event, role)) for role in (*ROLES.values(), "assign")),
             *map(self.expr, (event.guard, event.speed, event.servers, event.weight)),
             self.formula("cases", cases, ordered=False),
             self.formula("joint", members, ordered=False),
-            *(self.places[name] for name in self._clock_places.get(event.name, ())),
+            *(self.places[name] for name in clock_names),
         ]
-        return self.formula(("event", event.memory, event.on_change, event.priority), parts)
+        return self.formula(("event", event.memory, event.on_change, event.priority, layout), parts)
 
     def reads(self, formula: int) -> frozenset[int]:
         """Return the places that occur in a formula."""

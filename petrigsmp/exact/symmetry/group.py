@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,8 +19,8 @@ from scipy.sparse import csgraph
 from petrigsmp.common.garbage_collection import collector_paused
 from petrigsmp.exact.symmetry.classes import Invariance, MemberClass
 from petrigsmp.exact.symmetry.domains import Scope, Sites
-from petrigsmp.exact.symmetry.formulas import Formulas, Permutation
-from petrigsmp.net.expr import Expr
+from petrigsmp.exact.symmetry.formulas import ClockPlaces, Formulas, Permutation
+from petrigsmp.net.expr import ZERO, Expr, Op, constant
 from petrigsmp.net.families.unfolding import Unfolded
 from petrigsmp.net.frozen import EMPTY
 from petrigsmp.net.net import Net
@@ -61,6 +61,18 @@ class Symmetry:
         """Return the symmetry that leaves the members of some classes where they are."""
         dropped = set(numbers)
         return Symmetry(self.formulas, (each for k, each in enumerate(self.classes) if k not in dropped))
+
+    def others_have_moved(self, few: int) -> Expr:
+        """Return the condition that a member past the first few of its class has left its initial tokens."""
+        places, names = self.formulas.net.places, self.formulas.place_names
+        others = {
+            names[place]
+            for domain, members in self.classes
+            for member in members[few:]
+            for place, _ in domain.places[member]
+        }
+        fixed = (x for name, x in places.items() if name in others and constant(x.tokens) is not None)
+        return Op("or", [ZERO, *(place != place.tokens for place in fixed)])
 
     @cached_property
     def generators(self) -> list[Permutation]:
@@ -110,7 +122,7 @@ def orbit_numbers(orbits: Mapping[str, int], names: Iterable[str]) -> np.ndarray
 
 @collector_paused()
 def symmetry_of(
-    net: Net, plain: Net, params: Mapping[str, float], clock_places: Mapping[str, Sequence[str]] = EMPTY
+    net: Net, plain: Net, params: Mapping[str, float], clock_places: Mapping[str, ClockPlaces] = EMPTY
 ) -> Symmetry:
     """Find the symmetry of `plain`, which has the places of the unfolded `net` and anonymous tokens.
 
