@@ -60,7 +60,7 @@ def files():
         (f"{ENDLESS} -n 2 --plot p.png --kind intervals --show qeue", "did you mean 'queue'"),
         ("steady queue.graphml --plot p.png --show qeue", "did you mean 'queue'"),
         ("sweep queue.graphml --vary arrival=1 --until 1e18 --plot p.png --show x", "no measure named 'x'"),
-        ("simulate renewal.graphml --until 1 --method direct", "use --method clocks"),
+        ("simulate ticker.graphml --until 1 --method direct", "use --method clocks"),
         ("steady queue.graphml -m Final(queue)", "needs petrigsmp simulate --runs N"),
         ("sweep queue.graphml --until 1", "--vary"),
         ("sweep queue.graphml --vary arrival=3:1:1", "must lead from START to STOP"),

@@ -15,7 +15,7 @@ def switches_among(
 ) -> np.ndarray:
     """Return those of the events with a clock that act at set times, whatever the memoryless ones do."""
     clocked = clocked[events["atomic"][clocked] & (events["kind"][clocked] != EXTERNAL)]
-    if not 0 < len(clocked) <= _MOST_SWITCHES or len(tables["resampled"]):
+    if not (0 < len(clocked) <= _MOST_SWITCHES and events["memoryless"].any()) or len(tables["resampled"]):
         return clocked[:0]
     rated = events[events["memoryless"]]
     details = tables["details"][rated["detail"]]
