@@ -38,6 +38,7 @@ class Task(NamedTuple):
     progress: bool | None
     solver: Solver
     symmetry: Symmetry = NO_SYMMETRY
+    tail: float = 0.0  # the probability at which an unbounded draw is cut off, and 0 if it is refused
 
 
 class Process:
@@ -54,13 +55,19 @@ class Process:
         unread = set() if whole else counters(task.net, [*expressions, cut_where])
         looks, early = [(task.max_states, unread)], min(_FIRST_LOOK, task.max_states)
         n_general, symmetry = len(general_events(task.net)), NO_SYMMETRY if whole else task.symmetry
-        if unread or (n_general and task.max_states > early):
-            looks.insert(0, (early, set()))
+        kept = set() if task.tail else unread  # at first, unless each marking has many edges
+        if kept or (n_general and task.max_states > early):
+            looks.insert(0, (early, unread - kept))
         if n_general > _FEW_CLOCKS and symmetry:  # breadth first, two members' clocks would meet too late
             few_move = cut_where | symmetry.others_have_moved(_FEW_MEMBERS)
-            self._search(Explorer(task.net, task.params, (), few_move), min(early, _EACH_CLOCK * n_general))
+            self._search(
+                Explorer(task.net, task.params, (), few_move, tail=task.tail),
+                min(early, _EACH_CLOCK * n_general),
+            )
         for limit, forget in looks:
-            explorer = Explorer(task.net, task.params, expressions, cut_where, forget, symmetry)
+            explorer = Explorer(
+                task.net, task.params, expressions, cut_where, forget, symmetry, tail=task.tail
+            )
             if (graph := self._search(explorer, limit)).complete:
                 break
         else:

@@ -20,6 +20,7 @@ from petrigsmp.common.errors import AnalysisError, listed, quoted
 from petrigsmp.common.warnings import warn
 from petrigsmp.exact.process import Process, Task
 from petrigsmp.exact.rewards.transient import curves
+from petrigsmp.exact.states.draws import UnboundedDraw
 from petrigsmp.exact.states.explorer import TooManyMarkings, counters
 from petrigsmp.exact.structure.semiflows import invariants
 from petrigsmp.net import fn
@@ -34,8 +35,10 @@ from petrigsmp.net.net import Net
 TOLERANCE = 1e-10
 _TOLERABLE = 1e-3  # where the bounds can rise no further
 _FIRST_LOOK = 100_000  # a net with no more markings is solved whole
+_TAIL = 1e-20  # of a Poisson or geometric draw, which is lost too
+_FIRST_LOOK_WITH_DRAWS = 200  # each of their values takes a call to Python, in each marking
 # Work is counted in multiplications, of which a core does about 1e9 a second.
-_LITTLE_WORK, _MOST_WORK, _WORK_OF_A_STEP = 3e8, 2e11, 20_000
+_LITTLE_WORK, _MOST_WORK, _WORK_OF_A_STEP, _WORK_OF_A_DRAW = 3e8, 2e11, 20_000, 20_000
 _EXPLOSIVE_SPAN = 1000
 
 # Given a process and some expressions, the expected value of each by time, and each term with its values.
@@ -54,27 +57,43 @@ def up_to_a_time(
     task: Task, net: Net, expressions: Sequence[Expr], cut: Expr, whole: bool, until: float, answer: Answer
 ) -> Projection:
     """Answer on all the markings if they are finite, and else on enough of them. `net` is the user's own."""
+    try:
+        return _all_or_enough(task, net, expressions, cut, whole, until, answer)
+    except UnboundedDraw:
+        found = _all_or_enough(task._replace(tail=_TAIL), net, expressions, cut, whole, until, answer)
+    return found._replace(lost=found.lost + _TAIL * (1 + _fastest(found.process) * until))
 
+
+def _all_or_enough(
+    task: Task, net: Net, expressions: Sequence[Expr], cut: Expr, whole: bool, until: float, answer: Answer
+) -> Projection:
     def on_all(most: int) -> Projection:
         process = Process(task._replace(max_states=most), expressions, cut, whole)
         answer(process, [])
         return Projection(process)
 
     with suppress(TooManyMarkings):
-        return on_all(min(task.max_states, _FIRST_LOOK))
+        return on_all(min(task.max_states, _FIRST_LOOK_WITH_DRAWS if task.tail else _FIRST_LOOK))
     unread = set() if whole else counters(task.net, [*expressions, cut])
     places = [name for name in _may_grow(net, task.params) if name not in unread]
     if not places:
         return on_all(task.max_states)
-    if _are_held_back(net, places):
+    if not task.tail and _are_held_back(net, places):
         with suppress(TooManyMarkings):
             return on_all(task.max_states)
     try:
         return _Growth(task, places, expressions, cut, whole, until, answer).solve()
     except _TooMuchWork as error:
-        with suppress(TooManyMarkings):  # a guard or a rate may bound the places after all
-            return on_all(task.max_states)
+        if not task.tail:
+            with suppress(TooManyMarkings):  # a guard or a rate may bound the places after all
+                return on_all(task.max_states)
         raise AnalysisError(str(error)) from None
+
+
+def _fastest(process: Process) -> float:
+    """Return the greatest total rate of a tangible marking."""
+    graph = process.graph
+    return float(np.bincount(graph.sources, graph.amounts, graph.size)[~graph.vanishing].max(initial=0))
 
 
 def _may_grow(net: Net, params: dict[str, float]) -> list[str]:
@@ -203,10 +222,9 @@ class _Growth:
             self.bounds[-1].span = max(bound.span for bound in self.bounds)
 
     def _work(self, process: Process) -> float:
-        graph = process.graph
-        fastest = np.bincount(graph.sources, graph.amounts, graph.size)[~graph.vanishing].max(initial=0)
-        steps = fastest * self.until
-        return min(steps * (len(graph.amounts) + graph.size + _WORK_OF_A_STEP), 4.0 * graph.size**3)
+        graph, steps = process.graph, _fastest(process) * self.until
+        search = len(graph.amounts) * _WORK_OF_A_DRAW if self.task.tail else 0.0
+        return search + min(steps * (len(graph.amounts) + graph.size + _WORK_OF_A_STEP), 4.0 * graph.size**3)
 
     def _refuse_explosion(self, process: Process, beyond: Expr) -> None:
         """A net explodes if the times that it takes to double its tokens have a finite sum."""
@@ -275,10 +293,9 @@ def _largest_rate(process: Process, term: Measure) -> float:
     if isinstance(term, kinds.Reached):
         return 1.0
     if isinstance(term, kinds.OfEvent | kinds.Episodes):
-        edges = tangible[graph.sources]
-        fastest = np.bincount(graph.sources[edges], graph.amounts[edges], 1).max()
+        fastest = _fastest(process)
         if not isinstance(term, kinds.Tally):
-            return float(fastest)
+            return fastest
         noted = np.bincount(graph.sources, process.stands_for(term.events)[graph.labels], graph.size) > 0
         noted = noted if term.where is None else process.values(term.where, noted) != 0
         return float(fastest * np.abs(process.values(term.expr, noted)).max())

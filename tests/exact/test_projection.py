@@ -123,3 +123,20 @@ def test_the_error_of_a_formula_is_that_of_its_terms():
     solution = pg.solve(population(0, 1), measures, until=30)
     assert solution.errors["rest"] == pytest.approx(1e6 * solution.errors["p"])
     assert abs(solution["rest"] - 1e6 * math.exp(-30)) <= solution.errors["rest"]
+
+
+@pytest.mark.parametrize(
+    ("batch", "law"),
+    [(pg.Geometric(mean=0.5), stats.nbinom(1, 2 / 3)), (pg.Poisson(3), stats.poisson(3))],
+)
+def test_batches_without_a_largest_size(batch, law):
+    """The total of a compound Poisson process, of which two batches are expected."""
+    net = pg.Net()
+    net.event("arrive", exp(1), outputs={net.place("X"): batch})
+    measures = {"mean": pg.Final("X"), "variance": pg.Final("X * X") - pg.Final("X") ** 2}
+    solution = pg.solve(net, measures | {"none": pg.Final("X == 0")}, until=2)
+    truth = {"mean": 2 * law.mean(), "variance": 2 * law.moment(2), "none": math.exp(-2 * law.sf(0))}
+    assert dict(solution) == pytest.approx(truth, rel=1e-8)
+    assert 0 < solution.lost < 1e-10
+    with pytest.raises(pg.AnalysisError, match="which is unbounded"):
+        pg.solve(net, measures)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from petrigsmp.common.errors import AnalysisError, brief
@@ -16,13 +18,21 @@ from petrigsmp.net.delays.scipy_stats import ScipyDelay
 _MOST_COMBINATIONS = 100_000
 
 
+class UnboundedDraw(AnalysisError):
+    """A draw has infinitely many values, and the search was not told where to cut them off."""
+
+
 class Enumerator(Host):
-    """Counts through the draws of a firing like an odometer: the kernel repeats the firing for each turn."""
+    """Counts through the draws of a firing like an odometer: the kernel repeats the firing for each turn.
+
+    The highest values of a Poisson or geometric draw, up to a probability of `tail`, count as the one below.
+    """
 
     state: Search
 
-    def __init__(self, plan: Plan, state: Search) -> None:
+    def __init__(self, plan: Plan, state: Search, tail: float = 0.0) -> None:
         super().__init__(plan, state)
+        self._tail = tail
         self._atoms: dict[tuple[float, ...], list[tuple[float, float]]] = {}
         self._picks: list[int] = []
         self._sizes: list[int] = []  # of the draws made so far in this turn
@@ -44,15 +54,7 @@ class Enumerator(Host):
         arguments = s.arrays["stack"][s.request_start : s.request_start + s.request_count].tolist()
         key = (s.request_index, *arguments)
         if key not in self._atoms:
-            delay = self.plan.lowered.laws.delay(s.request_index)
-            law = Law.of(delay, arguments)
-            if law.parts or _is_unbounded(delay):
-                kind = "continuous" if law.parts else "unbounded"
-                raise AnalysisError(
-                    f"{self._drawer(s)} draws a value from {brief(delay)}, which is {kind}, so the "
-                    f"markings cannot be listed; {ADVICE}"
-                )
-            self._atoms[key] = list(zip(law.values.tolist(), law.chances.tolist(), strict=True))
+            self._atoms[key] = self._listed(s, self.plan.lowered.laws.delay(s.request_index), arguments)
         atoms, position = self._atoms[key], len(self._sizes)
         if position == len(self._picks):
             self._picks.append(0)
@@ -60,6 +62,21 @@ class Enumerator(Host):
         value, chance = atoms[self._picks[position]]
         s.chance *= chance
         return value
+
+    def _listed(self, s: Search, delay: Delay, arguments: list[float]) -> list[tuple[float, float]]:
+        """Return the values of a draw with their probabilities."""
+        law, unbounded = Law.of(delay, arguments), list(_unbounded_parts(delay))
+        can_be_cut = not (law.parts or any(isinstance(part, ScipyDelay) for part in unbounded))
+        if not can_be_cut or (unbounded and not self._tail):
+            raise (UnboundedDraw if can_be_cut else AnalysisError)(
+                f"{self._drawer(s)} draws a value from {brief(delay)}, which is "
+                f"{'continuous' if law.parts else 'unbounded'}, so the markings cannot be listed; {ADVICE}"
+            )
+        chances = law.chances.tolist()
+        if unbounded:
+            last = np.count_nonzero(law.atoms_after(law.values) > self._tail)
+            chances[last:] = [sum(chances[last:])]
+        return list(zip(law.values.tolist(), chances, strict=False))
 
     def _turn(self, s: Search) -> bool:
         """Go on to the next combination of values, and tell whether there is one."""
@@ -80,10 +97,12 @@ class Enumerator(Host):
         return f"event {names[s.event]!r}" if 0 <= s.event < len(names) else "the initial marking"
 
 
-def _is_unbounded(delay: Delay) -> bool:
-    """Tell whether a discrete distribution has more values than its `Law` lists."""
+def _unbounded_parts(delay: Delay) -> Iterator[Delay]:
+    """Yield the discrete distributions within one that have more values than their `Law` lists."""
     if isinstance(delay, Mixture):
-        return any(map(_is_unbounded, delay.components))
-    if isinstance(delay, Poisson | Geometric):
-        return True
-    return isinstance(delay, ScipyDelay) and delay.support[1] - delay.support[0] >= MOST_ATOMS
+        for component in delay.components:
+            yield from _unbounded_parts(component)
+    elif isinstance(delay, Poisson | Geometric) or (
+        isinstance(delay, ScipyDelay) and delay.support[1] - delay.support[0] >= MOST_ATOMS
+    ):
+        yield delay

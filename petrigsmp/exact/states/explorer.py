@@ -45,7 +45,7 @@ class Explorer(Machine):
     """A search of a net's markings, which can then evaluate `expressions` in each of them.
 
     It does not go on from a tangible marking in which `cut_where` holds. The places to `forget`, which
-    nothing may read, are empty in every marking.
+    nothing may read, are empty in every marking. An unbounded draw is cut off at a probability of `tail`.
 
     It keeps one marking for each orbit of as much of a `symmetry` as the expressions allow. If it is `timed`,
     a general clock is the same event's at both ends of an edge. If not, a marking is kept as it was first
@@ -65,6 +65,7 @@ class Explorer(Machine):
         forget: Container[str] = (),
         symmetry: Symmetry = NO_SYMMETRY,
         timed: bool = True,
+        tail: float = 0.0,
     ) -> None:
         options = check_options(net, params=params, seed=0, method="clocks")  # type: ignore[arg-type]
         _refuse_continuous_change(net)
@@ -72,7 +73,7 @@ class Explorer(Machine):
         observe = {str(i): expr for i, expr in enumerate(unique.values())}
         super().__init__(net, dataclasses.replace(options, questions=Questions({}, None, observe)))
         s, self.lowered = self.state, self.plan.lowered
-        self.host = Enumerator(self.plan, s)
+        self.host = Enumerator(self.plan, s, tail)
         self.operands = dict(zip(unique, s.arrays["observed"].tolist(), strict=True))
         s.cut_where, s.current = self.operands[cut_where.key], NONE
         self._order_events()
