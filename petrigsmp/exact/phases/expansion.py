@@ -77,7 +77,7 @@ class Expansion:
 
     @property
     def places(self) -> dict[str, ClockPlaces]:
-        return {name: ClockPlaces(each.names, type(each)) for name, each in self.clocks.items()}
+        return {name: ClockPlaces(each.names, type(each).__name__) for name, each in self.clocks.items()}
 
     @property
     def fitted(self) -> list[Event]:
