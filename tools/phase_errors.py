@@ -67,9 +67,39 @@ def two_weibull_clocks():
             yield net, measures, {"until": until}, {"both": x * y, "neither": (1 - x) * (1 - y)}
 
 
+def alternating_renewal():
+    """A part that is soon mended, up to times within its first few lives. One clock needs no phases."""
+    for delay in DELAYS:
+        net = pg.Net()
+        up, down = net.place("up", 1), net.place("down")
+        net.event("fail", delay, inputs=up, outputs=down)
+        net.event("mend", pg.Exponential(rate=4), inputs=down, outputs=up)
+        measures = {"up": pg.Final(up), "failures": pg.Count("fail")}
+        for until in (0.7, 1.4, 2.3, 4.1):
+            yield net, measures, {"until": until}, dict(pg.solve(net, measures, until=until))
+
+
+def age_replacement():
+    """A life races a planned replacement, in the long run. The net is semi-Markov."""
+    for life in DELAYS:
+        for age in (0.4, 1.3):
+            net = pg.Net()
+            up, down = net.place("up", 1), net.place("down")
+            net.event("fail", life, inputs=up, outputs=down)
+            net.event("replace", pg.Deterministic(age), inputs=up, outputs=down)
+            net.event("mend", pg.Exponential(rate=4), inputs=down, outputs=up)
+            measures = {"up": up, "failures": pg.Throughput("fail")}
+            yield net, measures, {}, dict(pg.solve(net, measures))
+
+
+STUDIES = [
+    single_clocks, general_queues, fork_and_join, two_weibull_clocks, alternating_renewal, age_replacement,
+]  # fmt: skip
+
+
 def main(counts):
     print("nets, phases, values, within their error, largest true / estimated, median true, median estimate")
-    for study in (single_clocks, general_queues, fork_and_join, two_weibull_clocks):
+    for study in STUDIES:
         cases = list(study())
         for k in counts:
             true, estimated = [], []
