@@ -29,9 +29,7 @@ def ticker():
 def folder(tmp_path, monkeypatch):
     """The current folder, which holds some nets."""
     monkeypatch.chdir(tmp_path)
-    nets = {"queue": queue(), "bounded": queue(3), "ticker": ticker(), "renewal": ticker()}
-    nets["renewal"].replace("tick", delay=pg.Uniform(0, 1))
-    for name, net in nets.items():
+    for name, net in {"queue": queue(), "bounded": queue(3), "ticker": ticker()}.items():
         pg.write(net, f"{name}.graphml")
     project = (SAMPLES / "project.pnpro").read_text(encoding="utf-8")
     Path("template.pnpro").write_text(project.replace('last-binding="3" ', ""), encoding="utf-8")
