@@ -116,9 +116,28 @@ def test_an_empty_store_starts_to_fill_at_a_kink(onset):
     assert level(0, "3.5 * sqrt(max(x, 0))") == pytest.approx(1 / 4, rel=1e-8)  # x = (t / 4)**2
 
 
-def test_a_flow_that_is_infinitely_stiff_is_a_fault_and_no_endless_run():
-    with pytest.raises(pg.SimulationError, match="cannot be followed"):
-        pg.simulate(flowing(x=(0, "time()**2 - sqrt(max(x, 0))")), until=3)
+@pytest.mark.parametrize("outlet", [1, 10, 1000])
+@pytest.mark.parametrize(
+    "inflow, until, volume",
+    [
+        ("time()**2", 3, 9),
+        ("time()**3", 2, 4),
+        ("1 - cos(time())", 20, 20 - math.sin(20)),
+        ("1 + sin(time())", 20, 21 - math.cos(20)),
+        ("(time() - 5)**2", 7, 133 / 3),
+        ("max(0, time() - 100)**2", 102, 8 / 3),
+    ],
+)
+def test_an_empty_tank_whose_inflow_starts_or_ends_gently_loses_nothing(inflow, until, volume, outlet):
+    outflow = f"{outlet} * sqrt(max(x, 0))"
+    run = pg.simulate(flowing(x=(0, f"{inflow} - {outflow}")), {"out": pg.Integral(outflow)}, until=until)
+    assert run["out"] + run.marking["x"] == pytest.approx(volume, rel=1e-8)
+
+
+def test_an_empty_tank_follows_its_inflow():
+    net = flowing(x=(0, "time()**2 + 4 * time()**3 - sqrt(max(x, 0))"))
+    times = np.array([1e-30, 1e-6, 0.1, 3])
+    assert sampled(net, times)[0] == pytest.approx(times**4, rel=1e-8, abs=0)
 
 
 def kicked():

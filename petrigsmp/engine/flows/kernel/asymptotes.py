@@ -8,8 +8,8 @@ from petrigsmp.jit import cold, inline, kernel
 
 _ERROR = 1e-8  # a generous bound on the solver's error, as a share of a value
 _SLOW = 1e4  # a place that moves by more than so many errors in a step is not near one
-_SHORT, _LEAST = 1e-14, 1e-305  # a place rests this far from it, since its own position is rounded
-_PARTS = 8  # of a piece, at whose ends a rate is tried
+_SHORT, CLOSEST_TO_0 = 1e-14, 1e-305  # a place rests this far from one, since its own position is rounded
+PARTS = 8  # of a piece, at whose ends a rate is tried
 
 
 @inline
@@ -30,7 +30,7 @@ def stop_short_of_equilibria(f: FlowState) -> None:
     for row in range(f.n_places):
         place, c = f.places[row], f.polynomials + row * ROW
         if place.feeds_back and abs(f.ends[row] - c[0]) < _SLOW * error_of(c[0]):
-            low, high = -_limit(f, row, -1.0), _limit(f, row, 1.0)
+            low, high = max(c[LOWEST], -_limit(f, row, -1.0)), _limit(f, row, 1.0)
             c[LOWEST], c[HIGHEST] = low, high
             for k in range(1, ORDER + 1 if low == high else 0):
                 c[k] = 0.0
@@ -40,11 +40,11 @@ def stop_short_of_equilibria(f: FlowState) -> None:
 
 @inline
 def _time(f: FlowState, k: int) -> float:
-    return f.piece.start + (f.piece.end - f.piece.start) * (k / _PARTS)
+    return f.piece.start + (f.piece.end - f.piece.start) * (k / PARTS)
 
 
 @cold
-def _speed(f: FlowState, row: int, sign: float, value: float, k: int) -> float:
+def speed_at(f: FlowState, row: int, sign: float, value: float, k: int) -> float:
     """Return the rate of `sign` times a place, if that had some value at a time of the piece."""
     rate = f.curves[f.places[row].rate]
     load(f, rate, _time(f, k))
@@ -56,20 +56,20 @@ def _speed(f: FlowState, row: int, sign: float, value: float, k: int) -> float:
 def _always(f: FlowState, row: int, sign: float, value: float, rises: bool) -> bool:
     """Tell whether a place would rise from a value throughout the piece, or else throughout would not."""
     k = 0
-    while k <= _PARTS and (_speed(f, row, sign, value, k) > 0) == rises:
+    while k <= PARTS and (speed_at(f, row, sign, value, k) > 0) == rises:
         k += 1
-    return k > _PARTS
+    return k > PARTS
 
 
 @cold
 def _limit(f: FlowState, row: int, sign: float) -> float:
     """Return the most that `sign` times a place can be along the piece, if it has as good as come to that."""
     start = most = sign * f.values[row]
-    for k in range(1, _PARTS + 1):
+    for k in range(1, PARTS + 1):
         most = max(most, sign * place_at(f, row, _time(f, k)))
-    error, short = error_of(most), _SHORT * abs(most) + _LEAST
+    error, short = error_of(most), _SHORT * abs(most) + CLOSEST_TO_0
     low, level = start - error, most + error
-    if _speed(f, row, sign, level, 0) > 0:  # as for most places that are on their way
+    if speed_at(f, row, sign, level, 0) > 0:  # as for most places that are on their way
         return math.inf
     if not (_always(f, row, sign, low, True) and _always(f, row, sign, level, False)):
         return math.inf
@@ -78,6 +78,9 @@ def _limit(f: FlowState, row: int, sign: float) -> float:
     while level - low > short / 8 and low < (low + level) / 2 < level:
         middle = (low + level) / 2
         low, level = (low, middle) if _always(f, row, sign, middle, False) else (middle, level)
-    near, far = _speed(f, row, sign, level - error, _PARTS), _speed(f, row, sign, level - 100 * error, _PARTS)
+    near, far = (
+        speed_at(f, row, sign, level - error, PARTS),
+        speed_at(f, row, sign, level - 100 * error, PARTS),
+    )
     stands = _always(f, row, sign, level - error, True)  # unlike a level that a fast place merely follows
     return max(start, level - short) if stands and is_lipschitz(near, far) else math.inf

@@ -178,7 +178,8 @@ def has_breaks(curve: Curve) -> bool:
 @kernel
 def _scale_places(f: FlowState, curve: Curve, factor: float) -> None:
     for i in range(curve.reads, curve.reads_end):
-        f.registers[PLACES + f.lists[i]] *= factor
+        register = PLACES + f.lists[i]  # a float that has underflowed is coarser than its size says
+        f.registers[register] = factor * f.registers[register] + JITTER * TINY
 
 
 @cold

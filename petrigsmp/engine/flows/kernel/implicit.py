@@ -49,16 +49,12 @@ def find_jacobian(f: FlowState, start: float) -> None:
 def implicit_step(f: FlowState, start: float, end: float) -> float:
     """Try a step to `f.ends`, and return its error as a multiple of the tolerance.
 
-    If that is finite, the step is now the piece. The last piece, continued, is the first guess.
+    If that is finite, the step is now the piece.
     """
     length = end - start
     for system in range(SYSTEMS):
         factorize(f, system, length)
-    for row in range(f.n_places):
-        for k in range(ORDER):
-            ahead = place_at(f, row, start + f.implicit_nodes[k + 1] * length)
-            f.stages[row * SUMS + k] = ahead - place_at(f, row, start)
-    if not _collocates(f, start, length):
+    if not (_collocates(f, start, length, True) or _collocates(f, start, length, False)):
         return math.inf
     begin_piece(f, start, end, ORDER)
     for row in range(f.n_places):
@@ -66,9 +62,16 @@ def implicit_step(f: FlowState, start: float, end: float) -> float:
     return max(_error_at(f, _EARLY), _error_at(f, _LATE))
 
 
-@kernel
-def _collocates(f: FlowState, start: float, length: float) -> bool:
-    """Solve for the stages by Newton's method, and tell whether it has converged."""
+@cold
+def _collocates(f: FlowState, start: float, length: float, continues: bool) -> bool:
+    """Solve for the stages by Newton's method, and tell whether it has converged.
+
+    The first guess `continues` the last piece, which magnifies its noise, or else is that nothing moves.
+    """
+    for row in range(f.n_places):
+        for k in range(ORDER):
+            ahead = place_at(f, row, start + f.implicit_nodes[k + 1] * length)
+            f.stages[row * SUMS + k] = ahead - place_at(f, row, start) if continues else 0.0
     last = math.inf
     for iteration in range(_MOST_ITERATIONS):
         for k in range(ORDER):

@@ -7,6 +7,7 @@ from petrigsmp.engine.flows.kernel.curves import place_at, prepare
 from petrigsmp.engine.flows.kernel.explicit import explicit_step, interpolate
 from petrigsmp.engine.flows.kernel.flips import smooth_flip
 from petrigsmp.engine.flows.kernel.implicit import find_jacobian, implicit_step
+from petrigsmp.engine.flows.kernel.inflows import follow_inflows
 from petrigsmp.engine.flows.kernel.rates import (
     RELATIVE_TOLERANCE,
     begin_piece,
@@ -15,6 +16,7 @@ from petrigsmp.engine.flows.kernel.rates import (
     lower_noise,
 )
 from petrigsmp.engine.flows.kernel.resolution import resolves, sample
+from petrigsmp.engine.flows.kernel.signs import keep_from_turning_negative
 from petrigsmp.engine.flows.kernel.state import (
     DEEPEST,
     HIGHEST,
@@ -35,6 +37,8 @@ _SAFETY, _LEAST_FACTOR = 0.9, 0.1
 _FIRST_STEP, _FIRST_SHARE = 1e-4, 1e-2  # of a run: from values of 0, and else of the time for them to double
 _SHORTEST, _TOO_SHORT = 2.5e-15, 1e-300  # for a step: a share of its time, and a length
 _CRAWL, _MOST_BLOCKED = 1e-10, 20_000  # a share of the time, and how many shorter steps in a row are a fault
+_HELD_UP = 30  # after each so many of those, an empty store is looked for as the cause
+_ONSET = 1e-6  # the share of the epoch so far that a step may last in which a place begins to rise
 _MOST_AIMS = 3
 
 
@@ -70,13 +74,15 @@ def _find_first_slopes(f: FlowState, start: float) -> bool:
 def solved_piece(f: FlowState, start: float, limit: float) -> bool:
     """Like `next_piece`, by a step of the solver that has no kink of a rate in it, nor room for a pulse."""
     piece, is_first = f.piece, not f.piece.exists
-    last = piece.end - piece.start if piece.exists and piece.degree == 1 else 0.0  # of `_pass_zero`
+    last = piece.end - piece.start if piece.exists and piece.degree == 1 else 0.0  # of a straight one
     if not _find_first_slopes(f, start):
         return False
     lower_noise(f, f.slopes)
     if is_first:
         begin_piece(f, start, start, 1)
         piece.next_length, piece.steps = _first_length(f, start), 0
+    if not is_first and _pass_empty(f, start, limit, piece.blocked % _HELD_UP == _HELD_UP - 1):
+        return True
     if piece.stiff:
         require_pattern(f)
         find_jacobian(f, start)
@@ -84,17 +90,18 @@ def solved_piece(f: FlowState, start: float, limit: float) -> bool:
         least = SAME_INSTANT * start
         if piece.blocked >= _MOST_BLOCKED:
             return False
-        return (2 * last > least and _pass_zero(f, start, limit, 2 * last)) or _pass_zero(
-            f, start, limit, least
-        )
+        if 2 * last > least and _pass_zero(f, start, limit, 2 * last):
+            return True
+        return _pass_zero(f, start, limit, least) or _pass_empty(f, start, limit, True)
     if is_first:
         piece.first_length, piece.exists = piece.next_length, True
     for row in range(f.n_places):
         c = f.polynomials + row * ROW
         c[LARGEST] = max(c[LARGEST], abs(c[0]))
-        if abs(f.ends[row]) * RELATIVE_TOLERANCE > c[LEAST_ERROR]:
+        if f.ends[row] == 0 or abs(f.ends[row]) * RELATIVE_TOLERANCE > c[LEAST_ERROR]:
             c[LEAST_ERROR] = 0.0
     choose_method(f, piece.end - start)
+    keep_from_turning_negative(f)
     stop_short_of_equilibria(f)
     return True
 
@@ -119,6 +126,7 @@ def _step(f: FlowState, start: float, limit: float) -> bool:
     piece = f.piece
     end, growth = min(start + piece.next_length, limit), _IMPLICIT_GROWTH if piece.stiff else _EXPLICIT_GROWTH
     is_smooth, aims, blocked = f.irregularities == NONE, 0, False
+    onset = max(_ONSET * (start - f.epoch.began), SAME_INSTANT * start) if piece.exists else 0.0
     while True:
         length = end - start
         if end < limit and length < max(_SHORTEST * start, _TOO_SHORT):
@@ -133,6 +141,9 @@ def _step(f: FlowState, start: float, limit: float) -> bool:
             end, is_smooth = _smooth_until(f), True
             if end < piece.end:
                 continue
+        if error <= 1 and length > 2 * onset > 0 and _has_onset(f, length):
+            end, piece.next_length = start + onset, onset
+            continue
         factor = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
         if error <= 1:
             break
@@ -149,6 +160,16 @@ def _step(f: FlowState, start: float, limit: float) -> bool:
     is_tiny = length < (SAME_INSTANT * (f.epoch.origin + start) if blocked else _CRAWL * start)
     piece.blocked = piece.blocked + 1 if is_tiny else 0
     return piece.blocked < _MOST_BLOCKED
+
+
+@kernel
+def _has_onset(f: FlowState, length: float) -> bool:
+    """Tell whether a place rises from rest at 0. Early in a long step, it would be lost in the errors."""
+    found = False
+    for row in range(f.n_places):
+        size, first = abs(f.ends[row]), abs(f.values[row]) + length * abs(f.slopes[row])
+        found |= first < RELATIVE_TOLERANCE * size and size > 1e3 * f.tolerances[row]
+    return found
 
 
 @kernel
@@ -214,3 +235,23 @@ def _pass_zero(f: FlowState, start: float, limit: float, length: float) -> bool:
         fits &= is_accurate or is_brief
     f.piece.next_length, f.piece.exists, f.piece.blocked = length, True, f.piece.blocked + 1
     return fits
+
+
+@kernel
+def _pass_empty(f: FlowState, start: float, limit: float, is_held_up: bool) -> bool:
+    """Make a straight piece if an empty store is what keeps the steps short, and tell whether it is."""
+    piece, instant = f.piece, SAME_INSTANT * start
+    end = min(start + max(_GROWTH * (piece.end - piece.start), instant), limit)
+    if end <= start or piece.blocked >= _MOST_BLOCKED:
+        return False
+    if not (
+        follow_inflows(f, start, end, False)
+        or (is_held_up and follow_inflows(f, start, min(start + instant, limit), True))
+    ):
+        return False
+    piece.next_length = piece.explicit_length = piece.end - start
+    piece.exists, piece.stiff, piece.against = True, True, 0
+    piece.blocked = piece.blocked + 1 if piece.end <= start + instant else 0
+    if f.irregularities != NONE:
+        piece.end = _smooth_until(f)
+    return True

@@ -22,7 +22,7 @@ from petrigsmp.jit import Table, cold, inline, kernel
 RELATIVE_TOLERANCE = 1e-10
 # A place that rises from 0 as a high or broken power of the time has the same relative error in a step of any
 # length. It may be off by the first share of where a first try took it, or the second of the largest place.
-_OF_REACH, _OF_LARGEST = 1e-16, 1e-50
+_OF_REACH, _OF_LARGEST = 1e-30, 1e-50
 _HIGHEST_POWER = 14.0
 _LAST_DIGIT = 2.0**-52
 
