@@ -110,8 +110,8 @@ def refuse_leaping(method: str) -> None:
 
 
 def _usual_stall_limit(net: Net) -> int:
-    """Each event of a large net may fire a few times in one instant. With flows a firing is far slower."""
-    return (5_000 if net.flows else 1_000_000) + 10 * len(unfolded(net).events)
+    """Each event of a large net may fire a few times in one instant."""
+    return 1_000_000 + 10 * len(unfolded(net).events)
 
 
 def check_time(value: Any, role: str) -> float:

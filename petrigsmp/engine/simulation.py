@@ -87,8 +87,8 @@ def simulate(
     progress
         Whether to show a progress bar. By default a long run shows one on a terminal or in a notebook.
     stall_limit
-        How many firings may pass without time advancing before that is an error: a million, or 5,000
-        in a net with flows, and ten more for each event, unless given.
+        How many firings may pass without time advancing before that is an error: a million, and ten
+        more for each event, unless given.
     epsilon
         The share by which a count or a rate may change in one leap: 0.03. Less is more accurate.
 

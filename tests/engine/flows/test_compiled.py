@@ -74,3 +74,10 @@ def test_a_copy_made_in_mid_flow_stops_on_a_level_that_is_a_parameter():
     sim = pg.Simulation(net)
     sim.run(until=0.5)
     assert sim.copy().run(max_firings=1).marking["x"] == 0.3
+
+
+def test_a_burst_of_firings_beside_a_flow_is_no_stall():
+    net = flowing(x=(1, "-x"))
+    net.event("batch", pg.Deterministic(1), outputs={net.place("jobs"): 20_000})
+    net.event("route", pg.Immediate(), inputs="jobs")
+    assert pg.simulate(net, until=1.5).count("route") == 20_000
