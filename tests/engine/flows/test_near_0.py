@@ -54,3 +54,28 @@ def test_a_place_whose_rate_is_briefly_negative_at_0_does_turn_negative():
 def test_a_tank_that_runs_dry_as_its_inflow_ends_holds_nothing(outlet, power):
     net = flowing(x=(0, f"max(0, 1 - time())**{power} - {outlet} * sqrt(max(x, 0))"))
     assert pg.simulate(net, until=9).marking["x"] == 0
+
+
+@pytest.mark.parametrize("outflow", ["x", "100 * x", "x * x", "3 * x / (0.01 + x)"])
+@pytest.mark.parametrize("drain", ["y", "3 * sqrt(max(y, 0))"])
+def test_a_late_onset_passes_down_a_chain(outflow, drain):
+    def levels(onset):
+        net = flowing(x=(0, f"max(0, time() - {onset}) - {outflow}"), y=(0, f"{outflow} - {drain}"))
+        run = pg.simulate(net, {"out": pg.Integral(drain)}, until=onset + 2)
+        return run["out"] + sum(run.marking.values())
+
+    assert [levels(7), levels(1000)] == pytest.approx([2, 2], rel=1e-8)
+
+
+@pytest.mark.parametrize("decay", [100, 1e4])
+def test_a_tank_runs_dry_behind_an_inflow_that_dies_away(decay):
+    net = flowing(x=(1, f"-{decay} * x"), y=(1, f"{decay} * x - 3 * sqrt(max(y, 0))"))
+    net.event("leak", pg.Hazard("y"))
+    run = pg.simulate(net, {"out": pg.Integral("3 * sqrt(y)")}, until=40, seed=1)
+    assert run["out"] == pytest.approx(2, rel=1e-8)
+
+
+@pytest.mark.parametrize("rate", ["x**2", "1 / (1 - time())", "1 / sqrt(1 - time())**3", "-1 / x", "exp(x)"])
+def test_a_pole_is_not_taken_for_an_onset(rate):
+    with pytest.raises(pg.SimulationError, match="cannot be followed"):
+        pg.simulate(flowing(x=(1, rate)), until=3)

@@ -13,6 +13,7 @@ from petrigsmp.jit.intrinsics import bits_of, float_of_bits
 
 _ERRORS, _MOST_RISE = 1e4, 1e8  # what is next to its error; and how far above that a piece may end
 _TRACE = 1e-20  # the share of a level at which a root's outflow is far more than in proportion
+_LEAST_FLOAT = 5e-324
 
 
 @cold
@@ -39,9 +40,10 @@ def follow_inflows(f: FlowState, start: float, end: float, is_instant: bool) -> 
     begin_piece(f, start, end, 1)
     for row in range(f.n_places):
         f.polynomials[row * ROW + 1] = slopes[row]
-        if f.ends[row] >= 0:
-            f.polynomials[row * ROW + LOWEST] = 0.0
         f.ends[row], f.tolerances[row] = f.registers[PLACES + row], 0.0
+        if f.values[row] >= 0 and _rate_at(f, row, 0.0) >= 0:
+            f.polynomials[row * ROW + LOWEST] = 0.0
+        f.registers[PLACES + row] = f.ends[row]
     return True
 
 
@@ -62,10 +64,10 @@ def _level(f: FlowState, row: int, length: float, is_instant: bool) -> float:
 def _drained_level(f: FlowState, row: int, length: float, inflow: float) -> float:
     """Return that level: -1 unless the outflow is like a root, and takes most of all that there is."""
     half = (f.values[row] + length * inflow) / 2
-    if not (inflow >= 0 and half > 0):
+    if not (inflow > 0 and half > 0):
         return -1.0
-    rate = _rate_at(f, row, half)
-    is_root = inflow - _rate_at(f, row, _TRACE * half) > 1e6 * _TRACE * (inflow - rate)
+    rate, trace = _rate_at(f, row, half), max(_TRACE * half, _LEAST_FLOAT)
+    is_root = inflow - _rate_at(f, row, trace) > 1e6 * (trace / half) * (inflow - rate)
     if not (is_root and f.values[row] + length * rate < half):
         return -1.0
     low, high = 0, bits_of(half)  # floats are ordered as their bits are

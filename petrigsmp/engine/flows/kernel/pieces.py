@@ -90,9 +90,11 @@ def solved_piece(f: FlowState, start: float, limit: float) -> bool:
         least = SAME_INSTANT * start
         if piece.blocked >= _MOST_BLOCKED:
             return False
-        if 2 * last > least and _pass_zero(f, start, limit, 2 * last):
-            return True
-        return _pass_zero(f, start, limit, least) or _pass_empty(f, start, limit, True)
+        return (
+            _pass_empty(f, start, limit, True)
+            or (2 * last > least and _pass_zero(f, start, limit, 2 * last))
+            or _pass_zero(f, start, limit, least)
+        )
     if is_first:
         piece.first_length, piece.exists = piece.next_length, True
     for row in range(f.n_places):

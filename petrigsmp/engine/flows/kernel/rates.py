@@ -7,6 +7,7 @@ from petrigsmp.engine.flows.kernel.intrinsics import call_with_table
 from petrigsmp.engine.flows.kernel.state import (
     HIGHEST,
     JITTER,
+    LARGEST,
     LEAST_ERROR,
     LOWEST,
     NEEDS_CODE,
@@ -23,7 +24,7 @@ RELATIVE_TOLERANCE = 1e-10
 # A place that rises from 0 as a high or broken power of the time has the same relative error in a step of any
 # length. It may be off by the first share of where a first try took it, or the second of the largest place.
 _OF_REACH, _OF_LARGEST = 1e-30, 1e-50
-_HIGHEST_POWER = 14.0
+_HIGHEST_POWER, _MOST_OF_RISE = 14.0, 1e-3
 _LAST_DIGIT = 2.0**-52
 
 
@@ -100,6 +101,9 @@ def set_tolerances(f: FlowState, time: float, length: float) -> bool:
             c[LEAST_ERROR] = max(c[LEAST_ERROR], _OF_LARGEST * largest, _OF_REACH * last if is_power else 0.0)
         noise = 10 * f.noise[row] * length / (1 + length * f.damping[row])
         least = c[LEAST_ERROR] if last >= first else 0.0
+        if last > c[LARGEST] or first < RELATIVE_TOLERANCE * c[LARGEST]:
+            # Just after an onset, the rounding of the time shows in all the places downstream.
+            noise += min(10 * JITTER * time / length, _MOST_OF_RISE) * max(last - first, 0.0)
         f.tolerances[row] = RELATIVE_TOLERANCE * max(first, last) + noise + least + TINY
     return True
 
