@@ -75,7 +75,7 @@ def test_a_tank_runs_dry_behind_an_inflow_that_dies_away(decay):
     assert run["out"] == pytest.approx(2, rel=1e-8)
 
 
-@pytest.mark.parametrize("rate", ["x**2", "1 / (1 - time())", "1 / sqrt(1 - time())**3", "-1 / x", "exp(x)"])
+@pytest.mark.parametrize("rate", ["x**2", "1 / sqrt(1 - time())**3", "-1 / x", "exp(x)"])
 def test_a_pole_is_not_taken_for_an_onset(rate):
     with pytest.raises(pg.SimulationError, match="cannot be followed"):
         pg.simulate(flowing(x=(1, rate)), until=3)

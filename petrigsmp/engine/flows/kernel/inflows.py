@@ -52,6 +52,8 @@ def _level(f: FlowState, row: int, length: float, is_instant: bool) -> float:
     """Return a place's level after a backward Euler step, or -1 where that does not serve."""
     value, noise = f.values[row], _ERRORS * f.noise[row]
     error = _ERRORS * (f.polynomials[row * ROW + LEAST_ERROR] + TINY)
+    if value == 0:  # the solver's error has emptied it, and cannot tell how little it should hold
+        error = max(error, _TRACE * f.polynomials[row * ROW + LARGEST] / _MOST_RISE)
     if value < 0 or not (is_instant or value <= error or abs(f.slopes[row]) <= noise):
         return -1.0
     inflow = _rate_at(f, row, 0.0)
