@@ -271,3 +271,20 @@ def test_a_flow_into_a_pole_away_from_0_is_a_fault():
     for rate in ("-1 / (x - 1)", "-1 / (x - 1)**2"):
         with pytest.raises(pg.SimulationError, match="cannot be followed"):
             pg.simulate(flowing(x=(2, rate)), until=1)
+
+
+@pytest.mark.parametrize("start", [0, 1000])
+@pytest.mark.parametrize("rate", ["1 / (1.7 - time())", "1e-3 / abs(1.7 - time())", "1 / (1.7 - y)**2"])
+def test_a_pole_is_not_stepped_over(rate, start):
+    net = pg.Net()
+    net.flow(net.place("y", real=True), 1)
+    net.flow(net.place("x", start, real=True), rate)
+    with pytest.raises(pg.SimulationError, match=r"at time 1\.(7|69999).*cannot be followed"):
+        pg.simulate(net, until=5)
+
+
+def test_a_pole_with_a_finite_integral_is_passed():
+    net = pg.Net()
+    net.flow(net.place("x", real=True), "abs(1.1 - time())**-0.5")
+    expected = 2 * (math.sqrt(1.1) + math.sqrt(3.9))
+    assert pg.simulate(net, until=5).marking["x"] == pytest.approx(expected, rel=1e-6)

@@ -15,7 +15,7 @@ from petrigsmp.engine.flows.kernel.rates import (
     find_slopes,
     lower_noise,
 )
-from petrigsmp.engine.flows.kernel.resolution import resolves, sample
+from petrigsmp.engine.flows.kernel.resolution import has_vanishing_divisor, resolves, sample
 from petrigsmp.engine.flows.kernel.signs import keep_from_turning_negative
 from petrigsmp.engine.flows.kernel.state import (
     DEEPEST,
@@ -40,6 +40,7 @@ _CRAWL, _MOST_BLOCKED = 1e-10, 20_000  # a share of the time, and how many short
 _HELD_UP = 30  # after each so many of those, an empty store is looked for as the cause
 _ONSET = 1e-6  # the share of the epoch so far that a step may last in which a place begins to rise
 _MOST_AIMS = 3
+_STEEPEST = 5e7  # such a slope moves a place by 1e-8 of itself within the last digit of the time
 
 
 @kernel
@@ -156,12 +157,27 @@ def _step(f: FlowState, start: float, limit: float) -> bool:
             blocked |= not error < math.inf
             end, growth = start + length * (factor if factor > _LEAST_FACTOR else _LEAST_FACTOR), 1.0
             piece.next_length = end - start
+    if length < _CRAWL * start and _meets_pole(f):
+        return False
     proposal = length * min(factor, growth)
     piece.next_length = max(proposal, piece.next_length) if factor > growth else proposal
     # Steps that lead nowhere could go on for ever: at the edge of a domain, they may not even change a place.
     is_tiny = length < (SAME_INSTANT * (f.epoch.origin + start) if blocked else _CRAWL * start)
     piece.blocked = piece.blocked + 1 if is_tiny else 0
     return piece.blocked < _MOST_BLOCKED
+
+
+@cold
+def _meets_pole(f: FlowState) -> bool:
+    """Tell whether a divisor is all but 0, and a place leaps within the last digit of the time.
+
+    The tolerance allows for the noise of a rate, so it would let a step pass there with any error.
+    """
+    leaps, start = False, f.piece.start
+    for row in range(f.n_places):
+        size = max(abs(f.values[row]), f.polynomials[row * ROW + LARGEST])
+        leaps |= abs(f.slopes[row]) * start > _STEEPEST * size
+    return leaps and f.irregularities != NONE and has_vanishing_divisor(f, f.curves[f.irregularities], start)
 
 
 @kernel

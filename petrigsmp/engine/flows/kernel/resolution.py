@@ -13,6 +13,7 @@ from petrigsmp.engine.flows.kernel.state import DIVISOR, EXPONENT, NODES, TINY, 
 from petrigsmp.jit import Table, cold, kernel
 
 _UNDERFLOW, _OVERFLOW = -745.0, 710.0
+_FEW_DIGITS = 1e3
 _MOST_E_FOLDS, _MOST_RADIANS = 32.0, 4 * math.pi
 
 
@@ -62,6 +63,18 @@ def resolves(f: FlowState, curve: Curve, start: float, end: float, pole: float) 
         if spread > 10 * typical_noise(f, curve, argument.register, start, end) + TINY:
             return False
     return True
+
+
+@cold
+def has_vanishing_divisor(f: FlowState, curve: Curve, time: float) -> bool:
+    """Tell whether a divisor has lost all but its last few digits."""
+    found = False
+    for i in range(curve.arguments, curve.arguments_end):
+        argument = f.arguments[i]
+        if argument.kind == DIVISOR:
+            noise = noise_at(f, curve, argument.register, time)
+            found |= abs(f.registers[argument.register]) < _FEW_DIGITS * noise
+    return found
 
 
 @kernel
