@@ -18,6 +18,7 @@ _MARGIN = 1.5  # the error does not fall evenly; tools/phase_errors.py compares 
 _LEAST_GAIN, _TINY = 1.02, 1e-12
 _FEW_MARKINGS = 100_000  # a finer fit is tried if it has no more
 _FEW_PHASES = 4  # below which coarser fits say too little
+_ENOUGH_PHASES = 20  # a small net is also solved with these, since fits by few can all be wrong alike
 _MOST_PHASES = 100  # past which a finer fit takes too long to find
 
 
@@ -44,6 +45,9 @@ def fit_errors(
     elif 2 * n_markings <= _FEW_MARKINGS and phases <= _MOST_PHASES:
         with suppress(AnalysisError):
             others = [solve(k, min(max_states, _FEW_MARKINGS)) for k in finer]
+    if others and finer[0] < _ENOUGH_PHASES and n_markings <= _FEW_MARKINGS // 100:
+        with suppress(AnalysisError):
+            others.append(solve(_ENOUGH_PHASES, min(max_states, _FEW_MARKINGS // 5)))
     coarser = [phases // 2] if others else [phases // 4, phases // 2, 3 * phases // 4]
     others += [solve(k, max_states) for k in coarser if k]
     factors = [_MARGIN / abs(_error_ratio(found, other) - 1) for other in others]

@@ -157,3 +157,13 @@ def test_the_error_covers_swings_that_every_coarse_fit_smooths_away(life, phases
     for name in measures:
         assert (abs(fitted.curves[name] - truth.curves[name]) <= fitted.curve_errors[name]).all()
     assert fitted.errors["up"] < 0.1
+
+
+def test_coarse_fits_that_agree_on_a_wrong_value_do_not_hide_its_error():
+    """Fits by one to four phases have all settled at 0.8 by this time. One clock is solved without any."""
+    net = pg.Net()
+    up, down = net.place("up", 1), net.place("down")
+    net.event("fail", stats.beta(2, 2, scale=2), inputs=up, outputs=down)
+    net.event("mend", exp(4), inputs=down, outputs=up)
+    question = {"measures": {"up": pg.Final(up)}, "until": 4.1}
+    assert_within_errors(pg.solve(net, phases=2, **question), dict(pg.solve(net, **question)), 0.01)
