@@ -16,14 +16,13 @@ from llvmlite import ir
 from petrigsmp.engine.flows.kernel.state import WHERE
 from petrigsmp.engine.kernel import evaluate as vm
 from petrigsmp.engine.machine_code.programs import compile_module
+from petrigsmp.engine.machine_code.translation import ARITHMETIC, FLOAT, WORD, call_function
 
 # Compiling takes about as long as carrying out this many operations, and so many more for each one.
 _FIXED_COST, _COST_OF_EACH = 2_000_000, 40_000
 _MOST_OPERATIONS, _MOST_KEPT = 20_000, 300
-_FLOAT = ir.DoubleType()
-_INSTRUCTIONS = {vm.ADD: "fadd", vm.SUBTRACT: "fsub", vm.MULTIPLY: "fmul", vm.DIVIDE: "fdiv"}
-_FUNCTIONS = {vm.ABS: "fabs", vm.EXP: "exp", vm.LOG: "log", vm.SQRT: "sqrt", vm.SIN: "sin", vm.COS: "cos"}
-_TRANSLATED = [*_INSTRUCTIONS, *_FUNCTIONS, vm.POWER, vm.NEGATE, vm.MIN, vm.MAX, WHERE]
+_FUNCTIONS = (vm.ABS, vm.EXP, vm.LOG, vm.SQRT, vm.SIN, vm.COS, vm.POWER)
+_TRANSLATED = [*ARITHMETIC, *_FUNCTIONS, vm.NEGATE, vm.MIN, vm.MAX, WHERE]
 
 _lock = threading.Lock()
 _functions: dict[bytes, int] = {}  # by a digest of their operations
@@ -46,12 +45,12 @@ def compiled(operations: np.ndarray, results: list[int]) -> int:
 
 def _module(operations: np.ndarray, results: list[int]) -> ir.Module:
     module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_FLOAT.as_pointer()]), "f0")
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [FLOAT.as_pointer()]), "f0")
     function.attributes.add("nounwind")
     b, values, kept = ir.IRBuilder(function.append_basic_block()), dict[int, Any](), set(results)
 
     def slot(register: int) -> Any:
-        return b.gep(function.args[0], [ir.IntType(64)(register)])
+        return b.gep(function.args[0], [WORD(register)])
 
     def read(register: int) -> Any:
         return values[register] if register in values else b.load(slot(register))
@@ -67,14 +66,13 @@ def _module(operations: np.ndarray, results: list[int]) -> ir.Module:
 
 def _value(b: ir.IRBuilder, code: int, operands: list[Any]) -> Any:
     first = operands[0]
-    if code in _INSTRUCTIONS:
-        return getattr(b, _INSTRUCTIONS[code])(*operands)
+    if code in ARITHMETIC:
+        return getattr(b, ARITHMETIC[code])(*operands)
     if code == vm.NEGATE:
         return b.fneg(first)
     if code == WHERE:
-        return b.select(b.fcmp_unordered("!=", first, _FLOAT(0)), *operands[1:])
+        return b.select(b.fcmp_unordered("!=", first, FLOAT(0)), *operands[1:])
     if code in (vm.MIN, vm.MAX):
         wins = b.fcmp_ordered("<" if code == vm.MIN else ">", *operands)
         return b.select(b.or_(wins, b.fcmp_unordered("uno", first, first)), *operands)
-    name, kind = _FUNCTIONS.get(code, "pow"), ir.FunctionType(_FLOAT, [_FLOAT] * len(operands))
-    return b.call(b.module.declare_intrinsic(f"llvm.{name}", [_FLOAT], kind), operands)
+    return call_function(b, code, *operands)

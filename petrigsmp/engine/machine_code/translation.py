@@ -21,7 +21,7 @@ Shape = tuple[tuple[int, int], ...]
 Known = tuple[int | None, ...]
 
 FLOAT, _INDEX, WORD, _BYTE = ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(8)
-_ARITHMETIC = {vm.ADD: "fadd", vm.SUBTRACT: "fsub", vm.MULTIPLY: "fmul", vm.DIVIDE: "fdiv"}
+ARITHMETIC = {vm.ADD: "fadd", vm.SUBTRACT: "fsub", vm.MULTIPLY: "fmul", vm.DIVIDE: "fdiv"}
 _COMPARISONS = {
     vm.LESS: "<", vm.AT_MOST: "<=", vm.GREATER: ">", vm.AT_LEAST: ">=", vm.EQUAL: "==", vm.UNEQUAL: "!=",
 }  # fmt: skip
@@ -46,6 +46,12 @@ def new_function(module: ir.Module, number: int, *more: ir.Type) -> ir.Function:
     function = ir.Function(module, ir.FunctionType(FLOAT, [_BYTE.as_pointer()] * 2 + [*more]), f"f{number}")
     function.attributes.add("nounwind")
     return function
+
+
+def call_function(b: ir.IRBuilder, code: int, *args: Any) -> Any:
+    """Emit an operation of the stack machine that is a function of floats, such as EXP or POWER."""
+    kind = ir.FunctionType(FLOAT, [FLOAT] * len(args))
+    return b.call(b.module.declare_intrinsic(f"llvm.{_FUNCTIONS[code]}", [FLOAT], kind), args)
 
 
 def module_of(shapes: list[tuple[Shape, Known]]) -> ir.Module:
@@ -155,7 +161,7 @@ class Translation:
         if code == vm.LOAD_AT:
             return self.cell(b.add(self._argument(at), b.fptosi(x, WORD)))
         if code in _FUNCTIONS:
-            return self._once((code, id(x)), lambda: self._call(code, x))
+            return self._once((code, id(x)), lambda: call_function(self.b, code, x))
         if code == vm.NEGATE:
             return b.fneg(x)
         if code == vm.NOT:
@@ -174,8 +180,8 @@ class Translation:
 
     def _binary(self, code: int, left: Any, right: Any) -> Any:
         b = self.b
-        if code in _ARITHMETIC:
-            return getattr(b, _ARITHMETIC[code])(left, right)
+        if code in ARITHMETIC:
+            return getattr(b, ARITHMETIC[code])(left, right)
         if code == vm.POWER:
             return self._power(left, right)
         if code in (vm.FLOOR_DIVIDE, vm.MODULO):
@@ -196,11 +202,11 @@ class Translation:
         product = FLOAT(math.nan)
         for k, value in enumerate([base, square, b.fmul(square, base), b.fmul(square, square)], 1):
             product = b.select(b.fcmp_ordered("==", exponent, FLOAT(k)), value, product)
-        is_whole = b.fcmp_ordered("==", base, self._call(vm.FLOOR, base))
-        is_small = b.fcmp_ordered("<", self._call(vm.ABS, product), FLOAT(vm.LARGEST_COUNT))
+        is_whole = b.fcmp_ordered("==", base, call_function(self.b, vm.FLOOR, base))
+        is_small = b.fcmp_ordered("<", call_function(self.b, vm.ABS, product), FLOAT(vm.LARGEST_COUNT))
         exact = b.block
         with b.if_then(b.not_(b.and_(is_whole, is_small))):
-            power, inexact = self._call(vm.POWER, base, exponent), b.block
+            power, inexact = call_function(self.b, vm.POWER, base, exponent), b.block
         result = b.phi(FLOAT)
         result.add_incoming(product, exact)
         result.add_incoming(power, inexact)
@@ -225,7 +231,7 @@ class Translation:
         self.require(b.fcmp_ordered(">", x, FLOAT(least)))
         self.require(b.fcmp_ordered("<", x, FLOAT(vm.LARGEST_COUNT + 1 if code == vm.IS_COUNT else math.inf)))
         if code == vm.IS_COUNT:
-            self.require(b.fcmp_ordered("==", x, self._call(vm.FLOOR, x)))
+            self.require(b.fcmp_ordered("==", x, call_function(self.b, vm.FLOOR, x)))
 
     def _position(self, x: Any, length_at: int) -> Any:
         b = self.b
@@ -239,10 +245,6 @@ class Translation:
     def require(self, condition: Any) -> None:
         self.b.cbranch(condition, onward := self.block(), self.fault).set_weights([1000, 1])
         self.b.position_at_end(onward)
-
-    def _call(self, code: int, *args: Any) -> Any:
-        kind = ir.FunctionType(FLOAT, [FLOAT] * len(args))
-        return self.b.call(self.b.module.declare_intrinsic(f"llvm.{_FUNCTIONS[code]}", [FLOAT], kind), args)
 
     def _load(self, table: Any, offset: Any, kind: ir.Type) -> Any:
         return self.b.load(self.b.bitcast(self.b.gep(table, [offset]), kind.as_pointer()))

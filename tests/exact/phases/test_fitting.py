@@ -9,6 +9,7 @@ from scipy import stats
 
 import petrigsmp as pg
 from tests.exact.nets import exp, queue, token
+from tools import phase_errors
 
 
 def assert_within_errors(solution, truth, useful):
@@ -53,12 +54,8 @@ def test_a_fit_says_that_it_is_approximate():
 
 def test_fork_and_join():
     """The figures are those of the tests of Sirio."""
-    net = pg.Net()
-    done = {name: net.place(f"{name}_done") for name in "ABCDEF"}
-    for name, after in zip(done, ["", "", "", "AB", "B", "BC"], strict=True):
-        mine = done[name]
-        net.event(name, pg.Uniform(0, 1), tests=[done[x] for x in after], inhibitors=mine, outputs=mine)
-    solution = pg.solve(net, {"p": pg.Reached(sum(done.values()) == 6)}, times=[0.5, 1, 1.5], phases=8)
+    net, measures, _, _ = next(phase_errors.fork_and_join())
+    solution = pg.solve(net, {"p": measures["done"]}, times=[0.5, 1, 1.5], phases=8)
     misses = abs(solution.curves["p"] - [0.001432292, 0.091666667, 0.586328125])
     assert (misses <= solution.curve_errors["p"]).all()
     assert (solution.curve_errors["p"] < [0.01, 0.1, 0.2]).all()

@@ -59,12 +59,18 @@ def visit_general(s: State, e: int) -> None:
         _bring_into_line(s, e, wanted)
         return
     while station.running < wanted:
-        c = set_clock(s, e)
-        s.clocks[c].serial = station.serial
-        station.serial += 1
-        run_from_now(s, station, c)
+        run_from_now(s, station, numbered_clock(s, e, station))
     if not is_scheduled(s, e, station):
         schedule_first(s, e, station)
+
+
+@inline
+def numbered_clock(s: State, e: int, station: Station) -> int:
+    """Return a new clock, with the next of its station's serial numbers."""
+    c = set_clock(s, e)
+    s.clocks[c].serial = station.serial
+    station.serial += 1
+    return c
 
 
 @inline
@@ -179,9 +185,7 @@ def start_one(s: State, e: int, station: Station) -> None:
         station.suspended = s.clocks[c].younger
         age = adapt(s, e, c, s.clocks[c].age)
     else:
-        c, age = set_clock(s, e), 0.0
-        s.clocks[c].serial = station.serial
-        station.serial += 1
+        c, age = numbered_clock(s, e, station), 0.0
     link_clock(s, station, c)
     wait_for(s, station, c, age)
 

@@ -4,7 +4,14 @@ import math
 
 from petrigsmp.engine.kernel.clocks.general import abandon_attempt, adapt, redraw, set_clock
 from petrigsmp.engine.kernel.clocks.pool import free_clock
-from petrigsmp.engine.kernel.clocks.servers import age_of, link_clock, station_of, stop_clock, wait_for
+from petrigsmp.engine.kernel.clocks.servers import (
+    age_of,
+    link_clock,
+    numbered_clock,
+    station_of,
+    stop_clock,
+    wait_for,
+)
 from petrigsmp.engine.kernel.evaluate import arguments_of, evaluate
 from petrigsmp.engine.kernel.model import DISCARD, NONE, REPEAT
 from petrigsmp.engine.kernel.rules import detail_of
@@ -97,9 +104,8 @@ def _resumed(s: TokenState, e: int, t: int) -> int:
 
 @inline
 def new_token_clock(s: TokenState, e: int, station: Station) -> int:
-    c = set_clock(s, e)
-    s.clocks[c].serial, s.tenures[c].event, s.tenures[c].started = station.serial, e, s.now
-    station.serial += 1
+    c = numbered_clock(s, e, station)
+    s.tenures[c].event, s.tenures[c].started = e, s.now
     return c
 
 
