@@ -130,3 +130,18 @@ def test_arithmetic_on_parameters_is_evaluated_once_for_each_run():
         interpreted(lambda k, n: 256)[0],
         pytest.approx(interpreted(lambda k, n: k)[1], abs=20),
     )
+
+
+def test_a_net_too_large_for_compiled_rates_has_no_table_of_them_to_read():
+    net = pg.Net()
+    i = net.index("i", 1500)
+    left = net.place("left", 9, over=i)
+    net.event("decay", pg.Exponential(rate=left[i]), over=i, inputs=left[i])
+    machine = Machine(net, check_options(net))
+    programs.compile_rates(machine.state, machine.plan.lowered)
+    machine.begin()
+    assert (machine.state.rate_code_width, machine.advance(), machine.state.firings) == (
+        0,
+        "deadlock",
+        13_500,
+    )

@@ -42,10 +42,10 @@ def compile_what_pays(s: State, plan: Plan) -> None:
     lowered = plan.lowered
     if isinstance(lowered, DirectLowered) and not s.rate_code_width and (s.firings or s.row):
         lowered.ticks += 1
-        if lowered.ticks >= lowered.ticks_to_compile:
+        if lowered.rate_code is None and lowered.ticks >= lowered.ticks_to_compile:
             lowered.ticks_to_compile = Rates(s, lowered).work / _WORK_OF_A_TICK
-            if lowered.ticks >= lowered.ticks_to_compile:
-                compile_rates(s, lowered)
+        if lowered.ticks >= lowered.ticks_to_compile:
+            compile_rates(s, lowered)
     if not s.has_machine_code and s.interpreted > _FIXED_COST + _COST_OF_EACH * len(s.arrays["code"]):
         compile_programs(s, plan)
 

@@ -63,8 +63,12 @@ class Rates:
         return module, {e: numbers[some] for e, some in self.visited.items()}
 
     def rows(self, addresses: dict[int, int]) -> np.ndarray:
-        """Return the row of each event, given the address of its function."""
-        rows = np.zeros((len(self.tables["events"]), 1 + len(self.columns)), np.uint64)
+        """Return the row of each event, given the address of its function.
+
+        With no function the rows are empty. In a large net, reading one would be a wait for memory.
+        """
+        width = 1 + len(self.columns) if addresses else 0
+        rows = np.zeros((len(self.tables["events"]), width), np.uint64)
         for e, address in addresses.items():
             gains = self._gains(e)
             rows[e, 0], rows[e, 1:].view(float)[:] = address, [gains.get(place, 0) for place in self.columns]
